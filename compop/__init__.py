@@ -1,0 +1,1 @@
+"""Cooperative multi-point positioning, from a receiver's samples alone."""

@@ -1,0 +1,5 @@
+"""What compop raises when the cause is in the user's input."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the key and the remedy."""

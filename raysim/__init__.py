@@ -1,0 +1,1 @@
+"""Millimetre-wave ray tracing: scenes, paths, channels and pictures."""

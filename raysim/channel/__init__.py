@@ -1,0 +1,1 @@
+"""From paths to what a radio receives."""

@@ -1,0 +1,4 @@
+"""Physical constants, exact in the SI."""
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+BOLTZMANN_J_K = 1.380649e-23

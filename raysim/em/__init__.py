@@ -1,0 +1,1 @@
+"""Materials, reflection, antennas and air. Knows no meshes."""

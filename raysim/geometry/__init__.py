@@ -1,0 +1,1 @@
+"""Meshes, poses, facets and ray queries. Knows no physics."""

@@ -1,0 +1,1 @@
+"""Candidates, exact geometry, visibility, fields."""

@@ -1,0 +1,1 @@
+"""Simulate captures, and score estimators against the truth."""
