@@ -1,0 +1,211 @@
+"""Cramér-Rao bounds for one vehicle heard along any routes over any mirrors.
+
+A source is one antenna heard along one route. It stands at the antenna's image v, and gives
+receive antenna m, at wavenumber k, the phase
+
+    φ - k (|v - p_m| - cσ).
+
+The unknowns are the antennas, the clock offset σ, each mirror's tilt and offset, and the phases φ.
+Amplitudes are unknown too, and tell nothing of these. Sources count as resolved from one another,
+so the bound is optimistic where two of them share a resolution cell.
+
+The information is kept as its square root and reduced by QR: a carrier phase and a barely
+observable mirror can differ by more digits than the Fisher matrix itself would hold.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import null_space
+
+from compop.arrays import Floats
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.errors import InputError
+from compop.estimate import Mirror
+
+# A vague prior on every unknown keeps the factors regular. What the data leave free comes out
+# near the prior, far above anything they determine, and is reported as infinite.
+_PRIOR_STD = 1e7
+_UNOBSERVABLE_STD = 1e3
+_ROWS_PER_SOURCE = 5
+_UNKNOWNS_PER_ANTENNA = 4  # position and phase
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The least standard deviations an unbiased estimator can reach; infinite if unobservable."""
+
+    position_std_m: float  # RMS distance of a point from its antenna, over the antennas heard
+    antenna_std_m: Floats  # (N,) the same for each antenna
+    clock_std_s: float
+    mirror_tilt_std_rad: Floats  # (L,) RMS angle between a normal and its estimate
+    mirror_distance_std_m: Floats  # (L,) of a mirror's distance from the receive array's centre
+
+
+def cramer_rao_bound(
+    antennas_m: Floats,
+    rx_positions_m: Floats,
+    frequencies_hz: Floats,
+    source_snr_db: ArrayLike,
+    *,
+    mirrors: Sequence[Mirror] = (),
+    routes: Sequence[Sequence[int]] | None = None,
+    aperture_weights: ArrayLike | None = None,
+    shared_phase: bool = False,
+) -> Bound:
+    """Bound the errors of a vehicle's antennas, its clock and its mirrors.
+
+    Args:
+        antennas_m: (N, 3) the vehicle's transmit antennas.
+        rx_positions_m: (M, 3).
+        frequencies_hz: (K,) the tones.
+        source_snr_db: broadcasts to (R, N). Each source's energy, summed over all M × K samples,
+            over one sample's noise power. -inf where a route does not carry an antenna.
+        mirrors: the L planes, each of unknown tilt and offset.
+        routes: R sequences of indices into `mirrors`, in the order the wave meets them; () is the
+            direct path. By default one bounce off each mirror, or the direct path if none is given.
+        aperture_weights: broadcasts to (R, N, M). The relative power of each source at each
+            receive antenna, or True where it arrives. Even by default.
+        shared_phase: one unknown phase an antenna and one a route, instead of one a source.
+    """
+    if routes is None:
+        routes = [(index,) for index in range(len(mirrors))] or [()]
+    antennas_m = np.asarray(antennas_m, dtype=np.float64)
+    rx_positions_m = np.asarray(rx_positions_m, dtype=np.float64)
+    _check_geometry(antennas_m, rx_positions_m, routes, len(mirrors))
+    shape = (len(routes), len(antennas_m), len(rx_positions_m))
+    snr = 10 ** (_broadcast("source_snr_db", source_snr_db, shape[:2]) / 10)
+    weights = _broadcast(
+        "aperture_weights", 1.0 if aperture_weights is None else aperture_weights, shape
+    )
+    snr = np.where(weights.any(axis=2), snr, 0.0)
+
+    centre_m = rx_positions_m.mean(axis=0)
+    planes = [Mirror(each.normal, each.offset_m - each.normal @ centre_m) for each in mirrors]
+    wavenumbers = 2 * np.pi * np.asarray(frequencies_hz) / SPEED_OF_LIGHT_M_S
+
+    # Columns: an antenna's position and phase | cσ | three for each mirror | a phase a route.
+    clock = _UNKNOWNS_PER_ANTENNA
+    geometry = slice(clock + 1, clock + 1 + 3 * len(planes))
+    rows = np.zeros((len(antennas_m), len(routes), _ROWS_PER_SOURCE, geometry.stop + len(routes)))
+    for index, route in enumerate(routes):
+        images_m, by_antenna, by_mirrors = _unfold(antennas_m - centre_m, planes, route)
+        factor = _source_factor(images_m, rx_positions_m - centre_m, weights[index], wavenumbers)
+        factor *= np.sqrt(2 * snr[index])[:, None, None]
+        if not shared_phase:
+            factor[:, 0] = 0.0  # a phase of the source's own absorbs the carrier's row
+        by_image, by_clock, by_phase = factor[..., :3], factor[..., 3], factor[..., 4]
+        rows[:, index, :, :3] = by_image @ by_antenna
+        rows[:, index, :, 3] = rows[:, index, :, geometry.stop + index] = by_phase
+        rows[:, index, :, clock] = by_clock
+        rows[:, index, :, geometry] = by_image @ by_mirrors
+
+    own_variance, common_variance = _variances(rows.reshape(len(rows), -1, rows.shape[-1]))
+    antenna_std_m = _std(own_variance[:, :3].sum(axis=1))
+    heard_std_m = antenna_std_m[snr.any(axis=0)]
+    mirror_variance = common_variance[1 : 1 + 3 * len(planes)].reshape(-1, 3)
+    return Bound(
+        position_std_m=float(np.sqrt(np.mean(heard_std_m**2))) if len(heard_std_m) else np.inf,
+        antenna_std_m=antenna_std_m,
+        clock_std_s=float(_std(common_variance[0])) / SPEED_OF_LIGHT_M_S,
+        mirror_tilt_std_rad=_std(mirror_variance[:, :2].sum(axis=1)),
+        mirror_distance_std_m=_std(mirror_variance[:, 2]),
+    )
+
+
+def _unfold(
+    antennas_m: Floats, mirrors: Sequence[Mirror], route: Sequence[int]
+) -> tuple[Floats, Floats, Floats]:
+    """The (N, 3) images along a route, with derivatives by antenna (3, 3) and mirrors (N, 3, 3L).
+
+    A mirror's unknowns are the turns of its normal toward two tangents, and its offset.
+    """
+    images_m = antennas_m
+    by_antenna = np.eye(3)
+    by_mirrors = np.zeros((len(antennas_m), 3, 3 * len(mirrors)))
+    for index in route:
+        normal = np.asarray(mirrors[index].normal, dtype=np.float64)
+        tangents = null_space(normal[None])  # (3, 2)
+        heights_m = images_m @ normal - mirrors[index].offset_m
+        flip = np.eye(3) - 2 * np.outer(normal, normal)
+        by_antenna, by_mirrors = flip @ by_antenna, flip @ by_mirrors
+        by_mirrors[:, :, 3 * index : 3 * index + 2] -= 2 * (
+            normal[:, None] * (images_m @ tangents)[:, None] + heights_m[:, None, None] * tangents
+        )
+        by_mirrors[:, :, 3 * index + 2] += 2 * normal
+        images_m = mirrors[index].reflect(images_m)
+    return images_m, by_antenna, by_mirrors
+
+
+def _source_factor(
+    images_m: Floats, rx_positions_m: Floats, weights: Floats, wavenumbers: Floats
+) -> Floats:
+    """(N, 5, 5) F with FᵀF the mean outer product of the phase's gradient by (v, cσ, φ).
+
+    Its rows are three independent measurements: the carrier phase, the delay across the band, and
+    (three rows) the wavefront's tilt and curvature across the aperture.
+    """
+    factor = np.zeros((len(images_m), _ROWS_PER_SOURCE, 5))
+    for row, image_m, weight in zip(factor, images_m, weights, strict=True):
+        if not weight.any():
+            continue
+        share = weight / weight.sum()
+        directions = image_m - rx_positions_m
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        mean_direction = share @ directions
+        spread = np.linalg.qr(np.sqrt(share)[:, None] * (directions - mean_direction), mode="r")
+        row[0] = [*(-wavenumbers.mean() * mean_direction), 0.0, 1.0]
+        row[1, :4] = wavenumbers.std() * np.append(-mean_direction, 1.0)
+        row[2 : 2 + len(spread), :3] = np.sqrt(np.mean(wavenumbers**2)) * spread
+    return factor
+
+
+def _variances(rows: Floats) -> tuple[Floats, Floats]:
+    """Variances (N, 4) of each antenna's own unknowns and (G,) of the common ones.
+
+    `rows` (N, any, 4 + G) is the square root of the information that each antenna brings.
+    """
+    own = _UNKNOWNS_PER_ANTENNA
+    count, _, columns = rows.shape
+    prior = np.eye(columns) / _PRIOR_STD
+    own_prior = np.broadcast_to(prior[:own], (count, own, columns))
+    triangles = np.linalg.qr(np.concatenate([rows, own_prior], axis=1), mode="r")
+    left_over = triangles[:, own:, own:].reshape(-1, columns - own)
+    common_root = np.linalg.inv(np.linalg.qr(np.vstack([left_over, prior[own:, own:]]), mode="r"))
+    own_root = np.linalg.inv(triangles[:, :own, :own])
+    inherited = own_root @ triangles[:, :own, own:] @ common_root
+    return (own_root**2).sum(axis=2) + (inherited**2).sum(axis=2), (common_root**2).sum(axis=1)
+
+
+def _std(variance: Floats) -> Floats:
+    return np.where(variance < _UNOBSERVABLE_STD**2, np.sqrt(variance), np.inf)
+
+
+def _broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    if not (array < np.inf).all():
+        raise InputError(f"{name} holds NaN or +inf. Give finite values; noise sets the bound.")
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(
+            f"{name} has shape {array.shape}. Give one that broadcasts to {shape}, routes first."
+        ) from None
+
+
+def _check_geometry(
+    antennas_m: Floats, rx_positions_m: Floats, routes: Sequence[Sequence[int]], mirror_count: int
+) -> None:
+    for name, points_m in (("antennas_m", antennas_m), ("rx_positions_m", rx_positions_m)):
+        if points_m.ndim != 2 or points_m.shape[1] != 3 or not len(points_m):
+            raise InputError(f"{name} has shape {points_m.shape}. Give one row of x, y, z each.")
+    if not len(routes):
+        raise InputError("routes is empty. Give at least one; () is the direct path.")
+    for route in routes:
+        if any(not 0 <= index < mirror_count for index in route):
+            raise InputError(
+                f"routes holds {tuple(route)}, and there are {mirror_count} mirrors. "
+                "Count them from 0."
+            )
