@@ -1,0 +1,7 @@
+"""The largest input that is read. Each limit is far above real use, and checked before the work."""
+
+MAX_TRIANGLES = 20_000_000  # of one mesh file, with its instances expanded
+MAX_INSTANCES = 1_000_000  # placed nodes of one mesh file
+MAX_FILE_BYTES = 2 * 1024**3  # of one file, or of an archive once unpacked
+MAX_ANTENNAS = 100_000  # of one device
+MAX_TABLE_BYTES = 64 * 1024**2  # of an antenna table

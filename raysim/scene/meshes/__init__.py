@@ -1,0 +1,7 @@
+"""Mesh files: OBJ, STL, PLY, glTF, GLB, DAE and 3MF."""
+
+from raysim.scene.meshes.frames import UNITS_M
+from raysim.scene.meshes.plausibility import shape_warnings
+from raysim.scene.meshes.reading import MeshFile, read_mesh, read_mesh_file
+
+__all__ = ["UNITS_M", "MeshFile", "read_mesh", "read_mesh_file", "shape_warnings"]
