@@ -1,4 +1,5 @@
-"""Physical constants, exact in the SI."""
+"""Physical constants."""
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 BOLTZMANN_J_K = 1.380649e-23
+VACUUM_PERMITTIVITY_F_M = 8.8541878188e-12  # measured: CODATA 2022

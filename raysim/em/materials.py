@@ -1,6 +1,13 @@
 """Radio materials: a half-space, or a stack of layers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Bools, Complexes, Floats
+from raysim.constants import VACUUM_PERMITTIVITY_F_M
 
 
 @dataclass(frozen=True)
@@ -11,6 +18,22 @@ class Medium:
     conductivity_s_m: float = 0.0  # c
     permittivity_exponent: float = 0.0  # b
     conductivity_exponent: float = 0.0  # d
+
+    @classmethod
+    def from_loss_tangent(cls, permittivity: float, loss_tangent: float) -> "Medium":
+        """A medium whose ε''/ε' is the same at every frequency."""
+        conductivity_at_1_ghz = 2e9 * np.pi * VACUUM_PERMITTIVITY_F_M * permittivity * loss_tangent
+        return cls(permittivity, conductivity_at_1_ghz, conductivity_exponent=1.0)
+
+    def complex_permittivity(self, frequencies_hz: Floats) -> Complexes:
+        """Relative permittivity η = ε' − jσ/(2πf ε₀), shaped like `frequencies_hz`."""
+        ghz = frequencies_hz / 1e9
+        conductivity_s_m = self.conductivity_s_m * ghz**self.conductivity_exponent
+        loss = conductivity_s_m / (2 * np.pi * frequencies_hz * VACUUM_PERMITTIVITY_F_M)
+        return self.permittivity * ghz**self.permittivity_exponent - 1j * loss
+
+
+AIR = Medium(1.0)
 
 
 @dataclass(frozen=True)
@@ -33,3 +56,32 @@ class Material:
     substrate: Medium | None
     layers: tuple[Layer, ...] = ()
     roughness_m: float = 0.0  # RMS height
+
+
+class MaterialTable(NamedTuple):
+    """Materials as arrays for kernels, padded to L layers with layers of no thickness."""
+
+    permittivities: Complexes  # (materials, frequencies, L + 1) the layers, then what is behind
+    thicknesses_m: Floats  # (materials, L)
+    roughness_m: Floats  # (materials,)
+    is_sheet: Bools  # (materials,) whether air is behind the layers
+
+
+def tabulate(materials: Sequence[Material], frequencies_hz: Floats) -> MaterialTable:
+    """Evaluate each material at the (frequencies,) given."""
+    depth = max((len(material.layers) for material in materials), default=0)
+    permittivities = np.ones((len(materials), len(frequencies_hz), depth + 1), dtype=np.complex128)
+    thicknesses_m = np.zeros((len(materials), depth))
+    for row, material in enumerate(materials):
+        for column, layer in enumerate(material.layers):
+            permittivities[row, :, column] = layer.medium.complex_permittivity(frequencies_hz)
+            thicknesses_m[row, column] = layer.thickness_m
+        permittivities[row, :, -1] = (material.substrate or AIR).complex_permittivity(
+            frequencies_hz
+        )
+    return MaterialTable(
+        permittivities,
+        thicknesses_m,
+        np.array([material.roughness_m for material in materials], dtype=np.float64),
+        np.array([material.substrate is None for material in materials], dtype=np.bool_),
+    )

@@ -1,0 +1,102 @@
+"""Antenna patterns and polarisations. Kernels, callable from Python and from other kernels.
+
+An antenna's frame has x along its boresight, y to its left and z up. A pattern gives the far
+fields of its vertical and its horizontal feed, scaled so that |field|² is the gain, whose mean
+over the sphere is 1. A polarisation weights the two feeds. The same field serves to transmit
+and, with no conjugate, to receive.
+
+To add a pattern, write its function, and name it in `PATTERNS` and in `feed_fields`.
+"""
+
+import math
+
+from numba import njit
+
+from raysim.arrays import Floats
+
+Vector = tuple[float, float, float]
+
+PATTERNS = ("isotropic", "dipole", "patch")  # kernels take the index
+
+_HALF = math.sqrt(0.5)
+# Weights of the vertical and the horizontal feed. Handedness is the IEEE's.
+POLARISATIONS: dict[str, tuple[complex, complex]] = {
+    "vertical": (1 + 0j, 0j),
+    "horizontal": (0j, 1 + 0j),
+    "slant_left": (_HALF + 0j, _HALF + 0j),
+    "slant_right": (_HALF + 0j, -_HALF + 0j),
+    "right_circular": (_HALF + 0j, _HALF * 1j),
+    "left_circular": (_HALF + 0j, -_HALF * 1j),
+}
+
+DIPOLE_PEAK_GAIN = 1.640922376984585  # 4 / Cin(2π)
+
+
+@njit(cache=True, error_model="numpy")
+def _isotropic(x: float, y: float, z: float) -> tuple[Vector, Vector]:
+    """−θ̂ and φ̂. The poles take the azimuths that make a vertical link the limit of tilted ones."""
+    sin_zenith = math.sqrt(x * x + y * y)
+    if sin_zenith < 1e-12:
+        return (-1.0, 0.0, 0.0), (0.0, z, 0.0)
+    cos_azimuth, sin_azimuth = x / sin_zenith, y / sin_zenith
+    return (-z * cos_azimuth, -z * sin_azimuth, sin_zenith), (-sin_azimuth, cos_azimuth, 0.0)
+
+
+@njit(cache=True, error_model="numpy")
+def _dipole_scale(cos_axis: float) -> float:
+    sin_squared = 1.0 - cos_axis * cos_axis
+    shape = math.cos(0.5 * math.pi * cos_axis) / sin_squared if sin_squared > 1e-9 else math.pi / 4
+    return math.sqrt(DIPOLE_PEAK_GAIN) * shape
+
+
+@njit(cache=True, error_model="numpy")
+def _dipole(x: float, y: float, z: float) -> tuple[Vector, Vector]:
+    """Half-wave dipoles along z and along y: 2.15 dBi."""
+    v, h = _dipole_scale(z), _dipole_scale(y)
+    return (-v * z * x, -v * z * y, v * (1 - z * z)), (-h * y * x, h * (1 - y * y), -h * y * z)
+
+
+@njit(cache=True, error_model="numpy")
+def _patch(x: float, y: float, z: float) -> tuple[Vector, Vector]:
+    """A gain of 4 cos(angle off boresight), 6 dBi, and none behind; Ludwig's third definition."""
+    scale = 2.0 * math.sqrt(max(x, 0.0))
+    bend = scale / (1.0 + abs(x))
+    vertical = (-scale * z, -bend * y * z, scale - bend * z * z)
+    horizontal = (-scale * y, scale - bend * y * y, -bend * y * z)
+    return vertical, horizontal
+
+
+@njit(cache=True, error_model="numpy")
+def feed_fields(pattern: int, x: float, y: float, z: float) -> tuple[Vector, Vector]:
+    """The vertical and the horizontal feed's field toward a unit direction, in its own frame."""
+    if pattern == 1:
+        return _dipole(x, y, z)
+    if pattern == 2:
+        return _patch(x, y, z)
+    return _isotropic(x, y, z)
+
+
+@njit(cache=True, error_model="numpy")
+def antenna_field(
+    pattern: int,
+    vertical_weight: complex,
+    horizontal_weight: complex,
+    axes: Floats,  # (3, 3) columns: boresight, left and up
+    direction: Vector,  # unit, away from the antenna
+) -> tuple[complex, complex, complex]:
+    """The far field toward `direction`, both in world coordinates."""
+    x, y, z = direction
+    vertical, horizontal = feed_fields(
+        pattern,
+        axes[0, 0] * x + axes[1, 0] * y + axes[2, 0] * z,
+        axes[0, 1] * x + axes[1, 1] * y + axes[2, 1] * z,
+        axes[0, 2] * x + axes[1, 2] * y + axes[2, 2] * z,
+    )
+    ahead = vertical_weight * vertical[0] + horizontal_weight * horizontal[0]
+    left = vertical_weight * vertical[1] + horizontal_weight * horizontal[1]
+    up = vertical_weight * vertical[2] + horizontal_weight * horizontal[2]
+    return (
+        axes[0, 0] * ahead + axes[0, 1] * left + axes[0, 2] * up,
+        axes[1, 0] * ahead + axes[1, 1] * left + axes[1, 2] * up,
+        axes[2, 0] * ahead + axes[2, 1] * left + axes[2, 2] * up,
+    )
