@@ -1,0 +1,114 @@
+"""Turn whatever an estimator answers into an `Estimate` that can be scored, or say why not."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from compop.estimate import Estimate, Mirror, Pose, Status, Vehicle, VirtualImage
+from raysim.arrays import Floats
+from raysim.errors import InputError
+
+MAX_POINTS = 100_000  # scoring matches points to antennas, in time and memory that grow with both
+MAX_COORDINATE_M = 1e12  # far beyond any map, and still safe to square
+
+
+class BadAnswer(InputError):
+    """An estimator's answer is not a set of positions."""
+
+
+def as_estimate(answer: object, method: str = "") -> Estimate:
+    """Check an `Estimate`, or make one of an (N, 3) array: one located vehicle, none if N is 0.
+
+    The result is rebuilt from plain arrays, so it holds none of the estimator's own classes.
+    """
+    if isinstance(answer, Estimate):
+        try:
+            vehicles = tuple(_vehicle(each) for each in answer.vehicles)
+        except (AttributeError, TypeError) as error:
+            raise BadAnswer(f"returned a malformed Estimate: {error}") from None
+        if sum(len(each.points_m) for each in vehicles) > MAX_POINTS:
+            raise BadAnswer(f"returned more than {MAX_POINTS:,} points")
+        return Estimate(vehicles, str(answer.method or method))
+    points_m = _points(answer, "points")
+    if len(points_m) == 0:
+        return Estimate((), method)
+    return Estimate((Vehicle(points_m, "located", "the estimator gave points alone"),), method)
+
+
+def _vehicle(vehicle: Vehicle) -> Vehicle:
+    if not isinstance(vehicle.status, str) or vehicle.status not in get_args(Status):
+        choices = ", ".join(get_args(Status))
+        raise BadAnswer(f"returned the status {vehicle.status!r}; it must be one of {choices}")
+    pose = vehicle.pose
+    if pose is not None:
+        pose = Pose(_finite(pose.position_m, (3,), "pose"), _finite(pose.rotation, (3, 3), "pose"))
+    clock_s, std_m = vehicle.clock_offset_s, vehicle.position_std_m
+    return Vehicle(
+        _points(vehicle.points_m, "points_m"),
+        vehicle.status,
+        str(vehicle.reason),
+        clock_offset_s=None if clock_s is None else float(_finite(clock_s, (), "clock_offset_s")),
+        position_std_m=None if std_m is None else _deviation(std_m),
+        mirrors=tuple(_mirror(each) for each in vehicle.mirrors),
+        virtual_images=tuple(_image(each) for each in vehicle.virtual_images),
+        free_directions=_points(vehicle.free_directions, "free_directions"),
+        pose=pose,
+    )
+
+
+def _mirror(mirror: Mirror) -> Mirror:
+    normal = _finite(mirror.normal, (3,), "a mirror's normal")
+    offset_m = float(_finite(mirror.offset_m, (), "a mirror's offset_m"))
+    length = float(np.linalg.norm(normal))
+    if length == 0:
+        raise BadAnswer("returned a mirror whose normal is zero")
+    return Mirror(normal / length, offset_m / length)
+
+
+def _image(image: VirtualImage) -> VirtualImage:
+    route = None if image.route is None else tuple(int(each) for each in image.route)
+    return VirtualImage(_points(image.points_m, "a virtual image"), route)
+
+
+def _deviation(value: object) -> float:
+    std_m = _numbers(value, "position_std_m")
+    if std_m.shape != () or not std_m >= 0:  # infinity is a fair thing to say
+        raise BadAnswer("returned a position_std_m that is not one number of zero or more")
+    return float(std_m)
+
+
+def _points(value: object, what: str) -> Floats:
+    points = _numbers(value, what)
+    if points.shape in {(0,), (0, 0)}:  # the empty list, and MATLAB's []
+        points = points.reshape(0, 3)
+    if points.ndim != 2 or points.shape[1] != 3:
+        hint = "; transpose it" if points.ndim == 2 and len(points) == 3 else ""
+        raise BadAnswer(f"returned {what} of shape {points.shape}, not (N, 3){hint}")
+    if len(points) > MAX_POINTS:
+        raise BadAnswer(f"returned {len(points):,} points; the limit is {MAX_POINTS:,}")
+    return _finite(points, points.shape, what)
+
+
+def _finite(value: object, shape: tuple[int, ...], what: str) -> Floats:
+    numbers = _numbers(value, what)
+    if numbers.shape != shape:
+        raise BadAnswer(f"returned {what} of shape {numbers.shape}, not {shape}")
+    if not np.isfinite(numbers).all():
+        raise BadAnswer(f"returned {what} with NaN or infinity")
+    if (np.abs(numbers) > MAX_COORDINATE_M).any():
+        raise BadAnswer(f"returned {what} beyond {MAX_COORDINATE_M:g}")
+    return numbers
+
+
+def _numbers(value: Any, what: str) -> Floats:
+    if np.ma.is_masked(value):
+        raise BadAnswer(f"returned {what} with masked values")
+    try:
+        numbers = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):  # ragged, or a tensor that will not convert
+        numbers = np.asarray(None)
+    if numbers.dtype.kind not in "fiu":
+        found = f"an array of {value.dtype}" if hasattr(value, "dtype") else type(value).__name__
+        found = "None" if value is None else found
+        raise BadAnswer(f"returned {found} as {what}, not real numbers")
+    return np.array(numbers, dtype=np.float64)
