@@ -1,11 +1,15 @@
-"""What an estimator answers."""
+"""What an estimator answers, and its JSON file."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from compop.arrays import Floats
+from compop.errors import InputError
+from compop.files import FORMAT, FilePath, require_known_format, write_json
 
 Status = Literal["located", "assumed_direct", "ambiguous"]
 
@@ -68,3 +72,68 @@ class Estimate:
     def points_m(self) -> Floats:
         """(N, 3) the points of all vehicles."""
         return np.concatenate([np.empty((0, 3)), *(each.points_m for each in self.vehicles)])
+
+    def save(self, path: FilePath) -> None:
+        """Write the estimate as JSON."""
+        write_json(path, asdict(self))
+
+
+def load_estimate(path: FilePath) -> Estimate:
+    """Read an estimate's JSON file. Of a vehicle, only `points_m` and `status` are required."""
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        require_known_format(stored.get("format", FORMAT), path)
+        vehicles = tuple(_vehicle(each) for each in _listed(stored["vehicles"]))
+        return Estimate(vehicles, str(stored.get("method", "")))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except KeyError as error:
+        raise InputError(f"{path}: is not an estimate: it lacks the key {error}.") from None
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: is not an estimate: {error}.") from None
+
+
+def _vehicle(stored: dict[str, Any]) -> Vehicle:
+    if stored["status"] not in get_args(Status):
+        raise ValueError(f"status {stored['status']!r} is none of {', '.join(get_args(Status))}")
+    pose = stored.get("pose")
+    return Vehicle(
+        points_m=_vectors(stored, "points_m"),
+        status=stored["status"],
+        reason=str(stored.get("reason", "")),
+        clock_offset_s=_optional_number(stored.get("clock_offset_s")),
+        position_std_m=_optional_number(stored.get("position_std_m")),
+        mirrors=tuple(
+            Mirror(_vectors(each, "normal").reshape(3), float(each["offset_m"]))
+            for each in _listed(stored.get("mirrors"))
+        ),
+        virtual_images=tuple(
+            VirtualImage(
+                _vectors(each, "points_m"),
+                None if each.get("route") is None else tuple(map(int, _listed(each["route"]))),
+            )
+            for each in _listed(stored.get("virtual_images"))
+        ),
+        free_directions=_vectors({"free_directions": [], **stored}, "free_directions"),
+        pose=Pose(_vectors(pose, "position_m").reshape(3), _vectors(pose, "rotation"))
+        if pose
+        else None,
+    )
+
+
+def _listed(value: Any) -> list[Any]:
+    """MATLAB's jsonencode writes a list of one as the item alone."""
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
+def _optional_number(value: Any) -> float | None:
+    return None if value is None or value == [] else float(value)
+
+
+def _vectors(stored: dict[str, Any], key: str) -> Floats:
+    values = np.array(stored[key], dtype=np.float64, ndmin=2)
+    if values.size and (values.ndim != 2 or values.shape[1] != 3 or not np.isfinite(values).all()):
+        raise ValueError(f"{key} must be finite rows of x, y, z")
+    return values.reshape(-1, 3)

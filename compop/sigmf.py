@@ -1,0 +1,127 @@
+"""A capture's arrays as a SigMF recording.
+
+Each receive antenna is a channel, and each tone is one sample and one capture segment: the
+signature tones first, then the comb. The array's geometry is in the `compop` extension.
+"""
+
+import hashlib
+import io
+import json
+import tarfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from compop.errors import InputError
+from compop.files import FORMAT, FilePath, require_known_format, written_whole
+
+ARCHIVE, META, DATA = SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+
+_COMPONENT_TYPES = {
+    f"c{kind}{bits}_{order}": np.dtype(f"{mark}{kind}{bits // 8}")
+    for kind, bits in [("f", 64), ("f", 32), ("i", 32), ("i", 16)]
+    for order, mark in [("le", "<"), ("be", ">")]
+} | {"ci8": np.dtype("i1")}
+
+
+def write_recording(path: FilePath, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write an archive or a pair of files, as the suffix asks."""
+    path = Path(path)
+    signature = arrays["signature_samples"].reshape(len(arrays["samples"]), -1)
+    data = np.hstack([signature, arrays["samples"]]).T.astype("<c16").tobytes()
+    parts = {DATA: data, META: json.dumps(_metadata(arrays, data), indent=1).encode()}
+    if path.suffix.lower() == ARCHIVE:
+        with written_whole(path) as partial, tarfile.open(partial, "w") as archive:
+            for suffix, content in parts.items():
+                member = tarfile.TarInfo(f"{path.stem}/{path.stem}{suffix}")
+                member.size = len(content)
+                archive.addfile(member, io.BytesIO(content))
+    else:
+        for suffix, content in parts.items():
+            with written_whole(path.with_suffix(suffix)) as partial:
+                partial.write_bytes(content)
+
+
+def read_recording(path: FilePath) -> dict[str, np.ndarray]:
+    """The capture's arrays, by their keys."""
+    try:
+        meta, data = _read_parts(Path(path))
+        return _arrays(json.loads(meta), data, path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
+    except KeyError as error:
+        raise InputError(f"{path}: is not a capture: it lacks {error}.") from None
+    except (ValueError, TypeError, AttributeError, tarfile.TarError) as error:
+        raise InputError(f"{path}: is not a whole SigMF recording ({error}).") from None
+
+
+def _metadata(arrays: Mapping[str, np.ndarray], data: bytes) -> dict[str, Any]:
+    tones_hz = [*arrays["signature_frequencies_hz"].ravel(), *arrays["frequencies_hz"]]
+    geometry = [key for key in ("rx_positions_m", "facing") if key in arrays]
+    return {
+        "global": {
+            "core:version": "1.2.0",
+            "core:datatype": "cf64_le",
+            "core:num_channels": len(arrays["samples"]),
+            "core:sha512": hashlib.sha512(data).hexdigest(),
+            "core:description": "Demodulated stepped-frequency sweep, one sample a tone",
+            "core:extensions": [{"name": "compop", "version": "1.0.0", "optional": True}],
+            "compop:format": FORMAT,
+            "compop:signature_antennas": len(arrays["signature_frequencies_hz"]),
+            **{f"compop:{key}": arrays[key].tolist() for key in geometry},
+        },
+        "captures": [
+            {"core:sample_start": index, "core:frequency": float(tone_hz)}
+            for index, tone_hz in enumerate(tones_hz)
+        ],
+        "annotations": [],
+    }
+
+
+def _read_parts(path: Path) -> tuple[bytes, bytes]:
+    if path.suffix.lower() != ARCHIVE:
+        return path.with_suffix(META).read_bytes(), path.with_suffix(DATA).read_bytes()
+    with tarfile.open(path, "r:") as archive:
+
+        def only(suffix: str) -> bytes:
+            found = [each for each in archive if each.isfile() and each.name.endswith(suffix)]
+            stream = archive.extractfile(found[0]) if len(found) == 1 else None
+            if stream is None:
+                raise ValueError(f"it holds {len(found)} {suffix} files, and must hold one")
+            return stream.read()
+
+        return only(META), only(DATA)
+
+
+def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.ndarray]:
+    header, segments = meta["global"], meta["captures"]
+    require_known_format(header.get("compop:format", FORMAT), path)
+    positions_m = np.array(header["compop:rx_positions_m"])
+    if (
+        "core:sha512" in header
+        and header["core:sha512"].lower() != hashlib.sha512(data).hexdigest()
+    ):
+        raise ValueError("its data do not match core:sha512")
+    if header["core:datatype"] not in _COMPONENT_TYPES:
+        raise ValueError(f"core:datatype must be one of {', '.join(_COMPONENT_TYPES)}")
+    if [each["core:sample_start"] for each in segments] != list(range(len(segments))):
+        raise ValueError("each capture segment must be one sample: one tone")
+    tones_hz = np.array([each["core:frequency"] for each in segments], dtype=np.float64)
+    components = np.frombuffer(data, _COMPONENT_TYPES[header["core:datatype"]]).astype(np.float64)
+    channels = header.get("core:num_channels", 1)
+    samples = components.view(np.complex128).reshape(len(tones_hz), channels).T
+    signatures = header["compop:signature_antennas"]
+    arrays = {
+        "rx_positions_m": positions_m,
+        "frequencies_hz": tones_hz[2 * signatures :],
+        "samples": samples[:, 2 * signatures :],
+        "signature_frequencies_hz": tones_hz[: 2 * signatures].reshape(signatures, 2),
+        "signature_samples": samples[:, : 2 * signatures].reshape(channels, signatures, 2),
+    }
+    if "compop:facing" in header:
+        arrays["facing"] = np.array(header["compop:facing"])
+    return arrays

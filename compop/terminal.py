@@ -1,0 +1,112 @@
+"""What both commands share in the terminal: progress, warnings, and errors without tracebacks."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.text import Text
+
+from compop.progress import Progress
+
+if TYPE_CHECKING:
+    from compop.estimate import Estimate
+
+BAD_INPUT = 2
+
+# Names from users' files pass through these, so nothing is read as markup.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def run_command(app: Callable[[], Any], *input_errors: type[Exception]) -> None:
+    """Run a command line. Bad input ends it with one message and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page has no µ or σ
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_args, **_kwargs: warn(str(message))
+        try:
+            app()
+        except input_errors as error:
+            messages.print(Text.assemble(("error: ", "bold red"), str(error)))
+            sys.exit(BAD_INPUT)
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that does not stop the work."""
+    messages.print(Text.assemble(("warning: ", "bold yellow"), message))
+
+
+@contextmanager
+def working(first_stage: str = "Starting") -> Iterator[Progress]:
+    """Show the current stage: beside a spinner on a terminal, and one a line in a log."""
+    with messages.status(Text(first_stage)) as spinner, _announcing_compilation():
+
+        def report(stage: str) -> None:
+            if messages.is_terminal:
+                spinner.update(Text(stage))
+            else:
+                messages.print(f"{stage}...", style="dim")
+
+        yield report
+
+
+@contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    from numba.core import event
+
+    class FirstCompilation(event.Listener):
+        announced = False
+
+        def on_start(self, started: Any) -> None:
+            module = started.data["dispatcher"].py_func.__module__
+            if not self.announced and module.startswith(("raysim", "compop")):
+                self.announced = True
+                messages.print("Compiling kernels: up to a minute, on first use only.")
+
+        def on_end(self, _ended: Any) -> None:
+            """Nothing is left to say."""
+
+    with event.install_listener("numba:compile", FirstCompilation()):
+        yield
+
+
+def length_text(length_m: float | None) -> str:
+    """A length to three figures, in millimetres where it is small."""
+    if length_m is None or length_m == float("inf"):
+        return "-"
+    return f"{1e3 * length_m:.3g} mm" if length_m < 0.1 else f"{length_m:.3g} m"
+
+
+def print_rows(rows: list[tuple[str, str]]) -> None:
+    """A table of labels and values."""
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, value in rows:
+        table.add_row(Text(label), Text(value))
+    console.print(table, soft_wrap=False)
+
+
+def estimate_rows(estimate: "Estimate") -> list[tuple[str, str]]:
+    """An estimate in a few lines a vehicle."""
+    rows = [] if estimate.vehicles else [("Estimate", "no vehicle")]
+    for number, vehicle in enumerate(estimate.vehicles, start=1):
+        facts = [f"{len(vehicle.points_m)} antennas"]
+        if len(vehicle.points_m):
+            facts[0] += " around ({:.2f}, {:.2f}, {:.2f}) m".format(*vehicle.points_m.mean(axis=0))
+        if vehicle.position_std_m is not None:
+            facts[0] += f" ± {length_text(vehicle.position_std_m)}"
+        facts.append(f"{len(vehicle.mirrors)} mirrors")
+        if vehicle.clock_offset_s is not None:
+            facts.append(f"clock {1e9 * vehicle.clock_offset_s:+.3f} ns")
+        rows += [
+            (f"Vehicle {number}", f"{vehicle.status}: {vehicle.reason}"),
+            ("", ", ".join(facts)),
+        ]
+    return rows

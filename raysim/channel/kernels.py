@@ -1,0 +1,81 @@
+"""Compiled sums over paths. Each group is summed in table order, so threads change no bit."""
+
+import numpy as np
+from numba import njit, prange
+
+from raysim.arrays import Complexes, Floats, Ints
+
+
+@njit(cache=True)
+def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
+    """Counting sort: group g's rows become order[starts[g]:starts[g + 1]]. `starts` comes zeroed."""
+    for group in groups:
+        starts[group + 1] += 1
+    total = 0
+    for group in range(1, len(starts)):
+        total, starts[group] = total + starts[group], total
+    for row in range(len(groups)):
+        order[starts[groups[row] + 1]] = row
+        starts[groups[row] + 1] += 1
+
+
+@njit(cache=True, inline="always")
+def _phasor(cycles: float) -> complex:
+    angle = 2 * np.pi * (cycles - np.rint(cycles))
+    return complex(np.cos(angle), np.sin(angle))
+
+
+@njit(cache=True, parallel=True)
+def spread_paths(
+    starts: Ints,  # (G + 1,)
+    order: Ints,
+    delay_s: Floats,  # (P,)
+    amplitudes: Complexes,  # (P, T)
+    carrier_hz: float,
+    step_hz: float,
+    window: Floats,  # (F + 1, W) the taps for F + 1 fractions of a bin
+    profiles: Complexes,  # (G, T, bins + W) zeroed; the last W bins wrap round to the first
+) -> None:
+    """Add each path's window, at its delay modulo 1/step_hz, to its group's delay profile."""
+    fractions, width = window.shape[0] - 1, window.shape[1]
+    bins = profiles.shape[2] - width
+    for group in prange(len(starts) - 1):
+        for index in range(starts[group], starts[group + 1]):
+            path = order[index]
+            turns = delay_s[path] * step_hz
+            position = (turns - np.floor(turns)) * bins * fractions
+            cell = int(position)
+            blend = position - cell
+            first, row = cell // fractions, cell % fractions
+            carrier = _phasor(-carrier_hz * delay_s[path])
+            for term in range(amplitudes.shape[1]):
+                value = amplitudes[path, term] * carrier
+                for tap in range(width):
+                    weight = window[row, tap] + blend * (window[row + 1, tap] - window[row, tap])
+                    profiles[group, term, first + tap] += complex(
+                        weight * value.real, weight * value.imag
+                    )
+
+
+@njit(cache=True, parallel=True)
+def sum_paths_at_tones(
+    starts: Ints,  # (G + 1,)
+    order: Ints,
+    delay_s: Floats,  # (P,)
+    delay_rate: Floats,  # (P,) seconds a second
+    amplitudes: Complexes,  # (P, T)
+    frequencies_hz: Floats,  # (K,)
+    times_s: Floats,  # (K,)
+    band_shapes: Floats,  # (T, K)
+    sums: Complexes,  # (G, K) zeroed
+) -> None:
+    """Sum the paths tone by tone, each tone at its own time."""
+    for group in prange(len(starts) - 1):
+        for index in range(starts[group], starts[group + 1]):
+            path = order[index]
+            for tone in range(len(frequencies_hz)):
+                amplitude = 0j
+                for term in range(amplitudes.shape[1]):
+                    amplitude += amplitudes[path, term] * band_shapes[term, tone]
+                delay_now_s = delay_s[path] + delay_rate[path] * times_s[tone]
+                sums[group, tone] += amplitude * _phasor(-frequencies_hz[tone] * delay_now_s)

@@ -1,0 +1,172 @@
+"""What was really there when a capture was made. No estimator ever receives this."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from compop.estimate import Mirror
+from raysim.arrays import Bools, Floats, Ints
+from raysim.errors import InputError
+from raysim.files import FilePath, read_arrays, write_arrays
+
+DETECTABLE_SNR_DB = 15.0  # on some one route, summed over the whole capture
+CURVED = -1  # stands in a route for a reflection that no plane describes
+
+
+@dataclass(frozen=True, eq=False)
+class TrueRoute:
+    """One sequence of reflections, and the n antennas of a vehicle that are heard along it."""
+
+    mirrors: tuple[int, ...]  # into Truth.mirrors, or CURVED, from the transmitter on
+    antennas: Ints  # (n,) rows of the vehicle's points_m
+    images_m: Floats  # (n, 3) where each appears to be
+    snr_db: Floats  # (n,) summed over all SFCW samples; infinite with no noise
+    heard: Bools  # (n, M) which receive antennas each reaches
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether its images are exact mirror images."""
+        return CURVED not in self.mirrors
+
+
+@dataclass(frozen=True, eq=False)
+class TrueVehicle:
+    """One transmitter."""
+
+    name: str
+    points_m: Floats  # (N, 3)
+    clock_offset_s: float  # within ±1/(2 step_hz)
+    signature_antennas: tuple[int, ...]
+    routes: tuple[TrueRoute, ...]  # strongest first
+
+    @property
+    def detectable(self) -> Bools:
+        """(N,) which antennas arrive strongly enough that missing them is a fault."""
+        found = np.zeros(len(self.points_m), dtype=bool)
+        for route in self.routes:
+            found[route.antennas[route.snr_db >= DETECTABLE_SNR_DB]] = True
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The vehicles, and the flat surfaces through which they are heard."""
+
+    vehicles: tuple[TrueVehicle, ...]
+    mirrors: tuple[Mirror, ...]
+    mirror_objects: tuple[str, ...]  # the object that each mirror is part of
+    rx_positions_m: Floats  # (M, 3) without the errors that the capture may state
+    step_hz: float
+    noise_power: float  # of one sample
+    seed: int
+    time_s: float
+    complete: bool  # whether the tracer is proven to have missed no path
+
+    @property
+    def points_m(self) -> Floats:
+        """(N, 3) the antennas of all vehicles."""
+        return np.concatenate([each.points_m for each in self.vehicles])
+
+    @property
+    def detectable(self) -> Bools:
+        """(N,) for the rows of points_m."""
+        return np.concatenate([each.detectable for each in self.vehicles])
+
+    @property
+    def anything_arrived(self) -> bool:
+        """Whether any path reaches the receiver."""
+        return any(each.routes for each in self.vehicles)
+
+    def save(self, path: FilePath) -> None:
+        """Write .npz or .mat. Ragged lists are stored end to end, with their counts."""
+        routes = [route for each in self.vehicles for route in each.routes]
+        write_arrays(
+            path,
+            {
+                "points_m": self.points_m,
+                "detectable": self.detectable,
+                "vehicle_names": np.array([each.name for each in self.vehicles], dtype=str),
+                "clock_offsets_s": [each.clock_offset_s for each in self.vehicles],
+                "point_counts": [len(each.points_m) for each in self.vehicles],
+                **_ragged("signature_antennas", [v.signature_antennas for v in self.vehicles]),
+                "route_counts": [len(each.routes) for each in self.vehicles],
+                **_ragged("route_mirrors", [route.mirrors for route in routes]),
+                **_ragged("source_antennas", [route.antennas for route in routes]),
+                "source_images_m": np.vstack([np.empty((0, 3)), *(r.images_m for r in routes)]),
+                "source_snr_db": np.concatenate([[], *(route.snr_db for route in routes)]),
+                "source_heard": np.vstack(
+                    [np.empty((0, len(self.rx_positions_m)), bool), *(r.heard for r in routes)]
+                ),
+                "mirror_normals": np.reshape([each.normal for each in self.mirrors], (-1, 3)),
+                "mirror_offsets_m": np.array([each.offset_m for each in self.mirrors]),
+                "mirror_objects": np.array(self.mirror_objects, dtype=str),
+                "rx_positions_m": self.rx_positions_m,
+                **{key: getattr(self, key) for key in _SCALARS},
+            },
+        )
+
+
+_SCALARS = {"step_hz": float, "noise_power": float, "seed": int, "time_s": float, "complete": bool}
+_RAGGED = ("signature_antennas", "route_mirrors", "source_antennas")
+_NDIMS = {
+    **dict.fromkeys(_SCALARS, 0),
+    **dict.fromkeys([*_RAGGED, *(f"{key}_counts" for key in _RAGGED)], 1),
+    **dict.fromkeys(["vehicle_names", "clock_offsets_s", "point_counts", "route_counts"], 1),
+    **dict.fromkeys(["source_snr_db", "mirror_offsets_m", "mirror_objects"], 1),
+    **dict.fromkeys(["points_m", "source_images_m", "source_heard"], 2),
+    **dict.fromkeys(["mirror_normals", "rx_positions_m"], 2),
+}
+
+
+def load_truth(path: FilePath) -> Truth:
+    """Read the truth that was written beside a capture."""
+    stored = read_arrays(path, _NDIMS)
+    missing = [key for key in _NDIMS if key not in stored]
+    if missing:
+        raise InputError(f"{path}: is not a truth file: it lacks {missing[0]}.")
+
+    def split(key: str, counts: str) -> list[np.ndarray]:
+        return [stored[key][rows] for rows in _slices(stored[counts])]
+
+    sources = "source_antennas_counts"
+    routes = [
+        TrueRoute(tuple(mirrors.tolist()), antennas, images_m, snr_db, heard.astype(bool))
+        for mirrors, antennas, images_m, snr_db, heard in zip(
+            split("route_mirrors", "route_mirrors_counts"),
+            split("source_antennas", sources),
+            split("source_images_m", sources),
+            split("source_snr_db", sources),
+            split("source_heard", sources),
+            strict=True,
+        )
+    ]
+    vehicles = [
+        TrueVehicle(str(name), points_m, float(clock_s), tuple(rows.tolist()), tuple(routes[own]))
+        for name, points_m, clock_s, rows, own in zip(
+            stored["vehicle_names"],
+            split("points_m", "point_counts"),
+            stored["clock_offsets_s"],
+            split("signature_antennas", "signature_antennas_counts"),
+            _slices(stored["route_counts"]),
+            strict=True,
+        )
+    ]
+    return Truth(
+        tuple(vehicles),
+        tuple(map(Mirror, stored["mirror_normals"], stored["mirror_offsets_m"].tolist())),
+        tuple(map(str, stored["mirror_objects"])),
+        stored["rx_positions_m"],
+        **{key: kind(stored[key]) for key, kind in _SCALARS.items()},
+    )
+
+
+def _ragged(key: str, rows: list) -> dict[str, Ints]:
+    return {
+        key: np.concatenate([[], *rows]).astype(np.int64),
+        f"{key}_counts": np.array([len(row) for row in rows], dtype=np.int64),
+    }
+
+
+def _slices(counts: Ints) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
