@@ -1,0 +1,84 @@
+"""Virtual point sources: what imaging finds in a capture, and what the mirror geometry explains.
+
+A source at p, from a vehicle whose clock is ahead by σ, adds to tone f at receive antenna m
+
+    amplitude · w_m · (R / d_m) · (f_c / f) · exp(−j k_c (d_m − R) − j (k − k_c) (d_m − cσ))
+
+where k = 2πf/c, k_c belongs to the band's centre f_c, d_m = |p − antenna m|, R = |p − centre_m|,
+and w_m is 1 wherever the path arrives undisturbed. So `amplitude` is what an antenna at the array's
+centre would hear at the band's centre, and its phase, which is well measured however poor R is, is
+
+    ψ = (the transmit antenna's phase + k_c c σ) + (the phase of the route's reflections) − k_c R.
+
+The first bracket is the same in every image of one antenna.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compop.arrays import Complexes, Floats, Ints
+
+NO_VEHICLE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Spherical waves on the signature tones: one for each path of each signature antenna."""
+
+    positions_m: Floats  # (A, 3) the range comes from curvature alone, so it is coarse
+    signature: Ints  # (A,) which pair of signature tones
+    snr: Floats  # (A,) energy on both tones and all antennas, over the noise power
+    clock_offset_s: Floats  # (A,) from this arrival alone
+    clock_std_s: Floats  # (A,)
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """N virtual sources of V vehicles, heard at M antennas. Positions are in the capture's frame.
+
+    Each position is the best one given its vehicle's clock, and each clock is the best one given
+    all of that vehicle's sources. So the log-likelihood of other values is −½ Σ δᵀ information δ,
+    with δ = (Δx, Δy, Δz, cΔσ, Δψ) in metres and radians, and one Δσ for each vehicle.
+    """
+
+    positions_m: Floats  # (N, 3)
+    amplitudes: Complexes  # (N,)
+    # (N,) index into `clock_offsets_s`. NO_VEHICLE marks a wavefront that fits no vehicle's clock
+    # or is not spherical, as off a curved panel: its position is not a mirror image.
+    vehicle: Ints
+    information: Floats  # (N, 5, 5) allows for close neighbours and for unexplained signal
+    snr: Floats  # (N,) its energy in the whole capture, over the noise and clutter at its delay
+    coverage: Floats  # (N,) share of the aperture that it reaches, 0 to 1
+    misfit: Floats  # (N,) share of its energy, beyond noise, that a point source leaves unexplained
+    # (N,) log-likelihood by which it beats its best alias: a grating lobe or another range wrap.
+    # Below about 5, the position may be that of the alias.
+    alias_margin: Floats
+    signature: Ints  # (N,) which signature antenna it is an image of, or −1; a hint only
+    own_clock_s: Floats  # (N,) the clock offset that this source alone suggests
+    aperture_weights: NDArray[np.complex64]  # (N, M) the w_m above
+
+    clock_offsets_s: Floats  # (V,) within ±1/(2 step_hz)
+    clock_std_s: Floats  # (V,)
+    arrivals: Arrivals
+
+    centre_m: Floats  # (3,) the mean of the receive antennas
+    wavenumber_rad_m: float  # k_c
+    noise_power: float  # of one sample, measured
+    detection_snr: float  # the `snr` that a source needs to be found without being predicted
+    unexplained: float  # share of the signal's energy, beyond noise, that no source accounts for
+    # (3,) set when the array is flat and `facing` is not known: the side that was assumed. The
+    # mirror image of everything in the array's plane fits equally well.
+    assumed_facing: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.positions_m)
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """What the known sources leave over, at P given positions. Nothing is moved to fit."""
+
+    amplitudes: Complexes  # (P,) as in `Sources`
+    snr: Floats  # (P,) exponential with mean 1 where there is only noise
