@@ -77,7 +77,7 @@ def locate(
     layout_m = None if antenna_layout_m is None else read_layout(antenna_layout_m)
     region_m = None if search_region_m is None else np.sort(np.reshape(search_region_m, (2, 3)), 0)
     with terminal.working("Locating") as progress:
-        from compop.locate import locate as locate_vehicles
+        from compop.estimator import locate as locate_vehicles
 
         try:
             estimate = locate_vehicles(

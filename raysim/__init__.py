@@ -1,1 +1,8 @@
-"""Millimetre-wave ray tracing: scenes, paths, channels and pictures."""
+"""Millimetre-wave ray tracing: scenes, paths, channels and pictures.
+
+The public API is listed in `__init__.pyi`. Each name loads on first use, so importing is instant.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

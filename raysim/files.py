@@ -114,3 +114,12 @@ def _with_rank(matrix: np.ndarray, ndim: int) -> np.ndarray:
     if ndim == 1 and matrix.ndim == 2 and min(matrix.shape) <= 1:
         return matrix.ravel()
     return np.ascontiguousarray(matrix)
+
+
+def require_writable_folder(folder: FilePath) -> None:
+    """Refuse, before long work, a folder that could not take its results. Creates nothing."""
+    nearest = next(each for each in [Path(folder), *Path(folder).parents] if each.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: {nearest} is a file. Name a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{folder}: no permission to write in {nearest}. Name another folder.")

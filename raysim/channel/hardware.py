@@ -64,7 +64,7 @@ def _antenna_errors(faults: Impairments, count: int, random: np.random.Generator
 
 
 def tone_times_s(radio: Radio) -> Floats:
-    """(K,) when each SFCW tone is sent, from the frame's start. Signature tones go with the first."""
+    """(K,) when each SFCW tone is sent. The signature tones go with the first."""
     return radio.tone_duration_s * np.arange(radio.tones, dtype=np.float64)
 
 

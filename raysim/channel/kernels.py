@@ -8,7 +8,7 @@ from raysim.arrays import Complexes, Floats, Ints
 
 @njit(cache=True)
 def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
-    """Counting sort: group g's rows become order[starts[g]:starts[g + 1]]. `starts` comes zeroed."""
+    """Counting sort into a zeroed `starts`: group g is order[starts[g]:starts[g + 1]]."""
     for group in groups:
         starts[group + 1] += 1
     total = 0

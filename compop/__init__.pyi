@@ -1,0 +1,14 @@
+from . import analysis as analysis
+from . import metrics as metrics
+from . import published as published
+from .capture import Capture as Capture
+from .capture import load_capture as load_capture
+from .errors import InputError as InputError
+from .estimate import Estimate as Estimate
+from .estimate import Mirror as Mirror
+from .estimate import Pose as Pose
+from .estimate import Vehicle as Vehicle
+from .estimate import VirtualImage as VirtualImage
+from .estimate import load_estimate as load_estimate
+from .estimator import locate as locate
+from .version import __version__ as __version__

@@ -1,0 +1,15 @@
+from .channel.response import frequency_response as frequency_response
+from .channel.response import impulse_response as impulse_response
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .scene.load import load_scene as load_scene
+from .scene.model import Scene as Scene
+from .tracing.paths import Paths as Paths
+from .tracing.trace import trace as trace
+from .validation.score import Score as Score
+from .validation.score import score as score
+from .validation.simulate import Simulation as Simulation
+from .validation.simulate import simulate as simulate
+from .validation.simulate import simulate_frames as simulate_frames
+from .validation.truth import Truth as Truth
+from .validation.truth import load_truth as load_truth

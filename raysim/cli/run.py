@@ -1,0 +1,69 @@
+"""`raysim run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from compop.terminal import estimate_rows, length_text, print_rows, working
+from raysim.cli.notices import warn_of_gaps
+from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
+
+if TYPE_CHECKING:
+    from raysim.validation.run import Result
+
+
+def run(
+    scene: SceneArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The folder to write.  [default: results/SCENE]"),
+    ] = None,
+    seed: SeedOption = 0,
+    render: Annotated[bool, typer.Option(help="Draw result.png.")] = True,
+    estimator: Annotated[
+        str,
+        typer.Option(
+            "--estimator",
+            "--method",
+            help="default, published, or your own: FILE.py:FUNCTION or MODULE:FUNCTION.",
+        ),
+    ] = "default",
+    settings: SetOption = None,
+) -> None:
+    """Trace a scene, simulate a capture, locate the vehicle, score it and draw it."""
+    from raysim.files import require_writable_folder
+
+    loaded = open_scene(scene, settings)
+    folder = output or Path("results", loaded.name)
+    require_writable_folder(folder)
+    with working() as progress:
+        from raysim.validation import run as job
+
+        result = job.run(loaded, seed, estimator=estimator, progress=progress)
+        result.save(folder)
+        if render:
+            from raysim.render.export import save_view
+
+            progress("Drawing")
+            save_view(result, folder / job.PICTURE)
+    warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
+    print_rows([*_rows(result), ("Wrote", str(folder))])
+
+
+def _rows(result: "Result") -> list[tuple[str, str]]:
+    score, truth = result.score, result.truth
+    routes = sum(len(each.routes) for each in truth.vehicles)
+    antennas = f"{len(truth.points_m)} × {len(truth.rx_positions_m)} antennas"
+    rows = [
+        ("Scene", f"{result.sketch.name}: {antennas}, {routes} route{'s' * (routes != 1)}"),
+        *estimate_rows(result.estimate),
+    ]
+    if score.estimated_points:
+        error = f"Hausdorff {length_text(score.hausdorff_m)}, RMS {length_text(score.rms_error_m)}"
+        if score.clock_error_s is not None:
+            error += f", clock {1e12 * score.clock_error_s:.3g} ps"
+        rows.append(("Error", error))
+    counts = f"{score.missed_points} missed of {score.true_points} detectable"
+    times = ", ".join(f"{stage} {time_s:.2f} s" for stage, time_s in score.times_s.items())
+    return [*rows, ("Antennas", f"{counts}, {score.false_points} false"), ("Time", times)]

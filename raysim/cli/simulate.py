@@ -1,0 +1,50 @@
+"""`raysim simulate`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compop.terminal import print_rows, working
+from raysim.cli.notices import warn_of_gaps
+from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
+from raysim.errors import InputError
+
+
+def simulate(
+    scene: SceneArgument,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="The capture: .npz, .mat, .sigmf or .sigmf-meta."),
+    ] = Path("capture.npz"),
+    seed: SeedOption = 0,
+    frames: Annotated[
+        int, typer.Option(min=1, help="Write this many numbered, phase-coherent captures.")
+    ] = 1,
+    frame_interval_s: Annotated[float, typer.Option(help="The time between frames.")] = 0.01,
+    settings: SetOption = None,
+) -> None:
+    """Make a noisy capture, with its truth beside it."""
+    from compop.capture import capture_suffix
+
+    truth_suffix = ".mat" if capture_suffix(output) == ".mat" else ".npz"
+    if not 0 < frame_interval_s < math.inf:
+        raise InputError(f"--frame-interval-s is {frame_interval_s}, and must be a positive time.")
+    loaded = open_scene(scene, settings)
+    written, arrived, complete = [], False, True
+    with working() as progress:
+        from raysim.validation.simulate import simulate_frames
+
+        times_s = [frame * frame_interval_s for frame in range(frames)]
+        for frame, made in enumerate(simulate_frames(loaded, times_s, seed, progress=progress)):
+            stem = output.stem if frames == 1 else f"{output.stem}_{frame:04d}"
+            files = output.with_stem(stem), output.with_name(f"{stem}.truth{truth_suffix}")
+            made.capture.save(files[0])
+            made.truth.save(files[1])
+            written.append(files)
+            arrived |= made.truth.anything_arrived
+            complete &= made.truth.complete
+    warn_of_gaps(loaded, arrived, complete)
+    more = f" and {frames - 1} more" if frames > 1 else ""
+    print_rows([("Capture", f"{written[0][0]}{more}"), ("Truth", f"{written[0][1]}{more}")])

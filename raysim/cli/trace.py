@@ -1,0 +1,46 @@
+"""`raysim trace`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compop.terminal import print_rows, working
+from raysim.cli.notices import warn_of_gaps
+from raysim.cli.options import SceneArgument, SetOption, open_scene
+
+
+def trace(
+    scene: SceneArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The path table to write: .npz or .mat.")
+    ] = Path("paths.npz"),
+    settings: SetOption = None,
+) -> None:
+    """Find the paths between every pair of antennas."""
+    import numpy as np
+
+    from raysim.files import array_file_suffix
+
+    array_file_suffix(output)
+    loaded = open_scene(scene, settings)
+    with working() as progress:
+        progress("Tracing")
+        from raysim.tracing.trace import trace as trace_scene
+
+        paths = trace_scene(loaded)
+    paths.save(output)
+    warn_of_gaps(loaded, len(paths) > 0, paths.complete)
+    by_bounces = [
+        (f"  {bounces}-bounce" if bounces else "  direct", f"{count:,}")
+        for bounces, count in enumerate(np.bincount(paths.bounces))
+    ]
+    print_rows(
+        [
+            ("Antennas", f"{len(paths.tx_positions_m)} × {len(paths.rx_positions_m)}"),
+            ("Paths", f"{len(paths):,}"),
+            *by_bounces,
+            ("Search", "complete" if paths.complete else "not proven complete"),
+            ("Wrote", str(output)),
+        ]
+    )

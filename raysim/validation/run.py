@@ -1,0 +1,122 @@
+"""The main job: trace, simulate, locate and score one scene, and keep the result in a folder."""
+
+import json
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from compop.capture import Capture, load_capture
+from compop.estimate import Estimate, load_estimate
+from compop.progress import Progress, silent
+from raysim.errors import InputError
+from raysim.files import FilePath, require_known_format, require_writable_folder
+from raysim.scene.model import Scene
+from raysim.tracing.paths import Paths
+from raysim.tracing.trace import trace_in_blocks
+from raysim.validation.estimators import resolve_estimator
+from raysim.validation.score import Score, score
+from raysim.validation.simulate import simulate_blocks
+from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
+from raysim.validation.truth import Truth, load_truth
+
+PICTURE = "result.png"
+_FILES = {
+    "capture": "capture.npz",
+    "truth": "truth.npz",
+    "estimate": "estimate.json",
+    "score": "score.json",
+    "sketch": "sketch.npz",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Everything that one run made."""
+
+    capture: Capture
+    truth: Truth
+    estimate: Estimate
+    score: Score
+    sketch: Sketch  # for pictures
+
+    def save(self, folder: FilePath) -> None:
+        """Write the folder. An earlier result there stays until the new one is wholly written."""
+        folder = Path(folder)
+        require_writable_folder(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+            for part, name in _FILES.items():
+                getattr(self, part).save(Path(staging, name))
+            if (folder / _FILES["sketch"]).exists():  # the picture is of that earlier result
+                (folder / PICTURE).unlink(missing_ok=True)
+            for name in _FILES.values():
+                Path(staging, name).replace(folder / name)
+
+
+def run(
+    scene: Scene,
+    seed: int = 0,
+    *,
+    estimator: str | Callable[[Capture], Any] = "default",
+    progress: Progress = silent,
+) -> Result:
+    """Simulate one capture, give the estimator that alone, and score its answer."""
+    locate = resolve_estimator(estimator)
+    times_s: dict[str, float] = defaultdict(float)
+    rays: list[Ray] = []
+
+    @contextmanager
+    def stage(name: str, doing: str) -> Iterator[None]:
+        progress(doing)
+        began_s = perf_counter()
+        yield
+        times_s[name] += perf_counter() - began_s
+
+    def traced() -> Iterator[Paths]:
+        blocks, done, total = trace_in_blocks(scene), 0, len(scene.rx_positions_m)
+        while done < total:
+            with stage("trace", f"Tracing from antenna {done} of {total}" if done else "Tracing"):
+                paths = next(blocks)
+            done += len(paths.rx_positions_m)
+            rays.extend(sample_rays(scene, paths))
+            with stage("channel", "Synthesising the channel"):
+                yield paths
+
+    capture, truth = simulate_blocks(scene, seed, traced())
+    with stage("locate", "Locating"):
+        estimate = locate(capture)
+    with stage("score", "Scoring"):
+        scored = score(estimate, truth)
+    timed = replace(scored, times_s=dict(times_s))
+    return Result(capture, truth, estimate, timed, sketch_scene(scene, rays))
+
+
+def load_result(folder: FilePath) -> Result:
+    """Read a folder that `raysim run` wrote."""
+    paths = {part: Path(folder, name) for part, name in _FILES.items()}
+    for path in paths.values():
+        if not path.is_file():
+            raise InputError(f"{folder}: is not a folder of `raysim run`: it lacks {path.name}.")
+    return Result(
+        load_capture(paths["capture"]),
+        load_truth(paths["truth"]),
+        load_estimate(paths["estimate"]),
+        _load_score(paths["score"]),
+        load_sketch(paths["sketch"]),
+    )
+
+
+def _load_score(path: Path) -> Score:
+    try:
+        stored = json.loads(path.read_bytes())
+        require_known_format(stored.pop("format"), path)
+        if stored["hausdorff_m"] is None:
+            stored["hausdorff_m"] = float("inf")
+        return Score(**stored)
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: is not a score ({error}).") from None
