@@ -5,3 +5,12 @@ MAX_INSTANCES = 1_000_000  # placed nodes of one mesh file
 MAX_FILE_BYTES = 2 * 1024**3  # of one file, or of an archive once unpacked
 MAX_ANTENNAS = 100_000  # of one device
 MAX_TABLE_BYTES = 64 * 1024**2  # of an antenna table
+
+MAX_SCENE_FILE_BYTES = 64 * 1024**2
+MAX_OBJECTS = 100_000
+MAX_SPREAD_ANTENNAS = 10_000  # spread evenly over one body
+MAX_ANTENNA_PAIRS = 100_000_000
+MAX_TONES = 100_000
+MAX_SAMPLES = 200_000_000  # of one capture: receive antennas times tones
+MAX_BOUNCES = 10
+MAX_COORDINATE_M = 1e8  # float64 still resolves 15 nm here

@@ -1,29 +1,68 @@
-"""A scene as the tracer sees it: everything loaded, placed and in world coordinates."""
+"""A scene as the tracer sees it: everything loaded, placed and in world coordinates.
+
+Each class checks its fields when it is made, and takes lists for arrays and tuples.
+"""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field, InstanceOf, PlainValidator
 
 from raysim.arrays import Floats
-from raysim.em.materials import Material
-from raysim.geometry.mesh import Mesh
+from raysim.errors import InputError
+from raysim.scene import limits
+from raysim.scene.checks import (
+    CheckedMaterials,
+    CheckedMesh,
+    Orientations,
+    Patterns,
+    Polarisation,
+    require_at_most,
+    require_unique_names,
+)
+from raysim.scene.values import (
+    AntennaPoints,
+    CreaseAngle,
+    Decibels,
+    Direction,
+    Flag,
+    Index,
+    Indices,
+    Name,
+    NonNegative,
+    Positive,
+    Real,
+    Vector,
+    as_points,
+    check_fields,
+    suggestion,
+)
 
-Vector = tuple[float, float, float]
 AT_REST: Vector = (0.0, 0.0, 0.0)
+_LOWEST_HZ = 1e6  # anything lower was meant as GHz or MHz
 
 
 @dataclass(frozen=True)
 class Radio:
     """The stepped-frequency comb, and its noise: by `snr_db`, by a link budget, or none."""
 
-    start_hz: float = 57e9
-    step_hz: float = 11.72e6
-    tones: int = 256
-    snr_db: float | None = None
-    tx_power_dbm: float | None = None  # of one antenna's SFCW tone
-    noise_figure_db: float = 0.0
-    tone_duration_s: float = 1e-6  # sets a sample's noise bandwidth, and the sweep's length
+    start_hz: Positive = 57e9
+    step_hz: Positive = 11.72e6
+    tones: Annotated[Index, Field(ge=1, le=limits.MAX_TONES)] = 256
+    snr_db: Decibels | None = None
+    tx_power_dbm: Decibels | None = None  # of one antenna's SFCW tone
+    noise_figure_db: Annotated[Decibels, Field(ge=0)] = 0.0
+    tone_duration_s: Positive = 1e-6  # sets a sample's noise bandwidth, and the sweep's length
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.start_hz < _LOWEST_HZ:
+            raise InputError(f"start_hz is {self.start_hz:g} Hz. Give it in hertz: 57 GHz is 57e9.")
+        if self.snr_db is not None and self.tx_power_dbm is not None:
+            raise InputError("snr_db and tx_power_dbm both set the noise. Keep one.")
+        if self.noise_figure_db and self.tx_power_dbm is None:
+            raise InputError("noise_figure_db needs tx_power_dbm. Add that, in place of snr_db.")
 
     @property
     def frequencies_hz(self) -> Floats:
@@ -45,80 +84,161 @@ class Radio:
 class Propagation:
     """Which paths to find, and by which physics."""
 
-    max_bounces: int = 2
+    max_bounces: Annotated[Index, Field(le=limits.MAX_BOUNCES)] = 2
     model: Literal["physical", "mirror"] = "physical"
-    atmosphere: bool = False
+    atmosphere: Flag = False
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True)
 class Impairments:
     """How the radios fall short of ideal. Everything is off by default."""
 
-    motion_within_capture: bool = False  # each tone sees the scene at its own time
-    phase_noise_linewidth_hz: float = 0.0
-    antenna_gain_std_db: float = 0.0
-    antenna_phase_std_deg: float = 0.0
-    rx_position_std_m: float = 0.0  # error, on each axis, of the positions a capture states
-    adc_bits: int | None = None
+    motion_within_capture: Flag = False  # each tone sees the scene at its own time
+    phase_noise_linewidth_hz: NonNegative = 0.0
+    antenna_gain_std_db: NonNegative = 0.0
+    antenna_phase_std_deg: NonNegative = 0.0
+    rx_position_std_m: NonNegative = 0.0  # error, on each axis, of the positions a capture states
+    adc_bits: Annotated[Index, Field(ge=1, le=32)] | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True, eq=False)
 class SceneObject:
     """A body that reflects and blocks."""
 
-    name: str
-    mesh: Mesh
-    materials: tuple[Material, ...]  # one for each of mesh.part_names
+    name: Name
+    mesh: CheckedMesh
+    materials: CheckedMaterials  # one for each of mesh.part_names; a single one serves them all
     velocity_m_s: Vector = AT_REST
-    crease_deg: float = 30.0  # faces that meet at less than this may be one curved surface
+    crease_deg: CreaseAngle = 30.0  # faces that meet at less than this may be one curved surface
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        parts, given = len(self.mesh.part_names), len(self.materials)
+        if given == 1:
+            object.__setattr__(self, "materials", self.materials * parts)
+        elif given != parts:
+            raise InputError(
+                f'object "{self.name}" has {parts} parts and {given} materials. '
+                "Give one material, or one for each of mesh.part_names."
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class Antennas:
     """The antennas of one device."""
 
-    positions_m: Floats  # (N, 3)
+    positions_m: AntennaPoints  # (N, 3)
     # (N, 3, 3) columns: each antenna's boresight, left and up. None is the world's x, y and z.
-    orientations: Floats | None = None
-    pattern: str = "isotropic"
-    polarisation: str = "vertical"
+    orientations: Orientations | None = None
+    pattern: Patterns = "isotropic"  # one name, or one for each antenna
+    polarisation: Polarisation = "vertical"
     velocity_m_s: Vector = AT_REST
-    mounted_on: str | None = None  # the object that carries and shades them
+    mounted_on: Name | None = None  # the object that carries and shades them
     # The carrier's skin this near an antenna is part of its pattern, and adds no image of it.
-    backing_radius_m: float = 0.0
+    backing_radius_m: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        count = len(self.positions_m)
+        for name, values in (("orientations", self.orientations), ("pattern", self.patterns)):
+            if values is not None and len(values) != count:
+                raise InputError(
+                    f"Antennas.{name} has {len(values)} entries for {count} antennas. "
+                    "Give one for each."
+                )
+
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        """(N,) the name of each antenna's pattern."""
+        if isinstance(self.pattern, str):
+            return (self.pattern,) * len(self.positions_m)
+        return self.pattern
+
+
+def _as_antennas(value: Any) -> Antennas:
+    return value if isinstance(value, Antennas) else Antennas(as_points(value))
+
+
+CheckedAntennas = Annotated[Antennas, PlainValidator(_as_antennas)]  # bare positions will do
 
 
 @dataclass(frozen=True, eq=False)
 class Transmitter:
     """A vehicle's transmit antennas, which share one clock."""
 
-    name: str
-    antennas: Antennas
-    signature_antennas: tuple[int, ...] = ()  # rows of antennas; empty: the two farthest apart
-    clock_offset_s: float = 0.0
-    random_phases: bool = False  # give each antenna its own phase, drawn from the seed
-    frequency_offset_hz: float = 0.0
+    name: Name
+    antennas: CheckedAntennas
+    signature_antennas: Indices = ()  # rows of antennas; empty: the two farthest apart
+    clock_offset_s: Real = 0.0
+    random_phases: Flag = False  # give each antenna its own phase, drawn from the seed
+    frequency_offset_hz: Real = 0.0
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        rows, count = self.signature_antennas, len(self.antennas.positions_m)
+        if any(row >= count for row in rows):
+            raise InputError(
+                f"signature_antennas names row {max(rows)}, and there are {count} antennas. "
+                f"Give rows from 0 to {count - 1}."
+            )
+        if len(set(rows)) < len(rows):
+            raise InputError(f"signature_antennas {list(rows)} repeats a row. Name each once.")
 
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
     """The sensing vehicle's array."""
 
-    antennas: Antennas
-    facing: Vector | None = None  # a hint for the estimator, not a pattern
+    antennas: CheckedAntennas
+    facing: Direction | None = None  # a hint for the estimator, not a pattern
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     """Objects, radios and settings."""
 
-    transmitters: tuple[Transmitter, ...]
-    receiver: Receiver
-    objects: tuple[SceneObject, ...] = ()
-    radio: Radio = field(default_factory=Radio)
-    propagation: Propagation = field(default_factory=Propagation)
-    impairments: Impairments = field(default_factory=Impairments)
-    name: str = "scene"
+    transmitters: tuple[InstanceOf[Transmitter], ...]
+    receiver: InstanceOf[Receiver]
+    objects: tuple[InstanceOf[SceneObject], ...] = ()
+    radio: InstanceOf[Radio] = field(default_factory=Radio)
+    propagation: InstanceOf[Propagation] = field(default_factory=Propagation)
+    impairments: InstanceOf[Impairments] = field(default_factory=Impairments)
+    name: Name = "scene"
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if not self.transmitters:
+            raise InputError("the scene has no transmitter. Add one.")
+        require_unique_names("transmitter", [each.name for each in self.transmitters])
+        require_unique_names("object", [each.name for each in self.objects])
+        self._check_carriers()
+        self._check_size()
+
+    def _check_carriers(self) -> None:
+        names = [each.name for each in self.objects]
+        for antennas in (self.receiver.antennas, *(each.antennas for each in self.transmitters)):
+            if (carrier := antennas.mounted_on) is not None and carrier not in names:
+                raise InputError(
+                    f'mounted_on: no object is named "{carrier}". {suggestion(carrier, names)}'
+                )
+
+    def _check_size(self) -> None:
+        receiving = len(self.rx_positions_m)
+        pairs = receiving * len(self.tx_positions_m)
+        require_at_most(pairs, limits.MAX_ANTENNA_PAIRS, "pairs of antennas")
+        samples = receiving * self.radio.tones
+        require_at_most(samples, limits.MAX_SAMPLES, "samples (receive antennas times tones)")
+        triangles = sum(len(each.mesh.faces) for each in self.objects)
+        require_at_most(triangles, limits.MAX_TRIANGLES, "triangles")
 
     @property
     def tx_positions_m(self) -> Floats:

@@ -1,0 +1,87 @@
+"""From an `[[object]]` table to its mesh and materials, and then to its place in the world."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from raysim.errors import InputError, InputWarning
+from raysim.geometry.mesh import Mesh
+from raysim.scene import primitives
+from raysim.scene.meshes import read_mesh_file, shape_warnings
+from raysim.scene.model import SceneObject
+from raysim.scene.own_materials import MaterialLibrary
+from raysim.scene.part_materials import VEHICLE, map_parts
+from raysim.scene.pose import Pose
+from raysim.scene.spec.objects import SHAPES, ObjectSpec
+from raysim.scene.vehicles import VEHICLES, vehicle
+
+_VEHICLE_WORD = re.compile(
+    r"(?<![a-z])(car|vehicle|sedan|hatchback|suv|van|bus|truck|lorry|pickup)(?![a-z])"
+)
+
+
+def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> Mesh:
+    """The object's mesh in its own frame. `where` heads any warning."""
+    if isinstance(spec.mesh, Mesh):
+        return spec.mesh
+    if spec.mesh is None:
+        return _shape(spec)
+    path = Path(spec.mesh)
+    if path.name in SHAPES and not path.exists():
+        raise InputError(f'there is no file "{path.name}". Write shape = "{path.name}".')
+    file = read_mesh_file(
+        path,
+        spec.units,
+        spec.up,
+        forward=spec.forward,
+        length_m=spec.length_m,
+        on_ground=bool(spec.on_ground),
+    )
+    for doubt in shape_warnings(file, wears_antennas or _seems_a_vehicle(spec, file.mesh)):
+        warnings.warn(f"{where}: {doubt}", InputWarning, stacklevel=2)
+    return file.mesh
+
+
+def place_object(spec: ObjectSpec, mesh: Mesh, library: MaterialLibrary) -> SceneObject:
+    """The object as the tracer sees it."""
+    names = _material_names(spec, mesh)
+    found = {name: library.find(name, spec.extrapolate) for name in dict.fromkeys(names)}
+    if spec.roughness_m is not None:
+        found = {name: replace(each, roughness_m=spec.roughness_m) for name, each in found.items()}
+    pose = Pose.of(spec)
+    return SceneObject(
+        spec.name,
+        mesh.moved(pose.rotation, pose.position_m),
+        tuple(found[name] for name in names),
+        spec.velocity_m_s,
+        spec.crease_deg,
+    )
+
+
+def _shape(spec: ObjectSpec) -> Mesh:
+    if spec.shape in VEHICLES:
+        return vehicle(spec.shape, spec.length_m)
+    sizes_m = spec.size_m or filter(None, (spec.radius_m, spec.height_m))
+    return primitives.PRIMITIVES[str(spec.shape)](*sizes_m)
+
+
+def _seems_a_vehicle(spec: ObjectSpec, mesh: Mesh) -> bool:
+    """Whether the table speaks of a whole vehicle. A part of one, or a car park, does not."""
+    if spec.material == VEHICLE or spec.forward is not None:
+        return True
+    has_wheels = any(re.search("wheel|tyre|tire", part.lower()) for part in mesh.part_names)
+    return has_wheels or bool(_VEHICLE_WORD.fullmatch(spec.name.lower().rstrip("0123456789_- ")))
+
+
+def _material_names(spec: ObjectSpec, mesh: Mesh) -> tuple[str, ...]:
+    fallback = spec.material or (VEHICLE if spec.shape in VEHICLES else "")
+    names = map_parts(mesh.part_names, fallback, spec.materials)
+    if "" in names:
+        part = mesh.part_names[names.index("")]
+        subject = f'part "{part}" has' if spec.materials else "it has"
+        raise InputError(
+            f'{subject} no material. Add one, such as material = "metal" or "concrete"; or '
+            f'"{VEHICLE}", which picks paint, glass and rubber by the names of the parts.'
+        )
+    return names

@@ -1,0 +1,47 @@
+"""From a checked scene file to the scene: read the meshes, place the objects, mount the radios."""
+
+from raysim.scene.bodies import own_mesh, place_object
+from raysim.scene.checks import require_at_most
+from raysim.scene.devices import Carrier, place_receiver, place_transmitter
+from raysim.scene.limits import MAX_TRIANGLES
+from raysim.scene.messages import within
+from raysim.scene.model import Scene, SceneObject
+from raysim.scene.own_materials import MaterialLibrary
+from raysim.scene.pose import Pose
+from raysim.scene.spec.devices import SurfaceLayout
+from raysim.scene.spec.scene import SceneSpec
+
+
+def build_scene(spec: SceneSpec, label: str) -> Scene:
+    """The scene that `spec` describes. `label` names its file in warnings."""
+    objects, carriers = _objects(spec, label)
+    centre_hz = spec.radio.centre_hz
+    transmitters = []
+    for each in spec.transmitter:
+        with within(f'transmitter "{each.name}"'):
+            transmitters.append(place_transmitter(each, carriers.get(each.on), centre_hz))
+    assert spec.receiver is not None  # the file is refused without one
+    with within("receiver"):
+        receiver = place_receiver(spec.receiver, carriers.get(spec.receiver.on), centre_hz)
+    settings = spec.radio, spec.propagation, spec.impairments
+    return Scene(tuple(transmitters), receiver, tuple(objects), *settings, name=spec.name)
+
+
+def _objects(spec: SceneSpec, label: str) -> tuple[list[SceneObject], dict[str | None, Carrier]]:
+    library = MaterialLibrary(spec.material, spec.radio)
+    devices = spec.devices().values()
+    ridden = {device.on for device in devices}
+    covered = {device.on for device in devices if isinstance(device.antennas, SurfaceLayout)}
+    objects: list[SceneObject] = []
+    carriers: dict[str | None, Carrier] = {}
+    triangles = 0
+    for each in spec.object:
+        where = f'object "{each.name}"'
+        with within(where):
+            mesh = own_mesh(each, f"{label}: {where}", each.name in covered)
+            triangles += len(mesh.faces)
+            require_at_most(triangles, MAX_TRIANGLES, "triangles so far")
+            objects.append(place_object(each, mesh, library))
+        if each.name in ridden:
+            carriers[each.name] = Carrier(mesh, Pose.of(each), each.velocity_m_s)
+    return objects, carriers

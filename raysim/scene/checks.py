@@ -1,0 +1,117 @@
+"""Checks on the meshes, materials and antenna frames that a scene is made of."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from raysim.arrays import Floats, Ints
+from raysim.em.antennas import PATTERNS, POLARISATIONS
+from raysim.em.materials import Material, Medium
+from raysim.errors import InputError
+from raysim.geometry.mesh import Mesh
+from raysim.scene.messages import shown
+from raysim.scene.values import Name, as_numbers, as_points, known_name, one_of
+
+
+def require_unique_names(kind: str, names: Sequence[str]) -> None:
+    """Refuse a name that stands twice."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'{count} {kind}s are named "{name}". Give each its own name.')
+
+
+def require_at_most(count: int, limit: int, things: str) -> None:
+    """Refuse a scene that passes one of the limits."""
+    if count > limit:
+        raise InputError(
+            f"the scene has {count:,} {things}, and the limit is {limit:,}. Use fewer."
+        )
+
+
+def _rows_of(value: Any, count: int, name: str, target: str) -> Ints:
+    rows = np.asarray(value)
+    if rows.size == 0:
+        raise ValueError(f"{name} is empty. Give at least one triangle.")
+    if rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count:
+        raise ValueError(f"{name} must be rows of {target}: whole numbers from 0 to {count - 1}.")
+    return np.ascontiguousarray(rows, dtype=np.int64)
+
+
+def as_mesh(value: Any) -> Mesh:
+    """A sound mesh, with its arrays in the types that kernels expect."""
+    if not isinstance(value, Mesh):
+        raise ValueError(f"must be a Mesh, not {shown(value)}. See Mesh.from_arrays and read_mesh.")
+    try:
+        vertices_m = as_points(value.vertices_m)
+    except ValueError as error:
+        raise ValueError(f"vertices_m {error}") from None
+    faces = _rows_of(value.faces, len(vertices_m), "faces", "vertices_m")
+    parts = _rows_of(value.face_parts, len(value.part_names), "face_parts", "part_names")
+    if faces.ndim != 2 or faces.shape[1] != 3:
+        raise ValueError(f"faces has shape {faces.shape}, and needs (F, 3). Give triangles.")
+    if parts.shape != (len(faces),):
+        raise ValueError(f"face_parts has shape {parts.shape}. Give one entry for each face.")
+    normals = value.corner_normals
+    if normals is not None:
+        normals = as_numbers(normals, "a normal for each corner")
+        if normals.shape != (len(faces), 3, 3):
+            raise ValueError(f"corner_normals has shape {normals.shape}, and needs (F, 3, 3).")
+    return Mesh(vertices_m, faces, parts, tuple(value.part_names), normals)
+
+
+def _is_passive(medium: Medium) -> bool:
+    finite = bool(np.isfinite(astuple(medium)).all())
+    return finite and medium.permittivity > 0 and medium.conductivity_s_m >= 0
+
+
+def _check_material(material: Any) -> None:
+    if not isinstance(material, Material):
+        raise ValueError(
+            f"must hold Material objects, not {shown(material)}. To use a built-in material by "
+            "name, give load_scene a dict, or look it up with find_material."
+        )
+    media = [layer.medium for layer in material.layers]
+    media += [] if material.substrate is None else [material.substrate]
+    lengths_m = [material.roughness_m, *(layer.thickness_m for layer in material.layers)]
+    if not media:
+        raise ValueError(f'"{material.name}" is made of nothing. Give it a substrate or a layer.')
+    if not all(map(_is_passive, media)) or not all(0 <= each < np.inf for each in lengths_m):
+        raise ValueError(
+            f'"{material.name}" needs finite numbers: a permittivity above 0, and no negative '
+            "conductivity, thickness or roughness."
+        )
+
+
+def _materials(value: Any) -> tuple[Material, ...]:
+    materials = tuple(value) if isinstance(value, list | tuple) else (value,)
+    for material in materials:
+        _check_material(material)
+    return materials
+
+
+def _orientations(value: Any) -> Floats:
+    frames = as_numbers(value, "a 3 × 3 rotation for each antenna")
+    if frames.shape[1:] != (3, 3):
+        raise ValueError(f"has shape {frames.shape}, and needs (N, 3, 3).")
+    is_orthonormal = np.allclose(frames.transpose(0, 2, 1) @ frames, np.eye(3), atol=1e-5)
+    if not is_orthonormal or (np.linalg.det(frames) < 0).any():
+        raise ValueError("must be rotations: unit columns boresight, left and up, right-handed.")
+    return frames
+
+
+def _patterns(value: Any) -> str | tuple[str, ...]:
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(known_name(str(name), PATTERNS) for name in value)
+    return known_name(str(value), PATTERNS)
+
+
+CheckedMesh = Annotated[Mesh, PlainValidator(as_mesh)]
+CheckedMaterials = Annotated[tuple[Material, ...], PlainValidator(_materials)]
+Orientations = Annotated[Floats, PlainValidator(_orientations)]
+Pattern = Annotated[Name, one_of(PATTERNS)]
+Patterns = Annotated[str | tuple[str, ...], PlainValidator(_patterns)]
+Polarisation = Annotated[Name, one_of(POLARISATIONS)]

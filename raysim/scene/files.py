@@ -1,0 +1,114 @@
+"""Finding a scene file, reading its tables, and finding the files that it names."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from raysim.errors import InputError
+from raysim.scene.limits import MAX_SCENE_FILE_BYTES
+from raysim.scene.text import find_file, read_text
+from raysim.scene.values import nearest
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package when installed from a wheel; beside it in a checkout.
+_SHIPPED_FOLDERS = (_PACKAGE / "shipped_scenes", _PACKAGE.parent / "scenes")
+_MESH_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae", ".3mf")
+_QUOTED_PATH = re.compile(r"""(\b(?:mesh|antennas|file)"?[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)""")
+_REMEDIES = (
+    (r"[“”‘’„]", "Use plain quotes (\") in place of a word processor's."),
+    (r"=\s*[-+]?\d+,\d+\s*(#|$)", "Write decimals with a point."),
+    (r"=\s*[-+\d.e]+\s*[A-Za-zµ°]+\s*(#|$)", "Give a bare number, in the unit that the key names."),
+    (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "Write true or false."),
+    (r"[=\[,]\s*[-+]?\.\d|\d\.\s*([,\]]|$)", "Put a digit on both sides of a decimal point."),
+    (r"=\s*[A-Za-z]", "Put text in quotes."),
+    (r"^\s*\[(object|transmitter)\]", "Write double brackets, as in [[object]]."),
+)
+
+
+def shipped_scenes() -> dict[str, Path]:
+    """The files of the scenes that come with raysim, by name."""
+    folder = next((each for each in _SHIPPED_FOLDERS if each.is_dir()), _SHIPPED_FOLDERS[0])
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_scene(source: str | PathLike[str]) -> Path:
+    """The file that `source` names. A file of one's own goes before a shipped scene."""
+    path, shipped = Path(source), shipped_scenes()
+    try:
+        if path.is_file():
+            return path
+        if str(path) in shipped:
+            return shipped[str(path)]
+        if (path / "scene.toml").is_file():
+            return path / "scene.toml"
+    except (OSError, ValueError):
+        pass
+    meant = nearest(path.stem, shipped) if len(path.parts) == 1 else None
+    raise InputError(
+        f"{source}: there is no such scene file. "
+        + (f'Did you mean "{meant}"? ' if meant else "Check the path. ")
+        + f"The shipped scenes are {', '.join(shipped)}."
+    )
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The TOML in `path`. A backslash in a file's name is a separator, never an escape."""
+    if path.suffix.lower() in _MESH_SUFFIXES:
+        raise InputError(
+            f'{path}: this is a mesh, not a scene. Name it in a scene file: mesh = "{path.name}".'
+        )
+    text = _QUOTED_PATH.sub(_with_slashes, read_text(path, MAX_SCENE_FILE_BYTES))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_syntax_fault(str(error), text)}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a value is too long or too deeply nested. Check it.") from None
+
+
+def with_full_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A copy of the scene's tables in which every file's name is absolute."""
+
+    def anchored(node: Any, keys: tuple[str, ...]) -> Any:
+        if isinstance(node, list | tuple) and keys[0] != "file":
+            return [anchored(each, keys) for each in node]
+        if not isinstance(node, Mapping) or keys[0] not in node:
+            return node
+        value = node[keys[0]]
+        if isinstance(value, str | PathLike) and value and not str(value).startswith("sionna:"):
+            value = str(find_file(folder, fspath(value)))
+        elif keys[1:] and isinstance(value, Mapping):
+            value = anchored(value, keys[1:])
+        return {**node, keys[0]: value}
+
+    result = dict(table)
+    antennas = ("antennas", "file")
+    for name, keys in (("object", ("mesh",)), ("transmitter", antennas), ("receiver", antennas)):
+        if name in result:
+            result[name] = anchored(result[name], keys)
+    return result
+
+
+def _with_slashes(match: re.Match[str]) -> str:
+    path = match[2]
+    if re.search(r"\\u[0-9a-fA-F]{4}", path) or "\\\\" in path[1:]:  # escaped by a TOML writer
+        return match[0]
+    return match[1] + path.replace("\\", "/")
+
+
+def _syntax_fault(reason: str, text: str) -> str:
+    found = re.search(r" \(at line (\d+), column \d+\)", reason)
+    if found is None:
+        return f"not valid TOML: {reason}. Check for an unclosed quote or bracket."
+    line = text.split("\n")[int(found[1]) - 1].strip()[:80]
+    if not line.isprintable() and "\t" not in line:
+        return "this is not a text file. Give a scene in TOML."
+    remedies = (remedy for pattern, remedy in _REMEDIES if re.search(pattern, line))
+    if reason.startswith(("Cannot overwrite", "Cannot declare")) and "[object]" not in line:
+        remedy = "Give each key and table once."
+    else:
+        remedy = next(remedies, "Correct that line.")
+    return f"line {found[1]} ({line}) is not valid TOML: {reason[: found.start()]}. {remedy}"

@@ -1,0 +1,124 @@
+"""`[[object]]`: a body that reflects and blocks."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
+
+from raysim.geometry.mesh import Mesh
+from raysim.scene.checks import as_mesh
+from raysim.scene.spec.table import FileName, Placed, known_keys
+from raysim.scene.values import PLAIN, CreaseAngle, Flag, Length, Name, NonNegative, one_of
+from raysim.scene.vehicles import VEHICLES
+
+SIDES_OF_SHAPE = {
+    "plane": ("length", "width"),
+    "wall": ("length", "height"),
+    "box": ("length", "width", "height"),
+}
+_NEEDED_KEYS = {
+    **dict.fromkeys(SIDES_OF_SHAPE, ("size_m",)),
+    "sphere": ("radius_m",),
+    "cylinder": ("radius_m", "height_m"),
+}
+SHAPES = (*_NEEDED_KEYS, *VEHICLES)
+_FILE_KEYS = ("units", "up", "forward", "length_m", "on_ground")
+_GEOMETRY_KEYS = ("size_m", "radius_m", "height_m", *_FILE_KEYS)
+_MESH_KEYS = ("vertices_m", "faces", "face_parts", "part_names", "corner_normals")
+
+
+def _mesh_from_table(value: Any) -> Mesh:
+    if isinstance(value, Mesh):
+        return as_mesh(value)
+    table = known_keys(value, _MESH_KEYS)
+    if "vertices_m" not in table or "faces" not in table:
+        raise ValueError("needs vertices_m and faces.")
+    table.setdefault("face_parts", np.zeros(np.shape(table["faces"])[:1], dtype=np.int64))
+    table.setdefault("part_names", ("",))
+    return as_mesh(Mesh(**table))
+
+
+def _mesh_as_table(mesh: Mesh) -> dict[str, Any]:
+    values = {key: getattr(mesh, key) for key in _MESH_KEYS}
+    return {key: np.asarray(value).tolist() for key, value in values.items() if value is not None}
+
+
+_InlineMesh = Annotated[
+    Mesh,
+    PlainValidator(_mesh_from_table),
+    WithJsonSchema({"type": "object", "required": ["vertices_m", "faces"]}),
+]
+MeshSource = Annotated[
+    Annotated[FileName, Tag("<file>")] | Annotated[_InlineMesh, Tag("<arrays>")],
+    Discriminator(lambda value: "<arrays>" if isinstance(value, Mesh | Mapping) else "<file>"),
+    PlainSerializer(lambda value: _mesh_as_table(value) if isinstance(value, Mesh) else value),
+]
+
+
+class ObjectSpec(Placed):
+    """A mesh or a built-in shape, with its materials and its pose."""
+
+    name: Name
+    mesh: MeshSource | None = None
+    """A mesh file, a Sionna scene, or a table of `vertices_m` and `faces`."""
+    shape: Annotated[Name, one_of(SHAPES)] | None = None
+    """A built-in shape or vehicle, in place of `mesh`."""
+    size_m: Annotated[tuple[Length, ...], PLAIN] | None = None
+    """Of a plane: length and width. Of a wall: length and height. Of a box: all three."""
+    radius_m: Length | None = None
+    """Of a sphere or a cylinder."""
+    height_m: Length | None = None
+    """Of a cylinder."""
+    units: Name | None = None
+    """The mesh file's unit of length: m, cm, mm, um, km, in or ft."""
+    up: Name | None = None
+    """The mesh file's axis that points up, such as "y"."""
+    forward: Name | None = None
+    """The mesh file's axis along which the vehicle faces, such as "-y"."""
+    length_m: Length | None = None
+    """Scale a mesh file or a built-in vehicle to this length."""
+    on_ground: Flag | None = None
+    """Stand the mesh file's lowest point on `position_m`, with its footprint centred there."""
+    material: Name | None = None
+    """For every part that `materials` does not name. "vehicle" picks by each part's name."""
+    materials: dict[Name, Name] = Field(default_factory=dict)
+    """From part names, or patterns such as "*glass*", to materials."""
+    roughness_m: NonNegative | None = None
+    """RMS height of every part, in place of its material's own."""
+    extrapolate: Flag = False
+    """Use built-in materials outside the frequencies for which they are tabulated."""
+    crease_deg: CreaseAngle = 30.0
+    """Faces that meet at less than this may be one curved surface."""
+
+    @model_validator(mode="after")
+    def _keys_suit_the_source(self) -> Self:
+        if self.mesh is not None and self.shape is not None:
+            raise ValueError("has both mesh and shape. Keep one.")
+        if self.mesh is None and self.shape is None:
+            raise ValueError(f'needs mesh = "FILE", or a shape: {", ".join(SHAPES)}.')
+        needed = _NEEDED_KEYS.get(self.shape or "", ())
+        if self.shape is not None:
+            source, allowed = f'shape "{self.shape}"', needed or ("length_m",)
+        elif isinstance(self.mesh, str):
+            source, allowed = "a mesh file", _FILE_KEYS
+        else:
+            source, allowed = "a mesh given as arrays", ()
+        for key in self.given(*_GEOMETRY_KEYS):
+            if key not in allowed:
+                remedy = f"It takes {', '.join(allowed)}." if allowed else "Remove it."
+                raise ValueError(f"{key} does not apply to {source}. {remedy}")
+        sides = SIDES_OF_SHAPE.get(self.shape or "")
+        if sides and len(self.size_m or ()) != len(sides):
+            raise ValueError(f"{source} needs size_m = [{', '.join(sides)}].")
+        if len(self.given(*needed)) < len(needed):
+            raise ValueError(f"{source} needs {' and '.join(needed)}.")
+        return self

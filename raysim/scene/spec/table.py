@@ -1,0 +1,86 @@
+"""What every table of a scene file has in common."""
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from raysim.scene.messages import shown
+from raysim.scene.model import AT_REST, Impairments, Propagation, Radio
+from raysim.scene.values import Name, Real, Vector, nearest
+
+SETTINGS = {"radio": Radio, "propagation": Propagation, "impairments": Impairments}
+_HOME_OF_SETTING = {
+    field.name: table for table, kind in SETTINGS.items() for field in dataclasses.fields(kind)
+}
+_OTHER_WORDS = {
+    "frequency": "start_hz",
+    "frequency_hz": "start_hz",
+    "max_depth": "max_bounces",
+    "max_reflections": "max_bounces",
+    "file": "mesh",
+    "scale": "length_m",
+    "heading_deg": "yaw_deg",
+    "rotation": "yaw_deg",
+    "tx": "transmitter",
+    "rx": "receiver",
+}
+
+FileName = Annotated[Name, BeforeValidator(lambda v: fspath(v) if isinstance(v, PathLike) else v)]
+
+
+def known_keys(table: Any, keys: Collection[str]) -> dict[str, Any]:
+    """`table` as a dict, if it holds no key but `keys`."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"must be one table of keys, not {shown(table)}.")
+    for key in map(str, table):
+        if key in keys:
+            continue
+        if key in _HOME_OF_SETTING:
+            remedy = f"It belongs in [{_HOME_OF_SETTING[key]}]."
+        elif (meant := _OTHER_WORDS.get(key)) in keys or (meant := nearest(key, keys)):
+            remedy = f'Did you mean "{meant}"?'
+        else:
+            remedy = f"The keys here are {', '.join(keys)}."
+        raise ValueError(f'unknown key "{key}". {remedy}')
+    return dict(table)
+
+
+def settings_keys(kind: Any) -> BeforeValidator:
+    """The annotation of a table whose keys are the fields of the dataclass `kind`."""
+    keys = [field.name for field in dataclasses.fields(kind)]
+    return BeforeValidator(lambda v: v if isinstance(v, kind) else known_keys(v, keys))
+
+
+class Table(BaseModel):
+    """A table that refuses unknown keys, and offers the nearest right one."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, table: Any) -> Any:
+        return known_keys(table, cls.model_fields)
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of `keys` that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+class Placed(Table):
+    """A thing with a pose. It is rolled, then pitched, then yawed, then moved."""
+
+    position_m: Vector = AT_REST
+    """Where its own origin stands."""
+    yaw_deg: Real = 0.0
+    """Turn about z, from +x toward +y."""
+    pitch_deg: Real = 0.0
+    """Turn about y. Positive lowers the nose (ISO 8855)."""
+    roll_deg: Real = 0.0
+    """Turn about x. Positive raises the left side."""
+    velocity_m_s: Vector = AT_REST
+    """In world axes."""
