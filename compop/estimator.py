@@ -1,0 +1,52 @@
+"""`locate`: from a capture to the vehicles in it."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from compop.capture import Capture
+from compop.errors import InputError
+from compop.estimate import Estimate
+from compop.imaging.find import find_sources
+from compop.mirrors.priors import Priors
+from compop.mirrors.vehicles import describe, fit_models, sharpened
+from compop.progress import Progress, silent
+
+
+def locate(
+    capture: Capture,
+    *,
+    method: Literal["default", "published"] = "default",
+    receiver_height_m: float | None = None,
+    search_region_m: ArrayLike | None = None,
+    antenna_layout_m: ArrayLike | None = None,
+    progress: Progress = silent,
+) -> Estimate:
+    """Find the antennas of every vehicle in a capture, whether in view or heard only in mirrors.
+
+    Read each vehicle's `status` before its points. The default method can use what else is known:
+
+    - `receiver_height_m`: the height of the array's centre above a level road.
+    - `search_region_m`: (2, 3) the lowest and highest corners of a box that holds the vehicles.
+    - `antenna_layout_m`: (N, 3) the target's antennas in its own frame, which gives its pose.
+    """
+    capture.require_locatable()
+    priors = Priors.checked(receiver_height_m, search_region_m, antenna_layout_m)
+    if method == "published":
+        return _as_published(capture, priors, progress)
+    if method != "default":
+        raise InputError(f'method is {method!r}, and must be "default" or "published".')
+
+    sources = find_sources(priors.faced(capture), progress)
+    progress("Fitting mirrors")
+    models = [sharpened(model, sources) for model in fit_models(sources, priors)]
+    return Estimate(describe(models, sources, priors, capture.step_hz), method)
+
+
+def _as_published(capture: Capture, priors: Priors, progress: Progress) -> Estimate:
+    from compop import published
+
+    for name, value in vars(priors).items():
+        if value is not None:
+            raise InputError(f"the published method cannot use {name}. Leave it out.")
+    return published.locate(capture, progress=progress)

@@ -1,0 +1,212 @@
+"""Sharpens a fit with the carrier's phase, where the data bear that out.
+
+A source's phase is ψ = α (its antenna's) + β (its route's) − k R. The differences between an
+antenna's images measure its paths to a hundredth of a wavelength, but only modulo a wavelength,
+and its position is not known well enough to tell the whole numbers. So each antenna's likelihood
+is summed over them, and over the chance that its phases follow no such law at all. β may drift
+with the angle of incidence, as it does on paint and on dielectrics.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logsumexp
+from scipy.stats import chi2
+
+from compop.arrays import Bools, Floats, Ints
+from compop.mirrors.fit import Fit, image_derivatives
+from compop.mirrors.isometry import moved
+from compop.mirrors.sightings import Sightings
+
+_BEAM = 10  # sets of whole numbers kept for each antenna
+_WRAPS_RAD = 2 * np.pi * np.array([0.0, -1.0, 1.0, -2.0, 2.0])
+_UNKNOWN_RAD = 100.0  # the deviation that stands for a phase of which nothing is known
+_DRIFT = 0.3  # of a route's phase, in radians for each radian of incidence
+_SCATTERS_RAD = (0.5, 0.15, 0.02)  # of phases about the law, tried in turn
+_LAWLESS = 0.05  # the chance beforehand that an antenna's phases do not follow it
+_MAX_STEPS = 8
+_LEAST_EVIDENCE = 8.0  # log-likelihood ratio against unrelated phases
+_LEAST_LAWFUL_SHARE = 0.75
+
+
+def with_shared_phase(sightings: Sightings, fit: Fit, wavenumber_rad_m: float) -> Fit | None:
+    """The sharper fit, or None if the phases do not follow the law or are too noisy to tell."""
+    routed = np.flatnonzero([route is not None for route in fit.optics.routes])
+    if np.sum(np.sum(fit.tracks[:, routed] >= 0, axis=1) > 1) < 2 * _LEAST_EVIDENCE:
+        return None
+    phases = _Phases.of(sightings, fit, routed, wavenumber_rad_m)
+    best = None
+    for scatter_rad in _SCATTERS_RAD:
+        posterior = _maximise(phases, scatter_rad, None if best is None else best.step)
+        if best is not None and posterior.evidence < best.evidence:
+            break
+        best = posterior
+    assert best is not None
+
+    shared = len(fit.covariance)
+    step = best.step[:shared]
+    surprise = step @ phases.precision[:shared, :shared] @ step
+    if (
+        best.evidence < _LEAST_EVIDENCE
+        or np.mean(best.lawful[phases.seen.sum(1) > 1]) < _LEAST_LAWFUL_SHARE
+        or surprise > chi2.isf(1e-3, shared)
+        or np.linalg.eigvalsh(best.information)[0] <= 0
+    ):
+        return None
+
+    gain = np.linalg.solve(best.factor, phases.by_antenna @ fit.own_covariance).transpose(0, 2, 1)
+    own_step_m = -(gain @ best.pull[..., None])[..., 0]
+    return replace(
+        fit,
+        optics=fit.optics.stepped(step[1:]),
+        clock_m=fit.clock_m + step[0],
+        antennas_m=fit.antennas_m + fit.sensitivity @ step + own_step_m,
+        covariance=np.linalg.inv(best.information)[:shared, :shared] / fit.distortion,
+        sensitivity=fit.sensitivity - gain @ best.stiffness @ best.jacobian[..., :shared],
+        own_covariance=fit.own_covariance - gain @ best.stiffness @ gain.transpose(0, 2, 1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Phases:
+    """residuals + jacobian @ θ + by_antenna @ δx + α is noise, modulo 2π.
+
+    θ holds the fit's shared parameters, then each of L routes' phase, then its three slopes.
+    """
+
+    seen: Bools  # (A, L)
+    residuals_rad: Floats  # (A, L)
+    jacobian: Floats  # (A, L, T)
+    by_antenna: Floats  # (A, L, 3)
+    covariance: Floats  # (A, L, L) of the residuals, from δx, α and noise
+    precision: Floats  # (T, T) of θ beforehand
+
+    @classmethod
+    def of(cls, sightings: Sightings, fit: Fit, routed: Ints, wavenumber: float) -> "_Phases":
+        # The best seen first, as whole numbers are settled one route after another.
+        routed = routed[np.argsort(-np.sum(fit.tracks[:, routed] >= 0, axis=0), kind="stable")]
+        tracks, isometries = fit.tracks[:, routed], fit.optics.isometries[routed]
+        seen = tracks >= 0
+        images_m = moved(isometries, fit.antennas_m).transpose(1, 0, 2)
+        ranges_m = np.linalg.norm(images_m, axis=-1)
+        lever = sightings.phase_lever[tracks]
+        residuals_rad = (
+            np.sum(lever[..., :3] * (images_m - sightings.positions_m[tracks]), axis=-1)
+            + lever[..., 3] * fit.clock_m
+            - wavenumber * ranges_m
+            - sightings.phase_rad[tracks]
+        )
+        by_image = (lever[..., :3] - wavenumber * images_m / ranges_m[..., None])[:, :, None]
+        by_antenna = (by_image @ isometries[:, :3, :3])[:, :, 0] * seen[..., None]
+        by_optics = by_image @ image_derivatives(fit.optics.derivatives()[routed], fit.antennas_m)
+        by_shared = np.concatenate([lever[..., 3:], by_optics[:, :, 0]], axis=-1)
+
+        count = len(routed)
+        angles_rad = (fit.antennas_m - fit.antennas_m.mean(0))[:, None] / ranges_m[..., None]
+        by_slopes = np.eye(count)[:, :, None] * angles_rad[:, :, None]
+        by_route = np.broadcast_to(np.eye(count), (len(seen), count, count))
+        jacobian = np.concatenate(
+            [
+                by_shared + by_antenna @ fit.sensitivity,
+                by_route,
+                by_slopes.reshape(*seen.shape, -1),
+            ],
+            axis=-1,
+        )
+        shared = len(fit.covariance)
+        std = np.repeat([1.0, _UNKNOWN_RAD, _DRIFT], [shared, count, 3 * count])
+        precision = np.diag(std**-2)
+        precision[:shared, :shared] = np.linalg.inv(fit.distortion * fit.covariance)
+
+        noise = np.ones(seen.shape)
+        noise[seen] = sightings.phase_variance[tracks[seen]] / fit.weights[:, routed][seen]
+        covariance = by_antenna @ fit.own_covariance @ by_antenna.transpose(0, 2, 1)
+        covariance += _UNKNOWN_RAD**2 * (seen[:, :, None] & seen[:, None])
+        covariance += noise[:, :, None] * np.eye(count)
+        jacobian *= seen[..., None]
+        return cls(seen, residuals_rad * seen, jacobian, by_antenna, covariance, precision)
+
+
+class _Posterior:
+    """The likelihood of θ, summed over whole wavelengths, with its slope and curvature."""
+
+    def __init__(self, phases: _Phases, factor: Floats, jacobian: Floats, step: Floats) -> None:
+        self.factor, self.jacobian, self.step = factor, jacobian, step
+        whitened, log_ratios, _ = _unwrap(phases, factor, step, align=False)
+        total = logsumexp(log_ratios, axis=1)
+        odds = np.log((1 - _LAWLESS) / _LAWLESS) + total
+        self.lawful = expit(odds)  # (A,)
+        shares = np.exp(log_ratios - total[:, None]) * self.lawful[:, None]
+        self.pull = np.einsum("ah,ahl->al", shares, whitened)
+        spread = (whitened * shares[..., None]).transpose(0, 2, 1) @ whitened
+        spread -= self.pull[:, :, None] * self.pull[:, None]
+        # What doubt about the whole numbers takes from the information (Louis's identity).
+        self.stiffness = self.lawful[:, None, None] * np.eye(factor.shape[1]) - spread
+
+        flat = jacobian.reshape(-1, len(step))
+        self.gradient = self.pull.ravel() @ flat + phases.precision @ step
+        self.information = phases.precision + flat.T @ (self.stiffness @ jacobian).reshape(
+            flat.shape
+        )
+        lawful = np.repeat(self.lawful, factor.shape[1])
+        self.complete_information = phases.precision + (flat.T * lawful) @ flat
+        self.evidence = float(
+            np.sum(np.log(_LAWLESS) + np.logaddexp(0, odds)) - step @ phases.precision @ step / 2
+        )
+
+
+def _maximise(phases: _Phases, scatter_rad: float, start: Floats | None) -> _Posterior:
+    """Newton's method, falling back on expectation-maximisation where that does not climb."""
+    factor = np.linalg.cholesky(phases.covariance + scatter_rad**2 * np.eye(phases.seen.shape[1]))
+    jacobian = np.linalg.inv(factor) @ phases.jacobian
+    if start is None:
+        start = np.zeros(len(phases.precision))
+        route_phases_rad = _unwrap(phases, factor, start, align=True)[2]
+        first = len(start) - 4 * len(route_phases_rad)
+        start[first : first + len(route_phases_rad)] = route_phases_rad
+    here = _Posterior(phases, factor, jacobian, start)
+    for _ in range(_MAX_STEPS):
+        for information in (here.information, here.complete_information):
+            step = here.step - np.linalg.solve(information, here.gradient)
+            there = _Posterior(phases, factor, jacobian, step)
+            if there.evidence > here.evidence:
+                break
+        here, gain = there, there.evidence - here.evidence
+        if gain < 0.05:
+            break
+    return here
+
+
+def _unwrap(
+    phases: _Phases, factor: Floats, step: Floats, *, align: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Each antenna's likeliest whole numbers, by a beam search through its routes.
+
+    Gives (A, H, L) whitened residuals, their (A, H) log-likelihoods over that of unrelated phases,
+    and, if asked to align them, the (L,) phase that best centres each route on those before it.
+    """
+    residuals_rad = phases.residuals_rad + phases.jacobian @ step
+    count, routes = residuals_rad.shape
+    compared = phases.seen & (np.cumsum(phases.seen, axis=1) > 1)
+    whitened, log_ratios = np.zeros((count, 1, routes)), np.zeros((count, 1))
+    route_phases_rad = np.zeros(routes)
+    rows = np.arange(count)[:, None]
+    for route in range(routes):
+        std_rad, counts = factor[:, route, route, None], compared[:, route, None]
+        surprise_rad = (
+            residuals_rad[:, route, None] - (whitened @ factor[:, route, :, None])[..., 0]
+        )
+        if align and counts.any():
+            shares = np.exp(log_ratios - logsumexp(log_ratios, axis=1, keepdims=True))
+            pointer = np.sum(shares * counts * np.exp(1j * surprise_rad - std_rad**2 / 2))
+            route_phases_rad[route] = -np.angle(pointer)
+            surprise_rad += route_phases_rad[route] * phases.seen[:, route, None]
+        surprise_rad -= 2 * np.pi * np.round(surprise_rad / (2 * np.pi))
+        branches = (surprise_rad[..., None] + _WRAPS_RAD) / std_rad[..., None]
+        gains = np.log(np.sqrt(2 * np.pi) / std_rad)[..., None] - branches**2 / 2
+        gains = np.where(counts[..., None], gains, np.where(_WRAPS_RAD == 0, 0.0, -1e9))
+        log_ratios = (log_ratios[..., None] + gains).reshape(count, -1)
+        best = np.argsort(-log_ratios, axis=1)[:, :_BEAM]
+        log_ratios, whitened = log_ratios[rows, best], whitened[rows, best // len(_WRAPS_RAD)]
+        whitened[..., route] = branches.reshape(count, -1)[rows, best]
+    return whitened, log_ratios, route_phases_rad

@@ -1,0 +1,80 @@
+"""Reflections and rigid motions. A plane is the 4-vector (n, d) of n · x = d, with |n| = 1."""
+
+import numpy as np
+
+from compop.arrays import Floats
+
+Route = tuple[int, ...]  # the mirrors of a path, in the order the wave meets them
+
+
+def moved(isometry: Floats, points_m: Floats) -> Floats:
+    """(..., N, 3) the images of (..., N, 3) points under (..., 4, 4) isometries."""
+    return points_m @ np.swapaxes(isometry[..., :3, :3], -1, -2) + isometry[..., None, :3, 3]
+
+
+def inverse(isometry: Floats) -> Floats:
+    """(..., 4, 4) the isometries that undo these."""
+    undo = np.zeros_like(isometry)
+    undo[..., :3, :3] = np.swapaxes(isometry[..., :3, :3], -1, -2)
+    undo[..., :3, 3:] = -undo[..., :3, :3] @ isometry[..., :3, 3:]
+    undo[..., 3, 3] = 1
+    return undo
+
+
+def handedness(isometry: Floats) -> Floats:
+    """(...) +1 after an even number of reflections, −1 after an odd number."""
+    return np.sign(np.linalg.det(isometry[..., :3, :3]))
+
+
+def reflection(plane: Floats) -> Floats:
+    """(..., 4, 4) x → x − 2 (n · x − d) n, for (..., 4) planes."""
+    column = plane * [1.0, 1.0, 1.0, 0.0]
+    row = plane * [1.0, 1.0, 1.0, -1.0]
+    return np.eye(4) - 2 * column[..., :, None] * row[..., None, :]
+
+
+def along_route(reflections: Floats, route: Route) -> Floats:
+    """(4, 4) takes the vehicle to its image, given each mirror's (m, 4, 4) reflection."""
+    isometry = np.eye(4)
+    for mirror in route:
+        isometry = reflections[mirror] @ isometry
+    return isometry
+
+
+def bisector(before_m: Floats, after_m: Floats) -> Floats:
+    """(..., 4) the planes that reflect one (..., 3) point onto the other."""
+    gap_m = before_m - after_m
+    normal = gap_m / np.maximum(np.linalg.norm(gap_m, axis=-1, keepdims=True), 1e-12)
+    offset_m = np.sum(normal * (before_m + after_m), axis=-1, keepdims=True) / 2
+    return np.concatenate([normal, offset_m], axis=-1)
+
+
+def best_isometry(before_m: Floats, after_m: Floats, weights: Floats, hand: float) -> Floats:
+    """(4, 4) the weighted least-squares isometry of the given handedness (Kabsch)."""
+    share = weights / weights.sum()
+    centre_before, centre_after = share @ before_m, share @ after_m
+    left, _, right = np.linalg.svd(
+        ((after_m - centre_after) * share[:, None]).T @ (before_m - centre_before)
+    )
+    left[:, 2] *= hand * np.sign(np.linalg.det(left @ right))
+    isometry = np.eye(4)
+    isometry[:3, :3] = left @ right
+    isometry[:3, 3] = centre_after - isometry[:3, :3] @ centre_before
+    return isometry
+
+
+def rotated_covariance(isometry: Floats, covariance: Floats) -> Floats:
+    """(..., N, 3, 3) covariances of points after (..., 4, 4) isometries have moved them."""
+    turn = isometry[..., None, :3, :3]
+    return turn @ covariance @ np.swapaxes(turn, -1, -2)
+
+
+def squared_distance(gap_m: Floats, covariance: Floats) -> Floats:
+    """(...) gapᵀ C⁻¹ gap for (..., 3) gaps, by a Cholesky factorisation written out."""
+    c, (x, y, z) = covariance, np.moveaxis(gap_m, -1, 0)
+    slope_y, slope_z = c[..., 0, 1] / c[..., 0, 0], c[..., 0, 2] / c[..., 0, 0]
+    yy, yz = c[..., 1, 1] - slope_y * c[..., 0, 1], c[..., 1, 2] - slope_y * c[..., 0, 2]
+    zz = c[..., 2, 2] - slope_z * c[..., 0, 2] - yz**2 / yy
+    y = y - slope_y * x
+    z = z - slope_z * x - yz / yy * y
+    return x**2 / c[..., 0, 0] + y**2 / yy + z**2 / zz

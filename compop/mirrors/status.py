@@ -1,0 +1,155 @@
+"""Says how far an answer can be trusted, why, and what would settle it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from compop.arrays import Floats
+from compop.estimate import Status
+from compop.mirrors.fit import Fit
+from compop.mirrors.isometry import handedness
+from compop.mirrors.routes import heard_singly, is_road
+from compop.mirrors.selection import Selection
+
+# Beyond these the position counts as undetermined, and a linear error analysis as void.
+_LOOSEST_M = 0.25
+_LOOSEST_RAD = 0.03
+_MOST_UNEXPLAINED = 0.1  # of the power, for an answer that only assumes its direct path
+_LEAST_ALIAS_MARGIN = 5.0
+
+_SETTLE = "A direct path, a double bounce or a mirror at another angle would settle it."
+
+
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """What is amiss with the signal itself."""
+
+    unexplained: float  # share of the power that is no image of any vehicle
+    earlier_path: bool  # some of that comes by a shorter path than the vehicle is far
+    alias_margin: float  # as in `Sources`, typical of the vehicle's
+    unknown_side: bool  # a flat array that does not know which way it faces
+
+
+def judge(selection: Selection, doubts: Doubts) -> tuple[Status, str, Floats]:
+    """The status, the reason, and the (F, 3) directions along which the vehicle is free."""
+    fit = selection.fit
+    free = free_directions(fit)
+    objections = list(_objections(selection, doubts, free))
+    if objections:
+        if selection.rival_m is not None and not len(free):
+            gap_m = selection.rival_m - fit.antennas_m.mean(0)
+            free = gap_m[None] / np.linalg.norm(gap_m)
+        return "ambiguous", " ".join(objections), free
+    heard = _heard(fit)
+    if _rests_on_assumption(selection):
+        reason = (
+            f"Heard {heard}, if the nearest image is what it seems. A vehicle hidden behind a "
+            "mirror looks the same; the handedness of its antenna layout would tell."
+        )
+        return "assumed_direct", reason, free
+    return "located", f"Heard {heard}; no other position explains that as simply.", free
+
+
+def free_directions(fit: Fit) -> Floats:
+    """(F, 3) unit vectors along which the data do not hold the vehicle, the loosest first."""
+    variances_m2, axes = np.linalg.eigh(fit.shared_covariance.mean(0))
+    if fit.position_std_m < _LOOSEST_M and _turn_std_rad(fit) < _LOOSEST_RAD:
+        return np.empty((0, 3))
+    loose = variances_m2 >= min(variances_m2[-1], max(_LOOSEST_M**2, 0.1 * variances_m2[-1]))
+    return axes.T[loose][::-1]
+
+
+def _turn_std_rad(fit: Fit) -> float:
+    """How far the shared errors move the antennas about their centroid, over their spread."""
+    swing = fit.sensitivity - fit.sensitivity.mean(0)
+    variance_m2 = fit.distortion * np.sum(swing @ fit.covariance * swing)
+    spread_m2 = np.sum((fit.antennas_m - fit.antennas_m.mean(0)) ** 2)
+    return float(np.sqrt(variance_m2 / max(spread_m2, 1e-6)))
+
+
+def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[str]:
+    fit = selection.fit
+    if doubts.unknown_side:
+        yield (
+            "A flat array cannot tell its front from its back, so the mirror image of this answer "
+            "in the array's plane fits as well. Give `facing`, or a search region on one side."
+        )
+    if doubts.alias_margin < _LEAST_ALIAS_MARGIN:
+        yield (
+            "A grating lobe of the array, or another wrap of the range, fits about as well. An "
+            "irregular array, a wider one or closer tones would settle it."
+        )
+    if selection.wrong_hand:
+        yield (
+            "The antennas heard are a mirror image of the given layout, so the path is not "
+            f"direct, and its mirror is not known. {_SETTLE}"
+        )
+    if selection.below_road:
+        yield "Every explanation puts the vehicle under the road. Check the receiver's height."
+    if selection.outside_region:
+        yield (
+            "Every explanation puts the vehicle outside the search region: it is elsewhere, or "
+            f"is heard by way of a mirror that is not known. {_SETTLE}"
+        )
+    if len(free):
+        yield _why_free(fit, free[0])
+    elif selection.rival_m is not None:
+        distance_m = np.linalg.norm(selection.rival_m - fit.antennas_m.mean(0))
+        yield (
+            f"Other mirrors explain the images about as simply, with the vehicle {distance_m:.1f} m "
+            "from here. Its antenna layout, a search region or one more path would settle it."
+        )
+    if doubts.earlier_path:
+        yield (
+            "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
+            "allows. The vehicle may be hidden, and heard off a curved panel."
+        )
+    elif doubts.unexplained > _MOST_UNEXPLAINED and _rests_on_assumption(selection):
+        yield (
+            f"{doubts.unexplained:.0%} of the power fits no flat mirror, as when it comes off a "
+            "curved panel or from another vehicle with the same clock, and the remaining paths do "
+            "not fix the position. The antenna layout or more flat mirrors would settle it."
+        )
+
+
+def _why_free(fit: Fit, direction: Floats) -> str:
+    along = "({:.2f}, {:.2f}, {:.2f})".format(*(direction.round(2) + 0.0))
+    routes = fit.optics.routes
+    walls = np.array([plane for plane in fit.optics.planes if not is_road(plane)]).reshape(-1, 4)
+    if fit.distortion > 4:
+        cause, remedy = "The images are distorted, as by a curved mirror", "Flatter mirrors"
+    elif () in routes or len(walls) < 2:
+        cause, remedy = "The range and the clock are not told apart", "A wider array or more signal"
+    else:
+        if np.abs(walls[:, :3] @ walls[0, :3]).min() > np.cos(np.radians(5)):
+            cause = "The mirrors are parallel, or nearly"
+        elif len(walls) == 2:
+            cause = "Two mirrors alone can turn together about the line where they meet"
+        else:
+            cause = "The mirrors meet in one line, or nearly, and can turn together about it"
+        return f"{cause}, which leaves the vehicle free along {along}. {_SETTLE}"
+    return f"{cause}, which leaves the vehicle free along {along}. {remedy} would settle it."
+
+
+def _rests_on_assumption(selection: Selection) -> bool:
+    """Whether one more mirror, before the receiver, would explain the images plausibly too.
+
+    It always would in principle. But it is not plausible if it has to hide the single bounces of
+    two other mirrors, and not possible if the layout's handedness says otherwise.
+    """
+    optics = selection.fit.optics
+    if len(set(handedness(selection.layouts))) == 1:
+        return False
+    walls = len(heard_singly(optics.planes, optics.routes))
+    return walls < (2 if () in optics.routes else 1)
+
+
+def _heard(fit: Fit) -> str:
+    """The routes, in words."""
+    bounces = [len(route) for route in fit.optics.routes if route is not None]
+    parts = ["directly"] if 0 in bounces else []
+    for count, name in enumerate(("single", "double", "triple"), 1):
+        if number := bounces.count(count):
+            parts.append(f"by {number} {name} bounce{'s' * (number > 1)}")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

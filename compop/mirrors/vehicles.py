@@ -1,0 +1,149 @@
+"""From the sources of each clock to a vehicle: group, explain, fit, sharpen, judge."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.cluster.hierarchy import fclusterdata
+
+from compop.arrays import Floats, Ints
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.estimate import Mirror, Pose, Vehicle, VirtualImage
+from compop.mirrors.carrier import with_shared_phase
+from compop.mirrors.fit import measure_distortion
+from compop.mirrors.images import find_images
+from compop.mirrors.layout import pose_of
+from compop.mirrors.priors import Priors
+from compop.mirrors.selection import Selection, select
+from compop.mirrors.sightings import Sightings
+from compop.mirrors.status import Doubts, free_directions, judge
+from compop.sources import NO_VEHICLE, Sources
+from compop.waveform import wrap_clock_offset
+
+_IMAGE_GAP_M = 1.0  # sources that match nothing are listed as separate images across such a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One vehicle and its mirrors, fitted to the sources of one clock."""
+
+    clock: int  # index into the sources' clocks
+    sightings: Sightings
+    selection: Selection
+
+    @property
+    def explained(self) -> Ints:
+        """The rows of the sources that have a route."""
+        fit = self.selection.fit
+        tracks = fit.tracks[:, [route is not None for route in fit.optics.routes]]
+        return self.sightings.rows[tracks[tracks >= 0]]
+
+
+def fit_models(sources: Sources, priors: Priors) -> list[Model]:
+    """The simplest vehicle and mirrors that make each clock's sources."""
+    models = []
+    for clock in np.unique(sources.vehicle[sources.vehicle != NO_VEHICLE]):
+        sightings = Sightings.of(sources, np.flatnonzero(sources.vehicle == clock))
+        free = np.ones(len(sightings), bool)
+        images = find_images(sightings, free)
+        distortion = measure_distortion(sightings, images.fit)
+        images = replace(images, fit=replace(images.fit, distortion=distortion))
+        selection = select(sightings, free, images, priors, sources.centre_m)
+        models.append(Model(int(clock), sightings, selection))
+    return models
+
+
+def sharpened(model: Model, sources: Sources) -> Model:
+    """The model, with each antenna's carrier phase shared between its paths if the data agree."""
+    if len(free_directions(model.selection.fit)):
+        return model
+    fit = with_shared_phase(model.sightings, model.selection.fit, sources.wavenumber_rad_m)
+    return model if fit is None else replace(model, selection=replace(model.selection, fit=fit))
+
+
+def describe(
+    models: list[Model], sources: Sources, priors: Priors, step_hz: float
+) -> tuple[Vehicle, ...]:
+    """Each model as a vehicle with a status, in the capture's frame."""
+    if not models:
+        return _unexplained_signal(sources)
+    explained = np.concatenate([model.explained for model in models])
+    strays = np.setdiff1d(np.arange(len(sources)), explained)
+    return tuple(_vehicle(model, sources, strays, priors, step_hz) for model in models)
+
+
+def _vehicle(
+    model: Model, sources: Sources, strays: Ints, priors: Priors, step_hz: float
+) -> Vehicle:
+    fit, centre_m = model.selection.fit, sources.centre_m
+    strays = strays[np.isin(sources.vehicle[strays], [model.clock, NO_VEHICLE])]
+    status, reason, free = judge(model.selection, _doubts(model, sources, strays))
+
+    used = sorted({mirror for route in fit.optics.routes for mirror in route or ()})
+    positions_m = model.sightings.positions_at(fit.clock_m) + centre_m
+    images = [
+        VirtualImage(
+            positions_m[rows[rows >= 0]], None if route is None else tuple(map(used.index, route))
+        )
+        for rows, route in zip(fit.tracks.T, fit.optics.routes, strict=True)
+    ]
+    unmatched = np.setdiff1d(strays, model.sightings.rows[fit.tracks[fit.tracks >= 0]])
+    clock_s = sources.clock_offsets_s[model.clock] + fit.clock_m / SPEED_OF_LIGHT_M_S
+    pose = None
+    if priors.antenna_layout_m is not None:
+        isometry = pose_of(priors.antenna_layout_m, model.selection.layouts, fit)
+        if not len(model.selection.layouts):
+            reason += " The given antenna layout does not fit this vehicle."
+        elif isometry is not None and status != "ambiguous":
+            pose = Pose(isometry[:3, 3] + centre_m, isometry[:3, :3])
+    return Vehicle(
+        points_m=fit.antennas_m + centre_m,
+        status=status,
+        reason=reason,
+        clock_offset_s=float(wrap_clock_offset(clock_s, step_hz)),
+        position_std_m=None if status == "ambiguous" else fit.position_std_m,
+        mirrors=tuple(_mirror(plane, centre_m) for plane in fit.optics.planes[used]),
+        virtual_images=(*images, *_clusters(sources.positions_m[unmatched])),
+        free_directions=free,
+        pose=pose,
+    )
+
+
+def _doubts(model: Model, sources: Sources, strays: Ints) -> Doubts:
+    power = np.abs(sources.amplitudes) ** 2 * sources.coverage
+    own = power[model.explained].sum()
+    stray = power[strays].sum() + sources.unexplained * power.sum()
+    # A source's delay tells the length of its path, whatever its wavefront's curvature says.
+    ranges_m = np.linalg.norm(sources.positions_m[strays] - sources.centre_m, axis=1)
+    nearest_m = np.linalg.norm(model.selection.fit.antennas_m, axis=1).min()
+    early = (sources.vehicle[strays] == model.clock) & (ranges_m < nearest_m - _IMAGE_GAP_M)
+    return Doubts(
+        unexplained=float(stray / (own + stray)),
+        earlier_path=bool(early.sum() >= 4),
+        alias_margin=float(np.median(sources.alias_margin[model.explained])),
+        unknown_side=sources.assumed_facing is not None,
+    )
+
+
+def _mirror(plane: Floats, centre_m: Floats) -> Mirror:
+    """In the capture's frame, with its normal toward the receiver."""
+    plane = -plane if plane[3] > 0 else plane
+    return Mirror(plane[:3], float(plane[3] + plane[:3] @ centre_m))
+
+
+def _clusters(points_m: Floats) -> list[VirtualImage]:
+    if len(points_m) < 2:
+        return [VirtualImage(points_m)] * len(points_m)
+    groups = fclusterdata(points_m, _IMAGE_GAP_M, criterion="distance")
+    return [VirtualImage(points_m[groups == group]) for group in np.unique(groups)]
+
+
+def _unexplained_signal(sources: Sources) -> tuple[Vehicle, ...]:
+    """What to say when no source is a mirror image: nothing, unless something was heard."""
+    points_m = sources.positions_m if len(sources) else sources.arrivals.positions_m
+    if not len(points_m):
+        return ()
+    reason = (
+        "A transmitter is heard, but no part of its signal is that of antennas seen directly or in "
+        "a flat mirror. It is too weak, or comes off curved panels. The points show its bearings."
+    )
+    return (Vehicle(points_m, "ambiguous", reason, virtual_images=tuple(_clusters(points_m))),)
