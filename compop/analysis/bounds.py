@@ -148,17 +148,15 @@ def _source_factor(
     (three rows) the wavefront's tilt and curvature across the aperture.
     """
     factor = np.zeros((len(images_m), _ROWS_PER_SOURCE, 5))
-    for row, image_m, weight in zip(factor, images_m, weights, strict=True):
-        if not weight.any():
-            continue
-        share = weight / weight.sum()
-        directions = image_m - rx_positions_m
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        mean_direction = share @ directions
-        spread = np.linalg.qr(np.sqrt(share)[:, None] * (directions - mean_direction), mode="r")
-        row[0] = [*(-wavenumbers.mean() * mean_direction), 0.0, 1.0]
-        row[1, :4] = wavenumbers.std() * np.append(-mean_direction, 1.0)
-        row[2 : 2 + len(spread), :3] = np.sqrt(np.mean(wavenumbers**2)) * spread
+    heard = weights.any(axis=1)
+    shares = weights[heard] / weights[heard].sum(axis=1, keepdims=True)
+    directions = images_m[heard, None] - rx_positions_m
+    directions /= np.sqrt(np.einsum("nmi,nmi->nm", directions, directions))[..., None]
+    means = shares[:, None] @ directions  # (n, 1, 3)
+    spreads = np.linalg.qr(np.sqrt(shares)[..., None] * (directions - means), mode="r")
+    factor[heard, 0, :3], factor[heard, 0, 4] = -wavenumbers.mean() * means[:, 0], 1.0
+    factor[heard, 1, :3], factor[heard, 1, 3] = -wavenumbers.std() * means[:, 0], wavenumbers.std()
+    factor[heard, 2 : 2 + spreads.shape[1], :3] = np.sqrt(np.mean(wavenumbers**2)) * spreads
     return factor
 
 
