@@ -5,12 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from raysim.errors import InputError
 from raysim.scene.build import build_scene
 from raysim.scene.files import find_scene, read_tables, shipped_scenes, with_full_paths
-from raysim.scene.messages import first_fault, shown, within
+from raysim.scene.layouts.expansion import expanded
+from raysim.scene.messages import shown, within
 from raysim.scene.model import Scene
 from raysim.scene.overrides import overridden
 from raysim.scene.spec.scene import SceneSpec, require_known_format
@@ -36,7 +35,8 @@ def resolve_scene(
 ) -> dict[str, Any]:
     """The scene's checked tables as plain data, fit for JSON, that `load_scene` takes again.
 
-    Overrides are applied, defaults are filled in and file names are absolute. No mesh is read.
+    A layout is drawn, overrides are applied, defaults are filled in and file names are absolute.
+    No mesh is read.
     """
     spec, _ = _read_spec(source, overrides or {})
     return spec.model_dump(mode="json", exclude_none=True)
@@ -55,8 +55,16 @@ def _read_spec(source: SceneSource, overrides: Mapping[str, Any]) -> tuple[Scene
         raise InputError(f"a scene is a file, a shipped name or a dict, not {shown(source)}.")
     with within(label):
         require_known_format(table)
-        table = with_full_paths(overridden(table, overrides), folder)
-        try:
-            return SceneSpec.model_validate(table), label
-        except ValidationError as error:
-            raise InputError(first_fault(error, table)) from None
+        table = with_full_paths(_drawn_and_overridden(table, overrides), folder)
+        return SceneSpec.checked(table), label
+
+
+def _drawn_and_overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The layout's overrides decide what is drawn. The others change what was drawn."""
+    of_layout = {key: v for key, v in overrides.items() if str(key).split(".")[0] == "layout"}
+    if of_layout and "layout" not in table:
+        raise InputError(
+            f'cannot set "{next(iter(of_layout))}": there is no [layout]. Use the scene "street".'
+        )
+    others = {key: value for key, value in overrides.items() if key not in of_layout}
+    return overridden(expanded(overridden(table, of_layout)), others)

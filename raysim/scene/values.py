@@ -151,10 +151,7 @@ def one_of(choices: Collection[str]) -> GetPydanticSchema:
 @cache
 def _adapters(kind: type) -> dict[str, TypeAdapter[Any]]:
     hints = get_type_hints(kind, include_extras=True)
-    return {
-        field.name: TypeAdapter(hints[field.name])
-        for field in dataclasses.fields(kind)
-    }
+    return {field.name: TypeAdapter(hints[field.name]) for field in dataclasses.fields(kind)}
 
 
 def check_fields(instance: Any) -> None:

@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Collection, Mapping
 from os import PathLike, fspath
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from raysim.scene.messages import shown
+from raysim.errors import InputError
+from raysim.scene.messages import first_fault, shown
 from raysim.scene.model import AT_REST, Impairments, Propagation, Radio
 from raysim.scene.values import Name, Real, Vector, nearest
 
@@ -65,6 +66,14 @@ class Table(BaseModel):
     @classmethod
     def _only_known_keys(cls, table: Any) -> Any:
         return known_keys(table, cls.model_fields)
+
+    @classmethod
+    def checked(cls, table: Any) -> Self:
+        """The typed form of `table`, or an InputError about its first fault."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            raise InputError(first_fault(error, table)) from None
 
     def given(self, *keys: str) -> list[str]:
         """Those of `keys` that have a value."""

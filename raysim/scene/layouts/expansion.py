@@ -1,0 +1,35 @@
+"""Put the tables that a `[layout]` stands for under those of its file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from raysim.scene.layouts.street import street_tables
+from raysim.scene.messages import within
+from raysim.scene.spec.layout import StreetSpec
+
+
+def expanded(table: Mapping[str, Any]) -> dict[str, Any]:
+    """`table` with its layout drawn. Its own keys win, and its other objects are added."""
+    own = dict(table)
+    if (layout := own.pop("layout", None)) is None:
+        return own
+    with within("layout"):
+        drawn = street_tables(StreetSpec.checked(layout))
+    if isinstance(own.get("radio"), Mapping) and "tx_power_dbm" in own["radio"]:
+        del drawn["radio"]["snr_db"]
+    return drawn | {key: _laid_over(drawn.get(key), value) for key, value in own.items()}
+
+
+def _laid_over(drawn: Any, own: Any) -> Any:
+    if isinstance(drawn, dict) and isinstance(own, Mapping):
+        return {**drawn, **own}
+    if not isinstance(drawn, list) or not isinstance(own, list | tuple):
+        return own
+    tables, rows = list(drawn), {each["name"]: row for row, each in enumerate(drawn)}
+    for each in own:
+        name = str(each.get("name")) if isinstance(each, Mapping) else None
+        if (row := rows.pop(name, None)) is None:
+            tables.append(each)
+        else:
+            tables[row] = {**tables[row], **each}
+    return tables
