@@ -1,6 +1,8 @@
 """Finding and decoding files as editors, spreadsheets and Windows leave them."""
 
 import codecs
+import os
+import re
 import stat
 from pathlib import Path
 
@@ -35,6 +37,19 @@ def find_file(folder: Path, written: str) -> Path:
     except (OSError, ValueError):
         return plain
     return found
+
+
+def find_side_file(folder: Path, written: str) -> Path:
+    """The local file that another file names, such as a glTF buffer."""
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:|[/\\]{2}", written):
+        raise InputError(
+            f'it refers to "{written[:200]}", and only files on this computer are read. Put that '
+            "file beside it, and refer to it by its name."
+        )
+    path = find_file(folder, written)
+    if not os.path.lexists(path):
+        raise InputError(f'it needs the file "{written}", which is missing. Put it at {path}.')
+    return path
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:

@@ -51,13 +51,13 @@ def axis_name(vector: Floats) -> str:
 def upright_rotation(up: str, forward: str | None) -> Floats:
     """(3, 3) the rotation that takes `up` to +z and `forward` to +x.
 
-    Without `forward` the file's x stays x, or its y stays y if x is the vertical.
+    Without `forward` the file's x stays x; if x is up, its −y becomes x, as in COLLADA.
     """
     z = axis_vector(up, "up")
     if forward is not None:
         x = axis_vector(forward, "forward")
     else:
-        x = np.cross([0.0, 1.0, 0.0], z) if z[0] else np.array([1.0, 0.0, 0.0])
+        x = np.cross(z, [0.0, 0.0, 1.0]) if z[0] else np.array([1.0, 0.0, 0.0])
     if x @ z:
         raise InputError(
             f'forward = "{forward}" lies along the up axis, {axis_name(z)}. Both are axes of the '

@@ -1,5 +1,7 @@
-"""A mesh file, brought into metres with z up."""
+"""A mesh file of any format, brought into metres with z up."""
 
+import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +10,38 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
+from raysim.scene import limits
+from raysim.scene.meshes.collada import read_collada
+from raysim.scene.meshes.contents import Contents, Node, damaged, flatten
 from raysim.scene.meshes.frames import unit_length_m, upright_rotation
+from raysim.scene.meshes.gltf import read_gltf
+from raysim.scene.meshes.obj import read_obj
+from raysim.scene.meshes.ply import read_ply
+from raysim.scene.meshes.stl import read_stl
+from raysim.scene.meshes.threemf import read_3mf
+from raysim.scene.text import read_bytes
+
+# Each takes the file's bytes and its folder.
+_READERS: dict[str, Callable[[bytes, Path], Contents]] = {
+    ".obj": lambda data, _: read_obj(data),
+    ".stl": lambda data, _: read_stl(data),
+    ".ply": lambda data, _: read_ply(data),
+    ".gltf": read_gltf,
+    ".glb": read_gltf,
+    ".dae": lambda data, _: read_collada(data),
+    ".3mf": lambda data, _: read_3mf(data),
+}
+MESH_SUFFIXES = tuple(_READERS)
+# How a missing field, or one of the wrong type or length, shows itself within a reader.
+_MALFORMED = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    StopIteration,
+    struct.error,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +51,28 @@ class MeshFile:
     mesh: Mesh
     unit_m: float  # what one unit of the file has become
     rotation: Floats  # (3, 3) rows: our x, y and z in the file's axes
-    notes: tuple[str, ...] = ()  # what was left out or mended
+    notes: tuple[str, ...] = ()  # what the user should know was left out
+
+
+def read_mesh(
+    path: str | Path,
+    units: str | None = None,
+    up: str | None = None,
+    *,
+    forward: str | None = None,
+    length_m: float | None = None,
+    on_ground: bool = False,
+) -> Mesh:
+    """Read an OBJ, STL, PLY, glTF, GLB, DAE or 3MF file into metres, with z up.
+
+    `units` and `up` override what the file declares; a file that declares neither is in metres
+    with z up. `up` and `forward` are axes of the file, such as "y" or "-z", and become +z and +x.
+    `length_m` scales the mesh to that extent along x. `on_ground` centres its footprint on the
+    origin, with its lowest point at z = 0.
+    """
+    return read_mesh_file(
+        path, units, up, forward=forward, length_m=length_m, on_ground=on_ground
+    ).mesh
 
 
 def read_mesh_file(
@@ -31,34 +85,78 @@ def read_mesh_file(
     on_ground: bool = False,
 ) -> MeshFile:
     """As `read_mesh`, with an account of the reading."""
-    import trimesh
-
     path = Path(path)
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
-    loaded = trimesh.load_mesh(path, process=False, skip_materials=True)
-    mesh = Mesh.from_arrays(loaded.vertices, loaded.faces)
-    rotation = upright_rotation(up or ("y" if path.suffix in (".gltf", ".glb") else "z"), forward)
-    unit_m = unit_length_m(units or "m")
-    if length_m is not None:
-        unit_m = length_m / np.ptp(mesh.vertices_m @ rotation[0])
-    mesh = mesh.moved(rotation, np.zeros(3), unit_m)
+    data = read_bytes(path)
+    try:
+        given_unit_m = None if units is None else unit_length_m(units)
+        with np.errstate(all="ignore"):  # non-finite coordinates are refused once placed
+            contents = _read_contents(path, data)
+            del data
+            unit_m = given_unit_m or contents.unit_m or 1.0
+            rotation = upright_rotation(up or contents.up or "+z", forward)
+            to_world = np.eye(4)
+            to_world[:3, :3] = unit_m * rotation
+            mesh = flatten(Node(children=[contents.root], transform=to_world))
+        _check_geometry(mesh)
+        scale = 1.0 if length_m is None else _scale_to_length(mesh, length_m)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {damaged('a node contains itself')}") from None
+    vertices_m = mesh.vertices_m
+    vertices_m *= scale
     if on_ground:
         low, high = mesh.bounds_m
-        mesh = mesh.moved(np.eye(3), -np.array([*(low + high)[:2] / 2, low[2]]))
-    return MeshFile(mesh, unit_m, rotation)
+        vertices_m -= [*(low[:2] + high[:2]) / 2, low[2]]
+    return MeshFile(mesh, unit_m * scale, rotation, contents.notes)
 
 
-def read_mesh(
-    path: str | Path,
-    units: str | None = None,
-    up: str | None = None,
-    *,
-    forward: str | None = None,
-    length_m: float | None = None,
-    on_ground: bool = False,
-) -> Mesh:
-    """Read a mesh file into metres, with z up."""
-    return read_mesh_file(
-        path, units, up, forward=forward, length_m=length_m, on_ground=on_ground
-    ).mesh
+def _read_contents(path: Path, data: bytes) -> Contents:
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None:
+        remedy = "Unpack it first" if path.suffix.lower() == ".zip" else "Export it as one of them"
+        raise InputError(
+            f'"{path.suffix}" is not among the mesh formats, {", ".join(_READERS)}. {remedy}.'
+        )
+    if not data or data.isspace():
+        raise InputError("the file is empty. Download or export it again.")
+    if data.startswith(b"version https://git-lfs"):
+        raise InputError("this is a Git LFS pointer, not the mesh. Run git lfs pull.")
+    if data[:200].lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError("this is a web page, not the mesh. Download the raw file.")
+    try:
+        return reader(data, path.parent)
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        detail = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise damaged(f"it is not valid {path.suffix[1:].upper()} ({detail})") from None
+
+
+def _check_geometry(mesh: Mesh) -> None:
+    finite = np.isfinite(mesh.vertices_m).all(axis=1)
+    if not finite.all():
+        raise InputError(
+            f"{np.count_nonzero(~finite):,} of its {len(finite):,} vertices are not finite (NaN or "
+            "infinity). Repair the mesh or its transforms, and export it again."
+        )
+    reach_m = np.abs(mesh.vertices_m).max()
+    if reach_m > limits.MAX_COORDINATE_M:
+        raise InputError(
+            f"it reaches {reach_m:.3g} m from the origin, and the limit is "
+            f"{limits.MAX_COORDINATE_M:.0e} m. Check its units, or remove the stray vertices."
+        )
+    for start in range(0, len(mesh.faces), 10_000):
+        a, b, c = mesh.vertices_m[mesh.faces[start : start + 10_000].T]
+        if np.cross(b - a, c - a).any():
+            return
+    raise InputError("none of its faces has any area. Export surfaces, not points or lines.")
+
+
+def _scale_to_length(mesh: Mesh, length_m: float) -> float:
+    if not 0 < length_m <= limits.MAX_COORDINATE_M:
+        raise InputError(f"length_m = {length_m} is not a length. Give a positive number.")
+    extent_m = float(np.ptp(mesh.vertices_m[:, 0]))
+    if extent_m == 0:
+        raise InputError("length_m cannot scale it, as it is flat along x. Set forward.")
+    return length_m / extent_m
