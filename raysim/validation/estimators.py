@@ -50,7 +50,7 @@ def resolve_estimator(spec: str | Estimator) -> Callable[[Capture], Estimate]:
     if not isinstance(spec, str):
         return checked(spec, name_of(spec))
     if spec in BUILT_IN:
-        from compop.locate import locate
+        from compop.estimator import locate
 
         return checked(partial(locate, method=spec), spec)
     return checked(load_function(find_address(spec), spec), spec)
@@ -61,7 +61,8 @@ def checked(function: Estimator, name: str) -> Callable[[Capture], Estimate]:
     _check_signature(function, name)
 
     def estimate(capture: Capture) -> Estimate:
-        with _global_generators_seeded(zlib.crc32(np.ascontiguousarray(capture.samples).data)):
+        # In single precision, so that another machine's last bits give the same seed.
+        with _global_generators_seeded(zlib.crc32(capture.samples.astype(np.complex64).data)):
             return as_estimate(function(copy.deepcopy(capture)), name)
 
     return estimate
