@@ -3,12 +3,14 @@
 import re
 import warnings
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
 from raysim.scene.meshes import read_mesh_file, shape_warnings
+from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
 from raysim.scene.own_materials import MaterialLibrary
 from raysim.scene.part_materials import VEHICLE, map_parts
@@ -21,12 +23,15 @@ _VEHICLE_WORD = re.compile(
 )
 
 
-def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> Mesh:
+Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
+
+
+def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> tuple[Mesh, Slabs]:
     """The object's mesh in its own frame. `where` heads any warning."""
     if isinstance(spec.mesh, Mesh):
-        return spec.mesh
+        return spec.mesh, ()
     if spec.mesh is None:
-        return _shape(spec)
+        return _shape(spec), ()
     path = Path(spec.mesh)
     if path.name in SHAPES and not path.exists():
         raise InputError(f'there is no file "{path.name}". Write shape = "{path.name}".')
@@ -40,13 +45,21 @@ def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> Mesh:
     )
     for doubt in shape_warnings(file, wears_antennas or _seems_a_vehicle(spec, file.mesh)):
         warnings.warn(f"{where}: {doubt}", InputWarning, stacklevel=2)
-    return file.mesh
+    return file.mesh, file.slabs
 
 
-def place_object(spec: ObjectSpec, mesh: Mesh, library: MaterialLibrary) -> SceneObject:
+def place_object(
+    spec: ObjectSpec, mesh: Mesh, slabs: Slabs, library: MaterialLibrary
+) -> SceneObject:
     """The object as the tracer sees it."""
-    names = _material_names(spec, mesh)
-    found = {name: library.find(name, spec.extrapolate) for name in dict.fromkeys(names)}
+    names = _material_names(spec, mesh, slabs)
+    band_hz = library.radio.start_hz, library.radio.stop_hz
+    found = {
+        name: name.material(*band_hz, spec.extrapolate)
+        if isinstance(name, Slab)
+        else library.find(name, spec.extrapolate)
+        for name in dict.fromkeys(names)
+    }
     if spec.roughness_m is not None:
         found = {name: replace(each, roughness_m=spec.roughness_m) for name, each in found.items()}
     pose = Pose.of(spec)
@@ -74,9 +87,10 @@ def _seems_a_vehicle(spec: ObjectSpec, mesh: Mesh) -> bool:
     return has_wheels or bool(_VEHICLE_WORD.fullmatch(spec.name.lower().rstrip("0123456789_- ")))
 
 
-def _material_names(spec: ObjectSpec, mesh: Mesh) -> tuple[str, ...]:
+def _material_names(spec: ObjectSpec, mesh: Mesh, slabs: Slabs) -> list[str | Slab]:
     fallback = spec.material or (VEHICLE if spec.shape in VEHICLES else "")
-    names = map_parts(mesh.part_names, fallback, spec.materials)
+    chosen = map_parts(mesh.part_names, fallback, spec.materials)
+    names = [name or slab or "" for name, slab in zip_longest(chosen, slabs)]
     if "" in names:
         part = mesh.part_names[names.index("")]
         subject = f'part "{part}" has' if spec.materials else "it has"

@@ -38,10 +38,10 @@ def _objects(spec: SceneSpec, label: str) -> tuple[list[SceneObject], dict[str |
     for each in spec.object:
         where = f'object "{each.name}"'
         with within(where):
-            mesh = own_mesh(each, f"{label}: {where}", each.name in covered)
+            mesh, slabs = own_mesh(each, f"{label}: {where}", each.name in covered)
             triangles += len(mesh.faces)
             require_at_most(triangles, MAX_TRIANGLES, "triangles so far")
-            objects.append(place_object(each, mesh, library))
+            objects.append(place_object(each, mesh, slabs, library))
         if each.name in ridden:
             carriers[each.name] = Carrier(mesh, Pose.of(each), each.velocity_m_s)
     return objects, carriers

@@ -2,6 +2,6 @@
 
 from raysim.scene.meshes.frames import UNITS_M
 from raysim.scene.meshes.plausibility import shape_warnings
-from raysim.scene.meshes.reading import MeshFile, read_mesh, read_mesh_file
+from raysim.scene.meshes.reading import MeshFile, is_mesh_name, read_mesh, read_mesh_file
 
-__all__ = ["UNITS_M", "MeshFile", "read_mesh", "read_mesh_file", "shape_warnings"]
+__all__ = ["UNITS_M", "MeshFile", "is_mesh_name", "read_mesh", "read_mesh_file", "shape_warnings"]

@@ -1,6 +1,6 @@
 """What every format is read into: a tree of placed triangles, in the file's own frame."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
 from raysim.scene import limits
+from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.part_materials import PART_SEPARATOR
 
 
@@ -42,6 +43,7 @@ class Contents:
     unit_m: float | None = None
     up: str | None = None
     notes: tuple[str, ...] = ()  # what the user should know was left out
+    slabs: Mapping[str, Slab] = field(default_factory=dict)  # radio materials, by material name
 
 
 def check_triangle_count(count: int) -> None:

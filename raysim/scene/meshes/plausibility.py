@@ -15,7 +15,11 @@ def shape_warnings(file: MeshFile, vehicle: bool) -> list[str]:
     """What looks wrong, each with its likely fix. Of a `vehicle`, much more is expected."""
     extents_m = np.ptp(file.mesh.bounds_m, axis=0)
     if vehicle:
-        return _vehicle_size(file, extents_m.max()) + _vehicle_attitude(file, extents_m)
+        return [
+            *file.notes,
+            *_vehicle_size(file, extents_m.max()),
+            *_vehicle_attitude(file, extents_m),
+        ]
     if _OBJECT_SIZES_M[0] <= extents_m.max() <= _OBJECT_SIZES_M[1]:
         return []
     return [f"the mesh is {extents_m.max():,.4g} m across. If that is wrong, set units."]

@@ -17,8 +17,11 @@ from raysim.scene.meshes.frames import unit_length_m, upright_rotation
 from raysim.scene.meshes.gltf import read_gltf
 from raysim.scene.meshes.obj import read_obj
 from raysim.scene.meshes.ply import read_ply
+from raysim.scene.meshes.sionna import INSTALLED, installed_scene, read_sionna
+from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.meshes.stl import read_stl
 from raysim.scene.meshes.threemf import read_3mf
+from raysim.scene.part_materials import PART_SEPARATOR
 from raysim.scene.text import read_bytes
 
 # Each takes the file's bytes and its folder.
@@ -30,8 +33,8 @@ _READERS: dict[str, Callable[[bytes, Path], Contents]] = {
     ".glb": read_gltf,
     ".dae": lambda data, _: read_collada(data),
     ".3mf": lambda data, _: read_3mf(data),
+    ".xml": read_sionna,
 }
-MESH_SUFFIXES = tuple(_READERS)
 # How a missing field, or one of the wrong type or length, shows itself within a reader.
 _MALFORMED = (
     LookupError,
@@ -52,6 +55,12 @@ class MeshFile:
     unit_m: float  # what one unit of the file has become
     rotation: Floats  # (3, 3) rows: our x, y and z in the file's axes
     notes: tuple[str, ...] = ()  # what the user should know was left out
+    slabs: tuple[Slab | None, ...] = ()  # for each part, the radio material that the file gives it
+
+
+def is_mesh_name(source: str | Path) -> bool:
+    """Whether `source` names a mesh file or a Sionna scene, by its form alone."""
+    return str(source).startswith(INSTALLED) or Path(source).suffix.lower() in _READERS
 
 
 def read_mesh(
@@ -85,7 +94,8 @@ def read_mesh_file(
     on_ground: bool = False,
 ) -> MeshFile:
     """As `read_mesh`, with an account of the reading."""
-    path = Path(path)
+    name = str(path)
+    path = installed_scene(name[len(INSTALLED) :]) if name.startswith(INSTALLED) else Path(path)
     data = read_bytes(path)
     try:
         given_unit_m = None if units is None else unit_length_m(units)
@@ -108,7 +118,8 @@ def read_mesh_file(
     if on_ground:
         low, high = mesh.bounds_m
         vertices_m -= [*(low[:2] + high[:2]) / 2, low[2]]
-    return MeshFile(mesh, unit_m * scale, rotation, contents.notes)
+    slabs = tuple(contents.slabs.get(part.split(PART_SEPARATOR)[-1]) for part in mesh.part_names)
+    return MeshFile(mesh, unit_m * scale, rotation, contents.notes, slabs)
 
 
 def _read_contents(path: Path, data: bytes) -> Contents:

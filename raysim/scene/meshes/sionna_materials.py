@@ -1,0 +1,70 @@
+"""The radio materials of Sionna RT's scene files."""
+
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from raysim.em.catalogue import find_material
+from raysim.em.materials import Layer, Material, Medium
+from raysim.errors import InputError
+
+_DEFAULT_THICKNESS_M = 0.1  # Sionna's
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A material that a file declares: one medium, with air behind it."""
+
+    name: str  # of the ITU-R P.2040 material, unless a medium is given
+    thickness_m: float
+    medium: Medium | None = None
+
+    def material(self, start_hz: float, stop_hz: float, extrapolate: bool = False) -> Material:
+        """The material in a band."""
+        medium = self.medium
+        if medium is None:
+            found = find_material(self.name, start_hz, stop_hz, extrapolate=extrapolate)
+            medium = found.substrate or found.layers[0].medium
+        return Material(self.name, None, (Layer(medium, self.thickness_m),))
+
+
+def read_slab(bsdf: Element) -> Slab | None:
+    """The radio material of a <bsdf>, or None if it describes only a look."""
+    name = bsdf.get("id", "").removeprefix("mat-")
+    thickness_m = _number(bsdf, "thickness", _DEFAULT_THICKNESS_M)
+    # Blender exports optical materials, which Sionna recognises by this prefix.
+    if name.startswith(("itu_", "itu-")):
+        return Slab(parameter(bsdf, "type") or name[4:].partition(".")[0], thickness_m)
+    if bsdf.get("type") == "itu-radio-material":
+        itu_type = parameter(bsdf, "type")
+        if not itu_type:
+            raise InputError(f'material "{name}" has no type. Give one, such as "concrete".')
+        return Slab(itu_type, thickness_m)
+    if bsdf.get("type") == "radio-material":
+        permittivity = _number(bsdf, "relative_permittivity", 1.0)
+        return Slab(name, thickness_m, Medium(permittivity, _number(bsdf, "conductivity", 0.0)))
+    return None
+
+
+def scatters(bsdf: Element) -> bool:
+    """Whether Sionna would send part of this material's reflection into diffuse paths."""
+    return _number(bsdf, "scattering_coefficient", 0.0) > 0
+
+
+def parameter(plugin: Element, name: str) -> str | None:
+    """The value of a plugin's own parameter."""
+    return next((each.get("value") for each in plugin if each.get("name") == name), None)
+
+
+def _number(bsdf: Element, name: str, default: float) -> float:
+    text = parameter(bsdf, name)
+    try:
+        value = default if text is None else float(text)
+    except ValueError:
+        value = np.nan
+    if not 0 <= value < np.inf:
+        raise InputError(
+            f'material "{bsdf.get("id")}": {name} is "{text}". Give a number that is not negative.'
+        )
+    return value
