@@ -1,0 +1,42 @@
+"""How kernels are compiled, and spread over the cores.
+
+Kernels release the GIL and run on plain threads, which compiles several times faster than
+numba's parallel loops and is safe across a fork. They count no references, since threads would
+contend for the counts, and so they cannot allocate: callers pass outputs and scratch space.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+Result = TypeVar("Result")
+
+CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
+
+# Called from Python.
+kernel: Any = numba.njit(
+    cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
+)
+# Called from kernels. From Python these run uncompiled.
+subroutine: Any = register_jitable(error_model="numpy", _nrt=False)
+inlined: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+
+
+def in_chunks(
+    work: Callable[[int, int], Result], count: int, smallest_chunk: int = 4096
+) -> list[Result]:
+    """Run `work(start, stop)` over range(count) on numba's number of threads; results in order."""
+    threads = numba.get_num_threads()
+    chunks = max(1, min(count // smallest_chunk, CHUNKS_PER_THREAD * threads))
+    spans = list(pairwise(count * chunk // chunks for chunk in range(chunks + 1)))
+    if threads == 1 or chunks == 1:
+        return [work(*span) for span in spans]
+    pool = ThreadPoolExecutor(min(threads, chunks))
+    try:
+        return list(pool.map(lambda span: work(*span), spans))
+    finally:
+        pool.shutdown(cancel_futures=True)
