@@ -32,6 +32,7 @@ class Hits(NamedTuple):
     meshes: Ints  # (S,) which of the meshes; −1 where the segment is clear
     faces: Ints  # (S,) the row of that mesh's faces, or −1
     distances_m: Floats  # (S,) from the segment's start, or infinity
+    points_m: Floats  # (S, 3) the segment's end where it is clear
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +66,14 @@ class Surfaces:
         meshes, faces = np.full((2, len(hit)), -1)
         meshes[hit] = self.mesh_of[triangles[hit]]
         faces[hit] = self.source_faces[triangles[hit]] - self.face_starts[meshes[hit]]
-        shares[hit] *= np.linalg.norm(ends_m[hit] - starts_m[hit], axis=1)
-        return Hits(meshes, faces, shares)
+        steps_m = ends_m - starts_m
+        points_m = starts_m + np.minimum(shares, 1.0)[:, None] * steps_m
+        shares[hit] *= np.linalg.norm(steps_m[hit], axis=1)
+        return Hits(meshes, faces, shares, points_m)
 
     def first_triangles(self, starts_m: Floats, ends_m: Floats) -> tuple[Ints, Floats]:
         """For (S, 3) segments relative to the origin: the triangle or −1, and the share before."""
-        starts_m, ends_m = np.ascontiguousarray(starts_m), np.ascontiguousarray(ends_m)
+        starts_m, ends_m = (np.array(each, np.float64, order="C") for each in (starts_m, ends_m))
         triangles, shares = np.empty(len(starts_m), dtype=np.int64), np.empty(len(starts_m))
 
         def cast(start: int, stop: int) -> None:
