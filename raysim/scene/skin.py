@@ -7,6 +7,7 @@ import numpy as np
 from raysim.arrays import Bools, Floats
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
+from raysim.geometry.surfaces import build_surfaces
 from raysim.scene.spreading import sample_surface
 
 _MOST_ROUNDS = 20
@@ -20,7 +21,7 @@ _MAST_HEIGHTS_M = (0.15, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.25, 1.5)
 _MAST_SITES = 300
 _MAST_GAP_M = 1.0
 _OBSERVERS = 36
-_OBSERVER_RANGE_M, _OBSERVER_HEIGHT_M = 10.0, 1.0  # from the body's ends, and above its base
+_OBSERVER_RANGE_M, _OBSERVER_HEIGHT_M = 10.0, 0.5  # from the body's ends, and above its base
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,9 @@ class Skin:
     """What of a body can be seen from outside, whatever its winding, holes and interior."""
 
     def __init__(self, body: Mesh) -> None:
-        import trimesh
-
         self.body = body
         self.span_m = float(np.linalg.norm(np.ptp(body.bounds_m, axis=0)))
-        self._rays = trimesh.Trimesh(body.vertices_m, body.faces, process=False).ray
+        self._surfaces = build_surfaces([body])
 
     def sample(
         self, count: int, standoff_m: float, side: Floats | None, rng: np.random.Generator
@@ -109,9 +108,5 @@ class Skin:
     def _clear(self, starts_m: Floats, ends_m: Floats) -> Bools:
         """Whether nothing lies between (..., 3) starts and ends, which broadcast."""
         starts_m, ends_m = np.broadcast_arrays(starts_m, ends_m)
-        if not starts_m.size:
-            return np.ones(starts_m.shape[:-1], dtype=bool)
-        blocked = self._rays.intersects_any(
-            starts_m.reshape(-1, 3), (ends_m - starts_m).reshape(-1, 3)
-        )
-        return ~blocked.reshape(starts_m.shape[:-1])
+        hits = self._surfaces.first_hits(starts_m.reshape(-1, 3), ends_m.reshape(-1, 3))
+        return (hits.faces < 0).reshape(starts_m.shape[:-1])

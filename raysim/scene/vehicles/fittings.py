@@ -81,7 +81,7 @@ def block(part: str, x_m: Span, y_m: Span, z_m: Span, radius_m: float = 0.0) -> 
     low_m, high_m = np.array([x_m, y_m, z_m]).T
     centre_m, half_m = (low_m + high_m) / 2, (high_m - low_m) / 2
     if not radius_m:
-        triangles_m = primitives.box(*2 * half_m).triangles_m + [*centre_m[:2], low_m[2]]
+        triangles_m = primitives.box(*2 * half_m).triangles_m + np.r_[centre_m[:2], low_m[2]]
         a, b, c = triangles_m.transpose(1, 0, 2)
         normals = unit(np.cross(b - a, c - a))[:, None].repeat(3, axis=1)
         return [Piece(triangles_m, normals, np.full(len(normals), part))]

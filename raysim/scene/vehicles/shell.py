@@ -140,7 +140,7 @@ class Shell:
         return self.half_width_m - self.lean * (z_m - self.stations[0].z_m)
 
     def _points(self, rows: Floats, columns: Floats) -> Floats:
-        """(R, C, 3). Across, a parabola runs smoothly into a Bézier arc that ends along the side."""
+        """(R, C, 3). Across, a parabola runs into a Bézier arc that ends along the side."""
         inner, t = 1 - self.fillet, np.maximum(columns - 1, 0)
         control = self.crown * (1 + 2 * self.fillet / inner)
         arc = (1 - t) ** 2 * self.crown + 2 * t * (1 - t) * control + t**2
