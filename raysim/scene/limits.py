@@ -2,6 +2,7 @@
 
 MAX_TRIANGLES = 20_000_000  # of one mesh file, with its instances expanded
 MAX_INSTANCES = 1_000_000  # placed nodes of one mesh file
+MAX_ACCESSOR_ROWS = 400_000_000  # of all the arrays of a glTF file
 MAX_FILE_BYTES = 2 * 1024**3  # of one file, or of an archive once unpacked
 MAX_PARAMETER_LENGTH = 4096  # characters of an expanded $parameter in a Sionna scene
 MAX_ANTENNAS = 100_000  # of one device

@@ -55,6 +55,15 @@ def check_triangle_count(count: int) -> None:
         )
 
 
+def check_instance_count(count: int) -> None:
+    """Refuse more placed nodes than the limit."""
+    if count > limits.MAX_INSTANCES:
+        raise InputError(
+            f"it places {count:,} instances, and the limit is {limits.MAX_INSTANCES:,}. "
+            "Export only the part that matters."
+        )
+
+
 def check_indices(indices: Ints, vertex_count: int) -> None:
     """Refuse faces that use vertices which are not there."""
     if indices.size and not 0 <= indices.min() <= indices.max() < vertex_count:
@@ -70,11 +79,7 @@ def flatten(root: Node) -> Mesh:
     """All instances of all pieces as one mesh, with only the vertices that faces use."""
     triangles, instances = _count(root, {})
     check_triangle_count(triangles)
-    if instances > limits.MAX_INSTANCES:
-        raise InputError(
-            f"it places {instances:,} instances, and the limit is {limits.MAX_INSTANCES:,}. "
-            "Export only the part that matters."
-        )
+    check_instance_count(instances)
     if not triangles:
         raise InputError("it holds no faces. Export surfaces, not points or lines.")
 

@@ -1,9 +1,12 @@
-"""glTF 2.0 and GLB. Textures are never opened."""
+"""The scene of a glTF 2.0 or GLB file. Textures are never opened.
+
+The nodes are walked here, as trimesh ignores skins, morphs and GPU instances, and drops
+whatever hangs on a camera.
+"""
 
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
@@ -12,28 +15,16 @@ from raysim.scene.meshes.contents import (
     Node,
     Piece,
     check_indices,
+    check_instance_count,
     check_triangle_count,
-    damaged,
 )
 from raysim.scene.meshes.frames import UNITS_M, unit_symbol
-from raysim.scene.meshes.gltf_buffers import Document, Json
-from raysim.scene.meshes.polygons import fan_triangles, strip_triangles
-
-_DRACO, _INSTANCING = "KHR_draco_mesh_compression", "EXT_mesh_gpu_instancing"
-_READ_EXTENSIONS = (_DRACO, _INSTANCING, "KHR_mesh_quantization")
-_APPEARANCE_WORDS = ("_material", "_texture", "_light", "_technique", "_animation", "_xmp")
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
+from raysim.scene.meshes.gltf_document import INSTANCING, Document, Json
 
 
 def read_gltf(data: bytes, folder: Path) -> Contents:
     """The default scene of a glTF or GLB file, in its resting pose."""
     document = Document(data, folder)
-    for name in document.json.get("extensionsRequired", []):
-        if name not in _READ_EXTENSIONS and not any(word in name for word in _APPEARANCE_WORDS):
-            raise InputError(
-                f"it requires the glTF extension {name}, which is not read. Export it without; "
-                "Draco compression is fine."
-            )
     return Contents(_SceneGraph(document).root(), _declared_unit_m(document.json), "+y")
 
 
@@ -78,11 +69,12 @@ class _SceneGraph:
         return self._nodes[index]
 
     def _instances(self, node: Json, shape: Node) -> list[Node]:
-        attributes = node.get("extensions", {}).get(_INSTANCING, {}).get("attributes")
+        attributes = node.get("extensions", {}).get(INSTANCING, {}).get("attributes")
         if not attributes:
             return [shape]
         columns = {key.lower(): self._document.array(index) for key, index in attributes.items()}
         count = len(next(iter(columns.values())))
+        check_instance_count(count)
         check_triangle_count(count * sum(len(piece.faces) for piece in shape.pieces))
         return [
             Node([], [shape], _local_transform({key: rows[row] for key, rows in columns.items()}))
@@ -97,24 +89,25 @@ class _SceneGraph:
             joints = self._joint_transforms(node["skin"]) if "skin" in node else None
             group = "" if node.get("name") else str(mesh.get("name") or "")
             self._meshes[key] = [
-                self._piece(primitive, group, weights, joints)
-                for primitive in mesh["primitives"]
-                if primitive.get("mode", _TRIANGLES) >= _TRIANGLES
-                and "POSITION" in primitive["attributes"]
+                self._piece(primitive, faces, group, weights, joints)
+                for primitive, faces in self._document.surfaces(node["mesh"])
             ]
         return self._meshes[key]
 
     def _piece(
-        self, primitive: Json, group: str, weights: tuple[float, ...], joints: Floats | None
+        self,
+        primitive: Json,
+        faces: Ints,
+        group: str,
+        weights: tuple[float, ...],
+        joints: Floats | None,
     ) -> Piece:
         document, accessors = self._document, primitive["attributes"]
-        corners = document.item("accessors", primitive.get("indices", accessors["POSITION"]))
-        self._triangles += corners["count"] // 3
+        self._triangles += len(faces)
         check_triangle_count(self._triangles)
-        faces, decoded = _decode_draco(document, primitive)
 
         def attribute(name: str) -> Floats:
-            values = document.array(accessors[name], decoded.get(name)).astype(np.float64)
+            values = document.array(accessors[name]).astype(np.float64)
             for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
                 if weight and name in target:
                     values += weight * document.array(target[name])
@@ -133,8 +126,6 @@ class _SceneGraph:
                 if name.startswith("JOINTS_")
             )
             vertices, normals = _skin(np.asarray(blend), vertices, normals)
-        if faces is None:
-            faces = _faces(document, primitive, len(vertices))
         check_indices(faces, len(vertices))
         material = ""
         if "material" in primitive:
@@ -160,37 +151,6 @@ class _SceneGraph:
         return self._world_transform(self._parents[index]) @ local
 
 
-def _faces(document: Document, primitive: Json, vertex_count: int) -> Ints:
-    if "indices" in primitive:
-        indices = document.array(primitive["indices"])[:, 0].astype(np.int64)
-    else:
-        indices = np.arange(vertex_count)
-    mode = primitive.get("mode", _TRIANGLES)
-    if mode != _TRIANGLES:
-        return {_STRIP: strip_triangles, _FAN: fan_triangles}[mode](indices)
-    if len(indices) % 3:
-        raise damaged(f"a list of triangles has {len(indices):,} corners")
-    return indices.reshape(-1, 3)
-
-
-def _decode_draco(document: Document, primitive: Json) -> tuple[Ints | None, dict[str, NDArray]]:
-    """The faces and attributes of a primitive, if it is compressed."""
-    extension = primitive.get("extensions", {}).get(_DRACO)
-    if extension is None:
-        return None, {}
-    import DracoPy
-
-    data = bytes(document.view(extension["bufferView"]))
-    try:
-        mesh = DracoPy.decode(data)
-    except Exception as error:  # DracoPy's errors share no narrower base class
-        raise damaged(f"its Draco data cannot be decoded ({error})") from None
-    return np.asarray(mesh.faces, dtype=np.int64).reshape(-1, 3), {
-        name: mesh.get_attribute_by_unique_id(identifier)["data"]
-        for name, identifier in extension["attributes"].items()
-    }
-
-
 def _skin(blend: Floats, vertices: Floats, normals: Floats | None) -> tuple[Floats, Floats | None]:
     """Move (V, 3) vertices and normals, each by its own (V, 4, 4) transform."""
     linear = blend[:, :3, :3]
@@ -203,11 +163,11 @@ def _local_transform(node: Json) -> Floats:
     """(4, 4) a node's matrix, or its translation · rotation · scale."""
     if "matrix" in node:
         return np.array(node["matrix"], dtype=np.float64).reshape(4, 4).T
-    quaternion = np.array(node.get("rotation", (0, 0, 0, 1)), dtype=np.float64)
-    x, y, z, w = quaternion / (np.linalg.norm(quaternion) or 1.0)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    transform = np.eye(4)
-    transform[:3, :3] = (np.eye(3) + 2 * w * cross + 2 * cross @ cross) * node.get("scale", 1.0)
+    from trimesh.transformations import quaternion_matrix
+
+    x, y, z, w = node.get("rotation", (0, 0, 0, 1))
+    transform = quaternion_matrix([w, x, y, z])
+    transform[:3, :3] *= node.get("scale", 1.0)
     transform[:3, 3] = node.get("translation", 0.0)
     return transform
 

@@ -1,4 +1,8 @@
-"""Wavefront OBJ. Material names stand in the file itself, so its MTL file is never needed."""
+"""Wavefront OBJ: NumPy reads the numbers, and earcut the concave faces.
+
+trimesh, VTK and assimp each give a wrong area for ordinary files, with no error. Material names
+stand in the file itself, so its MTL file is never needed.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,12 +1,12 @@
-"""Stanford PLY: text or binary of either byte order, with faces of any size."""
+"""Stanford PLY, by way of trimesh. VTK reads the binary files whose faces differ in size."""
 
+import io
 import re
-import struct
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
@@ -18,191 +18,176 @@ from raysim.scene.meshes.contents import (
     check_triangle_count,
     damaged,
 )
-from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.polygons import strip_triangles, triangulate
 from raysim.scene.text import decode_text
 
-# Codes that mean the same to NumPy and to struct.
-_TYPE_CODES = {
-    **dict(zip("char uchar short ushort int uint float double".split(), "bBhHiIfd", strict=True)),
-    **dict(zip("int8 uint8 int16 uint16 int32 uint32".split(), "bBhHiI", strict=True)),
-    **{"int64": "q", "uint64": "Q", "float32": "f", "float64": "d"},
-}
-_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
-_HEADER_END = re.compile(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(?:\r\n|\n|\r)")
+Header = list[list[str]]  # the words of each line
+Polygons = tuple[Ints, Ints]  # (C,) all their corners, and (P,) how many each has
 
-
-class _Property(NamedTuple):
-    name: str
-    value: str  # type code, with its byte order
-    length: str | None  # that of a list's length
-
-
-class _Column(NamedTuple):
-    values: NDArray  # (N,) all rows' values, one after another
-    lengths: Ints | None  # (rows,) of a list
-
-
-@dataclass
-class _Element:
-    name: str
-    rows: int
-    properties: list[_Property] = field(default_factory=list)
+_HEADER_END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(\r\n|\n|\r)")
+_ENCODINGS = ("ascii", "binary_little_endian", "binary_big_endian")
+_INDEX_NAMES = ("vertex_indices", "vertex_index")
 
 
 def read_ply(data: bytes) -> Contents:
     """The faces or strips of a PLY file, with its vertex normals."""
-    if not data.startswith(b"ply"):
-        data = decode_text(data).lstrip().encode()
-    header_end = _HEADER_END.search(data)
-    if data[:3].lower() != b"ply" or header_end is None:
-        raise damaged('it has no header from "ply" to "end_header"')
-    elements, is_text = _parse_header(decode_text(data[: header_end.start()]))
-    body = memoryview(data)[header_end.end() :]
-    if is_text:  # once parsed, text is a binary file in which everything is a double
-        body = memoryview(parse_numbers(decode_text(bytes(body))).view(np.uint8))
+    header, body = _split(data)
+    rows = {words[1]: int(words[2]) for words in header if words[0] == "element"}
+    check_triangle_count(rows.get("face", 0))
+    if not rows.get("vertex") or not (rows.get("face") or rows.get("tristrips")):
+        raise InputError("it holds no faces. Export surfaces, not points or lines.")
+    if min(rows.values()) < 0 or sum(rows.values()) > len(body):
+        raise damaged("it ends before the rows that its header announces")
+    if header[0][1] == "ascii":
+        tables = _text_tables(header, body, sum(rows.values()))
+    else:
+        tables = _binary_tables(header, body)
 
-    tables, offset = {}, 0
-    for element in elements:
-        tables[element.name], offset = _read_element(element, body, offset)
-    if bytes(body[offset:]).strip(b"\0\r\n\t \x1a"):
-        raise damaged("it holds more data than its header announces")
-
-    vertex = tables.get("vertex", {})
-    vertices, normals = _vectors(vertex, "x", "y", "z"), _vectors(vertex, "nx", "ny", "nz")
+    vertices = _vectors(tables["vertex"], "x", "y", "z")
     if vertices is None:
-        raise InputError("it has no vertices with x, y and z. Export it again as a mesh.")
-    faces = _faces(vertices, tables)
-    return Contents(Node([Piece(vertices, faces, None if normals is None else normals[faces])]))
-
-
-def _parse_header(header: str) -> tuple[list[_Element], bool]:
-    elements: list[_Element] = []
-    order = None
-
-    def code(name: str) -> str:
-        return "=d" if order is None else order + _TYPE_CODES[name]
-
-    for line in header.lower().splitlines():
-        match line.split():
-            case ["format", encoding, *_]:
-                order = None if encoding == "ascii" else _BYTE_ORDERS[encoding]
-            case ["element", name, rows] if rows.isdigit():
-                elements.append(_Element(name, int(rows)))
-                if name == "face":
-                    check_triangle_count(int(rows))
-            case ["property", "list", length, value, name]:
-                elements[-1].properties.append(_Property(name, code(value), code(length)))
-            case ["property", value, name]:
-                elements[-1].properties.append(_Property(name, code(value), None))
-            case ["element" | "property", *_]:
-                raise damaged(f'the header line "{line[:60]}" cannot be understood')
-    return elements, order is None
-
-
-def _read_element(
-    element: _Element, body: memoryview, offset: int
-) -> tuple[dict[str, _Column], int]:
-    """An element's columns by name, and the offset of what follows it."""
-    if not element.rows or not element.properties:
-        return {}, offset
-    # Most files give every row the first row's list lengths, and are one record array.
-    starts, lengths, row_end = _scan_rows(element, 1, body, offset)
-    row_bytes = row_end - offset
-    end = offset + element.rows * row_bytes
-
-    def repeated(code: str, start: int, count: int) -> NDArray:
-        strides = (row_bytes, struct.calcsize(code))
-        return np.ndarray((element.rows, count), code, body, start, strides)
-
-    layout = list(zip(element.properties, starts[0], lengths[0], strict=True))
-    if end <= len(body) and all(
-        (repeated(each.length, start - struct.calcsize(each.length), 1) == length).all()
-        for each, start, length in layout
-        if each.length
-    ):
-        return {
-            each.name: _Column(
-                repeated(each.value, start, length).ravel(),
-                np.full(element.rows, length) if each.length else None,
-            )
-            for each, start, length in layout
-        }, end
-    if not any(each.length for each in element.properties):
-        raise _cut_short(element)
-
-    starts, lengths, end = _scan_rows(element, element.rows, body, offset)
-    return {
-        each.name: _Column(_gather(body, each.value, start, length), length)
-        for each, start, length in zip(element.properties, starts.T, lengths.T, strict=True)
-    }, end
-
-
-def _scan_rows(
-    element: _Element, rows: int, body: memoryview, offset: int
-) -> tuple[Ints, Ints, int]:
-    """(rows, properties) where the values start and how many there are, and the rows' end."""
-    layout = [
-        (struct.calcsize(each.value), struct.Struct(each.length) if each.length else None)
-        for each in element.properties
-    ]
-    if rows > len(body) - offset:
-        raise _cut_short(element)
-    found: list[int] = []
-    try:
-        for _ in range(rows):
-            for value_bytes, prefix in layout:
-                length = 1
-                if prefix:
-                    length = int(prefix.unpack_from(body, offset)[0])
-                    offset += prefix.size
-                found += (offset, length)
-                offset += length * value_bytes
-    except struct.error:
-        raise _cut_short(element) from None
-    starts, lengths = np.array(found).reshape(rows, -1, 2).transpose(2, 0, 1)
-    if offset > len(body) or lengths.min() < 0:
-        raise _cut_short(element)
-    return starts, lengths, offset
-
-
-def _gather(body: memoryview, code: str, starts: Ints, lengths: Ints) -> NDArray:
-    size = struct.calcsize(code)
-    at_every_byte: NDArray = np.ndarray(len(body) - size + 1, code, body, 0, (1,))
-    before = np.cumsum(lengths) - lengths
-    return at_every_byte[
-        np.repeat(starts - size * before, lengths) + size * np.arange(lengths.sum())
-    ]
-
-
-def _cut_short(element: _Element) -> InputError:
-    return damaged(f'it ends before the {element.rows:,} rows of "{element.name}" it announces')
-
-
-def _vectors(table: dict[str, _Column], *names: str) -> Floats | None:
-    if not all(name in table for name in names):
-        return None
-    return np.stack([table[name].values for name in names], axis=1, dtype=np.float64)
-
-
-def _faces(vertices: Floats, tables: dict[str, dict[str, _Column]]) -> Ints:
+        raise InputError("its vertices have no x, y and z. Export it again as a mesh.")
     faces = [np.empty((0, 3), dtype=np.int64)]
-    if polygons := _index_lists(tables.get("face", {})):
-        corners, sizes = polygons
+    if rows.get("face"):
+        corners, sizes = _polygons(tables["face"])
         faces.append(corners[triangulate(vertices, corners, sizes)[0]])
-    if strips := _index_lists(tables.get("tristrips", {})):
-        indices, sizes = strips
-        triangles = strip_triangles(np.insert(indices, np.cumsum(sizes), -1))  # -1 ends a strip
+    if rows.get("tristrips"):
+        corners, sizes = _polygons(tables["tristrips"])
+        triangles = strip_triangles(np.insert(corners, np.cumsum(sizes), -1))  # -1 ends a strip
         faces.append(triangles[(triangles != -1).all(axis=1)])
         check_indices(faces[-1], len(vertices))
-    return np.concatenate(faces)
+    triangles, normals = np.concatenate(faces), _vectors(tables["vertex"], "nx", "ny", "nz")
+    corner_normals = None if normals is None else normals[triangles]
+    return Contents(Node([Piece(vertices, triangles, corner_normals)]))
 
 
-def _index_lists(table: dict[str, _Column]) -> tuple[Ints, Ints] | None:
-    column = table.get("vertex_indices") or table.get("vertex_index")
-    if column is None or column.lengths is None:
+def _split(data: bytes) -> tuple[Header, bytes]:
+    """The header without its comments and blank lines, and what follows it."""
+    if not data.startswith(b"ply"):
+        data = decode_text(data).lstrip().encode()
+    end = _HEADER_END.search(data)
+    if data[:3].lower() != b"ply" or end is None:
+        raise damaged('it has no header from "ply" to "end_header"')
+    lines = map(str.split, decode_text(data[: end.start()]).lower().splitlines())
+    header = [words for words in lines if words and words[0] in ("format", "element", "property")]
+    if header[0][:2] not in (["format", each] for each in _ENCODINGS):
+        raise damaged("its header names no known format")
+    return header, data[end.end() :]
+
+
+def _joined(header: Header, body: bytes) -> bytes:
+    return "\n".join(["ply", *map(" ".join, header), "end_header", ""]).encode() + body
+
+
+def _tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
+    """Each element's columns by name, as trimesh reads them."""
+    from trimesh.exchange.ply import load_ply
+
+    # Under other names trimesh leaves the elements alone, and splits no polygon into a fan.
+    header = [[w[0], f"raw_{w[1]}", *w[2:]] if w[0] == "element" else w for w in header]
+    raw = load_ply(io.BytesIO(_joined(header, body)), skip_materials=True)["metadata"]["_ply_raw"]
+    return {
+        name.removeprefix("raw_"): {key: element["data"][key] for key in element["properties"]}
+        for name, element in raw.items()
+        if element["length"]
+    }
+
+
+def _text_tables(header: Header, body: bytes, rows: int) -> dict[str, dict[str, Any]]:
+    text = re.sub(r"\n\s*\n", "\n", decode_text(body).replace(",", ".")).strip()
+    if (lines := text.count("\n") + 1) != rows:
+        raise damaged(f"its header announces {rows:,} rows, and it holds {lines:,}")
+    # trimesh trusts each list's stated length. Seen as doubles, no digit is rounded away either.
+    header = [[*w[:-2], "double", w[-1]] if w[0] == "property" else w for w in header]
+    tables = _tables(header, text.encode())
+    last_table = list(tables.values())[-1]
+    lists = {words[-1] for words in header if words[1] == "list"} & set(last_table)
+    last_row = text[text.rfind("\n") + 1 :].split()
+    at = 0
+    for name in last_table:
+        at += 1 + (int(last_row[at]) if name in lists else 0)
+    if at != len(last_row):
+        raise damaged(f'it ends in mid-line, at "{" ".join(last_row)[:60]}"')
+    return tables
+
+
+def _binary_tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
+    for padding in (b"", b"\n", b"\r\n"):
+        if not body.endswith(padding):
+            continue
+        try:
+            tables = _tables(header, body.removesuffix(padding))
+        except (ValueError, TypeError, KeyError):
+            continue
+        # trimesh takes every list to be as long as the first. "f0" is each one's own length.
+        lists = [each for table in tables.values() for each in table.values() if each.dtype.names]
+        if all((each["f0"] == each["f0"][0]).all() for each in lists):
+            return tables
+    return _uneven_tables(header, body)
+
+
+def _uneven_tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
+    """Faces from VTK, and vertices from trimesh, since VTK rounds them to single precision."""
+    starts = [at for at, words in enumerate(header) if words[0] == "element"]
+    if header[starts[0]][1] != "vertex" or not any(w[:2] == ["element", "face"] for w in header):
+        raise damaged("its length does not match its header")
+    row_bytes = sum(_size(words[1]) for words in header[starts[0] + 1 : starts[1]])
+    vertex_bytes = int(header[starts[0]][2]) * row_bytes
+    face_count = next(int(words[2]) for words in header if words[:2] == ["element", "face"])
+    if vertex_bytes + 4 * face_count > len(body):
+        raise damaged("it ends before the rows that its header announces")
+    corners, sizes = _vtk_polygons(header, body)
+    if len(sizes) != face_count:
+        raise damaged("its length does not match its header")
+    tables = _tables(header[: starts[1]], body[:vertex_bytes])
+    return tables | {"face": {_INDEX_NAMES[0]: (corners, sizes)}}
+
+
+def _size(type_name: str) -> int:
+    aliases = {"float": "float32", "int": "int32", "uint": "uint32", "char": "i1", "uchar": "u1"}
+    return np.dtype(aliases.get(type_name, type_name)).itemsize
+
+
+def _vtk_polygons(header: Header, body: bytes) -> Polygons:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkCommonCore import vtkObject
+    from vtkmodules.vtkIOPLY import vtkPLYReader
+
+    header = [[_INDEX_NAMES[0] if w in _INDEX_NAMES else w for w in words] for words in header]
+    reader = vtkPLYReader()
+    reader.SetDuplicatePointsForFaceTexture(False)
+    was_talking = vtkObject.GetGlobalWarningDisplay()
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "mesh.ply")
+        path.write_bytes(_joined(header, body))
+        reader.SetFileName(str(path))
+        vtkObject.GlobalWarningDisplayOff()
+        try:
+            reader.Update()
+        finally:
+            vtkObject.SetGlobalWarningDisplay(was_talking)
+    cells = reader.GetOutput().GetPolys()
+    corners, offsets = cells.GetConnectivityArray(), cells.GetOffsetsArray()
+    return vtk_to_numpy(corners).astype(np.int64), np.diff(vtk_to_numpy(offsets)).astype(np.int64)
+
+
+def _vectors(table: dict[str, Any], *names: str) -> Floats | None:
+    if not all(name in table for name in names):
         return None
-    indices = column.values.astype(np.int64)
-    if (indices != column.values).any():
+    return np.stack([np.ravel(table[name]).astype(np.float64) for name in names], axis=1)
+
+
+def _polygons(table: dict[str, Any]) -> Polygons:
+    lists = next((table[name] for name in _INDEX_NAMES if name in table), None)
+    if lists is None:
+        raise damaged("its faces have no vertex_indices")
+    if isinstance(lists, tuple):
+        return lists
+    if lists.dtype == object:
+        corners, sizes = np.concatenate(lists), np.array([len(each) for each in lists])
+    else:
+        even = lists["f1"].reshape(len(lists), -1) if lists.dtype.names else np.atleast_2d(lists)
+        corners, sizes = even.ravel(), np.full(len(even), even.shape[1])
+    indices = corners.astype(np.int64)
+    if (indices != corners).any():
         raise damaged("a face's vertex index is not a whole number")
-    return indices, column.lengths
+    return indices, sizes

@@ -1,4 +1,7 @@
-"""3MF, with its production extension. The XML is streamed, as it has an element a vertex."""
+"""3MF, with its production extension, streamed through expat.
+
+trimesh drops the material names, and holds an XML element for every vertex and triangle.
+"""
 
 import io
 import zipfile
