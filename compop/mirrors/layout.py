@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 from compop.arrays import Floats
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import best_isometry, handedness, moved
-from compop.mirrors.registration import Cloud, likely_anchors, register
-from compop.mirrors.sightings import GATE
+from compop.mirrors.registration import bases, pairs_as_far_apart, register
+from compop.mirrors.cloud import GATE, Cloud
 
 _LAYOUT_STD_M = 2e-3  # how well a layout is taken to be surveyed
+_BASES = 4
 _LEAST_SHARE = 0.7  # of the antennas found that must be in the layout
 _NEARLY_AS_GOOD = 0.95
 
@@ -19,18 +20,12 @@ _NEARLY_AS_GOOD = 0.95
 def layout_isometries(layout_m: Floats, fit: Fit) -> Floats:
     """(k, 4, 4) from the layout to the fit's frame: none if it does not fit, more if symmetric."""
     variance_m2 = np.trace(fit.own_covariance, axis1=1, axis2=2)
-    found = Cloud(fit.antennas_m, fit.own_covariance, np.full(len(variance_m2), -1))
-    errors = np.tile(_LAYOUT_STD_M**2 * np.eye(3), (len(layout_m), 1, 1))
-    layout = Cloud(layout_m, errors, np.full(len(layout_m), -1))
-    if len(found) < 4:
-        return np.empty((0, 4, 4))
-    candidates = []
-    for seed in np.argsort(variance_m2)[:4]:
-        for anchor in likely_anchors(layout, found, seed, 16):
-            matches = register(layout, found, (anchor, seed), thorough=False)
-            candidates += [match.isometry for match in matches]
-        if candidates:
-            break
+    found = Cloud.unlabelled(fit.antennas_m, fit.own_covariance)
+    layout = Cloud.unlabelled(layout_m, _LAYOUT_STD_M**2 * np.eye(3))
+    candidates: list[Floats] = []
+    for base in bases(found, np.ones(len(found), bool), _BASES):
+        matches = register(layout, found, base, pairs_as_far_apart(layout, found, base))
+        candidates += [match.isometry for match in matches]
     if not candidates:
         return np.empty((0, 4, 4))
     every = (np.array(candidates)[:, None] @ _flips(layout_m)).reshape(-1, 4, 4)

@@ -17,11 +17,12 @@ from scipy.spatial.transform import Rotation
 from compop.arrays import Floats
 from compop.mirrors.images import Images
 from compop.mirrors.isometry import bisector, handedness, inverse, moved, reflection
+from compop.mirrors.road import LEVEL
 
-LEVEL = np.cos(np.radians(10))  # a road's normal is at least this vertical
 _NEAREST = 7  # images that take part in pairs and triples; farther ones have more bounces
 _MAX_SYMMETRIC_CHOICES = 16
 _UNMODELLED_M = 2e-3
+_UPRIGHT_STRIDES = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,11 @@ class Poses:
         spread = (fit.antennas_m - centre_m).T @ (fit.antennas_m - centre_m) / len(fit.antennas_m)
         variances_m2, axes = np.linalg.eigh(spread)
         arms_m = np.sqrt(3 * np.maximum(variances_m2, 0))[:, None] * axes.T
+        # What the shared antennas leave free was set upright, which holds about this well.
+        turns = np.append(False, np.arange(len(fit.optics.strides)) % 6 < 3)
+        prior = np.diag(np.append(1.0, fit.optics.strides * _UPRIGHT_STRIDES) ** -2.0)
+        covariance = np.linalg.inv(np.linalg.inv(fit.distortion * fit.covariance) + prior * turns)
         swing = fit.optics.derivatives()[:, :, :3, :3] @ arms_m.T
-        covariance = fit.distortion * fit.covariance
         blur_m2 = np.einsum("lpia,pq,lqia->l", swing, covariance[1:, 1:], swing, optimize=True) / 3
         isometries = fit.optics.isometries
         seen = fit.tracks.T >= 0

@@ -1,61 +1,32 @@
 """Finds the isometries that carry part of one cloud of points onto part of another.
 
-One pair of points, the anchors, is taken to correspond. Other pairs may if they lie equally far
-from the anchors, and two such pairs agree if their own distances are equal too. The true pairs
-all agree with one another: a clique, which gives an isometry of either handedness.
+Two points of the second cloud, the base, may be any two of the first that lie as far apart. Other
+points may then correspond if they lie equally far from both ends, and two such pairs agree if
+their own distances are equal too. The true pairs all agree: a clique, which gives an isometry of
+either handedness. It counts if unrelated clouds would seldom fit as well.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.stats import poisson
+from scipy.special import gammainc
 
 from compop.arrays import Bools, Floats, Ints
+from compop.mirrors.cloud import GATE, Cloud
 from compop.mirrors.isometry import best_isometry, moved, rotated_covariance, squared_distance
-from compop.mirrors.sightings import GATE
 
-LONGEST_VEHICLE_M = 19.0
-_NEIGHBOURHOODS = (24, 120)  # points around each anchor; the larger only if the smaller fails
-_MAX_PAIRS = 700
+# A distance takes about a third of its ends' squared errors; 3.5 such deviations is 4 times them.
+_DISTANCE_GATE = 4.0
+_NEIGHBOURS = 20  # of the base, when many pairs of points could be it
+_NEIGHBOURS_OF_KNOWN_BASE = 100
+_SHORTEST_BASE_M = 0.2
+_MAX_STARTS = 600
+_STARTS_FOLLOWED = 4
+_MAX_PAIRS = 300
 _CLIQUES = 3  # a symmetric layout has several
-_FALSE_MATCHES = 1e-3  # expected from one pair of anchors
-_NEARLY_AS_GOOD = 0.8
-
-
-@dataclass(frozen=True, eq=False)
-class Cloud:
-    """Points with errors."""
-
-    points_m: Floats  # (N, 3)
-    covariance: Floats  # (N, 3, 3)
-    signature: Ints  # (N,) which signature antenna, or −1
-
-    def __len__(self) -> int:
-        return len(self.points_m)
-
-    def __getitem__(self, rows: Ints | Bools) -> "Cloud":
-        return Cloud(self.points_m[rows], self.covariance[rows], self.signature[rows])
-
-    @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.points_m)
-
-    @cached_property
-    def variance_m2(self) -> Floats:
-        """(N,) the expected squared error of each point."""
-        return np.trace(self.covariance, axis1=1, axis2=2)
-
-    def around(self, anchor: int, count: int) -> tuple[Ints, Floats]:
-        """The nearest other points that could be on the same vehicle, and their distances."""
-        distances_m, rows = self.tree.query(
-            self.points_m[anchor], count + 1, distance_upper_bound=LONGEST_VEHICLE_M
-        )
-        keep = np.isfinite(distances_m) & (rows != anchor)
-        return rows[keep], distances_m[keep]
+_FALSE_MATCHES = 1e-3  # expected from one base
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,54 +37,164 @@ class Match:
     pairs: Ints  # (n, 2)
 
 
-def register(
-    first: Cloud, second: Cloud, anchors: tuple[int, int], *, thorough: bool = True
-) -> list[Match]:
-    """Every distinct isometry that fits about as well as the best, best first; or none."""
-    for count in _NEIGHBOURHOODS[: 1 + thorough]:
-        pairs, agree = _candidate_pairs(first, second, anchors, count)
-        matches = []
-        for clique in _cliques(agree):
-            seed = np.vstack([anchors, pairs[clique]])
-            for isometry in _isometries_of(first, second, seed):
-                match = _grown(first, second, isometry, seed)
-                if _beats_chance(first, second, match, agree.sum() / 2):
-                    matches.append(match)
-        if matches:
-            return _distinct(first, second, matches)
-        if max(len(first), len(second)) <= count + 1:
+def bases(cloud: Cloud, among: Bools, count: int) -> Iterator[Ints]:
+    """Pairs of neighbours, strong ones first, from all over the cloud."""
+    rows = np.flatnonzero(among)
+    if len(rows) < 2:
+        return
+    distances_m = cdist(cloud.points_m[rows], cloud.points_m)
+    merit = np.log(cloud.snr[rows])
+    for _ in range(min(count, len(rows))):
+        seed = int(merit.argmax())
+        merit -= 2.0 * (distances_m[seed, rows] < 2.5) + 2.0 * (distances_m[seed, rows] < 0.8)
+        merit[seed] = -np.inf
+        partner = np.where(distances_m[seed] > _SHORTEST_BASE_M, distances_m[seed], np.inf).argmin()
+        if partner != rows[seed]:
+            yield np.array([rows[seed], partner])
+
+
+def pairs_as_far_apart(first: Cloud, second: Cloud, base: Ints) -> Ints:
+    """(C, 2) the ordered pairs of `first` that could be the (2,) `base` of `second`."""
+    length_m = np.linalg.norm(np.diff(second.points_m[base], axis=0))
+    variance_m2 = first.variance_m2[:, None] + first.variance_m2 + second.variance_m2[base].sum()
+    errors = (first.distances_m - length_m) ** 2 / variance_m2
+    np.fill_diagonal(errors, np.inf)
+    fitting = errors < _DISTANCE_GATE
+    return np.argwhere(fitting)[np.argsort(errors[fitting], kind="stable")[:_MAX_STARTS]]
+
+
+def register(first: Cloud, second: Cloud, base: Ints, starts: Ints) -> list[Match]:
+    """The isometries that take one of the (C, 2) `starts` to the base and beat chance."""
+    near = second.around(base, _NEIGHBOURS if len(starts) > 1 else _NEIGHBOURS_OF_KNOWN_BASE)
+    start, rows_1, rows_2 = _third_points(first, second, base, starts, near)
+    votes = np.bincount(np.unique(start * len(second) + rows_2) // len(second), minlength=1)
+    matches = []
+    for chosen in np.argsort(-votes, kind="stable")[:_STARTS_FOLLOWED]:
+        if votes[chosen] < max(2, 0.6 * votes.max()):
             break
-    return []
+        pairs = np.column_stack([rows_1, rows_2])[start == chosen][:_MAX_PAIRS]
+        for clique in _cliques(_agreement(first, second, pairs)):
+            seed = np.vstack([np.column_stack([starts[chosen], base]), pairs[clique]])
+            for isometry in _isometries_of(first, second, seed):
+                match = grown(first, second, isometry, seed)
+                if (
+                    len(start) * chance(first, second, match, free=3)
+                    < _FALSE_MATCHES * (votes[chosen])
+                ):
+                    matches.append(match)
+    return distinct(matches)
 
 
-def likely_anchors(first: Cloud, second: Cloud, anchor: int, count: int) -> Ints:
-    """The points of `first` whose nearest neighbours lie as far off as `second[anchor]`'s do."""
-    rows, wanted_m = second.around(anchor, 8)
-    offered_m = first.tree.query(first.points_m, min(len(first), 17))[0].reshape(len(first), -1)
-    variance_m2 = second.variance_m2[rows] + second.variance_m2[anchor]
-    variance_m2 = variance_m2 + 2 * np.median(first.variance_m2)
-    nearest = np.min((offered_m[:, :, None] - wanted_m) ** 2, axis=1) / variance_m2
-    return np.argsort(np.minimum(nearest, 3.0).sum(1), kind="stable")[:count]
+def upright_matches(first: Cloud, second: Cloud, pairs: Ints) -> list[Match]:
+    """The four ways to bring (2, 2) pairs together that keep a vertical vertical, if it can be."""
+    before_m, after_m = first.points_m[pairs[:, 0]], second.points_m[pairs[:, 1]]
+    matches = []
+    for lift in (1.0, -1.0):
+        for hand in (1.0, -1.0):
+            isometry = best_isometry(
+                np.vstack([before_m, before_m[0] + [0, 0, 1]]),
+                np.vstack([after_m, after_m[0] + [0, 0, lift]]),
+                np.array([1.0, 1.0, 1e-6]),
+                hand,
+            )
+            matches.append(Match(isometry, coincident(first, second, isometry)))
+    return matches
 
 
-def _candidate_pairs(
-    first: Cloud, second: Cloud, anchors: tuple[int, int], count: int
-) -> tuple[Ints, Bools]:
-    """(n, 2) pairs equally far from the anchors, and (n, n) which of them agree."""
-    rows_1, reach_1_m = first.around(anchors[0], count)
-    rows_2, reach_2_m = second.around(anchors[1], count)
-    # A distance takes about a third of a point's squared error; 3.5 of those deviations is 4×.
-    variance_m2 = first.variance_m2[rows_1, None] + second.variance_m2[rows_2]
-    anchor_m2 = first.variance_m2[anchors[0]] + second.variance_m2[anchors[1]]
-    i, j = np.nonzero((reach_1_m[:, None] - reach_2_m) ** 2 < 4 * (variance_m2 + anchor_m2))
-    if len(i) > _MAX_PAIRS:
-        sharpest = np.argsort(variance_m2[i, j] * reach_1_m[i], kind="stable")[:_MAX_PAIRS]
-        i, j = i[sharpest], j[sharpest]
-    points_1_m, points_2_m = first.points_m[rows_1[i]], second.points_m[rows_2[j]]
-    mismatch_m = cdist(points_1_m, points_1_m) - cdist(points_2_m, points_2_m)
-    agree = mismatch_m**2 < 4 * (variance_m2[i, j][:, None] + variance_m2[i, j])
-    agree &= (i[:, None] != i) & (j[:, None] != j)
-    return np.column_stack([rows_1[i], rows_2[j]]), agree
+def grown(first: Cloud, second: Cloud, isometry: Floats, pairs: Ints) -> Match:
+    """Take in the points that the isometry brings together, farther out as it gets surer."""
+    hand = np.sign(np.linalg.det(isometry))
+    for last in (False, False, True):
+        held_m = first.points_m[pairs[:, 0]]
+        weights = 1 / (first.variance_m2[pairs[:, 0]] + second.variance_m2[pairs[:, 1]])
+        centre_m = weights @ held_m / weights.sum()
+        inertia = np.linalg.eigvalsh((weights * (held_m - centre_m).T) @ (held_m - centre_m))
+        if inertia[1] < 4 * len(pairs):
+            break
+        isometry = best_isometry(held_m, second.points_m[pairs[:, 1]], weights, hand)
+        sway_m2 = np.sum((first.points_m - centre_m) ** 2, axis=1) / inertia[:2].sum() / 3
+        pairs = coincident(first, second, isometry, sway_m2 * (not last))
+        if len(pairs) < 3:
+            break
+    return Match(isometry, pairs)
+
+
+def coincident(
+    first: Cloud, second: Cloud, isometry: Floats, sway_m2: Floats | float = 0.0
+) -> Ints:
+    """(n, 2) pairs of rows that the isometry brings together, each row at most once."""
+    images_m = moved(isometry, first.points_m)
+    nearest = second.tree.query(images_m)[1]
+    covariance = rotated_covariance(isometry, first.covariance) + second.covariance[nearest]
+    covariance += np.multiply.outer(sway_m2, np.eye(3))
+    distances = squared_distance(images_m - second.points_m[nearest], covariance)
+    rows = np.argsort(distances)[: np.sum(distances < GATE)]
+    rows = rows[np.unique(nearest[rows], return_index=True)[1]]
+    return np.column_stack([rows, nearest[rows]])
+
+
+def chance(first: Cloud, second: Cloud, match: Match, free: int) -> float:
+    """How often unrelated clouds fit as well, if the isometry can bring `free` pairs together.
+
+    Antennas lie on surfaces, so the number that meet by chance goes with the square of the gap.
+    """
+    if len(match.pairs) <= free:
+        return 1.0
+    images_m = moved(match.isometry, first.points_m)
+    neighbours = min(len(second), 6)
+    radii_m = second.tree.query(images_m, [neighbours])[0]
+    per_m2 = np.sum(neighbours / np.maximum(radii_m, 1e-3) ** 2)
+    gaps_m2 = np.sum((images_m[match.pairs[:, 0]] - second.points_m[match.pairs[:, 1]]) ** 2, 1)
+    gaps_m2 = np.sort(gaps_m2)[free:]
+    beyond = np.arange(1, len(gaps_m2) + 1)
+    # A fit shrinks the gaps by the share of their freedom that it takes.
+    expected = per_m2 * gaps_m2 * (beyond + free) / beyond
+    return float(len(beyond) * gammainc(beyond, expected).min())
+
+
+def distinct(matches: list[Match]) -> list[Match]:
+    """The matches, largest first, without those that a larger one repeats or takes further."""
+    kept: list[Match] = []
+    for match in sorted(matches, key=lambda each: -len(each.pairs)):
+        if not any(_covers(other, match) for other in kept):
+            kept.append(match)
+    return kept
+
+
+def _covers(larger: Match, smaller: Match) -> bool:
+    common = np.sum(np.all(larger.pairs[:, None] == smaller.pairs, axis=-1))
+    alike = np.abs(larger.isometry - smaller.isometry)[:3, :3].max() < 0.1
+    further = len(larger.pairs) >= len(smaller.pairs) + 2
+    return bool(common > 0.6 * len(smaller.pairs) and (alike or further))
+
+
+def _third_points(
+    first: Cloud, second: Cloud, base: Ints, starts: Ints, near: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """(start, row, row) of each pair of points that lie equally far from both ends."""
+    wanted_m = cdist(second.points_m[base], second.points_m[near])
+    ends_m2 = first.variance_m2[starts].mean(1) + second.variance_m2[base].mean()
+    widest_m = np.sqrt(
+        _DISTANCE_GATE * (np.quantile(first.variance_m2, 0.9) * 2 + second.variance_m2[base].mean())
+        + _DISTANCE_GATE * second.variance_m2[near]
+    )
+    offered_m = first.distances_m[starts[:, 0], :, None].astype(np.float32)
+    start, i, j = np.nonzero(np.abs(offered_m - wanted_m[0].astype(np.float32)) < widest_m)
+    errors_m = first.distances_m[starts[start].T, i] - wanted_m[:, j]
+    variance_m2 = ends_m2[start] + first.variance_m2[i] + second.variance_m2[near[j]]
+    keep = np.all(errors_m**2 < _DISTANCE_GATE * variance_m2, axis=0)
+    keep &= np.all(starts[start].T != i, axis=0)
+    order = np.flatnonzero(keep)[np.argsort(j[keep], kind="stable")]
+    return start[order], i[order], near[j[order]]
+
+
+def _agreement(first: Cloud, second: Cloud, pairs: Ints) -> Bools:
+    """(n, n) which pairs can hold together."""
+    i, j = pairs.T
+    variance_m2 = first.variance_m2[i] + second.variance_m2[j]
+    mismatch_m = first.distances_m[i][:, i] - cdist(second.points_m[j], second.points_m[j])
+    agree = mismatch_m**2 < _DISTANCE_GATE * (variance_m2[:, None] + variance_m2)
+    return agree & (i[:, None] != i) & (j[:, None] != j)
 
 
 def _cliques(agree: Bools) -> Iterator[list[int]]:
@@ -132,8 +213,9 @@ def _cliques(agree: Bools) -> Iterator[list[int]]:
             open_to &= agree[clique[-1]]
             merit += triangles[clique[-1]]
         largest = max(largest, len(clique))
-        if len(clique) >= 0.6 * largest:
-            yield clique
+        if len(clique) < max(2, 0.3 * largest):
+            return
+        yield clique
         unused[clique] = False
 
 
@@ -141,90 +223,13 @@ def _isometries_of(first: Cloud, second: Cloud, pairs: Ints) -> Iterator[Floats]
     """The isometries that fit these pairs. Points on one line are taken to stay upright."""
     before_m, after_m = first.points_m[pairs[:, 0]], second.points_m[pairs[:, 1]]
     variance_m2 = first.variance_m2[pairs[:, 0]] + second.variance_m2[pairs[:, 1]]
-    weights = 1 / variance_m2
     extents_m = np.linalg.svd(before_m - before_m.mean(0), compute_uv=False)
-    lifts = [None] if extents_m[1] ** 2 > 4 * variance_m2.sum() else [1.0, -1.0]
-    for lift in lifts:
-        for hand in (1.0, -1.0):
-            if lift is None:
-                isometry = best_isometry(before_m, after_m, weights, hand)
-            else:
-                isometry = best_isometry(
-                    np.vstack([before_m, before_m[0] + [0, 0, 1]]),
-                    np.vstack([after_m, after_m[0] + [0, 0, lift]]),
-                    np.append(weights, 1e-6 * weights.min()),
-                    hand,
-                )
-            errors = np.sum((moved(isometry, before_m) - after_m) ** 2, axis=1) * weights
-            if np.median(errors) < GATE / 3:
-                yield isometry
-
-
-def _grown(first: Cloud, second: Cloud, isometry: Floats, pairs: Ints) -> Match:
-    """Take in the points that the isometry brings together, farther out as it gets surer."""
-    hand = np.sign(np.linalg.det(isometry))
-    for last in (False, False, True):
-        held_m = first.points_m[pairs[:, 0]]
-        weights = 1 / (first.variance_m2[pairs[:, 0]] + second.variance_m2[pairs[:, 1]])
-        centre_m = weights @ held_m / weights.sum()
-        inertia = np.linalg.eigvalsh((weights * (held_m - centre_m).T) @ (held_m - centre_m))
-        if inertia[1] < 4 * len(pairs):
-            break
-        isometry = best_isometry(held_m, second.points_m[pairs[:, 1]], weights, hand)
-        sway_m2 = np.sum((first.points_m - centre_m) ** 2, axis=1) / inertia[:2].sum() / 3
-        found = _coincident(first, second, isometry, sway_m2 * (not last))
-        if len(found) < 3:
-            return Match(isometry, found)
-        pairs = found
-    return Match(isometry, pairs)
-
-
-def _coincident(first: Cloud, second: Cloud, isometry: Floats, sway_m2: Floats) -> Ints:
-    """(n, 2) pairs of rows that the isometry brings together, each row at most once."""
-    images_m = moved(isometry, first.points_m)
-    nearest = second.tree.query(images_m)[1]
-    covariance = rotated_covariance(isometry, first.covariance) + second.covariance[nearest]
-    covariance += sway_m2[:, None, None] * np.eye(3)
-    distances = squared_distance(images_m - second.points_m[nearest], covariance)
-    rows = np.argsort(distances)[: np.sum(distances < GATE)]
-    rows = rows[np.unique(nearest[rows], return_index=True)[1]]
-    return np.column_stack([rows, nearest[rows]])
-
-
-def _signatures_matched(first: Cloud, second: Cloud, match: Match) -> int:
-    labels = first.signature[match.pairs[:, 0]]
-    return len(np.unique(labels[(labels >= 0) & (labels == second.signature[match.pairs[:, 1]])]))
-
-
-def _beats_chance(first: Cloud, second: Cloud, match: Match, triangles: float) -> bool:
-    """Whether unrelated clouds would seldom share so many points, over so many triangles tried."""
-    count = len(match.pairs)
-    if count < 4:
-        # Too few to check an isometry, unless they are the signature antennas and little else.
-        signed = _signatures_matched(first, second, match) >= 2
-        return signed and len(first) <= 2 * count * max(1, np.sum(first.signature >= 0) // 2)
-    neighbours = min(len(second), 6)
-    radii_m = second.tree.query(moved(match.isometry, first.points_m), neighbours)[0][:, -1]
-    gate_m2 = GATE / 3 * (first.variance_m2 + np.median(second.variance_m2))
-    by_chance = np.sum(np.minimum(neighbours * (gate_m2 / radii_m**2) ** 1.5, 1.0))
-    # Antennas lie on a surface, and so meet more often than points spread through a volume.
-    by_chance *= 3
-    if _signatures_matched(first, second, match) >= 2:
-        triangles /= len(first)
-    return bool(max(triangles, 1) * poisson.sf(count - 4, by_chance) < _FALSE_MATCHES)
-
-
-def _distinct(first: Cloud, second: Cloud, matches: list[Match]) -> list[Match]:
-    """Those that match the most signature antennas and nearly the most points, each once."""
-    merits = [(_signatures_matched(first, second, each), len(each.pairs)) for each in matches]
-    most = max(count for _, count in merits)
-    good = [row for row, (_, count) in enumerate(merits) if count >= _NEARLY_AS_GOOD * most]
-    good.sort(key=merits.__getitem__, reverse=True)
-    kept: list[Match] = []
-    for row in good:
-        turn = matches[row].isometry[:3, :3]
-        if merits[row][0] == merits[good[0]][0] and all(
-            np.abs(turn - other.isometry[:3, :3]).max() > 0.1 for other in kept
-        ):
-            kept.append(matches[row])
-    return kept
+    if extents_m[1] ** 2 < 4 * variance_m2.sum():
+        ends = [0, np.argmax(np.linalg.norm(before_m - before_m[0], axis=1))]
+        yield from (match.isometry for match in upright_matches(first, second, pairs[ends]))
+        return
+    for hand in (1.0, -1.0):
+        isometry = best_isometry(before_m, after_m, 1 / variance_m2, hand)
+        errors = np.sum((moved(isometry, before_m) - after_m) ** 2, axis=1) / variance_m2
+        if np.median(errors) < GATE / 3:
+            yield isometry

@@ -22,7 +22,8 @@ from compop.mirrors.isometry import (
     moved,
     reflection,
 )
-from compop.mirrors.placements import LEVEL, Placement, Poses, candidate_placements, crosses
+from compop.mirrors.placements import Placement, Poses, candidate_placements, crosses
+from compop.mirrors.road import is_road
 
 MAX_BOUNCES = 3
 CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
@@ -51,11 +52,6 @@ def explanations(poses: Poses, road: Floats | None) -> list[Explanation]:
             found.append(_explain(poses, placement, road))
     found = [each for each in found if any(route is not None for route in each.routes)]
     return sorted(found, key=lambda each: (each.cost, each.misfit))
-
-
-def is_road(plane: Floats) -> bool:
-    """Whether a mirror is about level, and below the receiver."""
-    return bool(abs(plane[2]) > LEVEL and plane[3] * plane[2] < 0)
 
 
 def can_be_followed(planes: Floats, route: Route, image_m: Floats) -> bool:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from compop.arrays import Bools, Floats
+from compop.arrays import Floats
 from compop.mirrors.fit import Fit, fit_optics, measure_distortion
-from compop.mirrors.images import Images, with_isometries
+from compop.mirrors.images import Images
 from compop.mirrors.isometry import handedness, inverse
 from compop.mirrors.layout import layout_isometries
 from compop.mirrors.optics import Optics
@@ -14,6 +14,7 @@ from compop.mirrors.placements import Poses
 from compop.mirrors.priors import Priors
 from compop.mirrors.routes import CLOSE_CALL, Explanation, explanations
 from compop.mirrors.sightings import Sightings
+from compop.mirrors.tracks import group
 
 _MAX_FITS = 6
 _SAME_PLACE_M = 0.05
@@ -32,9 +33,7 @@ class Selection:
     below_road: bool = False
 
 
-def select(
-    sightings: Sightings, free: Bools, images: Images, priors: Priors, centre_m: Floats
-) -> Selection:
+def select(sightings: Sightings, images: Images, priors: Priors, centre_m: Floats) -> Selection:
     """Choose among the ways to make these images. The array's centre is at `centre_m`."""
     poses = Poses.of(images)
     layouts = np.empty((0, 4, 4))
@@ -49,7 +48,7 @@ def select(
     right_handed = [each for each in ranked if not hands or handedness(each.placement) in hands]
 
     def fitted(explanation: Explanation) -> Fit:
-        return _fitted(sightings, free, images, poses, explanation, priors)
+        return _fitted(sightings, images, poses, explanation, priors)
 
     def selection(explanation: Explanation, fit: Fit, rival_m: Floats | None = None) -> Selection:
         placed = explanation.placement @ layouts
@@ -96,20 +95,20 @@ def _each_kind_once(
 
 def _fitted(
     sightings: Sightings,
-    free: Bools,
     images: Images,
     poses: Poses,
     explanation: Explanation,
     priors: Priors,
 ) -> Fit:
     chosen = np.array([poses.options[image][k] for image, k in enumerate(explanation.choices)])
+    tracks = images.fit.tracks
     if any(explanation.choices):
-        images = with_isometries(sightings, free, images, chosen)
+        tracks = group(sightings.cloud(images.fit.clock_m), chosen, images.anchor).rows
     optics = Optics(
         explanation.planes,
         explanation.routes,
         chosen @ inverse(explanation.placement),
         priors.receiver_height_m,
     )
-    fit = fit_optics(sightings, images.fit.tracks, optics, images.fit.clock_m)
+    fit = fit_optics(sightings, tracks, optics, images.fit.clock_m)
     return replace(fit, distortion=measure_distortion(sightings, fit))

@@ -6,12 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from compop.arrays import Floats, Ints
+from compop.mirrors.cloud import Cloud
 from compop.sources import Sources
-
-# Matching allows for this much error that no information matrix knows of: paint, glass, edges.
-_UNMODELLED_M = 7e-4
-# Two points are taken for one below this squared Mahalanobis distance (χ², 3 degrees, p = 2e-4).
-GATE = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +23,8 @@ class Sightings:
     # Δψ + phase_lever · δ has this variance, and is independent of δ.
     phase_variance: Floats  # (N,)
     phase_lever: Floats  # (N, 4)
+    # Matching allows for this much error that no information matrix knows of: paint, glass, edges.
+    slack_m: float = 1e-3
 
     @classmethod
     def of(cls, sources: Sources, rows: Ints) -> "Sightings":
@@ -56,7 +54,7 @@ class Sightings:
     @cached_property
     def covariance(self) -> Floats:
         """(N, 3, 3) of each position at a given clock, widened for matching."""
-        return np.linalg.inv(self._information[:, :3, :3]) + _UNMODELLED_M**2 * np.eye(3)
+        return np.linalg.inv(self._information[:, :3, :3]) + self.slack_m**2 * np.eye(3)
 
     @cached_property
     def variance_m2(self) -> Floats:
@@ -67,3 +65,7 @@ class Sightings:
         """(N, 3) where the sources are if the clock is this: each slides along its ray."""
         slide = np.linalg.solve(self._information[:, :3, :3], -self._information[:, :3, 3:])
         return self.positions_m + slide[..., 0] * clock_m
+
+    def cloud(self, clock_m: float) -> Cloud:
+        """The sources, for matching, if the clock is this."""
+        return Cloud(self.positions_at(clock_m), self.covariance, self.signature, self.snr)

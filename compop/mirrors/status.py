@@ -9,7 +9,8 @@ from compop.arrays import Floats
 from compop.estimate import Status
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import handedness
-from compop.mirrors.routes import heard_singly, is_road
+from compop.mirrors.road import is_road
+from compop.mirrors.routes import heard_singly
 from compop.mirrors.selection import Selection
 
 # Beyond these the position counts as undetermined, and a linear error analysis as void.

@@ -1,8 +1,11 @@
 """Which sources are images of one antenna, given the isometry of each image.
 
 Every source is carried back through every isometry. Where several land on one spot there is an
-antenna. So a source's path comes from the joint model, and images may overlap.
+antenna, and a source that meets no other goes to the image that puts it on the vehicle. So a
+source's path comes from the joint model, and images may overlap.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -10,74 +13,93 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from compop.arrays import Bools, Floats, Ints
-from compop.mirrors.isometry import (
-    handedness,
-    inverse,
-    moved,
-    rotated_covariance,
-    squared_distance,
-)
-from compop.mirrors.registration import LONGEST_VEHICLE_M, Cloud
-from compop.mirrors.sightings import GATE
+from compop.mirrors.cloud import GATE, LONGEST_VEHICLE_M, Cloud
+from compop.mirrors.isometry import inverse, moved, rotated_covariance, squared_distance
+
+_SURE_LINK_M = 2.5  # antennas that several images attest are of one vehicle across such a gap
+_LINK_M = 1.3  # and the others across this
+_SIGHTING_WORTH_M = 2.0  # how much farther from the vehicle one more sighting lets a track be
+_ABSENCE_COST_M = 0.5
+_FARTHEST_MAST_M = 5.0
+_NEIGHBOURS = 4
 
 
-def shared_tracks(cloud: Cloud, isometries: Floats, anchor_m: Floats) -> Ints:
-    """(A, L) rows of the cloud, or −1, for the antennas that are seen in two images or more.
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """Says which of the many copies in a cloud is the first image."""
 
-    `anchor_m` is any point of the vehicle.
-    """
-    undo = inverse(isometries)
-    back_m = moved(undo, cloud.points_m)
-    reach_m = np.linalg.norm(back_m - anchor_m, axis=-1)
-    image, row = np.nonzero((reach_m < LONGEST_VEHICLE_M) & ~_beyond(cloud, isometries, anchor_m))
-    points_m = back_m[image, row]
-    covariance = rotated_covariance(undo, cloud.covariance)[image, row]
+    rows: Ints  # one of its sources, and any signature antennas that stand apart from it
+    floor: Floats | None  # (4,) a plane that it stands on, with the normal up
+    body: Ints  # the sources that a chain of short links joins to those
 
-    radius_m = np.sqrt(GATE * np.quantile(cloud.variance_m2, 0.95))
-    i, j = KDTree(points_m).query_pairs(radius_m, output_type="ndarray").T
-    distances = squared_distance(points_m[i] - points_m[j], covariance[i] + covariance[j])
-    close = (distances < GATE) & (image[i] != image[j]) & (row[i] != row[j])
-    order = np.argsort(-np.tile(distances[close], 2))
-    centre, other = np.append(i[close], j[close])[order], np.append(j[close], i[close])[order]
-
-    tracks = np.empty((0, len(isometries)), int)
-    taken: set[int] = set()
-    while len(centre):
-        # Around each point, the nearest from each other image: the last to be written.
-        hubs, hub = np.unique(centre, return_inverse=True)
-        stars = np.full((len(hubs), len(isometries)), -1)
-        stars[hub, image[other]] = row[other]
-        stars[np.arange(len(hubs)), image[hubs]] = row[hubs]
-        rank = np.lexsort((reach_m[image, row][hubs], -np.sum(stars >= 0, axis=1)))
-        chosen = []
-        for star in stars[rank].tolist():
-            if taken.isdisjoint(star):
-                chosen.append(star)
-                taken.update(star)
-                taken.discard(-1)
-        tracks = np.vstack([tracks, chosen])
-        free = ~np.isin(row, list(taken))
-        keep = free[centre] & free[other]
-        centre, other = centre[keep], other[keep]
-    return tracks
+    @classmethod
+    def at(cls, cloud: Cloud, row: int, floor: Floats | None) -> "Anchor":
+        """The image that holds this source."""
+        above = np.arange(len(cloud))
+        if floor is not None:
+            above = above[cloud.points_m @ floor[:3] > floor[3]]
+        groups = np.full(len(cloud), -1)
+        groups[above] = _chains(cloud.points_m[above], _LINK_M)
+        sizes = np.bincount(groups[above])[groups]
+        rows = [row]
+        for label in np.setdiff1d(cloud.signature[above], [-1, cloud.signature[row]]):
+            others = above[cloud.signature[above] == label]
+            gaps_m = np.linalg.norm(cloud.points_m[others] - cloud.points_m[row], axis=1)
+            other = others[gaps_m.argmin()]
+            if gaps_m.min() < _FARTHEST_MAST_M and min(sizes[row], sizes[other]) <= 3:
+                rows.append(other)
+        return cls(np.array(rows), floor, np.flatnonzero(np.isin(groups, groups[rows])))
 
 
-def lone_tracks(cloud: Cloud, isometries: Floats, rows: Ints, known_m: Floats) -> Ints:
-    """(A, L) for each of these rows that plainly belongs to one image, that image.
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """A antennas seen in L images."""
 
-    It is the one that puts it nearest the `known_m` points of the vehicle.
-    """
-    back_m = moved(inverse(isometries), cloud.points_m[rows])
-    gaps_m = KDTree(known_m).query(back_m)[0]
-    gaps_m[_beyond(cloud[rows], isometries, known_m.mean(0))] = np.inf
-    tracks = np.full((len(rows), len(isometries)), -1)
-    tracks[np.arange(len(rows)), gaps_m.argmin(0)] = rows
-    best_m, second_m = np.sort(np.vstack([gaps_m, np.full(len(rows), np.inf)]), axis=0)[:2]
-    return tracks[(best_m < LONGEST_VEHICLE_M) & (second_m > 1.5 * best_m)]
+    rows: Ints  # (A, L) of the cloud, or −1
+    antennas: Cloud  # each as its sharpest sighting gives it
+    sure: Bools  # (A,) its sources make an antenna here and nowhere else
+
+
+def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
+    """Share the sources out among antennas."""
+    seed_m = moved(inverse(isometries[0]), cloud.points_m[anchor.rows])
+    rows, points_m = _candidates(cloud, isometries, anchor, seed_m)
+    counts = np.sum(rows >= 0, axis=1)
+
+    sure = np.flatnonzero((counts > 1) & _has_one_place(rows))
+    sure = sure[_disjoint(rows[sure], -counts[sure] + _gaps_m(points_m[sure], seed_m) / 100)]
+    sure = sure[
+        attached(
+            points_m[sure],
+            seed_m,
+            _SURE_LINK_M,
+            through_m=points_m[np.isin(rows[:, 0], anchor.body)],
+        )
+    ]
+
+    rows_left = np.where(np.isin(rows, rows[sure]), -1, rows)
+    counts_left = np.sum(rows_left >= 0, axis=1)
+    rest = np.flatnonzero(counts_left > 0)
+    chosen = np.empty(0, int)
+    core_m = known_m = np.vstack([seed_m, points_m[sure]])
+    if len(rest):
+        cost_m = _ABSENCE_COST_M * absences(
+            rows_left[rest], points_m[rest], rows[sure], points_m[sure]
+        )
+        cost_m = cost_m - _SIGHTING_WORTH_M * counts_left[rest]
+        for _ in range(2):
+            gaps_m = _gaps_m(points_m[rest], core_m) + _gaps_m(points_m[rest], known_m, others=True)
+            chosen = rest[_disjoint(rows_left[rest], cost_m + gaps_m / 2)]
+            chosen = chosen[attached(points_m[chosen], core_m, _LINK_M)]
+            known_m = np.vstack([core_m, points_m[chosen]])
+    tracks = np.vstack([rows[sure], rows_left[chosen]])
+    return Tracks(
+        tracks, antennas_of(cloud, isometries, tracks), np.arange(len(tracks)) < len(sure)
+    )
 
 
 def antennas_of(cloud: Cloud, isometries: Floats, tracks: Ints) -> Cloud:
-    """Each track's antenna, as its sharpest sighting gives it."""
+    """Each of (A, L) tracks' antenna, as its sharpest sighting gives it."""
     seen = tracks >= 0
     image = np.where(seen, cloud.variance_m2[tracks], np.inf).argmin(1)
     rows = tracks[np.arange(len(tracks)), image]
@@ -86,31 +108,94 @@ def antennas_of(cloud: Cloud, isometries: Floats, tracks: Ints) -> Cloud:
         moved(undo, cloud.points_m[rows, None])[:, 0],
         rotated_covariance(undo, cloud.covariance[rows, None])[:, 0],
         np.where(seen, cloud.signature[tracks], -1).max(1),
+        cloud.snr[rows],
     )
 
 
-def attached(points_m: Floats, seeds_m: Floats, least_link_m: float) -> Bools:
-    """(N,) which points a chain of short links joins to the seeds. Sparse layouts get longer links."""
-    everything_m = np.vstack([seeds_m, points_m])
-    distances_m = cdist(everything_m, everything_m)
-    spacing_m = np.median(np.where(distances_m > 0.01, distances_m, LONGEST_VEHICLE_M).min(1))
-    groups = connected_components(distances_m < max(least_link_m, 4 * spacing_m))[1]
-    return np.isin(groups[len(seeds_m) :], groups[: len(seeds_m)])
+def absences(tracks: Ints, points_m: Floats, known_tracks: Ints, known_m: Floats) -> Ints:
+    """(A,) in how many images each antenna is missing though all its known neighbours are seen."""
+    if len(known_m) < 2 * _NEIGHBOURS or not len(points_m):
+        return np.zeros(len(points_m), int)
+    gaps_m, nearest = KDTree(known_m).query(points_m, _NEIGHBOURS)
+    expected = np.all(known_tracks[nearest] >= 0, axis=1) & (gaps_m[:, -1:] < _LINK_M)
+    return np.sum(expected & (tracks < 0), axis=1)
 
 
-def _beyond(cloud: Cloud, isometries: Floats, anchor_m: Floats) -> Bools:
-    """(L, N) which sources lie across a mirror from each image, and so cannot be part of it.
+def attached(
+    points_m: Floats, seeds_m: Floats, least_link_m: float, through_m: Floats | None = None
+) -> Bools:
+    """(N,) which points a chain of short links joins to the seeds; longer, in a sparse layout."""
+    everything_m = np.vstack([seeds_m, points_m, *([] if through_m is None else [through_m])])
+    groups = _chains(everything_m, least_link_m)
+    return np.isin(groups[len(seeds_m) :][: len(points_m)], groups[: len(seeds_m)])
 
-    Two images related by one reflection make a symmetric cloud, which matching alone could split
-    either way.
-    """
-    between = isometries[:, None] @ inverse(isometries)
-    anchors_m = moved(isometries, anchor_m[None])[:, 0]
-    twice = between @ between
-    return_gap_m = np.linalg.norm(
-        moved(twice, anchors_m[None, :, None])[..., 0, :] - anchors_m, axis=-1
+
+def _chains(points_m: Floats, least_link_m: float) -> Ints:
+    distances_m = cdist(points_m, points_m)
+    spacing_m = np.median(np.where(distances_m > 0.1, distances_m, LONGEST_VEHICLE_M / 3).min(1))
+    return connected_components(distances_m < max(least_link_m, 3 * spacing_m))[1]
+
+
+def _candidates(
+    cloud: Cloud, isometries: Floats, anchor: Anchor, seed_m: Floats
+) -> tuple[Ints, Floats]:
+    """(H, L) every possible track, and (H, 3) where its antenna would be."""
+    undo = inverse(isometries)
+    back_m = moved(undo, cloud.points_m)
+    possible = np.linalg.norm(back_m - seed_m[0], axis=-1) < LONGEST_VEHICLE_M
+    if anchor.floor is not None:
+        possible &= moved(isometries[0], back_m) @ anchor.floor[:3] > anchor.floor[3]
+    image, row = np.nonzero(possible)
+    points_m = back_m[image, row]
+
+    radius_m = np.sqrt(GATE * np.quantile(cloud.variance_m2, 0.95))
+    i, j = KDTree(points_m).query_pairs(radius_m, output_type="ndarray").T
+    covariance = rotated_covariance(undo, cloud.covariance)[image, row]
+    distances = squared_distance(points_m[i] - points_m[j], covariance[i] + covariance[j])
+    close = (distances < GATE) & (image[i] != image[j]) & (row[i] != row[j])
+    # Around each point, the nearest from each other image: the last to be written.
+    order = np.argsort(-np.tile(distances[close], 2))
+    centre, other = np.append(i[close], j[close])[order], np.append(j[close], i[close])[order]
+    tracks = np.full((len(row), len(isometries)), -1)
+    tracks[centre, image[other]] = row[other]
+    tracks[np.arange(len(row)), image] = row
+    first = np.unique(_keys(tracks, by_image=True), return_index=True)[1]
+    return tracks[first], points_m[first]
+
+
+def _keys(tracks: Ints, *, by_image: bool) -> Ints:
+    """(H,) a hash of each track's sources; of which image has which, too, if asked."""
+    table = np.random.default_rng(0).integers(
+        2**50, size=(tracks.max(initial=0) + 2, tracks.shape[1])
     )
-    mirrored = (handedness(between) < 0) & (return_gap_m < 0.1)
-    mirrored &= np.abs(twice[..., :3, :3] - np.eye(3)).max((2, 3)) < 0.02
-    distances_m = cdist(anchors_m, cloud.points_m)
-    return np.any(mirrored[:, :, None] & (distances_m[:, None] > distances_m[None]), axis=1)
+    table[-1] = 0
+    return table[tracks, np.arange(tracks.shape[1]) * by_image].sum(1)
+
+
+def _has_one_place(tracks: Ints) -> Bools:
+    """(H,) false where other images make a track of the same sources, as with the road's pairs."""
+    _, kind, places = np.unique(
+        _keys(tracks, by_image=False), return_inverse=True, return_counts=True
+    )
+    return places[kind] == 1
+
+
+def _disjoint(tracks: Ints, cost: Floats) -> Ints:
+    """The cheapest tracks, each unless a cheaper one has taken one of its sources."""
+    order = np.argsort(cost, kind="stable")
+    taken: set[int] = set()
+    chosen = []
+    for index, track in zip(order.tolist(), tracks[order].tolist(), strict=True):
+        if taken.isdisjoint(track):
+            chosen.append(index)
+            taken.update(track)
+            taken.discard(-1)
+    return np.array(chosen, int)
+
+
+def _gaps_m(points_m: Floats, known_m: Floats, *, others: bool = False) -> Floats:
+    """(N,) the distance to the nearest known point; to one that is not the same, if asked."""
+    if not others or len(known_m) < 2:
+        return KDTree(known_m).query(points_m)[0]
+    gaps_m = KDTree(known_m).query(points_m, 2)[0]
+    return np.where(gaps_m[:, 0] < 0.02, gaps_m[:, 1], gaps_m[:, 0])

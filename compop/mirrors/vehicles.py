@@ -43,11 +43,10 @@ def fit_models(sources: Sources, priors: Priors) -> list[Model]:
     models = []
     for clock in np.unique(sources.vehicle[sources.vehicle != NO_VEHICLE]):
         sightings = Sightings.of(sources, np.flatnonzero(sources.vehicle == clock))
-        free = np.ones(len(sightings), bool)
-        images = find_images(sightings, free)
+        images = find_images(sightings, priors.road)
         distortion = measure_distortion(sightings, images.fit)
         images = replace(images, fit=replace(images.fit, distortion=distortion))
-        selection = select(sightings, free, images, priors, sources.centre_m)
+        selection = select(sightings, images, priors, sources.centre_m)
         models.append(Model(int(clock), sightings, selection))
     return models
 
