@@ -1,7 +1,7 @@
 """Arguments that several subcommands share."""
 
 import tomllib
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -27,6 +27,12 @@ SetOption = Annotated[
     ),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seeds the noise and the radios' errors.")]
+AgainstOption = Annotated[
+    Literal["detectable", "all"], typer.Option(help="Which true antennas must be found.")
+]
+CutoffOption = Annotated[
+    float, typer.Option(help="A point farther than this from its antenna is false.")
+]
 
 
 def parse_value(text: str) -> Any:

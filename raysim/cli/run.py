@@ -7,7 +7,14 @@ import typer
 
 from compop.terminal import estimate_rows, length_text, print_rows, working
 from raysim.cli.notices import warn_of_gaps
-from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
+from raysim.cli.options import (
+    AgainstOption,
+    CutoffOption,
+    SceneArgument,
+    SeedOption,
+    SetOption,
+    open_scene,
+)
 
 if TYPE_CHECKING:
     from raysim.validation.run import Result
@@ -30,6 +37,8 @@ def run(
         ),
     ] = "default",
     settings: SetOption = None,
+    against: AgainstOption = "detectable",
+    cutoff_m: CutoffOption = 0.1,
 ) -> None:
     """Trace a scene, simulate a capture, locate the vehicle, score it and draw it."""
     from raysim.files import require_writable_folder
@@ -40,7 +49,9 @@ def run(
     with working() as progress:
         from raysim.validation import run as job
 
-        result = job.run(loaded, seed, estimator=estimator, progress=progress)
+        result = job.run(
+            loaded, seed, estimator=estimator, against=against, cutoff_m=cutoff_m, progress=progress
+        )
         result.save(folder)
         if render:
             from raysim.render.export import save_view
@@ -64,6 +75,6 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
         if score.clock_error_s is not None:
             error += f", clock {1e12 * score.clock_error_s:.3g} ps"
         rows.append(("Error", error))
-    counts = f"{score.missed_points} missed of {score.true_points} detectable"
+    counts = f"{score.missed_points} missed of {score.true_points} ({score.against})"
     times = ", ".join(f"{stage} {time_s:.2f} s" for stage, time_s in score.times_s.items())
     return [*rows, ("Antennas", f"{counts}, {score.false_points} false"), ("Time", times)]

@@ -19,7 +19,7 @@ from raysim.scene.model import Scene
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.estimators import resolve_estimator
-from raysim.validation.score import Score, score
+from raysim.validation.score import Against, Score, score
 from raysim.validation.simulate import simulate_blocks
 from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
 from raysim.validation.truth import Truth, load_truth
@@ -63,6 +63,8 @@ def run(
     seed: int = 0,
     *,
     estimator: str | Callable[[Capture], Any] = "default",
+    against: Against = "detectable",
+    cutoff_m: float = 0.1,
     progress: Progress = silent,
 ) -> Result:
     """Simulate one capture, give the estimator that alone, and score its answer."""
@@ -91,7 +93,7 @@ def run(
     with stage("locate", "Locating"):
         estimate = locate(capture)
     with stage("score", "Scoring"):
-        scored = score(estimate, truth)
+        scored = score(estimate, truth, against=against, cutoff_m=cutoff_m)
     timed = replace(scored, times_s=dict(times_s))
     return Result(capture, truth, estimate, timed, sketch_scene(scene, rays))
 
