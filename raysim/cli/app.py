@@ -1,11 +1,13 @@
 """The subcommands, in the order that `raysim --help` lists them."""
 
 from compop.cli import new_app
+from raysim.cli.inspect import inspect
 from raysim.cli.run import run
 from raysim.cli.simulate import simulate
 from raysim.cli.trace import trace
 
 app = new_app("Trace millimetre-wave scenes, and locate vehicles in them. Try: raysim run paper")
 app.command()(run)
+app.command()(inspect)
 app.command()(trace)
 app.command()(simulate)

@@ -1,6 +1,5 @@
 """From an `[[object]]` table to its mesh and materials, and then to its place in the world."""
 
-import re
 import warnings
 from dataclasses import replace
 from itertools import zip_longest
@@ -9,7 +8,7 @@ from pathlib import Path
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
-from raysim.scene.meshes import read_mesh_file, shape_warnings
+from raysim.scene.meshes import names_a_vehicle, read_mesh_file, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
 from raysim.scene.own_materials import MaterialLibrary
@@ -17,10 +16,6 @@ from raysim.scene.part_materials import VEHICLE, map_parts
 from raysim.scene.pose import Pose
 from raysim.scene.spec.objects import SHAPES, ObjectSpec
 from raysim.scene.vehicles import VEHICLES, vehicle
-
-_VEHICLE_WORD = re.compile(
-    r"(?<![a-z])(car|vehicle|sedan|hatchback|suv|van|bus|truck|lorry|pickup)(?![a-z])"
-)
 
 
 Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
@@ -81,10 +76,7 @@ def _shape(spec: ObjectSpec) -> Mesh:
 
 def _seems_a_vehicle(spec: ObjectSpec, mesh: Mesh) -> bool:
     """Whether the table speaks of a whole vehicle. A part of one, or a car park, does not."""
-    if spec.material == VEHICLE or spec.forward is not None:
-        return True
-    has_wheels = any(re.search("wheel|tyre|tire", part.lower()) for part in mesh.part_names)
-    return has_wheels or bool(_VEHICLE_WORD.fullmatch(spec.name.lower().rstrip("0123456789_- ")))
+    return spec.material == VEHICLE or spec.forward is not None or names_a_vehicle(spec.name, mesh)
 
 
 def _material_names(spec: ObjectSpec, mesh: Mesh, slabs: Slabs) -> list[str | Slab]:

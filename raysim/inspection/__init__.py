@@ -1,0 +1,1 @@
+"""What a mesh or a scene holds, and what is wrong with it."""
