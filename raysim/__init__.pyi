@@ -2,10 +2,16 @@ from .channel.response import frequency_response as frequency_response
 from .channel.response import impulse_response as impulse_response
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .render.show import plot as plot
+from .render.show import show as show
 from .scene.load import load_scene as load_scene
 from .scene.model import Scene as Scene
 from .tracing.paths import Paths as Paths
+from .tracing.paths import load_paths as load_paths
 from .tracing.trace import trace as trace
+from .validation.run import Result as Result
+from .validation.run import load_result as load_result
+from .validation.run import run as run
 from .validation.score import Score as Score
 from .validation.score import score as score
 from .validation.simulate import Simulation as Simulation

@@ -3,6 +3,7 @@
 from compop.cli import new_app
 from raysim.cli.inspect import inspect
 from raysim.cli.run import run
+from raysim.cli.show import show
 from raysim.cli.simulate import simulate
 from raysim.cli.trace import trace
 
@@ -11,3 +12,4 @@ app.command()(run)
 app.command()(inspect)
 app.command()(trace)
 app.command()(simulate)
+app.command()(show)

@@ -54,10 +54,9 @@ def run(
         )
         result.save(folder)
         if render:
-            from raysim.render.export import save_view
+            from raysim.render.show import show
 
-            progress("Drawing")
-            save_view(result, folder / job.PICTURE)
+            show(result, folder / job.PICTURE, progress=progress)
     warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
     print_rows([*_rows(result), ("Wrote", str(folder))])
 

@@ -1,1 +1,1 @@
-"""3D views and plots."""
+"""Pictures. A subject becomes a `Drawing`, which each kind of output then renders."""

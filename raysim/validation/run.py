@@ -98,6 +98,11 @@ def run(
     return Result(capture, truth, estimate, timed, sketch_scene(scene, rays))
 
 
+def is_result_folder(path: FilePath) -> bool:
+    """Whether `raysim run` seems to have written there."""
+    return any(Path(path, _FILES[part]).is_file() for part in ("sketch", "score"))
+
+
 def load_result(folder: FilePath) -> Result:
     """Read a folder that `raysim run` wrote."""
     paths = {part: Path(folder, name) for part, name in _FILES.items()}

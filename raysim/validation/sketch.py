@@ -5,15 +5,17 @@ A result folder keeps one, so that it can be drawn after the scene's own files h
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
-from raysim.scene.model import Scene
+from raysim.geometry.surfaces import build_surfaces
+from raysim.scene.model import Antennas, Scene
 from raysim.tracing.paths import Paths
+from raysim.tracing.trace import trace
 from raysim.validation.routes import rows_by_route
 
 # More rays than these cannot be told apart in a picture.
@@ -21,6 +23,7 @@ MAX_ROUTES = 12
 MAX_RAYS = 48
 MAX_RAYS_A_ROUTE = 8
 DYNAMIC_RANGE_DB = 45.0
+PREVIEW_ANTENNAS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +41,12 @@ class Sketch:
 
     vertices_m: Floats  # (V, 3)
     faces: Ints  # (F, 3)
-    face_objects: Ints  # (F,) into object_names
-    face_materials: Ints  # (F,) into material_names
+    face_parts: Ints  # (F,) into the three columns below
+    part_names: np.ndarray  # of str
+    part_materials: np.ndarray  # of str
+    part_objects: Ints  # into object_names
     object_names: np.ndarray  # of str
-    material_names: np.ndarray  # of str
+    tx_names: np.ndarray  # of str
     tx_positions_m: Floats  # (N, 3)
     tx_counts: Ints  # antennas of each transmitter
     tx_carriers: Ints  # the object that each transmitter rides on, or −1
@@ -70,6 +75,19 @@ def load_sketch(path: FilePath) -> Sketch:
     return Sketch(name=str(stored.pop("name")), **stored)
 
 
+def preview(scene: Scene) -> Sketch:
+    """A sketch from a quick trace between a few of each device's antennas."""
+    thinned = replace(
+        scene,
+        transmitters=tuple(
+            replace(each, antennas=_few(each.antennas), signature_antennas=())
+            for each in scene.transmitters
+        ),
+        receiver=replace(scene.receiver, antennas=_few(scene.receiver.antennas)),
+    )
+    return sketch_scene(scene, sample_rays(thinned, trace(thinned)))
+
+
 def sample_rays(scene: Scene, paths: Paths) -> list[Ray]:
     """A few rays of each of the strongest routes, spread over the antennas."""
     starts, power = paths.hit_starts, np.abs(paths.gain) ** 2
@@ -78,7 +96,7 @@ def sample_rays(scene: Scene, paths: Paths) -> list[Ray]:
     routes = [
         rows[senders[rows] == sender]
         for rows in rows_by_route(paths.bounces, starts, paths.hit_objects)
-        for sender in np.unique(senders[rows])
+        for sender in np.unique(senders[rows[power[rows] > 0]])
     ]
     rays = []
     for rows in sorted(routes, key=lambda rows: -power[rows].sum())[:MAX_ROUTES]:
@@ -96,21 +114,21 @@ def sketch_scene(scene: Scene, rays: Iterable[Ray]) -> Sketch:
     """Put a scene together with the rays sampled from its paths."""
     rays, objects = _thinned(rays), scene.objects
     names = [each.name for each in objects]
-    materials = sorted({material.name for each in objects for material in each.materials})
     firsts = np.cumsum([0, *(len(each.mesh.vertices_m) for each in objects)])[:-1]
     faces = [each.mesh.faces + first for each, first in zip(objects, firsts, strict=True)]
-    face_materials = [
-        np.array([materials.index(m.name) for m in each.materials])[each.mesh.face_parts]
-        for each in objects
-    ]
+    part_counts = np.array([len(each.materials) for each in objects], dtype=np.int64)
+    first_parts = np.cumsum(part_counts) - part_counts
+    parts = [each.mesh.face_parts + at for each, at in zip(objects, first_parts, strict=True)]
     carriers = [each.antennas.mounted_on for each in scene.transmitters]
     return Sketch(
         vertices_m=np.vstack([np.empty((0, 3)), *(each.mesh.vertices_m for each in objects)]),
         faces=np.vstack([np.empty((0, 3), int), *faces]).astype(np.int32),
-        face_objects=np.repeat(np.arange(len(objects), dtype=np.int32), list(map(len, faces))),
-        face_materials=np.concatenate([[], *face_materials]).astype(np.int32),
+        face_parts=np.concatenate([[], *parts]).astype(np.int32),
+        part_names=np.array([name for each in objects for name in each.mesh.part_names], dtype=str),
+        part_materials=np.array([m.name for each in objects for m in each.materials], dtype=str),
+        part_objects=np.repeat(np.arange(len(objects)), part_counts),
         object_names=np.array(names, dtype=str),
-        material_names=np.array(materials, dtype=str),
+        tx_names=np.array([each.name for each in scene.transmitters], dtype=str),
         tx_positions_m=scene.tx_positions_m,
         tx_counts=np.array([len(each.antennas.positions_m) for each in scene.transmitters]),
         tx_carriers=np.array([names.index(each) if each in names else -1 for each in carriers]),
@@ -143,4 +161,26 @@ def _thinned(rays: Iterable[Ray]) -> list[Ray]:
 
 
 def _blocked_links_m(scene: Scene, rays: list[Ray]) -> Floats:
-    return np.empty((0, 3, 3))
+    """For each transmitter with no direct ray, the line to its middle antenna and what stops it."""
+    seen = {ray.route[0] for ray in rays if len(ray.route) == 1}
+    hidden = [each for index, each in enumerate(scene.transmitters) if index not in seen]
+    if not hidden or not scene.objects:
+        return np.empty((0, 3, 3))
+    ends_m = np.array([_middle_m(each.antennas.positions_m) for each in hidden])
+    starts_m = np.tile(_middle_m(scene.rx_positions_m), (len(hidden), 1))
+    hits = build_surfaces([each.mesh for each in scene.objects]).first_hits(starts_m, ends_m)
+    return np.stack([starts_m, hits.points_m, ends_m], axis=1)[hits.meshes >= 0]
+
+
+def _middle_m(positions_m: Floats) -> Floats:
+    return positions_m[np.argmin(np.linalg.norm(positions_m - positions_m.mean(axis=0), axis=1))]
+
+
+def _few(antennas: Antennas) -> Antennas:
+    rows = _spread(len(antennas.positions_m), PREVIEW_ANTENNAS)
+    return replace(
+        antennas,
+        positions_m=antennas.positions_m[rows],
+        orientations=None if antennas.orientations is None else antennas.orientations[rows],
+        pattern=tuple(antennas.patterns[row] for row in rows),
+    )

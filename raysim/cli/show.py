@@ -1,0 +1,73 @@
+"""`raysim show`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from compop.terminal import print_rows, working
+from raysim.cli.options import SetOption, open_scene
+from raysim.errors import InputError
+
+
+def show(
+    subject: Annotated[
+        str,
+        typer.Argument(help="A scene, a mesh or a result folder; for --plot, also a path table."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="A picture (.png .jpg .pdf .svg), an interactive page (.html), a film (.gif) or "
+            "files for ParaView (.vtm .vtp .vtk).  [default: open a window]",
+        ),
+    ] = None,
+    plot: Annotated[
+        Literal["delay", "angles", "slices"] | None,
+        typer.Option(help="Chart the power-delay profile, angle spectrum or image volume instead."),
+    ] = None,
+    duration_s: Annotated[float, typer.Option(help="How much motion a GIF covers.")] = 2.0,
+    frames: Annotated[int, typer.Option(help="How many frames a GIF has.")] = 24,
+    settings: SetOption = None,
+    units: Annotated[str | None, typer.Option(help="A mesh's units, such as mm.")] = None,
+    up: Annotated[str | None, typer.Option(help="A mesh's upward axis, such as y.")] = None,
+    forward: Annotated[str | None, typer.Option(help="A mesh's forward axis, such as -z.")] = None,
+    length_m: Annotated[float | None, typer.Option(help="Scale a mesh to this length.")] = None,
+) -> None:
+    """Look at a scene, a mesh or a result in 3D."""
+    with working("Loading") as progress:
+        from raysim.render import show as render
+
+        reading = {"units": units, "up": up, "forward": forward, "length_m": length_m}
+        thing = _open(subject, settings, {k: v for k, v in reading.items() if v is not None})
+        if plot is None:
+            output = render.show(
+                thing, output, duration_s=duration_s, frames=frames, progress=progress
+            )
+        else:
+            progress("Plotting")
+            if output is None and not render.opengl.has_screen():
+                output = render.fallback_file(f"{Path(subject).stem}-{plot}")
+            figure = render.plot(thing, plot, output)
+            if output is None:
+                from raysim.render.vista import open_figure
+
+                open_figure(figure, plot)
+    if output is not None:
+        print_rows([("Wrote", str(output))])
+
+
+def _open(source: str, settings: list[str] | None, reading: dict[str, Any]) -> Any:
+    from raysim.render.subjects import is_scene_name, open_model
+    from raysim.scene.meshes import is_mesh_name
+
+    if settings and not is_scene_name(source):
+        raise InputError(f"{source}: --set changes a scene, and this is none. Leave it out.")
+    if reading and not is_mesh_name(source):
+        flag = next(iter(reading)).replace("_", "-")
+        raise InputError(f"{source}: --{flag} is for a mesh, and this is none. Leave it out.")
+    if reading:
+        return open_model(source, **reading)
+    return open_scene(source, settings) if settings else source

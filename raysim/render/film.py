@@ -1,0 +1,70 @@
+"""Animate a moving scene, or circle a still view."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from compop.progress import Progress
+from raysim.channel.motion import scene_at
+from raysim.files import written_whole
+from raysim.render.drawing import Drawing
+from raysim.render.link import gain_scale
+from raysim.render.plate import plate
+from raysim.render.views import draw_scene, scene_focus_m
+from raysim.scene.model import Scene
+from raysim.validation.sketch import preview
+
+_FRAME_MS = 100
+_DPI = 70
+
+
+def motion(scene: Scene, duration_s: float, frames: int, progress: Progress) -> list[Drawing]:
+    """The scene traced afresh at even times, with the camera riding along with the receiver."""
+    times_s, sketches = np.linspace(0, duration_s, frames), []
+    for index, time_s in enumerate(times_s):
+        progress(f"Tracing frame {index + 1} of {frames}")
+        sketches.append(preview(scene_at(scene, time_s)))
+    riding_m = [each.rx_positions_m.mean(axis=0) for each in sketches]
+    around_m = np.vstack(
+        [scene_focus_m(each) - at_m for each, at_m in zip(sketches, riding_m, strict=True)]
+    )
+    gains_db = np.concatenate([each.ray_gains_db for each in sketches])
+    gains = gain_scale(gains_db) if len(gains_db) else None
+    drawings = [
+        draw_scene(each, around_m + at_m, gains)
+        for each, at_m in zip(sketches, riding_m, strict=True)
+    ]
+    return [
+        replace(each, title=f"{each.title}, {time_s:.2f} s", azimuth_rad=drawings[0].azimuth_rad)
+        for each, time_s in zip(drawings, times_s, strict=True)
+    ]
+
+
+def orbit(drawing: Drawing, frames: int) -> list[Drawing]:
+    """One turn of the camera, at a steady distance."""
+    centre_m = 0.5 * (drawing.focus_m.min(axis=0) + drawing.focus_m.max(axis=0))
+    offsets_m = drawing.focus_m - centre_m
+    ring = np.exp(2j * np.pi * np.arange(64) / 64) * np.hypot(*offsets_m[:, :2].T).max()
+    heights_m = (offsets_m[:, 2].min(), offsets_m[:, 2].max())
+    drum_m = centre_m + np.array([[at.real, at.imag, z_m] for at in ring for z_m in heights_m])
+    return [
+        replace(drawing, focus_m=drum_m, azimuth_rad=drawing.azimuth_rad + turn_rad)
+        for turn_rad in 2 * np.pi * np.arange(frames) / frames
+    ]
+
+
+def write_gif(drawings: Sequence[Drawing], path: Path, progress: Progress) -> None:
+    """One looping file."""
+    images = []
+    for index, drawing in enumerate(drawings):
+        progress(f"Drawing frame {index + 1} of {len(drawings)}")
+        canvas = FigureCanvasAgg(plate(drawing, dpi=_DPI))
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        images.append(image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+    with written_whole(path) as partial:
+        images[0].save(partial, save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0)

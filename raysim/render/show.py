@@ -1,0 +1,172 @@
+"""Show a subject in 3D, or chart it: on screen, in a notebook, or into a file."""
+
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from compop.progress import Progress, silent
+from raysim.channel.motion import is_moving
+from raysim.errors import InputError, InputWarning
+from raysim.files import FilePath, written_whole
+from raysim.render import charts, film, opengl, views
+from raysim.render.drawing import Drawing
+from raysim.render.plate import plate
+from raysim.render.slices import plot_slices
+from raysim.render.style import styled
+from raysim.render.subjects import Model, Subject, open_subject
+from raysim.scene.model import Scene
+from raysim.tracing.paths import Paths
+from raysim.tracing.trace import trace
+from raysim.validation.run import Result, run
+from raysim.validation.sketch import preview
+
+PlotKind = Literal["delay", "angles", "slices"]
+
+PAGE_SUFFIXES = (".png", ".jpg", ".pdf", ".svg")
+_VTK_SUFFIXES = (".vtm", ".vtp", ".vtk")
+_VIEW_SUFFIXES = (*PAGE_SUFFIXES, ".html", ".gif", *_VTK_SUFFIXES)
+_MAX_FRAMES = 1000
+
+
+def show(
+    subject: Subject,
+    output: FilePath | None = None,
+    *,
+    plotter: Any = None,
+    duration_s: float = 2.0,
+    frames: int = 24,
+    progress: Progress = silent,
+) -> Path | None:
+    """Draw a scene, a mesh or a result, given as itself or by its path. Returns any file written.
+
+    `output` is a picture (.png, .jpg, .pdf, .svg), an interactive page (.html), a film (.gif: of
+    `duration_s` if the scene moves, else one turn of the camera) or VTK files (.vtm, .vtp, .vtk).
+    With a PyVista `plotter`, the drawing is added to that. With neither it opens in the notebook or
+    in a window; where there is no screen, it is saved as a new PNG in the working folder.
+    """
+    if output is not None:
+        require_suffix(output, _VIEW_SUFFIXES)
+    if not 0 < duration_s < np.inf or not 1 <= frames <= _MAX_FRAMES:
+        raise InputError(f"duration_s must be a positive time, and frames from 1 to {_MAX_FRAMES}.")
+    thing = open_subject(subject)
+    drawing = _drawing(thing, progress)
+    if plotter is not None:
+        from raysim.render.vista import add_to
+
+        add_to(plotter, drawing)
+    elif output is None and not _display(drawing, progress):
+        output = fallback_file(drawing.title.split(":")[0])
+    if output is None:
+        return None
+    path = Path(output)
+    if path.suffix.lower() != ".gif":
+        progress("Drawing")
+        _write(thing, drawing, path)
+    elif isinstance(thing, Scene) and is_moving(thing):
+        film.write_gif(film.motion(thing, duration_s, frames, progress), path, progress)
+    else:
+        film.write_gif(film.orbit(drawing, frames), path, progress)
+    return path
+
+
+def plot(subject: Subject, kind: PlotKind, output: FilePath | None = None) -> Figure:
+    """Chart a scene, its paths or a result, and save the figure if `output` is given.
+
+    `kind` is "delay" (the power-delay profile), "angles" (the angle spectrum) or "slices" (of the
+    image volume, for which a scene is first run with seed 0).
+    """
+    if kind not in get_args(PlotKind):
+        raise InputError(f"kind is {kind!r}, and must be one of {', '.join(get_args(PlotKind))}.")
+    if output is not None:
+        require_suffix(output, PAGE_SUFFIXES)
+    thing = open_subject(subject)
+    if isinstance(thing, Model) or (kind == "slices" and isinstance(thing, Paths)):
+        raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
+    if isinstance(thing, Scene):
+        thing = run(thing) if kind == "slices" else trace(thing)
+    with styled():
+        figure = Figure((12, 4) if kind == "slices" else (9, 4.8), 150, layout="constrained")
+        if isinstance(thing, Result) and kind == "slices":
+            plot_slices(figure, thing)
+        else:
+            found = charts.path_arrivals if isinstance(thing, Paths) else charts.true_arrivals
+            chart = charts.plot_delays if kind == "delay" else charts.plot_angles
+            chart(figure, found(thing))  # type: ignore[arg-type]
+    if output is not None:
+        save_figure(figure, Path(output))
+    return figure
+
+
+def require_suffix(path: FilePath, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, a kind of file that cannot be made."""
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
+
+
+def fallback_file(name: str) -> Path:
+    """A PNG in the working folder that does not exist yet."""
+    stem = "".join(each if each.isalnum() or each == "-" else "_" for each in name[:80])
+    paths = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.png") for n in range(1, sys.maxsize))
+    path = next(each for each in paths if not each.exists())
+    warnings.warn(f"there is no screen, so the picture goes to {path}.", InputWarning, stacklevel=3)
+    return path
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write the page whole."""
+    with styled(), written_whole(path) as partial_path:
+        figure.savefig(partial_path, dpi=figure.dpi)
+
+
+def _drawing(thing: Scene | Result | Paths | Model, progress: Progress) -> Drawing:
+    if isinstance(thing, Paths):
+        raise InputError(
+            "a path table holds no bodies. Show its scene, or plot its delay or angles."
+        )
+    if isinstance(thing, Model):
+        return views.draw_mesh(thing.mesh, thing.materials, thing.name)
+    if isinstance(thing, Result):
+        return views.draw_result(thing)
+    progress("Tracing")
+    return views.draw_scene(preview(thing))
+
+
+def _display(drawing: Drawing, progress: Progress) -> bool:
+    """Put the drawing before the user, if there is anywhere to do so."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        from raysim.render.web import notebook_frame
+
+        sys.modules["IPython"].display.display({"text/html": notebook_frame(drawing)}, raw=True)
+        return True
+    if not opengl.has_screen():
+        return False
+    from raysim.render.vista import open_window
+
+    progress("Showing: close the window, or press q, to end")
+    open_window(drawing)
+    return True
+
+
+def _write(thing: object, drawing: Drawing, path: Path) -> None:
+    if path.suffix.lower() in _VTK_SUFFIXES:
+        from raysim.render.paraview import write_vtk
+
+        write_vtk(drawing, path)
+    elif path.suffix.lower() == ".html":
+        from raysim.render.web import web_page
+
+        with written_whole(path) as partial_path:
+            partial_path.write_text(web_page(drawing), encoding="utf-8")
+    elif isinstance(thing, Result) and len(thing.estimate.points_m):
+        close_up = views.draw_close_up(thing, drawing.azimuth_rad)
+        settled = thing.score.status != "ambiguous"
+        chart = partial(charts.plot_errors, result=thing) if settled else None
+        save_figure(plate(drawing, close_up, chart), path)
+    else:
+        save_figure(plate(drawing), path)

@@ -1,0 +1,60 @@
+"""What can be shown, and how a name leads to it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from raysim.errors import InputError
+from raysim.geometry.mesh import Mesh
+from raysim.scene.load import load_scene
+from raysim.scene.meshes import is_mesh_name, read_mesh_file
+from raysim.scene.model import Scene
+from raysim.scene.part_materials import VEHICLE, map_parts
+from raysim.tracing.paths import Paths, load_paths
+from raysim.validation.run import Result, is_result_folder, load_result
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A mesh that is shown alone."""
+
+    name: str
+    mesh: Mesh
+    materials: tuple[str, ...]  # one for each part
+
+
+Subject = Scene | Result | Paths | Mesh | Model | str | os.PathLike[str]
+
+
+def open_subject(subject: Subject) -> Scene | Result | Paths | Model:
+    """The thing itself, whether it was given or named."""
+    if isinstance(subject, Scene | Result | Paths | Model):
+        return subject
+    if isinstance(subject, Mesh):
+        return Model("mesh", subject, map_parts(subject.part_names, VEHICLE))
+    if not isinstance(subject, str | os.PathLike):
+        raise InputError(
+            f"a {type(subject).__name__} cannot be shown. Give a scene, a mesh, or a result of `run`."
+        )
+    source = os.fspath(subject)
+    if is_scene_name(source):
+        return load_scene(source)
+    if is_result_folder(source):
+        return load_result(source)
+    return open_model(source) if is_mesh_name(source) else load_paths(source)
+
+
+def is_scene_name(source: str) -> bool:
+    """Whether the name is of nothing else that can be shown."""
+    is_table = Path(source).suffix.lower() in (".npz", ".mat")
+    return not (is_table or is_mesh_name(source) or is_result_folder(source))
+
+
+def open_model(source: str, **reading: Any) -> Model:
+    """A mesh file, with the materials that it gives, or else those that its parts' names suggest."""
+    file = read_mesh_file(source, **reading)
+    guessed = map_parts(file.mesh.part_names, VEHICLE)
+    slabs = file.slabs or (None,) * len(guessed)
+    materials = [slab.name if slab else guess for slab, guess in zip(slabs, guessed, strict=True)]
+    return Model(Path(source).name, file.mesh, tuple(materials))

@@ -1,0 +1,143 @@
+"""Compose the drawing of a mesh, a scene or a result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from compop.estimate import Estimate
+from compop.metrics import nearest_distances_m
+from compop.terminal import length_text
+from raysim.arrays import Floats
+from raysim.geometry.mesh import Mesh
+from raysim.render import link, palette, reconstruction, stage
+from raysim.render.camera import best_azimuth_rad
+from raysim.render.drawing import Dots, Drawing, Item, Label, Scale
+from raysim.validation.run import Result
+from raysim.validation.sketch import Sketch
+
+_OVERVIEW_RAD = np.radians(36)
+_CLOSE_RAD = np.radians(22)
+_FARTHEST_IMAGE = 1.2  # in spans of the real action, from its middle: farther ones leave the frame
+
+
+def draw_mesh(mesh: Mesh, materials: Sequence[str], name: str) -> Drawing:
+    """One mesh by its parts' materials, from its front left."""
+    looks, part_looks = palette.looks_of(mesh.part_names, materials)
+    body = stage.Body(mesh.vertices_m, mesh.faces, part_looks[mesh.face_parts], looks)
+    bounds_m = body.bounds_m
+    size = " × ".join(f"{each:.3g}" for each in np.ptp(bounds_m, axis=0))
+    focus_m = stage.corners_of(bounds_m)
+    parts = [*stage.draw_body(body, 1.0), *stage.draw_footing(body, focus_m)]
+    caption = f"{size} m, {len(mesh.faces):,} triangles"
+    return Drawing(name, caption, tuple(parts), focus_m, np.radians(50), _CLOSE_RAD)
+
+
+def draw_scene(
+    sketch: Sketch, focus_m: Floats | None = None, gains: Scale | None = None
+) -> Drawing:
+    """The bodies, radios and rays. Frames of a film share a focus and a scale of gains."""
+    focus_m = scene_focus_m(sketch) if focus_m is None else focus_m
+    caption = f"{len(sketch.tx_positions_m)} × {len(sketch.rx_positions_m)} antennas"
+    caption += ", a sample of the strongest paths" if len(sketch.ray_counts) else ", no path"
+    parts = _scene_parts(sketch, focus_m, gains)
+    return _overview(sketch, sketch.name, caption, parts, focus_m)
+
+
+def draw_result(result: Result) -> Drawing:
+    """The scene, with all that was reconstructed from it."""
+    sketch, estimate, truth = result.sketch, result.estimate, result.truth
+    focus_m = _result_focus_m(scene_focus_m(sketch), estimate)
+    span_m = _span_m(focus_m)
+    parts = [
+        *_scene_parts(sketch, focus_m),
+        *reconstruction.draw_mirrors(estimate, truth, min(0.05 * span_m, 1.2)),
+        *reconstruction.draw_images(estimate, truth.rx_positions_m.mean(axis=0), span_m),
+        *reconstruction.draw_vehicles(estimate, truth, dot_px=5),
+    ]
+    return _overview(sketch, *_verdict(result), parts, focus_m)
+
+
+def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
+    """The first estimated vehicle on the true one nearest to it."""
+    sketch, vehicles = result.sketch, result.estimate.vehicles[:1]
+    found_m, transmitters = Estimate(vehicles).points_m, link.transmitters_of(sketch)
+    index = int(np.argmin([nearest_distances_m(found_m, each).sum() for each in transmitters]))
+    true_m, carrier = transmitters[index], sketch.tx_carriers[index]
+    parts: list[Item | Label] = [Dots(true_m, 3.5, name="true antennas", colour=palette.INK)]
+    if carrier >= 0:
+        body = stage.bodies_of(sketch)[carrier]
+        focus_m = np.vstack([true_m, found_m, stage.corners_of(body.bounds_m)])
+        parts += stage.draw_body(body, 0.45)
+    else:
+        focus_m = np.vstack([true_m, found_m])
+        parts += reconstruction.draw_true_envelope(true_m)
+    parts += reconstruction.draw_vehicles(result.estimate, result.truth, dot_px=7)
+    focus_m = _result_focus_m(focus_m, Estimate(vehicles), with_images=False)
+    length_axis = np.linalg.eigh(np.cov(focus_m.T, bias=True)[:2, :2])[1][:, 1]
+    # From the overview's side of the vehicle, a little off square.
+    broadside_rad = np.arctan2(length_axis[0], -length_axis[1])
+    broadside_rad += np.pi * (np.cos(broadside_rad - azimuth_rad) < 0)
+    title = str(sketch.tx_names[index])
+    return Drawing(title, "", tuple(parts), focus_m, broadside_rad + 0.55, _CLOSE_RAD)
+
+
+def scene_focus_m(sketch: Sketch) -> Floats:
+    """(N, 3) the antennas, the rays, and the vehicles and panels among them."""
+    action_m = np.vstack([sketch.tx_positions_m, sketch.rx_positions_m, sketch.ray_corners_m])
+    near_m = stage.box_around(action_m, 0.04)
+    corners_m = [
+        stage.corners_of(body.bounds_m)
+        for body in stage.bodies_of(sketch)
+        if body.is_compact and stage.overlaps(body.bounds_m, near_m)
+    ]
+    return np.vstack([action_m, *corners_m])
+
+
+def _result_focus_m(real_m: Floats, estimate: Estimate, with_images: bool = True) -> Floats:
+    wanted_m = []
+    for vehicle in (each for each in estimate.vehicles if len(each.points_m)):
+        wanted_m.append(vehicle.points_m)
+        for direction in vehicle.free_directions:
+            reach_m = 1.4 * reconstruction.ghost_reach_m(vehicle) * direction
+            wanted_m.append(vehicle.points_m.mean(axis=0) + np.array([reach_m, -reach_m]))
+        if with_images:
+            wanted_m += [points_m for _, points_m in reconstruction.shown_images(vehicle)]
+    middle_m = stage.box_around(real_m, 0).mean(axis=0)
+    limit_m = _FARTHEST_IMAGE * _span_m(real_m) + 3.0
+    near_m = [each[np.linalg.norm(each - middle_m, axis=1) < limit_m] for each in wanted_m]
+    return np.vstack([real_m, *near_m])
+
+
+def _span_m(points_m: Floats) -> float:
+    return max(float(np.linalg.norm(np.ptp(points_m, axis=0))), 1e-3)
+
+
+def _scene_parts(sketch: Sketch, focus_m: Floats, gains: Scale | None = None) -> list[Item | Label]:
+    bodies = stage.bodies_of(sketch)
+    antennas_m = np.vstack([sketch.tx_positions_m, sketch.rx_positions_m])
+    floor_z_m = stage.floor_height_m(bodies, antennas_m)
+    return [
+        *stage.draw_stage(bodies, focus_m, floor_z_m, antennas_m),
+        *link.draw_radios(sketch),
+        *link.draw_rays(sketch, _span_m(focus_m), gains),
+    ]
+
+
+def _overview(
+    sketch: Sketch, title: str, caption: str, parts: list[Item | Label], focus_m: Floats
+) -> Drawing:
+    toward_target = sketch.tx_positions_m.mean(axis=0) - sketch.rx_positions_m.mean(axis=0)
+    azimuth_rad = best_azimuth_rad(focus_m, toward_target, _OVERVIEW_RAD)
+    return Drawing(title, caption, tuple(parts), focus_m, azimuth_rad, _OVERVIEW_RAD)
+
+
+def _verdict(result: Result) -> tuple[str, str]:
+    score, name = result.score, result.sketch.name
+    if not result.estimate.vehicles:
+        cause = "The estimator found nothing in the capture."
+        return f"{name}: no vehicle", cause if result.truth.anything_arrived else "Nothing arrived."
+    title = f"{name}: {score.status.replace('_', ' ')}"
+    if score.status != "ambiguous":
+        title += f", Hausdorff distance {length_text(score.hausdorff_m)}"
+    reason = next(each.reason for each in result.estimate.vehicles if each.status == score.status)
+    return title, reason[:1].upper() + reason[1:]
