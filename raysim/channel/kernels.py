@@ -1,12 +1,12 @@
 """Compiled sums over paths. Each group is summed in table order, so threads change no bit."""
 
 import numpy as np
-from numba import njit, prange
 
 from raysim.arrays import Complexes, Floats, Ints
+from raysim.compiled import inlined, kernel
 
 
-@njit(cache=True)
+@kernel
 def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
     """Counting sort into a zeroed `starts`: group g is order[starts[g]:starts[g + 1]]."""
     for group in groups:
@@ -19,13 +19,13 @@ def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
         starts[groups[row] + 1] += 1
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _phasor(cycles: float) -> complex:
     angle = 2 * np.pi * (cycles - np.rint(cycles))
     return complex(np.cos(angle), np.sin(angle))
 
 
-@njit(cache=True, parallel=True)
+@kernel
 def spread_paths(
     starts: Ints,  # (G + 1,)
     order: Ints,
@@ -39,7 +39,7 @@ def spread_paths(
     """Add each path's window, at its delay modulo 1/step_hz, to its group's delay profile."""
     fractions, width = window.shape[0] - 1, window.shape[1]
     bins = profiles.shape[2] - width
-    for group in prange(len(starts) - 1):
+    for group in range(len(starts) - 1):
         for index in range(starts[group], starts[group + 1]):
             path = order[index]
             turns = delay_s[path] * step_hz
@@ -57,7 +57,7 @@ def spread_paths(
                     )
 
 
-@njit(cache=True, parallel=True)
+@kernel
 def sum_paths_at_tones(
     starts: Ints,  # (G + 1,)
     order: Ints,
@@ -70,7 +70,7 @@ def sum_paths_at_tones(
     sums: Complexes,  # (G, K) zeroed
 ) -> None:
     """Sum the paths tone by tone, each tone at its own time."""
-    for group in prange(len(starts) - 1):
+    for group in range(len(starts) - 1):
         for index in range(starts[group], starts[group + 1]):
             path = order[index]
             for tone in range(len(frequencies_hz)):

@@ -13,12 +13,14 @@ from scipy import fft, special
 
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.channel import kernels
+from raysim.compiled import in_chunks
 
 _WIDTH = 10  # taps
 _SHAPE = 2.3 * _WIDTH  # the window's β, best for twofold oversampling
 _FRACTIONS = 4096  # the window is tabulated at this many offsets in a bin, and interpolated
 _MIN_COMB = 16  # fewer tones are quicker summed one by one
-_BLOCK_BINS = 2**20  # profile bins held at once
+_BLOCK_BINS = 2**16  # profile bins that a thread holds at once
+_CHUNK_WORK = 32_000  # phasors: less is not worth a thread
 
 
 def sum_tones(
@@ -43,9 +45,12 @@ def sum_tones(
         return _sum_on_comb(starts, order, delay_s, amplitudes, frequencies_hz, band_shapes)
     rate, times_s = map(_floats, motion or (np.zeros(len(delay_s)), np.zeros(tones)))
     sums = np.zeros((group_count, tones), dtype=np.complex128)
-    kernels.sum_paths_at_tones(
-        starts, order, delay_s, rate, amplitudes, frequencies_hz, times_s, band_shapes, sums
-    )
+    shared = order, delay_s, rate, amplitudes, frequencies_hz, times_s, band_shapes
+
+    def sum_groups(first: int, end: int) -> None:
+        kernels.sum_paths_at_tones(starts[first : end + 1], *shared, sums[first:end])
+
+    in_chunks(sum_groups, group_count, 1 + _CHUNK_WORK * group_count // (tones * len(delay_s)))
     return sums
 
 
@@ -75,22 +80,19 @@ def _sum_on_comb(
     weights = band_shapes / _window_spectrum(harmonics / bins)
     sums = np.empty((group_count, tones), dtype=np.complex128)
     block = max(1, _BLOCK_BINS // (bins * terms))
-    for first in range(0, group_count, block):
-        block_starts = starts[first : first + block + 1]
-        profiles = np.zeros((len(block_starts) - 1, terms, bins + _WIDTH), dtype=np.complex128)
-        kernels.spread_paths(
-            block_starts,
-            order,
-            delay_s,
-            amplitudes,
-            frequencies_hz[tones // 2],
-            step_hz,
-            _window_taps(),
-            profiles,
-        )
-        profiles[..., :_WIDTH] += profiles[..., bins:]
-        spectra = fft.fft(profiles[..., :bins])[..., harmonics]
-        sums[first : first + block] = (spectra * weights).sum(axis=1)
+    shared = order, delay_s, amplitudes, frequencies_hz[tones // 2], step_hz, _window_taps()
+
+    def sum_groups(begin: int, end: int) -> None:
+        for first in range(begin, end, block):
+            last = min(first + block, end)
+            profiles = np.zeros((last - first, terms, bins + _WIDTH), dtype=np.complex128)
+            kernels.spread_paths(starts[first : last + 1], *shared, profiles)
+            profiles[..., :_WIDTH] += profiles[..., bins:]
+            spectra = fft.fft(profiles[..., :bins])[..., harmonics]
+            sums[first:last] = (spectra * weights).sum(axis=1)
+
+    work = len(delay_s) + group_count * bins // 4
+    in_chunks(sum_groups, group_count, 1 + _CHUNK_WORK * group_count // work)
     return sums
 
 

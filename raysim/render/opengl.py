@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 
 NO_OPENGL = (
-    "OpenGL is not available, so matplotlib drew this picture. For the full one, install Mesa: "
-    "`apt install libosmesa6` or `dnf install mesa-compat-libOSMesa` on Linux, or a graphics driver."
+    "OpenGL is not available, so matplotlib drew this picture. For the full one, install a "
+    "graphics driver, or Mesa's software renderer: `apt install libosmesa6` on Debian and Ubuntu."
 )
 _CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
 _SYSTEM_WINDOW = ""

@@ -35,7 +35,7 @@ def open_subject(subject: Subject) -> Scene | Result | Paths | Model:
         return Model("mesh", subject, map_parts(subject.part_names, VEHICLE))
     if not isinstance(subject, str | os.PathLike):
         raise InputError(
-            f"a {type(subject).__name__} cannot be shown. Give a scene, a mesh, or a result of `run`."
+            f"a {type(subject).__name__} cannot be shown. Give a scene, a mesh or a result."
         )
     source = os.fspath(subject)
     if is_scene_name(source):
@@ -52,7 +52,7 @@ def is_scene_name(source: str) -> bool:
 
 
 def open_model(source: str, **reading: Any) -> Model:
-    """A mesh file, with the materials that it gives, or else those that its parts' names suggest."""
+    """A mesh file, with the materials that it gives, or else those that its part names suggest."""
     file = read_mesh_file(source, **reading)
     guessed = map_parts(file.mesh.part_names, VEHICLE)
     slabs = file.slabs or (None,) * len(guessed)

@@ -1,0 +1,41 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import directed_hausdorff
+
+from compop import metrics
+
+
+@given(st.integers(0, 999))
+def test_hausdorff_is_the_larger_directed_distance(seed):
+    first, second = np.split(np.random.default_rng(seed).normal(size=(30, 3)), [11])
+    expected = max(directed_hausdorff(first, second)[0], directed_hausdorff(second, first)[0])
+    assert metrics.hausdorff_m(first, second) == pytest.approx(expected)
+
+
+def test_an_empty_set_is_infinitely_far_from_any_other():
+    nothing = np.empty((0, 3))
+    assert metrics.hausdorff_m(nothing, np.ones((1, 3))) == np.inf
+    assert metrics.hausdorff_m(nothing, nothing) == 0
+    assert metrics.ospa_m(nothing, np.ones((2, 3)), 0.1) == pytest.approx(0.1)
+
+
+@given(st.integers(0, 999), st.sampled_from([(3, 5), (4, 4), (2, 10)]))
+def test_ospa_is_the_best_of_all_assignments(seed, sizes):
+    fewer, more = np.split(np.random.default_rng(seed).random((sum(sizes), 3)), [sizes[0]])
+    least = min(
+        np.sum(np.minimum(np.linalg.norm(fewer - more[list(rows)], axis=1), 0.5) ** 2)
+        for rows in permutations(range(len(more)), len(fewer))
+    )
+    expected = np.sqrt((least + 0.25 * (len(more) - len(fewer))) / len(more))
+    assert metrics.ospa_m(fewer, more, 0.5) == pytest.approx(expected)
+    assert metrics.ospa_m(more, fewer, 0.5) == pytest.approx(expected)
+
+
+def test_two_points_cannot_both_claim_one_antenna():
+    true_m = np.array([[0.0, 0, 0], [1, 0, 0]])
+    estimated_m = np.array([[0.0, 0, 0], [0.1, 0, 0]])
+    assert metrics.point_errors_m(estimated_m, true_m) == pytest.approx([0, 0.9])
