@@ -1,10 +1,13 @@
 """The subcommands, in the order that `raysim --help` lists them."""
 
 from compop.cli import new_app
+from raysim.cli.export import export
 from raysim.cli.inspect import inspect
 from raysim.cli.run import run
+from raysim.cli.score import score
 from raysim.cli.show import show
 from raysim.cli.simulate import simulate
+from raysim.cli.sweep import sweep
 from raysim.cli.trace import trace
 
 app = new_app("Trace millimetre-wave scenes, and locate vehicles in them. Try: raysim run paper")
@@ -13,3 +16,6 @@ app.command()(inspect)
 app.command()(trace)
 app.command()(simulate)
 app.command()(show)
+app.command()(sweep)
+app.command()(export)
+app.command()(score)

@@ -142,7 +142,8 @@ def describe_error(error: BaseException) -> str:
     # The deepest line in the estimator's own file says more than one inside a library.
     last = [each for each in frames if each.filename == frames_of_theirs[0].filename][-1]
     file_name = last.filename.replace("\\", "/").rpartition("/")[2]
-    return f"{text} ({file_name}, line {last.lineno})"
+    place = f"in {last.name}" if file_name.startswith("<") else file_name  # sent without its file
+    return f"{text} ({place}, line {last.lineno})"
 
 
 def _is_machinery(file_name: str) -> bool:

@@ -1,0 +1,47 @@
+"""`raysim export`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from compop.terminal import print_rows
+from raysim.cli.options import SceneArgument, SetOption, parse_settings
+from raysim.cli.sweep_options import (
+    LayoutsOption,
+    SeedsOption,
+    VaryOption,
+    default_folder,
+    parse_seeds,
+    parse_vary,
+)
+
+
+def export(
+    scene: SceneArgument,
+    vary: VaryOption = None,
+    layouts: LayoutsOption = None,
+    seeds: SeedsOption = "10",
+    settings: SetOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The folder to write.  [default: results/SCENE-data]"),
+    ] = None,
+    kind: Annotated[
+        Literal["npz", "mat", "sigmf"], typer.Option("--format", help="Of the captures' files.")
+    ] = "npz",
+) -> None:
+    """Write a sweep's captures as a data set, for an estimator in MATLAB or any language."""
+    from raysim.validation.sweep.dataset import CAPTURES, export_dataset
+    from raysim.validation.sweep.plan import Plan
+
+    plan = Plan(scene, parse_vary(vary, layouts), parse_seeds(seeds), parse_settings(settings))
+    folder = output or default_folder(scene, "data")
+    export_dataset(plan, folder, f".{kind}")
+    print_rows(
+        [
+            ("Captures", f"{plan.captures:,} in {folder / CAPTURES}"),
+            ("Next", "write each answer, named as its capture, into a folder ANSWERS; then"),
+            ("", f"raysim score ANSWERS {folder}"),
+        ]
+    )

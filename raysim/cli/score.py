@@ -1,0 +1,79 @@
+"""`raysim score`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from compop.terminal import length_text, print_rows
+from raysim.cli.options import AgainstOption, CutoffOption
+from raysim.cli.sweep_options import print_result
+from raysim.errors import InputError
+
+if TYPE_CHECKING:
+    from raysim.validation.sweep.scoring import Scoring
+
+
+def score(
+    answers: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="ANSWERS...",
+            help="One answer (.json, .mat, .npz, .npy, .csv), or for a data set a folder of them "
+            "for each estimator.",
+        ),
+    ],
+    truth: Annotated[
+        Path,
+        typer.Argument(metavar="TRUTH", help="A truth file, or a data set from `raysim export`."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="One answer's score.json, or a data set's results.  [default: TRUTH/scores]",
+        ),
+    ] = None,
+    against: AgainstOption = "detectable",
+    cutoff_m: CutoffOption = 0.1,
+) -> None:
+    """Score answers from any program: one against its truth, or many against a data set."""
+    from raysim.validation.sweep.scoring import Scoring
+
+    scoring = Scoring(against, cutoff_m)
+    if any(each.is_dir() for each in (truth, *answers)):
+        from raysim.validation.sweep.dataset import score_dataset
+
+        folder = output or truth / "scores"
+        print_result(score_dataset(answers, truth, folder, scoring), folder)
+    elif len(answers) > 1:
+        raise InputError(f"{truth} is one capture's truth. Give one answer, or score a data set.")
+    else:
+        _score_one(answers[0], truth, output, scoring)
+
+
+def _score_one(answer: Path, truth: Path, output: Path | None, scoring: "Scoring") -> None:
+    from raysim.validation.score import score as compare
+    from raysim.validation.sweep.answer_files import read_answer
+    from raysim.validation.truth import load_truth
+
+    if output is not None and output.resolve() in (answer.resolve(), truth.resolve()):
+        raise InputError(f"{output}: is being scored. Name another file for the score.")
+    found = compare(
+        read_answer(answer), load_truth(truth), against=scoring.against, cutoff_m=scoring.cutoff_m
+    )
+    missed = f"{found.missed_points} missed of {found.true_points} ({found.against})"
+    rows = [
+        ("Status", found.status),
+        ("Hausdorff", length_text(found.hausdorff_m)),
+        ("RMS error", length_text(found.rms_error_m)),
+        ("OSPA", length_text(found.ospa_m)),
+        ("Antennas", f"{missed}, {found.false_points} false"),
+    ]
+    if found.clock_error_s is not None:
+        rows.append(("Clock error", f"{1e12 * found.clock_error_s:.3g} ps"))
+    if output is not None:
+        found.save(output)
+        rows.append(("Wrote", str(output)))
+    print_rows(rows)

@@ -1,0 +1,73 @@
+"""Keep the workers busy: trace each geometry once, then hand out its captures."""
+
+import pickle
+import queue
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from raysim.validation.sweep.journal import Row
+from raysim.validation.sweep.plan import Batch, Draw
+
+_TICK_S = 0.5
+
+
+class Workers(Protocol):
+    """Something that runs the methods of `Lane`."""
+
+    def capacity(self) -> int: ...
+    def submit(self, task: str, *arguments: object) -> Any: ...
+    def check(self, future: Any) -> None: ...
+
+
+def dispatch(
+    batches: Iterator[Batch], workers: Workers, tick: Callable[[int], None]
+) -> Iterator[tuple[Draw, list[Row]]]:
+    """Yield each capture's rows as they finish. `tick` is told the capacity now and then.
+
+    Only a few tasks and geometries a worker exist at a time, so memory does not grow with the
+    sweep.
+    """
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    tracing: dict[Any, tuple[Draw, ...]] = {}  # by future
+    running: dict[Any, Draw] = {}
+    ready: deque[tuple[Any, Draw]] = deque()
+
+    def submit(task: str, *arguments: object) -> Any:
+        future = workers.submit(task, *arguments)
+        future.add_done_callback(finished.put)
+        return future
+
+    def next_finished() -> Any:
+        while True:
+            tick(workers.capacity())
+            try:
+                future = finished.get(timeout=_TICK_S)
+            except queue.Empty:
+                continue
+            workers.check(future)
+            return future
+
+    # An estimator that cannot be loaded is refused before anything is traced.
+    starting = [submit("start") for _ in range(max(1, workers.capacity()))]
+    for _ in starting:
+        next_finished()
+    del starting
+
+    while True:
+        capacity = max(1, workers.capacity())
+        while len(tracing) + len(running) < 2 * capacity:
+            if ready:
+                traced, draw = ready.popleft()
+                running[submit("trial", traced, draw.radios, draw.seed)] = draw
+            elif len(tracing) < capacity and (batch := next(batches, None)):
+                tracing[submit("trace", pickle.dumps(batch.scene))] = batch.draws
+            else:
+                break
+        if not tracing and not running:
+            return
+        future = next_finished()
+        if future in tracing:
+            ready.extend((future, draw) for draw in tracing.pop(future))
+        else:
+            yield running.pop(future), future.result()

@@ -1,0 +1,219 @@
+"""One core's worth of work: a simulator's process, and one process for each estimator.
+
+They take turns, each on one thread, so that N lanes keep N cores busy and no more, and so that
+sums are taken in the same order however the work is spread.
+"""
+
+import shutil
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from compop.version import __version__
+from raysim.errors import InputError
+from raysim.validation.estimators import BUILT_IN
+from raysim.validation.sweep.child import Child, Ended, TimedOut
+from raysim.validation.sweep.contender import Contender
+from raysim.validation.sweep.journal import Row
+from raysim.validation.sweep.outcome import Outcome
+from raysim.validation.sweep.radios import Tables
+from raysim.validation.sweep.scoring import Scoring
+
+START_UP_S = 120.0  # beyond the timeout: for an import, and for compiling our own kernels
+
+_SIMULATOR = "raysim.validation.sweep.simulator:Simulator"
+_ESTIMATOR_HOST = "raysim.validation.sweep.outcome:EstimatorHost"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all trials of a sweep have in common."""
+
+    contenders: tuple[Contender, ...]
+    scoring: Scoring
+    timeout_s: float
+    version: str = __version__
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A geometry and its paths, which only a simulator unpacks."""
+
+    pickled: bytes
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+class Lane:
+    """Runs one task at a time, and replaces its processes as they hang or crash."""
+
+    def __init__(self, job: Job, trace_threads: int) -> None:
+        self._job, self._trace_threads = job, trace_threads
+        self._scratch = Path(tempfile.gettempdir(), f"raysim-{uuid.uuid4().hex}")
+        self._children: dict[str | None, Child] = {}  # by estimator; None is the simulator
+        self._held: str | None = None  # the token of the geometry that the simulator holds
+        self._warm: set[str] = set()
+        self._stopped = False
+
+    def start(self) -> None:
+        """Load every estimator, or raise `InputError`."""
+        for contender in self._job.contenders:
+            self._host(contender)
+
+    def trace(self, pickled_scene: bytes) -> Traced:
+        """Find a scene's paths."""
+        self._held = None
+        pickled = _simulating(
+            lambda: self._simulator().call("trace", pickled_scene, self._trace_threads)
+        )
+        traced = Traced(pickled)
+        self._held = traced.token
+        return traced
+
+    def trial(self, traced: Traced, radios: Tables, seed: int) -> list[Row]:
+        """Make one capture, and give it to every estimator."""
+
+        def run() -> list[Row]:
+            simulator = self._simulator()
+            if self._held != traced.token:
+                simulator.call("take", traced.pickled)
+                self._held = traced.token
+            capture = simulator.call("capture", radios, seed)
+            outcomes = {each.name: self._estimate(each, capture) for each in self._job.contenders}
+            return simulator.call("score", outcomes, self._job.scoring)
+
+        return _simulating(run)
+
+    def stop(self) -> None:
+        """Make the task in hand give up at once. Safe from any thread."""
+        self._stopped = True
+        for child in list(self._children.values()):
+            child.kill()
+
+    def close(self) -> None:
+        """Release the processes and files of a lane that is not in use."""
+        while self._children:
+            self._children.popitem()[1].close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _estimate(self, contender: Contender, capture: bytes) -> Outcome:
+        def run() -> Outcome:
+            host = self._host(contender)
+            may_compile = contender.spec in BUILT_IN and contender.name not in self._warm
+            self._warm.add(contender.name)
+            limit_s = self._job.timeout_s + may_compile * START_UP_S
+            return host.call("estimate", capture, limit_s=limit_s)
+
+        started_s = time.perf_counter()
+        try:
+            return _once_more_if_killed(run)
+        except TimedOut:
+            failure = f"timed out after {self._job.timeout_s:g} s"
+        except Ended as ended:
+            failure = str(ended)
+        return Outcome(None, failure, time.perf_counter() - started_s)
+
+    def _simulator(self) -> Child:
+        if not self._has(None):
+            self._held = None
+            self._spawn(None, _SIMULATOR, self._trace_threads).call("start", self._job.version)
+        return self._children[None]
+
+    def _host(self, contender: Contender) -> Child:
+        def load() -> None:
+            host = self._spawn(contender.name, _ESTIMATOR_HOST)
+            scratch = self._scratch / contender.digest
+            try:
+                host.call("load", contender, scratch, limit_s=self._job.timeout_s + START_UP_S)
+            except BaseException:
+                host.close()
+                raise
+
+        if not self._has(contender.name):
+            self._warm.discard(contender.name)
+            try:
+                _once_more_if_killed(load)
+            except (TimedOut, Ended) as error:
+                what = str(error) or "did not finish"
+                raise InputError(f'estimator "{contender.name}": its import {what}.') from None
+        return self._children[contender.name]
+
+    def _has(self, name: str | None) -> bool:
+        return name in self._children and self._children[name].alive
+
+    def _spawn(self, name: str | None, servant: str, numba_threads: int = 1) -> Child:
+        if name in self._children:
+            self._children[name].close()
+        self._children[name] = Child(servant, numba_threads)
+        if self._stopped:
+            self._children[name].close()
+            raise InterruptedError("the sweep was stopped")
+        return self._children[name]
+
+
+class Lanes:
+    """As many lanes as there are threads asking for one."""
+
+    def __init__(self, job: Job, trace_threads: int = 1) -> None:
+        self._job, self._trace_threads = job, trace_threads
+        self._idle: list[Lane] = []
+        self._busy: set[Lane] = set()
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def run(self, task: str, *arguments: object) -> Any:
+        """Call the method named `task` on a free lane."""
+        with self._lock:
+            if self._closed:
+                raise InterruptedError("the sweep was stopped")
+            lane = self._idle.pop() if self._idle else Lane(self._job, self._trace_threads)
+            self._busy.add(lane)
+        try:
+            return getattr(lane, task)(*arguments)
+        finally:
+            with self._lock:
+                self._busy.remove(lane)
+                if self._closed:
+                    lane.close()
+                else:
+                    self._idle.append(lane)
+
+    def close_idle(self) -> None:
+        """Release the lanes that are not in use. A later task starts new ones."""
+        with self._lock:
+            while self._idle:
+                self._idle.pop().close()
+
+    def close(self) -> None:
+        """End all work."""
+        with self._lock:
+            self._closed = True
+            for lane in self._busy:
+                lane.stop()
+        self.close_idle()
+
+
+def _once_more_if_killed(work: Callable[[], T]) -> T:
+    """A job scheduler or a person may end a process. That says nothing of what it was running."""
+    try:
+        return work()
+    except Ended as ended:
+        if not ended.from_outside:
+            raise
+    return work()
+
+
+def _simulating(work: Callable[[], T]) -> T:
+    try:
+        return _once_more_if_killed(work)
+    except Ended as ended:
+        raise InputError(
+            f"the simulation {ended}. Try fewer workers; finished trials are kept."
+        ) from None

@@ -1,0 +1,214 @@
+"""Which captures a sweep makes, and which of them share a geometry."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raysim.errors import InputError
+from raysim.scene.files import find_scene
+from raysim.scene.load import SceneSource, load_scene, resolve_scene, shipped_scenes
+from raysim.scene.model import Scene
+from raysim.scene.overrides import overridden
+from raysim.validation.sweep.fingerprint import fingerprint
+from raysim.validation.sweep.radios import Tables, radio_tables, split_tables, with_radios
+from raysim.validation.sweep.variations import LAYOUT_KEY, checked_variations, is_number, plain
+
+MAX_CAPTURES = 10_000_000
+
+Setting = dict[str, Any]  # one value for each varied key
+
+_FILE_KEYS = ("mesh", "antennas", "file")
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One capture to make."""
+
+    number: int  # its place in the results
+    setting: Setting
+    radios: Tables
+    seed: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The captures that one trace serves."""
+
+    scene: Scene
+    draws: tuple[Draw, ...]
+
+
+class Plan:
+    """Every combination of the varied keys, with every seed. Bad input is refused at once."""
+
+    def __init__(
+        self,
+        source: SceneSource | Scene,
+        vary: Mapping[str, Iterable[Any]],
+        seeds: int | Iterable[int],
+        overrides: Mapping[str, Any],
+    ) -> None:
+        self._source = source
+        self.vary, self.seeds = checked_variations(vary), _checked_seeds(seeds)
+        self.overrides: Setting = plain(overrides)
+        for key in self.vary.keys() & self.overrides.keys():
+            raise InputError(f'"{key}" is both set and varied. Keep one.')
+        self.captures = math.prod(map(len, self.vary.values())) * len(self.seeds)
+        if self.captures > MAX_CAPTURES:
+            raise InputError(
+                f"that is {self.captures:,} captures, and the limit is {MAX_CAPTURES:,}. "
+                "Vary less, or use fewer seeds."
+            )
+        self._settings = [
+            dict(zip(self.vary, values, strict=True))
+            for values in itertools.product(*self.vary.values())
+        ]
+        self._radios: list[Tables] = []
+        self._geometries: dict[str, list[int]] = {}  # indices of the settings, by digest
+        for index, setting in enumerate(self._settings):
+            geometry, radios = self._resolve(setting)
+            self._geometries.setdefault(geometry, []).append(index)
+            self._radios.append(radios)
+        first = self._load(self._settings[0])
+        self.name = first.name
+        # The loaded scene also shows a change in a file that a mesh names, such as its materials.
+        self._digest = fingerprint((first, self._geometries, self._radios))
+        self._try_other_values()
+
+    @property
+    def geometries(self) -> int:
+        """How many traces it takes."""
+        return len(self._geometries)
+
+    def identity(self) -> dict[str, str]:
+        """Digests that tell this plan from another, by what a message calls each."""
+        return {
+            "the varied keys": fingerprint(self.vary),
+            "the seeds": fingerprint(self.seeds),
+            "the scene": self._digest,
+        }
+
+    def record(self) -> dict[str, Any]:
+        """What it takes to make these captures again. The tables are the first setting's."""
+        return {
+            "name": self.name,
+            "scene": self._address(),
+            "overrides": self.overrides,
+            "vary": self.vary,
+            "seeds": self.seeds,
+            "resolved_scene": self._tables(self._settings[0]),
+        }
+
+    def draws(self, settings: Iterable[int] | None = None) -> Iterator[Draw]:
+        """In the order of the results."""
+        for index in range(len(self._settings)) if settings is None else settings:
+            for number, seed in enumerate(self.seeds, start=index * len(self.seeds)):
+                yield Draw(number, self._settings[index], self._radios[index], seed)
+
+    def batches(self, done: Container[int]) -> Iterator[Batch]:
+        """The captures whose numbers are not `done`. Each scene is loaded when its turn comes."""
+        for geometry, settings in self._geometries.items():
+            if draws := tuple(each for each in self.draws(settings) if each.number not in done):
+                scene = self._load(draws[0].setting)
+                if self._resolve(draws[0].setting)[0] != geometry:
+                    raise InputError(
+                        f"{self._address() or self.name}: it, or a file that it names, changed "
+                        "during the sweep. Undo the change, and the same command resumes."
+                    )
+                yield Batch(scene, draws)
+
+    def _tables(self, setting: Setting) -> Tables:
+        if isinstance(self._source, Scene):
+            return overridden(radio_tables(self._source), self.overrides | setting)
+        return resolve_scene(self._source, self.overrides | setting)
+
+    def _resolve(self, setting: Setting) -> tuple[str, Tables]:
+        """The digest of a setting's geometry, and its radios."""
+        if isinstance(self._source, Scene):
+            return "", self._radios_of_loaded(self._source, self.overrides | setting)
+        geometry, radios = split_tables(self._tables(setting))
+        return fingerprint(_with_file_digests(geometry)), radios
+
+    def _load(self, setting: Setting) -> Scene:
+        if isinstance(self._source, Scene):
+            return self._source
+        return load_scene(self._source, self.overrides | setting)
+
+    @staticmethod
+    def _radios_of_loaded(scene: Scene, changes: Setting) -> Tables:
+        tables = radio_tables(scene)
+        for key, value in changes.items():
+            try:
+                same = split_tables(overridden(tables, {key: value}))[0] == split_tables(tables)[0]
+            except (InputError, KeyError, TypeError, ValueError):
+                same = False
+            if not same:
+                raise InputError(
+                    f'cannot set "{key}" in a Scene, where only the noise, the clocks and the '
+                    "impairments can change. Pass the scene's file, name or dict instead."
+                )
+        radios = split_tables(overridden(tables, changes))[1]
+        with_radios(scene, radios)  # which checks the values
+        return radios
+
+    def _try_other_values(self) -> None:
+        """Some faults show only on loading: an unreadable mesh, a material outside its band."""
+        tried = {next(iter(self._geometries))}
+        for key, values in self.vary.items():
+            ends = [min(values), max(values)] if all(map(is_number, values)) else values
+            for value in ends if key != LAYOUT_KEY else []:
+                setting = self._settings[0] | {key: value}
+                if (geometry := self._resolve(setting)[0]) not in tried:
+                    tried.add(geometry)
+                    self._load(setting)
+
+    def _address(self) -> str | None:
+        """What a command in any folder would call the scene; None if it has no file."""
+        if isinstance(self._source, Scene | Mapping):
+            return None
+        path = find_scene(self._source)
+        return path.stem if path in shipped_scenes().values() else str(path.absolute())
+
+
+def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
+    def is_seed(value: object) -> bool:
+        return type(value) is int and 0 <= value < 2**63
+
+    given = plain(list(seeds) if isinstance(seeds, Iterable) else seeds)
+    if is_seed(given) and 1 <= given <= MAX_CAPTURES:
+        return list(range(given))
+    if not (isinstance(given, list) and given and all(map(is_seed, given))):
+        raise InputError(
+            f"seeds must be a count from 1 to {MAX_CAPTURES:,}, or a list of whole numbers from 0."
+        )
+    if len(np.unique(given)) < len(given):
+        raise InputError("seeds lists a seed twice. Give each once.")
+    return given
+
+
+def _with_file_digests(node: Any, key: str = "") -> Any:
+    """The tables with each file's contents for its name, so that the project's folder may move."""
+    if isinstance(node, Mapping):
+        return {name: _with_file_digests(each, name) for name, each in node.items()}
+    if isinstance(node, list | tuple):
+        return [_with_file_digests(each, key) for each in node]
+    if key in _FILE_KEYS and isinstance(node, str) and (path := Path(node)).is_file():
+        stat = path.stat()
+        return _file_digest(path, stat.st_mtime_ns, stat.st_size)
+    return node
+
+
+@lru_cache(maxsize=1024)
+def _file_digest(path: Path, _modified_ns: int, _size: int) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
