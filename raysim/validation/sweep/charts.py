@@ -144,8 +144,8 @@ def _draw_bounds(
         bound_m = _column(rows, f"{statistic}_{column}")
         drawn = np.isfinite(bound_m) & (bound_m > 0)
         if drawn.any() and not np.allclose(bound_m, before_m, rtol=0.02, atol=0):
-            look = {"color": "black", "linestyle": dashes if numeric else "", "marker": marker}
-            (lines[label],) = axes.plot(x, np.where(drawn, bound_m, np.nan), linewidth=1.2, **look)
+            look = f"k{marker}{dashes * numeric}"
+            (lines[label],) = axes.plot(x, np.where(drawn, bound_m, np.nan), look, linewidth=1.2)
         before_m = bound_m
     return lines
 
@@ -166,7 +166,7 @@ def _draw_curves(axes: Axes, x: Floats, curves: Floats, numeric: bool) -> None:
             axes.fill_between(x, low, high, finite, color=look["color"], alpha=0.16, linewidth=0)
         if not finite.all():
             heights = np.full((~finite).sum(), 1.0 - 0.035 * index)
-            where = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 4}
+            where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             axes.plot(spot[~finite], heights, color=look["color"], **where, **_OFF_SCALE_STYLE)
 
 
@@ -202,7 +202,7 @@ def _decades(lengths_m: Floats) -> tuple[float, float]:
     return 10.0 ** np.floor(exponents.min() - 0.02), 10.0 ** np.ceil(exponents.max() + 0.02)
 
 
-def _add_legend(figure: Figure, names: list[str], extras: dict[str, Line2D], **look: str) -> None:
+def _add_legend(figure: Figure, names: list[str], extras: dict[str, Line2D], **look: Any) -> None:
     handles = [Line2D([], [], **_look(index) | look) for index in range(len(names))]
     # The space keeps matplotlib from hiding a name that begins with an underscore.
     labels = [f" {_drawable(each)}" for each in (*names, *extras)]

@@ -62,8 +62,9 @@ def export_dataset(plan: Plan, folder: Path, suffix: str, progress: bool = True)
             blocks = list(trace_in_blocks(batch.scene))
             for draw in batch.draws:
                 made = simulate_blocks(with_radios(batch.scene, draw.radios), draw.seed, blocks)
-                for part, path in zip(made, _files(folder, name(draw.number)), strict=True):
-                    part.save(path)
+                capture_file, truth_file = _files(folder, name(draw.number))
+                made.capture.save(capture_file)
+                made.truth.save(truth_file)
                 count.add(1)
 
 

@@ -6,8 +6,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
+from raysim.errors import InputError
 from raysim.validation.sweep.journal import Row
 from raysim.validation.sweep.plan import Batch, Draw
+from raysim.validation.sweep.variations import as_label
 
 _TICK_S = 0.5
 
@@ -45,7 +47,14 @@ def dispatch(
                 future = finished.get(timeout=_TICK_S)
             except queue.Empty:
                 continue
-            workers.check(future)
+            try:
+                workers.check(future)
+            except InputError as error:
+                draw = tracing[future][0] if future in tracing else running.get(future)
+                if draw is None or not draw.setting:
+                    raise
+                where = ", ".join(f"{key}={as_label(each)}" for key, each in draw.setting.items())
+                raise InputError(f"at {where}: {error}") from None
             return future
 
     # An estimator that cannot be loaded is refused before anything is traced.

@@ -51,7 +51,7 @@ class Scoring:
         """A failure scores as an answer with no points: every antenna is missed."""
         estimate = outcome.estimate or Estimate()
         result = score(estimate, truth, against=self.against, cutoff_m=self.cutoff_m)
-        row = {"estimator": estimator, "status": result.status}
+        row: Row = {"estimator": estimator, "status": result.status}
         row |= {column: getattr(result, column) for column in _FROM_SCORE}
         reasons = [each.reason for each in estimate.vehicles if each.status == result.status]
         row |= bounds | {"paths_complete": bool(truth.complete)}

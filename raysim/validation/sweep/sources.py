@@ -60,7 +60,8 @@ def import_root(module: str) -> Path | None:
         return None
     if spec is None:
         return None
-    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
+    origin = spec.origin if spec.has_location else None
+    places: list[str | None] = [*(spec.submodule_search_locations or ()), origin]
     return next((Path(each).absolute().parent for each in places if each), None)
 
 
