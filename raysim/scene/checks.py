@@ -68,29 +68,29 @@ def _is_passive(medium: Medium) -> bool:
     return finite and medium.permittivity > 0 and medium.conductivity_s_m >= 0
 
 
-def _check_material(material: Any) -> None:
+def is_only_named(material: Material) -> bool:
+    """Whether the material is a built-in one's name, still to be looked up for a band."""
+    return material.substrate is None and not material.layers
+
+
+def _as_material(material: Any) -> Material:
+    if isinstance(material, str):
+        return Material(material, None)
     if not isinstance(material, Material):
-        raise ValueError(
-            f"must hold Material objects, not {shown(material)}. To use a built-in material by "
-            "name, give load_scene a dict, or look it up with find_material."
-        )
+        raise ValueError(f'must be names such as "concrete", or Materials, not {shown(material)}.')
     media = [layer.medium for layer in material.layers]
     media += [] if material.substrate is None else [material.substrate]
     lengths_m = [material.roughness_m, *(layer.thickness_m for layer in material.layers)]
-    if not media:
-        raise ValueError(f'"{material.name}" is made of nothing. Give it a substrate or a layer.')
     if not all(map(_is_passive, media)) or not all(0 <= each < np.inf for each in lengths_m):
         raise ValueError(
             f'"{material.name}" needs finite numbers: a permittivity above 0, and no negative '
             "conductivity, thickness or roughness."
         )
+    return material
 
 
 def _materials(value: Any) -> tuple[Material, ...]:
-    materials = tuple(value) if isinstance(value, list | tuple) else (value,)
-    for material in materials:
-        _check_material(material)
-    return materials
+    return tuple(map(_as_material, value if isinstance(value, list | tuple) else [value]))
 
 
 def _orientations(value: Any) -> Floats:

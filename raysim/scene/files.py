@@ -1,5 +1,6 @@
 """Finding a scene file, reading its tables, and finding the files that it names."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -69,8 +70,8 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a value is too long or too deeply nested. Check it.") from None
 
 
-def with_full_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A copy of the scene's tables in which every file's name is absolute."""
+def with_full_paths(table: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
+    """A copy of the tables with each file's name anchored in the first folder that holds it."""
 
     def anchored(node: Any, keys: tuple[str, ...]) -> Any:
         if isinstance(node, list | tuple) and keys[0] != "file":
@@ -79,7 +80,8 @@ def with_full_paths(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             return node
         value = node[keys[0]]
         if isinstance(value, str | PathLike) and value and not str(value).startswith("sionna:"):
-            value = str(find_file(folder, fspath(value)))
+            paths = [find_file(folder, fspath(value)) for folder in folders]
+            value = str(next(filter(os.path.exists, paths), paths[0]))
         elif keys[1:] and isinstance(value, Mapping):
             value = anchored(value, keys[1:])
         return {**node, keys[0]: value}

@@ -24,6 +24,7 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
 
     In a dict, arrays may stand for antenna files and a `Mesh` for a mesh file. `overrides` sets
     values by dotted name, such as `radio.snr_db` or `object.van.position_m.x`; None removes one.
+    A file that it names is looked for in the working folder, and then beside the scene.
     """
     spec, label = _read_spec(source, overrides or {})
     with within(label):
@@ -55,8 +56,8 @@ def _read_spec(source: SceneSource, overrides: Mapping[str, Any]) -> tuple[Scene
         raise InputError(f"a scene is a file, a shipped name or a dict, not {shown(source)}.")
     with within(label):
         require_known_format(table)
-        table = with_full_paths(_drawn_and_overridden(table, overrides), folder)
-        return SceneSpec.checked(table), label
+        table = _drawn_and_overridden(with_full_paths(table, folder), overrides)
+        return SceneSpec.checked(with_full_paths(table, Path.cwd(), folder)), label
 
 
 def _drawn_and_overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

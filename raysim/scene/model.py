@@ -3,14 +3,16 @@
 Each class checks its fields when it is made, and takes lists for arrays and tuples.
 """
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, InstanceOf, PlainValidator
+from pydantic import InstanceOf, PlainValidator
 
 from raysim.arrays import Floats
-from raysim.errors import InputError
+from raysim.em.catalogue import find_material
+from raysim.errors import InputError, InputWarning
 from raysim.scene import limits
 from raysim.scene.checks import (
     CheckedMaterials,
@@ -18,16 +20,20 @@ from raysim.scene.checks import (
     Orientations,
     Patterns,
     Polarisation,
+    is_only_named,
     require_at_most,
     require_unique_names,
 )
+from raysim.scene.messages import within
+from raysim.scene.part_materials import VEHICLE, vehicle_material
 from raysim.scene.values import (
+    PLAIN,
+    WHOLE,
     AntennaPoints,
     CreaseAngle,
     Decibels,
     Direction,
     Flag,
-    Index,
     Indices,
     Name,
     NonNegative,
@@ -36,11 +42,14 @@ from raysim.scene.values import (
     Vector,
     as_points,
     check_fields,
+    number,
     suggestion,
+    whole,
 )
 
 AT_REST: Vector = (0.0, 0.0, 0.0)
 _LOWEST_HZ = 1e6  # anything lower was meant as GHz or MHz
+_LOWEST_STEP_HZ = 1e3
 
 
 @dataclass(frozen=True)
@@ -48,17 +57,24 @@ class Radio:
     """The stepped-frequency comb, and its noise: by `snr_db`, by a link budget, or none."""
 
     start_hz: Positive = 57e9
+    """The first tone."""
     step_hz: Positive = 11.72e6
-    tones: Annotated[Index, Field(ge=1, le=limits.MAX_TONES)] = 256
+    tones: Annotated[int, whole(1, limits.MAX_TONES), WHOLE] = 256
     snr_db: Decibels | None = None
-    tx_power_dbm: Decibels | None = None  # of one antenna's SFCW tone
-    noise_figure_db: Annotated[Decibels, Field(ge=0)] = 0.0
-    tone_duration_s: Positive = 1e-6  # sets a sample's noise bandwidth, and the sweep's length
+    """Mean power of a sample, all paths and antennas summed, over the noise power."""
+    tx_power_dbm: Decibels | None = None
+    """Of one antenna's tone. With `noise_figure_db`, in place of `snr_db`."""
+    noise_figure_db: Annotated[float, number(ge=0, le=300), PLAIN] = 0.0
+    tone_duration_s: Positive = 1e-6
+    """Sets a sample's noise bandwidth, and the length of the sweep."""
 
     def __post_init__(self) -> None:
         check_fields(self)
         if self.start_hz < _LOWEST_HZ:
             raise InputError(f"start_hz is {self.start_hz:g} Hz. Give it in hertz: 57 GHz is 57e9.")
+        if self.step_hz < _LOWEST_STEP_HZ and self.tones > 1:
+            doubt = f"step_hz is only {self.step_hz:g} Hz. It is in hertz: 10 MHz is 10e6."
+            warnings.warn(doubt, InputWarning, stacklevel=3)
         if self.snr_db is not None and self.tx_power_dbm is not None:
             raise InputError("snr_db and tx_power_dbm both set the noise. Keep one.")
         if self.noise_figure_db and self.tx_power_dbm is None:
@@ -84,9 +100,11 @@ class Radio:
 class Propagation:
     """Which paths to find, and by which physics."""
 
-    max_bounces: Annotated[Index, Field(le=limits.MAX_BOUNCES)] = 2
+    max_bounces: Annotated[int, whole(0, limits.MAX_BOUNCES), WHOLE] = 2
     model: Literal["physical", "mirror"] = "physical"
+    """With "mirror", every flat facet is an ideal mirror, whatever its size."""
     atmosphere: Flag = False
+    """Absorption by oxygen and water vapour (ITU-R P.676)."""
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -96,12 +114,14 @@ class Propagation:
 class Impairments:
     """How the radios fall short of ideal. Everything is off by default."""
 
-    motion_within_capture: Flag = False  # each tone sees the scene at its own time
+    motion_within_capture: Flag = False
+    """Each tone sees the scene at its own time."""
     phase_noise_linewidth_hz: NonNegative = 0.0
     antenna_gain_std_db: NonNegative = 0.0
     antenna_phase_std_deg: NonNegative = 0.0
-    rx_position_std_m: NonNegative = 0.0  # error, on each axis, of the positions a capture states
-    adc_bits: Annotated[Index, Field(ge=1, le=32)] | None = None
+    rx_position_std_m: NonNegative = 0.0
+    """Error, on each axis, of the positions that a capture states."""
+    adc_bits: Annotated[int, whole(1, 32), WHOLE] | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -113,7 +133,8 @@ class SceneObject:
 
     name: Name
     mesh: CheckedMesh
-    materials: CheckedMaterials  # one for each of mesh.part_names; a single one serves them all
+    # One for each of mesh.part_names, or one for all. A scene looks up those given by name.
+    materials: CheckedMaterials
     velocity_m_s: Vector = AT_REST
     crease_deg: CreaseAngle = 30.0  # faces that meet at less than this may be one curved surface
 
@@ -222,6 +243,21 @@ class Scene:
         require_unique_names("object", [each.name for each in self.objects])
         self._check_carriers()
         self._check_size()
+        object.__setattr__(self, "objects", tuple(map(self._with_materials, self.objects)))
+
+    def _with_materials(self, body: SceneObject) -> SceneObject:
+        """The object with the materials that it only names looked up in this scene's band."""
+        if not any(map(is_only_named, body.materials)):
+            return body
+        materials = list(body.materials)
+        with within(f'object "{body.name}"'):
+            for index, (part, given) in enumerate(
+                zip(body.mesh.part_names, materials, strict=True)
+            ):
+                if is_only_named(given):
+                    name = vehicle_material(part) if given.name == VEHICLE else given.name
+                    materials[index] = find_material(name, self.radio.start_hz, self.radio.stop_hz)
+        return replace(body, materials=tuple(materials))
 
     def _check_carriers(self) -> None:
         names = [each.name for each in self.objects]

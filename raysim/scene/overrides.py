@@ -12,6 +12,13 @@ from raysim.scene.values import suggestion
 _AXES = {"x": 0, "y": 1, "z": 2}
 _ZERO_BY_DEFAULT = ("position_m", "velocity_m_s")
 _LISTS_OF_TABLES = ("object", "transmitter")
+# Keys that cannot stand together: setting one removes the others.
+_REPLACES = {
+    "snr_db": ("tx_power_dbm", "noise_figure_db"),
+    "tx_power_dbm": ("snr_db",),
+    "mesh": ("shape", "size_m", "radius_m", "height_m"),
+    "shape": ("mesh", "units", "up", "forward", "on_ground"),
+}
 
 
 def overridden(table: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,9 +45,13 @@ def _with_value(node: Any, steps: list[str], value: Any) -> Any:
 
 def _in_table(table: dict[str, Any], steps: list[str], value: Any) -> dict[str, Any]:
     key, rest = _longest_match(steps, list(table)) or (steps[0], steps[1:])
-    if value is None and (not rest or key not in table):
-        table.pop(key, None)
+    # An absent key is not removed but set to None, so that a misspelt one is still refused.
+    if value is None and not rest and key in table:
+        del table[key]
         return table
+    if value is not None and not rest:
+        for rival in _REPLACES.get(key, ()):
+            table.pop(rival, None)
     child = table.get(key)
     if child is None and rest:
         child = [0.0] * 3 if key in _ZERO_BY_DEFAULT else [] if key in _LISTS_OF_TABLES else {}

@@ -1,6 +1,7 @@
 """A body's outer skin, and the places above its roof that every side can see."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +16,9 @@ _LIFT_M = 1e-4  # keeps a ray clear of the face that it leaves
 _UNDERSIDE_COS = -0.7  # skin that faces further down than this sees only the road
 _SIDE_COS = 0.7
 _CONE_RAD = np.radians(55.0)
-_CONE_RAYS, _CONE_RAYS_CLEAR = 8, 6
+_CONE_RAYS, _CONE_RAYS_CLEAR = 8, 5  # a windscreen loses three to the bonnet
+# A convertible's seats are as open to the sky as its bonnet, so only their names tell.
+_FURNITURE = re.compile(r"seat|interior|dashboard|steering", re.IGNORECASE)
 
 _MAST_HEIGHTS_M = (0.15, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.25, 1.5)
 _MAST_SITES = 300
@@ -36,7 +39,7 @@ class Skin:
     """What of a body can be seen from outside, whatever its winding, holes and interior."""
 
     def __init__(self, body: Mesh) -> None:
-        self.body = body
+        self.body = _unfurnished(body)
         self.span_m = float(np.linalg.norm(np.ptp(body.bounds_m, axis=0)))
         self._surfaces = build_surfaces([body])
 
@@ -110,3 +113,12 @@ class Skin:
         starts_m, ends_m = np.broadcast_arrays(starts_m, ends_m)
         hits = self._surfaces.first_hits(starts_m.reshape(-1, 3), ends_m.reshape(-1, 3))
         return (hits.faces < 0).reshape(starts_m.shape[:-1])
+
+
+def _unfurnished(body: Mesh) -> Mesh:
+    """The body less the parts that are named as its interior, unless they are most of it."""
+    inside = np.array([bool(_FURNITURE.search(name)) for name in body.part_names])[body.face_parts]
+    if not inside.any() or np.average(inside, weights=body.face_areas_m2) > 0.75:
+        return body
+    faces, parts = body.faces[~inside], body.face_parts[~inside]
+    return replace(body, faces=faces, face_parts=parts, corner_normals=None)

@@ -88,6 +88,11 @@ def number(**bounds: Any) -> Any:
     return Field(strict=True, allow_inf_nan=False, **bounds)
 
 
+def whole(least: int, most: int | None = None) -> Any:
+    """The annotation of an integer within those bounds."""
+    return Field(strict=True, ge=least, le=most)
+
+
 PLAIN = BeforeValidator(_plain)
 WHOLE = BeforeValidator(_whole)
 AS_LISTS = PlainSerializer(lambda array: array.tolist())
@@ -102,7 +107,7 @@ Decibels = Annotated[float, number(ge=-300, le=300), PLAIN]
 Length = Annotated[float, number(gt=0, le=MAX_COORDINATE_M), PLAIN]
 Coordinate = Annotated[float, number(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M), PLAIN]
 CreaseAngle = Annotated[float, number(ge=0, le=90), PLAIN]
-Index = Annotated[int, Field(strict=True, ge=0), WHOLE]
+Index = Annotated[int, whole(0), WHOLE]
 Indices = Annotated[tuple[Index, ...], PLAIN]
 Flag = Annotated[bool, Field(strict=True), PLAIN]
 Name = Annotated[str, Field(strict=True, min_length=1)]

@@ -15,7 +15,7 @@ def expanded(table: Mapping[str, Any]) -> dict[str, Any]:
         return own
     with within("layout"):
         drawn = street_tables(StreetSpec.checked(layout))
-    if isinstance(own.get("radio"), Mapping) and "tx_power_dbm" in own["radio"]:
+    if isinstance(own.get("radio"), Mapping) and own["radio"].get("tx_power_dbm") is not None:
         del drawn["radio"]["snr_db"]
     return drawn | {key: _laid_over(drawn.get(key), value) for key, value in own.items()}
 

@@ -1,5 +1,6 @@
 """Rectangles on the ground, for keeping bodies and lines of sight clear of one another."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,16 @@ class Footprint:
 
     def meets(self, other: "Footprint", gap_m: float = 0.0) -> bool:
         """Whether no axis of either rectangle separates them by `gap_m`."""
-        axes = np.vstack([self.axes, other.axes]).T
-        ours, theirs = self.corners_m @ axes, other.corners_m @ axes
-        gaps_m = np.maximum(ours.min(0) - theirs.max(0), theirs.min(0) - ours.max(0))
-        return bool(gaps_m.max() <= gap_m)
+        return max(self._gap_m(other), other._gap_m(self)) <= gap_m
+
+    def _gap_m(self, other: "Footprint") -> float:
+        """The wider of the gaps along this one's two axes. In scalars, as it is called often."""
+        x_m, y_m = (other.centre_m - self.centre_m).tolist()
+        cos, sin = math.cos(self.yaw_rad), math.sin(self.yaw_rad)
+        turn_rad = other.yaw_rad - self.yaw_rad
+        aligned, crossed = abs(math.cos(turn_rad)), abs(math.sin(turn_rad))
+        along_m = self.length_m + aligned * other.length_m + crossed * other.width_m
+        across_m = self.width_m + crossed * other.length_m + aligned * other.width_m
+        return max(
+            abs(x_m * cos + y_m * sin) - along_m / 2, abs(y_m * cos - x_m * sin) - across_m / 2
+        )

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raysim.arrays import Floats
+from raysim.errors import InputError
 from raysim.scene.layouts.footprints import Footprint, heading
 from raysim.scene.model import Radio
-from raysim.scene.spec.layout import StreetSpec
+from raysim.scene.spec.layout import MOST_PARALLEL_MIRRORS, StreetSpec
 from raysim.scene.vehicles import VEHICLES, vehicle
 
 Range = tuple[float, float]
@@ -35,8 +36,8 @@ _BUS = Kind("bus", (10.0, 12.0), (2.5, 2.55), (3.0, 3.3), ("car_paint", "glass")
 _WALL = Kind("wall", (6.0, 14.0), (0.0, 0.0), (3.0, 7.0), ("concrete", "glass", "metal", "wood"))
 _FACADE = Kind("facade", (20.0, 40.0), (0.0, 0.0), (6.0, 15.0), ("concrete", "glass"))
 _MIRROR_KINDS = (_CAR, _VAN, _VAN, _VAN, _TRUCK, _TRUCK, _BUS, _WALL, _WALL, _WALL)
-_HIDDEN_SHARE, _PARALLEL_SHARE = 0.5, 0.25
-_MIRROR_COUNT_ODDS = {2: 0.1, 3: 0.3, 4: 0.35, 5: 0.25}
+_HIDDEN_SHARE, _PARALLEL_SHARE = 0.5, 0.2
+_MIRROR_COUNT_ODDS = {2: 0.05, 3: 0.35, 4: 0.35, 5: 0.25}
 
 _RECEIVER_M = np.zeros(2)
 _APERTURE_M = 1.0
@@ -46,7 +47,8 @@ _KERB_M = (2.0, 7.0)  # from the receiver or the target to a side along the stre
 _GROUND_CLEARANCE_M = 0.2
 _GAP_M = 0.4  # between bodies
 _SIGHT_WIDTH_M = 1.4  # kept clear along each mirror's path
-_TRIES = 200
+_TRIES = 60  # to place one body
+_STREET_TRIES = 500
 
 
 def street_tables(spec: StreetSpec) -> dict[str, Any]:
@@ -57,16 +59,18 @@ def street_tables(spec: StreetSpec) -> dict[str, Any]:
     rng = np.random.default_rng(spec.seed)
     hidden, parallel = rng.random(2) < (_HIDDEN_SHARE, _PARALLEL_SHARE)
     hidden = hidden if spec.hidden is None else spec.hidden
-    parallel = parallel if spec.parallel is None else spec.parallel
+    parallel = parallel and spec.mirrors is None if spec.parallel is None else spec.parallel
     mirrors = rng.choice(list(_MIRROR_COUNT_ODDS), p=list(_MIRROR_COUNT_ODDS.values()))
     clock_offset_s = rng.uniform(-0.5, 0.5) / Radio.step_hz
     receiver_height_m = round(rng.uniform(0.8, 1.3), 3)
     tx_seed, rx_seed = rng.integers(2**31, size=2).tolist()
 
     size_m = _size_of_target(spec.body, rng)
-    street = _Street.around_target(size_m, hidden, parallel, rng)
-    for _ in range(mirrors if spec.mirrors is None else spec.mirrors):
-        street.add_mirror()
+    if spec.mirrors is not None:
+        mirrors = spec.mirrors
+    elif parallel:
+        mirrors = MOST_PARALLEL_MIRRORS
+    street = _street_with_mirrors(mirrors, size_m, hidden, parallel, rng)
     for side in (-1, 1):
         if rng.random() < 0.4:
             street.add_facade(side)
@@ -124,7 +128,7 @@ class _Street:
         array_ends_m = _RECEIVER_M + np.array([[0, -0.5], [0, 0.5]]) * _APERTURE_M
         lines = [Footprint.between(a, b) for a in array_ends_m for b in self.target.corners_m]
         ahead = Footprint.between(_RECEIVER_M, self.target.centre_m)
-        for _ in range(_TRIES // 10):
+        for _ in range(_TRIES):
             kind = _TRUCK if target_height_m > 1.6 or self.rng.random() < 0.3 else _VAN
             centre_m = self.rng.normal(self.rng.uniform(0.4, 0.7) * self.target.centre_m, 0.2)
             yaw_rad = 0.0 if self.parallel else self.rng.normal(ahead.yaw_rad, 0.35)
@@ -134,11 +138,11 @@ class _Street:
                 return True
         return False
 
-    def add_mirror(self) -> None:
-        """Lay a body's side where it reflects the target to the receiver, if there is room."""
+    def add_mirror(self) -> bool:
+        """Try to lay a body's side where it reflects the target to the receiver."""
         target_m = self.target.centre_m
-        kind = _MIRROR_KINDS[self.rng.integers(len(_MIRROR_KINDS))]
         for _ in range(_TRIES):
+            kind = _MIRROR_KINDS[self.rng.integers(len(_MIRROR_KINDS))]
             point_m, yaw_rad = self._side_along_street() if self.parallel else self._side_anywhere()
             side = self._footprint(kind, point_m, yaw_rad)
             offset_m = [self.rng.uniform(-0.2, 0.2) * side.length_m, -side.width_m / 2]
@@ -150,7 +154,8 @@ class _Street:
             if self._is_free(spot) and not in_the_way and not legs[0].meets(self.target):
                 self._add(kind, spot, f"mirror_{len(self.sights) // 2 + 1}")
                 self.sights += legs
-                return
+                return True
+        return False
 
     def add_facade(self, side: int) -> None:
         """A house front along the street, beyond everything else on that side."""
@@ -161,7 +166,7 @@ class _Street:
     def add_traffic(self) -> None:
         """A vehicle that points roughly along the street, and reflects only by chance."""
         kind = _CAR if self.rng.random() < 0.7 else _VAN
-        for _ in range(_TRIES // 10):
+        for _ in range(_TRIES):
             centre_m = self.rng.uniform([2.0, -9.0], [26.0, 9.0])
             spot = self._footprint(
                 kind, centre_m, 0.0 if self.parallel else self.rng.normal(0, 0.1)
@@ -208,6 +213,16 @@ class _Street:
                 "material": str(self.rng.choice(kind.materials)),
             }
         )
+
+
+def _street_with_mirrors(
+    count: int, target_size_m: Floats, hidden: bool, parallel: bool, rng: np.random.Generator
+) -> _Street:
+    for _ in range(_STREET_TRIES):
+        street = _Street.around_target(target_size_m, hidden, parallel, rng)
+        if all(street.add_mirror() for _ in range(count)):
+            return street
+    raise InputError(f"no street of this seed has room for {count} mirrors. Ask for fewer.")
 
 
 def _size_of_target(body: str, rng: np.random.Generator) -> Floats:

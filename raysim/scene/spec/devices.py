@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from raysim.scene.checks import Pattern, Polarisation
 from raysim.scene.limits import MAX_ANTENNAS, MAX_SPREAD_ANTENNAS
 from raysim.scene.spec.table import FileName, Placed, Table
 from raysim.scene.values import (
     PLAIN,
+    WHOLE,
     AntennaPoints,
     Direction,
     Flag,
@@ -22,13 +23,14 @@ from raysim.scene.values import (
     Real,
     known_name,
     one_of,
+    whole,
 )
 
 SIDES = {"front": (1, 0, 0), "rear": (-1, 0, 0), "left": (0, 1, 0), "right": (0, -1, 0)}
 SIDES["top"] = (0, 0, 1)
 
-Count = Annotated[Index, Field(ge=1, le=MAX_ANTENNAS)]
-SpreadCount = Annotated[Index, Field(ge=1, le=MAX_SPREAD_ANTENNAS)]
+Count = Annotated[int, whole(1, MAX_ANTENNAS), WHOLE]
+SpreadCount = Annotated[int, whole(1, MAX_SPREAD_ANTENNAS), WHOLE]
 Sizes = Annotated[tuple[Length, ...], PLAIN]
 
 

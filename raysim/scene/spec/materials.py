@@ -2,13 +2,21 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from raysim.scene.spec.table import Table
-from raysim.scene.values import Flag, Length, Name, NonNegative, Positive, Real
+from raysim.scene.values import (
+    PLAIN,
+    Flag,
+    Length,
+    Name,
+    NonNegative,
+    Positive,
+    number,
+)
 
 _CONSTANTS = ("conductivity_s_m", "loss_tangent", "permittivity_exponent", "conductivity_exponent")
-Exponent = Annotated[Real, Field(ge=-10, le=10)]
+Exponent = Annotated[float, number(ge=-10, le=10), PLAIN]
 
 
 class MediumSpec(Table):

@@ -33,7 +33,7 @@ FileName = Annotated[Name, BeforeValidator(lambda v: fspath(v) if isinstance(v, 
 
 
 def known_keys(table: Any, keys: Collection[str]) -> dict[str, Any]:
-    """`table` as a dict, if it holds no key but `keys`."""
+    """`table` as a dict, if it holds no key but `keys`. A value of None counts as absent."""
     if not isinstance(table, Mapping):
         raise ValueError(f"must be one table of keys, not {shown(table)}.")
     for key in map(str, table):
@@ -46,7 +46,7 @@ def known_keys(table: Any, keys: Collection[str]) -> dict[str, Any]:
         else:
             remedy = f"The keys here are {', '.join(keys)}."
         raise ValueError(f'unknown key "{key}". {remedy}')
-    return dict(table)
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def settings_keys(kind: Any) -> BeforeValidator:
