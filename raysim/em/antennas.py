@@ -10,9 +10,8 @@ To add a pattern, write its function, and name it in `PATTERNS` and in `feed_fie
 
 import math
 
-from numba import njit
-
 from raysim.arrays import Floats
+from raysim.compiled import inlined
 
 Vector = tuple[float, float, float]
 
@@ -32,7 +31,7 @@ POLARISATIONS: dict[str, tuple[complex, complex]] = {
 DIPOLE_PEAK_GAIN = 1.640922376984585  # 4 / Cin(2π)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _isotropic(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """−θ̂ and φ̂. The poles take the azimuths that make a vertical link the limit of tilted ones."""
     sin_zenith = math.sqrt(x * x + y * y)
@@ -42,21 +41,21 @@ def _isotropic(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     return (-z * cos_azimuth, -z * sin_azimuth, sin_zenith), (-sin_azimuth, cos_azimuth, 0.0)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _dipole_scale(cos_axis: float) -> float:
     sin_squared = 1.0 - cos_axis * cos_axis
     shape = math.cos(0.5 * math.pi * cos_axis) / sin_squared if sin_squared > 1e-9 else math.pi / 4
     return math.sqrt(DIPOLE_PEAK_GAIN) * shape
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _dipole(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """Half-wave dipoles along z and along y: 2.15 dBi."""
     v, h = _dipole_scale(z), _dipole_scale(y)
     return (-v * z * x, -v * z * y, v * (1 - z * z)), (-h * y * x, h * (1 - y * y), -h * y * z)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _patch(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """A gain of 4 cos(angle off boresight), 6 dBi, and none behind; Ludwig's third definition."""
     scale = 2.0 * math.sqrt(max(x, 0.0))
@@ -66,7 +65,7 @@ def _patch(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     return vertical, horizontal
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def feed_fields(pattern: int, x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """The vertical and the horizontal feed's field toward a unit direction, in its own frame."""
     if pattern == 1:
@@ -76,7 +75,7 @@ def feed_fields(pattern: int, x: float, y: float, z: float) -> tuple[Vector, Vec
     return _isotropic(x, y, z)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def antenna_field(
     pattern: int,
     vertical_weight: complex,

@@ -8,15 +8,14 @@ conductor has r_TE = −1 and r_TM = +1, as in ITU-R P.2040.
 import cmath
 import math
 
-from numba import njit
-
 from raysim.arrays import Complexes, Floats
+from raysim.compiled import inlined, subroutine
 
 # Keeps air against air from being 0/0 at exactly grazing incidence.
 SMALLEST_COSINE = 1e-12
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def normal_wavenumber(permittivity: complex, cos_incidence: float) -> complex:
     """√(η − sin²θ): the wavenumber along the normal over that of air, on the decaying branch."""
     real = permittivity.real - 1.0 + cos_incidence * cos_incidence
@@ -26,7 +25,7 @@ def normal_wavenumber(permittivity: complex, cos_incidence: float) -> complex:
     return complex(larger, -smaller) if real >= 0.0 else complex(smaller, -larger)
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def _contrast(front: complex, back: complex) -> complex:
     """(front − back) / (front + back), without the branches of a general complex division."""
     total = front + back
@@ -34,7 +33,7 @@ def _contrast(front: complex, back: complex) -> complex:
     return (front - back) * total.conjugate() * scale
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def half_space_coefficients(permittivity: complex, cos_incidence: float) -> tuple[complex, complex]:
     """Fresnel's (r_TE, r_TM) for a wave that comes from air."""
     cosine = max(cos_incidence, SMALLEST_COSINE)
@@ -42,7 +41,7 @@ def half_space_coefficients(permittivity: complex, cos_incidence: float) -> tupl
     return _contrast(complex(cosine), inside), _contrast(permittivity * cosine, inside)
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def stack_coefficients(
     permittivities: Complexes,  # (L + 1,) the layers as the wave meets them, then what is behind
     thicknesses_m: Floats,  # (L,)
@@ -78,7 +77,7 @@ def stack_coefficients(
     return r_te, r_tm, t_te, t_tm
 
 
-@njit(cache=True, error_model="numpy")
+@inlined
 def roughness_factor(rms_height_m: float, cos_incidence: float, wavenumber_rad_m: float) -> float:
     """Share of the field that stays specular on a surface with Gaussian heights (Ament)."""
     phase_spread = 2 * wavenumber_rad_m * rms_height_m * cos_incidence
