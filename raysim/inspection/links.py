@@ -37,7 +37,7 @@ class Link:
 
 
 def survey_links(scene: Scene, surfaces: Surfaces, reached: Bools) -> list[Link]:
-    """Each transmitter's link. `reached` (N, M) tells which pairs a reflection or any path joins."""
+    """Each transmitter's link. `reached` (N, M) marks the pairs known to have a path."""
     links, first, rx_m = [], 0, scene.rx_positions_m
     for transmitter in scene.transmitters:
         tx_m = transmitter.antennas.positions_m

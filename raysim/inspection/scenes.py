@@ -138,5 +138,5 @@ def _link_warning(scene: Scene, link: Link) -> str:
     return (
         f"{start} has no path to the receiver within max_bounces = "
         f"{scene.propagation.max_bounces}. The straight line is blocked by "
-        f"{blockers_text(asdict(link))}. Move what blocks it, add a reflector, or raise max_bounces."
+        f"{blockers_text(asdict(link))}. Move that, add a reflector, or raise max_bounces."
     )

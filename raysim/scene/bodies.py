@@ -17,7 +17,6 @@ from raysim.scene.pose import Pose
 from raysim.scene.spec.objects import SHAPES, ObjectSpec
 from raysim.scene.vehicles import VEHICLES, vehicle
 
-
 Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
 
 

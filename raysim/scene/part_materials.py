@@ -16,6 +16,7 @@ _VEHICLE_WORDS = (
     ("car_paint", "paint carpaint lack frame pillar"),
     ("rubber", "tyre tire rubber tread seal reifen gummi pneu"),
     ("plastic", "plastic lens headlight taillight headlamp taillamp indicator signal wiper trim"),
+    ("plastic", "fiberglass fibreglass plexiglass"),
     ("car_glass", "glass window windscreen windshield sunroof glazing glas scheibe vitre vidrio"),
     ("metal", "metal iron mirror exhaust engine axle underside undercarriage underbody plate"),
     ("plastic", "bumper lamp grille grill interior seat dashboard steering leather fabric"),
@@ -69,7 +70,10 @@ def _has_keyword(words: list[str], keyword: str) -> bool:
     # Short keywords hide in other words: "trim", "entire", "primer".
     if len(keyword) <= 4:
         return keyword in words or f"{keyword}s" in words
-    return any(word.removesuffix("s").endswith(keyword.removesuffix("s")) for word in words)
+    if len(keyword) > 5 or keyword == "glass":
+        return any(keyword in word for word in words)
+    # Those between begin other words: "metallic", "steelblue".
+    return any(word.removesuffix("s").endswith(keyword) for word in words)
 
 
 def _matches(part_name: str, pattern: str) -> bool:

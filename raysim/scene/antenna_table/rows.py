@@ -67,7 +67,7 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
     plain = ("" if number in comments else line for number, line in enumerate(lines))
     if delimiter == " ":
         plain = (" ".join(line.partition(" #")[0].split()) for line in plain)
-    reader = csv.reader(plain, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader((f"{line}\n" for line in plain), delimiter=delimiter, skipinitialspace=True)
     rows, start = [], 0
     try:
         for cells in reader:
@@ -75,10 +75,8 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
             while cells and not cells[-1]:
                 cells.pop()
             # An unclosed quote takes the rows after it into one cell.
-            if any(
-                _is_data(line.split(delimiter)[:-1] + ["0"])
-                for line in lines[start + 1 : reader.line_num]
-            ):
+            swallowed = [line for cell in cells for line in cell.split("\n")[1:]]
+            if any(sum(map(is_number, line.split(delimiter))) > 1 for line in swallowed):
                 return [*rows, _Row(start + 1, lines[start], [lines[start]])]
             if cells or start in comments:
                 rows.append(_Row(start + 1, lines[start], cells))
@@ -113,9 +111,7 @@ def _read_table(rows: list[_Row], delimiter: str, unit_m: float | None) -> Float
         _check_row(row, width, exact=delimiter == " ")
 
     remarks = [row.text for at, row in enumerate(rows) if at < top or not row.cells]
-    remarks += [
-        cell for row in body for cell in row.cells if len(row.cells) > 3 and headers.bare_unit(cell)
-    ]
+    remarks += {f"({cell})" for row in body for cell in row.cells if headers.bare_unit(cell)}
     remarks += [name for name in names if name.lower().startswith("unit")]
     units_m = headers.column_units_m(stated, unit_m, headers.mentioned_unit("\n".join(remarks)))
     cells = [Cell(row.line, _cell(row, each.number)) for row in body for each in columns]
@@ -133,22 +129,23 @@ def _find_header(rows: list[_Row], delimiter: str) -> tuple[int, list[str], list
         # Above the header, a line such as "date,2026,1,31" holds numbers too.
         if _is_data(row.cells) and (found[2] or at > _SAMPLE_LINES):
             break
-        if not row.cells and any(_is_data(each.cells) for each in rows[:at]):
-            continue
         text = row.text if row.cells else _COMMENT.sub("", row.text, count=1)
         by_delimiter = [] if delimiter == " " else row.cells or text.split(delimiter)
         for names in (by_delimiter, headers.split_header(text)):
             if columns := headers.axis_columns(names):
-                if early := next(
-                    (r for r in rows[:at] if len(r.cells) > 2 and all(map(is_number, r.cells))),
-                    None,
-                ):
-                    raise InputError(
-                        f"line {early.line} holds a position, above the header on line {row.line}. Put the header first."
-                    )
+                _refuse_positions(rows[:at], row)
                 found = (at, names, columns)
                 break
     return found
+
+
+def _refuse_positions(above: list[_Row], header: _Row) -> None:
+    for row in above:
+        if len(row.cells) > 2 and all(map(is_number, row.cells)):
+            raise InputError(
+                f"line {row.line} holds a position, above the header on line {header.line}. Put "
+                "the header first."
+            )
 
 
 def _unnamed_columns(above: list[_Row], body: list[_Row]) -> list[Column]:
@@ -162,10 +159,10 @@ def _unnamed_columns(above: list[_Row], body: list[_Row]) -> list[Column]:
                 f'line {row.line}: "{row.text[:60]}" is neither a title nor three numbers. '
                 "Correct it, or start the line with #."
             )
-        if len(filled) >= 3 and len(row.cells) <= len(first.cells):
+        if (len(filled) >= 3 and len(row.cells) <= len(first.cells)) or _is_like_a_header(row.text):
             raise InputError(
                 f'line {row.line}: "{row.text[:60]}" does not name x, y and z. {_NAME_THE_COLUMNS} '
-                "If it is a title, start it with #."
+                "If it is a title, put that header below it."
             )
     if len(numeric) != 3:
         widest = max(body, key=lambda row: sum(map(is_number, row.cells)))
@@ -180,6 +177,12 @@ def _unnamed_columns(above: list[_Row], body: list[_Row]) -> list[Column]:
             f"writes. {_NAME_THE_COLUMNS}"
         )
     return [Column(at, None) for at in sorted(numeric)]
+
+
+def _is_like_a_header(remark: str) -> bool:
+    """Whether a title or a comment is three names, or has the axes in another order."""
+    axes = re.findall(r"\b[xyz]\b", remark.lower())
+    return axes != sorted(axes) or bool(re.fullmatch(r"\W*\w+(?: *[,;\t] *\w+){2}\s*", remark))
 
 
 def _check_row(row: _Row, width: int, exact: bool) -> None:

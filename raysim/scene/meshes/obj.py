@@ -42,7 +42,7 @@ class _Statements:
 
 def read_obj(data: bytes) -> Contents:
     """The polygons of an OBJ file, with their groups, materials and normals."""
-    text = decode_text(data).replace("\t", " ")
+    text = decode_text(data).replace("\t", " ").replace("\u00a0", " ")
     check_triangle_count(text.count("\nf "))
     if "\\" in text:
         text = _CONTINUED_LINES.sub(lambda lines: re.sub(r"\\ *\n", " ", lines[0]), text)

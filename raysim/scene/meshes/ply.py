@@ -1,9 +1,10 @@
-"""Stanford PLY, by way of trimesh. VTK reads the binary files whose faces differ in size."""
+"""Stanford PLY, by way of trimesh."""
 
 import io
 import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
+import struct
+import sys
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,16 @@ from raysim.scene.meshes.contents import (
     check_triangle_count,
     damaged,
 )
+from raysim.scene.meshes.markup import parse_numbers
+from raysim.scene.meshes.ply_lists import CUT_SHORT, TYPE_CODES, read_lists
 from raysim.scene.meshes.polygons import strip_triangles, triangulate
 from raysim.scene.text import decode_text
 
 Header = list[list[str]]  # the words of each line
-Polygons = tuple[Ints, Ints]  # (C,) all their corners, and (P,) how many each has
+Tables = dict[str, dict[str, Any]]  # by element and property: a column, or `Lists`
 
 _HEADER_END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(\r\n|\n|\r)")
 _ENCODINGS = ("ascii", "binary_little_endian", "binary_big_endian")
-_INDEX_NAMES = ("vertex_indices", "vertex_index")
 
 
 def read_ply(data: bytes) -> Contents:
@@ -37,11 +39,11 @@ def read_ply(data: bytes) -> Contents:
     if not rows.get("vertex") or not (rows.get("face") or rows.get("tristrips")):
         raise InputError("it holds no faces. Export surfaces, not points or lines.")
     if min(rows.values()) < 0 or sum(rows.values()) > len(body):
-        raise damaged("it ends before the rows that its header announces")
+        raise damaged(CUT_SHORT)
     if header[0][1] == "ascii":
-        tables = _text_tables(header, body, sum(rows.values()))
+        tables = _uneven_tables(*_as_doubles(header, body))
     else:
-        tables = _binary_tables(header, body)
+        tables = _even_tables(header, body) or _uneven_tables(header, memoryview(body))
 
     vertices = _vectors(tables["vertex"], "x", "y", "z")
     if vertices is None:
@@ -74,100 +76,67 @@ def _split(data: bytes) -> tuple[Header, bytes]:
     return header, data[end.end() :]
 
 
-def _joined(header: Header, body: bytes) -> bytes:
-    return "\n".join(["ply", *map(" ".join, header), "end_header", ""]).encode() + body
-
-
-def _tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
-    """Each element's columns by name, as trimesh reads them."""
+def _even_tables(header: Header, body: bytes | memoryview) -> Tables | None:
+    """trimesh's reading of binary rows, unless their lists differ in length."""
     from trimesh.exchange.ply import load_ply
 
     # Under other names trimesh leaves the elements alone, and splits no polygon into a fan.
     header = [[w[0], f"raw_{w[1]}", *w[2:]] if w[0] == "element" else w for w in header]
-    raw = load_ply(io.BytesIO(_joined(header, body)), skip_materials=True)["metadata"]["_ply_raw"]
-    return {
-        name.removeprefix("raw_"): {key: element["data"][key] for key in element["properties"]}
-        for name, element in raw.items()
-        if element["length"]
-    }
-
-
-def _text_tables(header: Header, body: bytes, rows: int) -> dict[str, dict[str, Any]]:
-    text = re.sub(r"\n\s*\n", "\n", decode_text(body).replace(",", ".")).strip()
-    if (lines := text.count("\n") + 1) != rows:
-        raise damaged(f"its header announces {rows:,} rows, and it holds {lines:,}")
-    # trimesh trusts each list's stated length. Seen as doubles, no digit is rounded away either.
-    header = [[*w[:-2], "double", w[-1]] if w[0] == "property" else w for w in header]
-    tables = _tables(header, text.encode())
-    last_table = list(tables.values())[-1]
-    lists = {words[-1] for words in header if words[1] == "list"} & set(last_table)
-    last_row = text[text.rfind("\n") + 1 :].split()
-    at = 0
-    for name in last_table:
-        at += 1 + (int(last_row[at]) if name in lists else 0)
-    if at != len(last_row):
-        raise damaged(f'it ends in mid-line, at "{" ".join(last_row)[:60]}"')
+    stream = io.BytesIO("\n".join(["ply", *map(" ".join, header), "end_header\n"]).encode() + body)
+    try:
+        raw = load_ply(stream, skip_materials=True)["metadata"]["_ply_raw"]
+    except (ValueError, TypeError, KeyError):
+        return None
+    tables: Tables = {}
+    for name, element in raw.items():
+        table = tables[name.removeprefix("raw_")] = {}
+        for key in element["properties"] if element["length"] else ():
+            column = table[key] = element["data"][key]
+            if column.dtype.names:  # each list's stated length, and its values
+                lengths, values = column["f0"].astype(np.int64), column["f1"].ravel()
+                if (lengths != lengths[0]).any():
+                    return None
+                table[key] = values, lengths
     return tables
 
 
-def _binary_tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
-    for padding in (b"", b"\n", b"\r\n"):
-        if not body.endswith(padding):
-            continue
-        try:
-            tables = _tables(header, body.removesuffix(padding))
-        except (ValueError, TypeError, KeyError):
-            continue
-        # trimesh takes every list to be as long as the first. "f0" is each one's own length.
-        lists = [each for table in tables.values() for each in table.values() if each.dtype.names]
-        if all((each["f0"] == each["f0"][0]).all() for each in lists):
-            return tables
-    return _uneven_tables(header, body)
-
-
-def _uneven_tables(header: Header, body: bytes) -> dict[str, dict[str, Any]]:
-    """Faces from VTK, and vertices from trimesh, since VTK rounds them to single precision."""
+def _uneven_tables(header: Header, body: memoryview) -> Tables:
+    """The elements one by one."""
+    order = ">" if "big" in header[0][1] else "<"
     starts = [at for at, words in enumerate(header) if words[0] == "element"]
-    if header[starts[0]][1] != "vertex" or not any(w[:2] == ["element", "face"] for w in header):
-        raise damaged("its length does not match its header")
-    row_bytes = sum(_size(words[1]) for words in header[starts[0] + 1 : starts[1]])
-    vertex_bytes = int(header[starts[0]][2]) * row_bytes
-    face_count = next(int(words[2]) for words in header if words[:2] == ["element", "face"])
-    if vertex_bytes + 4 * face_count > len(body):
-        raise damaged("it ends before the rows that its header announces")
-    corners, sizes = _vtk_polygons(header, body)
-    if len(sizes) != face_count:
-        raise damaged("its length does not match its header")
-    tables = _tables(header[: starts[1]], body[:vertex_bytes])
-    return tables | {"face": {_INDEX_NAMES[0]: (corners, sizes)}}
+    tables: Tables = {}
+    for start, stop in pairwise([*starts, len(header)]):
+        (_, name, rows), properties = header[start], header[start + 1 : stop]
+        if not int(rows) or not properties:
+            continue
+        if any(words[1] == "list" for words in properties):
+            tables[name], size = read_lists(properties, int(rows), order, body)
+        else:
+            size = int(rows) * struct.calcsize(
+                order + "".join(TYPE_CODES[w[1]] for w in properties)
+            )
+            even = _even_tables([header[0], *header[start:stop]], body[:size])
+            if even is None:
+                raise damaged(CUT_SHORT)
+            tables |= even
+        body = body[size:]
+    if bytes(body).strip(b"\0\r\n\t \x1a"):
+        raise damaged("it holds more data than its header announces")
+    return tables
 
 
-def _size(type_name: str) -> int:
-    aliases = {"float": "float32", "int": "int32", "uint": "uint32", "char": "i1", "uchar": "u1"}
-    return np.dtype(aliases.get(type_name, type_name)).itemsize
-
-
-def _vtk_polygons(header: Header, body: bytes) -> Polygons:
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkCommonCore import vtkObject
-    from vtkmodules.vtkIOPLY import vtkPLYReader
-
-    header = [[_INDEX_NAMES[0] if w in _INDEX_NAMES else w for w in words] for words in header]
-    reader = vtkPLYReader()
-    reader.SetDuplicatePointsForFaceTexture(False)
-    was_talking = vtkObject.GetGlobalWarningDisplay()
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "mesh.ply")
-        path.write_bytes(_joined(header, body))
-        reader.SetFileName(str(path))
-        vtkObject.GlobalWarningDisplayOff()
-        try:
-            reader.Update()
-        finally:
-            vtkObject.SetGlobalWarningDisplay(was_talking)
-    cells = reader.GetOutput().GetPolys()
-    corners, offsets = cells.GetConnectivityArray(), cells.GetOffsetsArray()
-    return vtk_to_numpy(corners).astype(np.int64), np.diff(vtk_to_numpy(offsets)).astype(np.int64)
+def _as_doubles(header: Header, text: bytes) -> tuple[Header, memoryview]:
+    """A text file as a binary one. No digit is lost, and the count of its numbers is checked."""
+    doubled = [["format", f"binary_{sys.byteorder}_endian"]] + [
+        [
+            word if at == len(words) - 1 or word not in TYPE_CODES else "double"
+            for at, word in enumerate(words)
+        ]
+        if words[0] == "property"
+        else words
+        for words in header[1:]
+    ]
+    return doubled, memoryview(parse_numbers(decode_text(text)).view(np.uint8))
 
 
 def _vectors(table: dict[str, Any], *names: str) -> Floats | None:
@@ -176,17 +145,12 @@ def _vectors(table: dict[str, Any], *names: str) -> Floats | None:
     return np.stack([np.ravel(table[name]).astype(np.float64) for name in names], axis=1)
 
 
-def _polygons(table: dict[str, Any]) -> Polygons:
-    lists = next((table[name] for name in _INDEX_NAMES if name in table), None)
-    if lists is None:
-        raise damaged("its faces have no vertex_indices")
-    if isinstance(lists, tuple):
-        return lists
-    if lists.dtype == object:
-        corners, sizes = np.concatenate(lists), np.array([len(each) for each in lists])
-    else:
-        even = lists["f1"].reshape(len(lists), -1) if lists.dtype.names else np.atleast_2d(lists)
-        corners, sizes = even.ravel(), np.full(len(even), even.shape[1])
+def _polygons(table: dict[str, Any]) -> tuple[Ints, Ints]:
+    """(C,) the corners of all polygons, and (P,) how many each has."""
+    lists = table.get("vertex_indices", table.get("vertex_index"))
+    if not isinstance(lists, tuple):
+        raise damaged("its faces have no list of vertex_indices")
+    corners, sizes = lists
     indices = corners.astype(np.int64)
     if (indices != corners).any():
         raise damaged("a face's vertex index is not a whole number")

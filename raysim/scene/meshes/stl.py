@@ -16,6 +16,10 @@ _SOLID_LINE = re.compile(r"^[ \t]*(end ?)?solid\b(.*)", re.MULTILINE | re.IGNORE
 def read_stl(data: bytes) -> Contents:
     """The triangles of an STL file. Its normals are each face's own, so they say nothing new."""
     count = int.from_bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES], "little")
+    held, spare = divmod(max(len(data) - _HEADER_BYTES, 0), _TRIANGLE_BYTES)
+    if count == 0 and held and not spare:  # written as a stream, and never counted
+        count = held
+        data = data[: _HEADER_BYTES - 4] + count.to_bytes(4, "little") + data[_HEADER_BYTES:]
     size = _HEADER_BYTES + _TRIANGLE_BYTES * count
     # Binary files may start with "solid" too, so the length decides. A few pad their end.
     if size <= len(data) and (len(data) - size < _TRIANGLE_BYTES or not any(data[size:])):
@@ -24,7 +28,6 @@ def read_stl(data: bytes) -> Contents:
     start = decode_text(data[:1024])
     if "\0" not in start and _SOLID_LINE.search(start):
         return Contents(Node(_text_solids(decode_text(data))))
-    held = max(len(data) - _HEADER_BYTES, 0) // _TRIANGLE_BYTES
     raise damaged(f"its header announces {count:,} triangles, and it holds {held:,}")
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.scene import limits
-from raysim.scene.meshes.contents import Contents, Node, Piece, damaged
+from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
 from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.markup import parse_numbers, parse_xml, refuse_entities
 
@@ -46,6 +46,7 @@ class _Model:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self.unit_m = 1e-3
+        self._triangles = 0
         self.objects: dict[str, _Object] = {}
         self.build = self._current = _Object()
         self.materials: dict[str | None, list[str]] = {}
@@ -63,6 +64,8 @@ class _Model:
         match tag.rpartition(":")[2]:
             case "triangle":
                 current.corners.extend((int(values["v1"]), int(values["v2"]), int(values["v3"])))
+                self._triangles += 1
+                check_triangle_count(self._triangles)
                 group, index = current.material
                 part = (values.get("pid", group), values.get("p1", index))
                 current.face_parts.append(current.parts.setdefault(part, len(current.parts)))
