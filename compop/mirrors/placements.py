@@ -65,8 +65,8 @@ class Poses:
 
     @cached_property
     def ranges_m(self) -> Floats:
-        """(L,) the length of each image's path."""
-        return np.array([np.linalg.norm(self.centre_m(each[0])) for each in self.options])
+        """(L,) the length of each image's path, at the most."""
+        return np.array([np.linalg.norm(self.centre_m(k), axis=1).max() for k in self.options])
 
     def centre_m(self, isometry: Floats) -> Floats:
         """(..., 3) where isometries put the antennas' centroid."""

@@ -26,6 +26,7 @@ _MAX_STARTS = 600
 _STARTS_FOLLOWED = 4
 _MAX_PAIRS = 300
 _CLIQUES = 3  # a symmetric layout has several
+_LEAST_RIVAL_SHARE = 0.4
 _FALSE_MATCHES = 1e-3  # expected from one base
 
 
@@ -156,6 +157,8 @@ def distinct(matches: list[Match]) -> list[Match]:
     """The matches, largest first, without those that a larger one repeats or takes further."""
     kept: list[Match] = []
     for match in sorted(matches, key=lambda each: -len(each.pairs)):
+        if kept and len(match.pairs) < _LEAST_RIVAL_SHARE * len(kept[0].pairs):
+            break
         if not any(_covers(other, match) for other in kept):
             kept.append(match)
     return kept

@@ -23,6 +23,13 @@ def wall(angle_deg, through, tilt_deg=0.0):
     return Mirror(normal, float(normal @ [*through, 0.0]))
 
 
+def specular(point, target=(9.0, 0.5), tilt_deg=0.0):
+    """The wall through a point (x, y) that reflects the target to the receiver there."""
+    point, target = np.array(point, float), np.array(target, float)
+    normal = (target - point) / np.linalg.norm(target - point) - point / np.linalg.norm(point)
+    return wall(np.degrees(np.arctan2(normal[1], normal[0])), point, tilt_deg)
+
+
 def car(rng, count=60, at=(9.0, 0.5, -0.1), yaw_deg=10.0):
     """Antennas on the faces of a box; the first two, the signature antennas, are on its top."""
     points = rng.uniform(-1, 1, (count, 3))

@@ -1,0 +1,120 @@
+"""Sources go to the right antenna and image, whatever the layout and whatever is missing."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from compop.metrics import hausdorff_m
+from tests.support.virtual_sources import (
+    ROAD,
+    car,
+    hear,
+    image,
+    sources_of,
+    specular,
+    vehicles_in,
+    wall,
+)
+
+A, B, C, D = specular((2, 4)), specular((6, -4)), specular((12, 5)), specular((1, -3))
+THREE = [[A], [B], [C]]
+AT = np.array([9.0, 0.5, -0.1])
+
+
+def assert_found(rng, points, routes, status="located", within_m=0.02, **how):
+    (vehicle,) = vehicles_in(sources_of(rng, hear(rng, points, routes, **how)))
+    heard = np.any(how["heard"], axis=0) if "heard" in how else np.ones(len(points), bool)
+    assert vehicle.status == status, vehicle.reason
+    assert len(vehicle.points_m) == heard.sum()
+    assert hausdorff_m(vehicle.points_m, points[heard]) < within_m
+
+
+def shaded(points, routes, masts):
+    """Which antennas of a level box face the receiver along each route."""
+    local = (points - AT) / [1.8, 0.8, 0.5]
+    normals = np.where(np.isclose(np.abs(local), 1), local, 0)
+    heard = np.array([np.sum((image(np.zeros(3), r[::-1]) - points) * normals, 1) > 0 for r in routes])
+    heard[:, :2] = np.array(masts)[:, None]
+    return heard
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("masts", [(1, 1, 1, 1, 1, 1), (1, 0, 1, 0, 0, 1), (0, 0, 0, 0, 0, 0)])
+def test_a_body_that_shades_its_antennas(masts, seed):
+    rng = np.random.default_rng(seed)
+    points = car(rng, 90, yaw_deg=0)
+    routes = [[A], [B], [D], [A, ROAD], [B, ROAD], [D, ROAD]]
+    heard = shaded(points, routes, masts)
+    assert_found(rng, points, routes, heard=heard, snr_db=[38] * 3 + [30] * 3, within_m=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_image_that_shares_only_the_signature_antennas(seed):
+    rng = np.random.default_rng(seed)
+    points = car(rng, 90, yaw_deg=0)
+    routes = [[B], [D], [C], [C, ROAD], [specular((3, -6))]]
+    heard = shaded(points, routes, [1] * 5)
+    assert not np.any(heard[0, 2:] & heard[2, 2:])
+    assert_found(rng, points, routes, heard=heard, snr_db=35)
+
+
+@pytest.mark.parametrize("signed", [None, [1, 1, 1, 0, 1]])
+def test_five_mirrors_two_of_whose_images_overlap(signed):
+    rng = np.random.default_rng(0)
+    routes = [*THREE, [specular((2.3, 4.4))], [D]]
+    assert_found(rng, car(rng, 100), routes, signed=signed)
+
+
+def test_each_image_lacks_half_of_the_points():
+    rng = np.random.default_rng(0)
+    heard = rng.random((4, 100)) < 0.5
+    assert_found(rng, car(rng, 100), [*THREE, [D]], heard=heard)
+
+
+def grid(*counts):
+    steps = [np.linspace(-1, 1, count) if count > 1 else [0.0] for count in counts]
+    points = np.array(list(product(*steps))) * [1.8, 0.8, 0.5] + AT
+    points[[1, -1]] = points[[-1, 1]]
+    return points
+
+
+LAYOUTS = {
+    "the corners of a box": grid(2, 2, 2),
+    "a lattice": grid(5, 3, 2),
+    "a level grid": grid(5, 3, 1),
+    "an upright grid": grid(6, 1, 3),
+    "four antennas": car(np.random.default_rng(0), 4),
+    "two antennas": car(np.random.default_rng(0), 2),
+}
+
+
+@pytest.mark.parametrize("points", LAYOUTS.values(), ids=LAYOUTS)
+@pytest.mark.parametrize("road", [False, True])
+def test_symmetric_and_sparse_layouts_in_three_mirrors(points, road):
+    routes = THREE + road * [[*route, ROAD] for route in THREE]
+    assert_found(np.random.default_rng(0), points, routes, snr_db=40, within_m=0.03)
+
+
+@pytest.mark.parametrize("points", LAYOUTS.values(), ids=LAYOUTS)
+@pytest.mark.parametrize("routes", [[[]], [[], [ROAD]]])
+def test_a_layouts_own_symmetry_is_not_taken_for_a_mirror(points, routes):
+    assert_found(np.random.default_rng(0), points, routes, "assumed_direct", snr_db=40)
+
+
+def test_a_wall_close_beside_the_vehicle():
+    rng = np.random.default_rng(0)
+    routes = [[], [wall(90, (0, 1.7))], [wall(90, (0, -3))]]
+    assert_found(rng, car(rng, yaw_deg=0), routes)
+
+
+def test_stray_sources_make_no_antennas():
+    rng = np.random.default_rng(0)
+    points = car(rng, 100)
+    ghosts = np.vstack([image(points[5:8] + 0.15, [A]), rng.uniform([5, -9, -1], [20, 9, 1], (6, 3))])
+    strays = ghosts, np.zeros(9), np.full(9, 40.0), np.full(9, -1)
+    both = map(np.concatenate, zip(hear(rng, points, THREE), strays, strict=True))
+    (vehicle,) = vehicles_in(sources_of(rng, list(both)))
+    assert vehicle.status == "located"
+    assert len(vehicle.points_m) == len(points)
+    assert hausdorff_m(vehicle.points_m, points) < 0.01

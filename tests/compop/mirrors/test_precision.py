@@ -1,0 +1,52 @@
+"""The stated deviation is the real one, and the carrier phase is used only where it is lawful."""
+
+import numpy as np
+import pytest
+
+from compop.metrics import nearest_distances_m
+from tests.support.virtual_sources import ROAD, car, hear, sources_of, specular, vehicles_in
+
+THREE = [[specular((2, 4))], [specular((1, 2))], [specular((6, 5))]]
+
+
+def error_and_deviation(seed, routes=THREE, shared_phase=True, **how):
+    rng = np.random.default_rng(seed)
+    points = car(rng, 100)
+    sources = sources_of(rng, hear(rng, points, routes, **how))
+    (vehicle,) = vehicles_in(sources, shared_phase=shared_phase)
+    errors = nearest_distances_m(vehicle.points_m, points)
+    return np.sqrt(np.mean(errors**2)), vehicle.position_std_m
+
+
+def rms_over_seeds(count, **how):
+    return np.sqrt(np.mean(np.square([error_and_deviation(s, **how) for s in range(count)]), 0))
+
+
+@pytest.mark.parametrize("shared_phase", [False, True])
+@pytest.mark.parametrize("routes", [THREE, [[], [ROAD]]])
+def test_the_stated_deviation_is_calibrated(routes, shared_phase):
+    error_m, stated_m = rms_over_seeds(16, routes=routes, shared_phase=shared_phase)
+    assert 0.6 < error_m / stated_m < 1.4
+
+
+def test_a_shared_phase_cuts_the_error_severalfold():
+    assert rms_over_seeds(6)[0] < rms_over_seeds(6, shared_phase=False)[0] / 3
+
+
+def test_unrelated_phases_are_not_used():
+    def scrambled(index, points):
+        return np.random.default_rng(index).uniform(-np.pi, np.pi, len(points))
+
+    for seed in range(3):
+        assert error_and_deviation(seed, phases=scrambled) == error_and_deviation(
+            seed, phases=scrambled, shared_phase=False
+        )
+
+
+@pytest.mark.parametrize("rad_per_m", [0.02, 0.2, 2.0])
+def test_a_phase_that_drifts_across_a_mirror_gives_no_confident_error(rad_per_m):
+    def drift(index, points):
+        return rad_per_m * points[:, 0] * (index == 1)
+
+    error_m, stated_m = rms_over_seeds(4, phases=drift)
+    assert error_m < 3 * stated_m

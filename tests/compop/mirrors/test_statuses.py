@@ -1,0 +1,152 @@
+"""Each geometry gets the status that it deserves, and the position where that is determined."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from compop.metrics import hausdorff_m, nearest_distances_m
+from tests.support.virtual_sources import (
+    ROAD,
+    car,
+    hear,
+    image,
+    sources_of,
+    specular,
+    vehicles_in,
+    wall,
+)
+
+A, B, C = specular((2, 4)), specular((6, -4)), specular((12, 5))
+D, E = specular((1, -3)), specular((14, -2))
+LEANING = [specular((2, 4), tilt_deg=8), specular((6, -4), tilt_deg=-5), specular((12, 5), tilt_deg=3)]
+LEFT, RIGHT = wall(90, (0, 4)), wall(90, (0, -3.5))
+THROUGH_ONE_LINE = [wall(angle_deg, (-3, 2)) for angle_deg in (95, 110, 130)]
+
+
+def with_road(*routes):
+    return [*routes, *([*route, ROAD] for route in routes)]
+
+
+def locate(routes, seed=0, **how):
+    rng = np.random.default_rng(seed)
+    points = car(rng)
+    (vehicle,) = vehicles_in(sources_of(rng, hear(rng, points, routes, **how)))
+    return vehicle, points
+
+
+DETERMINED = {
+    "direct": ([[]], "assumed_direct"),
+    "direct and road": (with_road([]), "assumed_direct"),
+    "direct, road and one side": (with_road([], [LEFT]), "assumed_direct"),
+    "three mirrors": ([[A], [B], [C]], "located"),
+    "three mirrors and road": (with_road([A], [B], [C]), "located"),
+    "five mirrors": ([[A], [B], [C], [D], [E]], "located"),
+    "tilted mirrors": ([[each] for each in LEANING], "located"),
+    "tilted mirrors and road": (with_road(*([each] for each in LEANING)), "located"),
+    "parallel, with a double bounce": ([[LEFT], [RIGHT], [LEFT, RIGHT]], "located"),
+    "parallel, with a direct path": ([[], [LEFT], [RIGHT]], "located"),
+    "a canyon": (with_road([LEFT], [RIGHT], [LEFT, RIGHT], [RIGHT, LEFT]), "located"),
+}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(("routes", "status"), DETERMINED.values(), ids=DETERMINED)
+def test_a_determined_vehicle_is_found_with_its_routes(routes, status, seed):
+    vehicle, points = locate(routes, seed)
+    assert vehicle.status == status
+    assert len(vehicle.points_m) == len(points)
+    assert hausdorff_m(vehicle.points_m, points) < 0.015
+    assert len(vehicle.free_directions) == 0
+    assert sorted(len(each.route) for each in vehicle.virtual_images) == sorted(map(len, routes))
+    for seen in vehicle.virtual_images:
+        predicted = image(vehicle.points_m, [vehicle.mirrors[each] for each in seen.route])
+        assert hausdorff_m(seen.points_m, predicted) < 0.03
+
+
+FREE = {
+    "parallel": ([[LEFT], [RIGHT]], "parallel"),
+    "parallel, and road": (with_road([LEFT], [RIGHT]), "parallel"),
+    "three parallel": ([[LEFT], [RIGHT], [wall(90, (0, 7))]], "parallel"),
+    "two mirrors": ([[A], [B]], "Two mirrors"),
+    "two mirrors and road": (with_road([A], [B]), "Two mirrors"),
+    "through one line": ([[each] for each in THROUGH_ONE_LINE], "one line"),
+}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(("routes", "cause"), FREE.values(), ids=FREE)
+def test_an_unobservable_geometry_is_ambiguous_and_keeps_its_images(routes, cause, seed):
+    vehicle, points = locate(routes, seed)
+    assert vehicle.status == "ambiguous"
+    assert cause in vehicle.reason
+    assert "would settle it" in vehicle.reason
+    assert vehicle.position_std_m is None
+    assert len(vehicle.free_directions) == 1
+    assert len(vehicle.virtual_images) == len(routes)
+    seen = np.vstack([each.points_m for each in vehicle.virtual_images])
+    assert hausdorff_m(seen, np.vstack([image(points, route) for route in routes])) < 0.05
+
+
+def test_parallel_mirrors_leave_the_sideways_direction_free():
+    vehicle, _ = locate([[LEFT], [RIGHT]])
+    assert abs(vehicle.free_directions[0, 1]) > 0.99
+
+
+def test_a_vehicle_behind_one_wall_is_never_called_located():
+    vehicle, points = locate(with_road([A]))
+    assert vehicle.status == "assumed_direct"
+    assert hausdorff_m(vehicle.points_m, image(points, [A])) < 0.02
+
+
+def test_paths_25_db_apart():
+    vehicle, points = locate([[A], [B], [C]], snr_db=[45, 32, 20])
+    assert vehicle.status == "located"
+    assert hausdorff_m(vehicle.points_m, points) < 0.03
+
+
+def curved(share):
+    """Squeezes an image sideways, as a mirror that is convex in the horizontal does."""
+
+    def bend(points):
+        centre = points.mean(0)
+        across = np.cross(centre, [0, 0, 1]) / np.linalg.norm(centre[:2])
+        return points - share * np.outer((points - centre) @ across, across)
+
+    return bend
+
+
+@pytest.mark.parametrize("share", [0.003, 0.01, 0.03, 0.1, 0.5])
+def test_a_curved_mirror_among_three_gives_no_confident_error(share):
+    vehicle, points = locate([[A], [B], [C]], bend={1: curved(share)})
+    if vehicle.status != "ambiguous":
+        assert vehicle.status == "located"
+        assert share < 0.1
+        assert hausdorff_m(vehicle.points_m, points) < 5 * vehicle.position_std_m
+
+
+@pytest.mark.parametrize("share", [0.01, 0.03, 0.5])
+def test_three_flat_mirrors_suffice_beside_a_curved_one(share):
+    vehicle, points = locate([[A], [B], [C], [D]], bend={3: curved(share)})
+    assert vehicle.status == "located"
+    assert hausdorff_m(vehicle.points_m, points) < 0.015
+
+
+def test_a_grating_lobe_that_fits_as_well_is_reported():
+    rng = np.random.default_rng(0)
+    sources = sources_of(rng, hear(rng, car(rng), [[]]))
+    (vehicle,) = vehicles_in(replace(sources, alias_margin=np.full(len(sources), 0.01)))
+    assert vehicle.status == "ambiguous"
+    assert "grating lobe" in vehicle.reason
+
+
+def test_vehicles_are_told_apart_by_their_clocks():
+    rng = np.random.default_rng(0)
+    cars = [car(rng), car(rng, 40, at=(13, -1, 0), yaw_deg=80), car(rng, 20, at=(6, 1, 0))]
+    routes = [[[A], [B], [C]], [[], [LEFT], [RIGHT]], [[LEFT], [RIGHT]]]
+    sources = sources_of(rng, *(hear(rng, *each) for each in zip(cars, routes, strict=True)))
+    found = sorted(vehicles_in(sources), key=lambda each: each.clock_offset_s)
+    assert [each.status for each in found] == ["located", "located", "ambiguous"]
+    assert [each.clock_offset_s for each in found] == pytest.approx([1e-8, 2e-8, 3e-8], abs=1e-10)
+    for vehicle, points in zip(found[:2], cars, strict=False):
+        assert nearest_distances_m(points, vehicle.points_m).max() < 0.015
