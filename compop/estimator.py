@@ -8,8 +8,9 @@ from compop.capture import Capture
 from compop.errors import InputError
 from compop.estimate import Estimate
 from compop.imaging.find import find_sources
+from compop.mirrors.models import fit_models, sharpened
 from compop.mirrors.priors import Priors
-from compop.mirrors.vehicles import describe, fit_models, sharpened
+from compop.mirrors.vehicles import describe
 from compop.progress import Progress, silent
 
 
@@ -44,9 +45,9 @@ def locate(
 
 
 def _as_published(capture: Capture, priors: Priors, progress: Progress) -> Estimate:
-    from compop import published
+    from compop.published import chain
 
     for name, value in vars(priors).items():
         if value is not None:
             raise InputError(f"the published method cannot use {name}. Leave it out.")
-    return published.locate(capture, progress=progress)
+    return chain.locate(capture, progress=progress)

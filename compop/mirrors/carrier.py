@@ -10,8 +10,7 @@ with the angle of incidence, as it does on paint and on dielectrics.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logsumexp
-from scipy.stats import chi2
+from scipy.special import chdtri, expit, logsumexp
 
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.fit import Fit, image_derivatives
@@ -49,7 +48,7 @@ def with_shared_phase(sightings: Sightings, fit: Fit, wavenumber_rad_m: float) -
     if (
         best.evidence < _LEAST_EVIDENCE
         or np.mean(best.lawful[phases.seen.sum(1) > 1]) < _LEAST_LAWFUL_SHARE
-        or surprise > chi2.isf(1e-3, shared)
+        or surprise > chdtri(shared, 1e-3)
         or np.linalg.eigvalsh(best.information)[0] <= 0
     ):
         return None

@@ -7,7 +7,6 @@ the antennas are eliminated, and Gauss-Newton runs on g alone. Student's t weigh
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import chi2
 
 from compop.arrays import Floats, Ints
 from compop.mirrors.isometry import inverse, moved
@@ -54,7 +53,7 @@ def fit_optics(sightings: Sightings, tracks: Ints, optics: Optics, clock_m: floa
     seen = tracks >= 0
     weights = seen.astype(float)
     for count in range(_MAX_STEPS):
-        problem = _Problem(sightings, tracks, weights, optics, clock_m)
+        problem = Problem(sightings, tracks, weights, optics, clock_m)
         jacobian, sensitivity = problem.reduced_jacobian(optics.derivatives())
         information, gradient = _normal_equations(jacobian, problem.residuals, optics)
         damping = np.diag(np.append(_CLOCK_STRIDE_M, optics.strides) ** -2.0)
@@ -81,34 +80,6 @@ def fit_optics(sightings: Sightings, tracks: Ints, optics: Optics, clock_m: floa
     )
 
 
-def measure_distortion(sightings: Sightings, fit: Fit) -> float:
-    """χ² per degree of freedom that letting each image stretch, shear and move would remove.
-
-    It is 1 unless the excess is significant. Curved mirrors and wrong routes both show here.
-    """
-    images = np.flatnonzero([route is not None for route in fit.optics.routes])
-    centre_m = fit.antennas_m.mean(0)
-    affine = np.zeros((len(fit.optics.routes), len(images), 12, 4, 4))
-    affine[images, np.arange(len(images)), :, :3] = np.eye(12).reshape(12, 3, 4)
-    affine[..., 3] -= affine[..., :3] @ centre_m
-    fitted = fit.optics.derivatives()
-    derivatives = np.concatenate([fitted, affine.reshape(len(affine), -1, 4, 4)], axis=1)
-
-    problem = _Problem(sightings, fit.tracks, fit.weights, fit.optics, fit.clock_m)
-    jacobian = problem.reduced_jacobian(derivatives)[0].reshape(-1, 1 + derivatives.shape[1])
-    information = jacobian.T @ jacobian
-    # Scaled by the information of one sighting, so that what rounding leaves counts as nothing.
-    floor = 1e-6 * np.median(1 / sightings.variance_m2)
-    strengths, modes = np.linalg.eigh(information)
-    measured = strengths > floor
-    gain = (problem.residuals.ravel() @ jacobian @ modes[:, measured]) ** 2 / strengths[measured]
-    shared = 1 + fitted.shape[1]
-    degrees = measured.sum() - np.sum(np.linalg.eigvalsh(information[:shared, :shared]) > floor)
-    if degrees < 1 or gain.sum() < chi2.isf(0.01, degrees):
-        return 1.0
-    return float(gain.sum() / degrees)
-
-
 def _normal_equations(jacobian: Floats, residuals: Floats, optics: Optics) -> tuple[Floats, Floats]:
     """JᵀJ and Jᵀr of the (A, 4L) residuals and the prior together."""
     flat = jacobian.reshape(-1, jacobian.shape[-1])
@@ -126,7 +97,7 @@ def image_derivatives(derivatives: Floats, antennas_m: Floats) -> Floats:
     return (antennas_m @ columns[:3] + columns[3]).reshape(len(antennas_m), images, 3, parameters)
 
 
-class _Problem:
+class Problem:
     """The best antennas for given shared parameters, and the whitened residuals there."""
 
     def __init__(

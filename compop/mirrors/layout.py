@@ -6,15 +6,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Floats
+from compop.mirrors.cloud import GATE, Cloud
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import best_isometry, handedness, moved
 from compop.mirrors.registration import bases, pairs_as_far_apart, register
-from compop.mirrors.cloud import GATE, Cloud
 
 _LAYOUT_STD_M = 2e-3  # how well a layout is taken to be surveyed
 _BASES = 4
 _LEAST_SHARE = 0.7  # of the antennas found that must be in the layout
-_NEARLY_AS_GOOD = 0.95
+_UPRIGHT = np.cos(np.radians(60))
 
 
 def layout_isometries(layout_m: Floats, fit: Fit) -> Floats:
@@ -31,7 +31,12 @@ def layout_isometries(layout_m: Floats, fit: Fit) -> Floats:
     every = (np.array(candidates)[:, None] @ _flips(layout_m)).reshape(-1, 4, 4)
     gaps_m = layout.tree.query(moved(np.linalg.inv(every), fit.antennas_m))[0]
     shares = np.mean(gaps_m**2 < GATE * (variance_m2 / 2 + _LAYOUT_STD_M**2), axis=1)
-    return every[shares >= max(_LEAST_SHARE, _NEARLY_AS_GOOD * shares.max())]
+    return every[shares >= max(_LEAST_SHARE, shares.max() - 1.5 / len(found))]
+
+
+def upright(options: Floats) -> Floats:
+    """Those of (k, 4, 4) isometries that leave a vehicle on its wheels."""
+    return options[options[:, 2, 2] > _UPRIGHT]
 
 
 def pose_of(layout_m: Floats, options: Floats, fit: Fit) -> Floats | None:

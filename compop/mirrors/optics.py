@@ -1,5 +1,6 @@
 """The model: a set of mirrors, and the route through them that makes each image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from compop.arrays import Floats
 from compop.mirrors.isometry import Route, along_route, reflection
+from compop.mirrors.road import is_road
 
 # How far a receiver's stated height, and the level of the road under it, are trusted.
 _ROAD_HEIGHT_STD_M = 5e-3
@@ -20,6 +22,13 @@ _STRIDE_M = 0.3
 _TWISTS = np.zeros((6, 4, 4))
 _TWISTS[:3, :3, :3] = np.cross(np.eye(3)[None], np.eye(3)[:, None])
 _TWISTS[3:, :3, 3] = np.eye(3)
+
+
+def heard_singly(planes: Floats, routes: Sequence[Route | None]) -> set[int]:
+    """The mirrors, other than the road, that make an image alone or with the road."""
+    roads = {mirror for mirror, plane in enumerate(planes) if is_road(plane)}
+    walls = [[mirror for mirror in route if mirror not in roads] for route in routes if route]
+    return {each[0] for each in walls if len(each) == 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +61,11 @@ class Optics:
                 for route, copy in zip(self.routes, self.copies, strict=True)
             ]
         )
+
+    @property
+    def walls(self) -> int:
+        """How many mirrors, other than the road, make an image alone or with the road."""
+        return len(heard_singly(self.planes, self.routes))
 
     @cached_property
     def _loose(self) -> list[int]:

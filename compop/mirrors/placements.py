@@ -17,11 +17,13 @@ from scipy.spatial.transform import Rotation
 from compop.arrays import Floats
 from compop.mirrors.images import Images
 from compop.mirrors.isometry import bisector, handedness, inverse, moved, reflection
+from compop.mirrors.priors import Priors
 from compop.mirrors.road import LEVEL
 
 _NEAREST = 7  # images that take part in pairs and triples; farther ones have more bounces
 _MAX_SYMMETRIC_CHOICES = 16
 _UNMODELLED_M = 2e-3
+_CUTS = np.array(sorted(np.arange(0.05, 1, 0.05), key=lambda share: abs(share - 0.6)))
 _UPRIGHT_STRIDES = 0.4
 
 
@@ -95,10 +97,10 @@ def crosses(plane: Floats, start_m: Floats, end_m: Floats, slack_m: float = 0.0)
     return bool(first_m * second_m < 0 or min(abs(first_m), abs(second_m)) < slack_m)
 
 
-def candidate_placements(poses: Poses, road: Floats | None) -> Iterator[Placement]:
+def candidate_placements(poses: Poses, priors: Priors) -> Iterator[Placement]:
     """Every placement worth judging. None is farther off than an image: no path is that short."""
     found: list[Floats] = []
-    for placement in _proposals(poses, road):
+    for placement in _proposals(poses, priors):
         probes_m = moved(placement.isometry, poses.probes_m)
         if np.linalg.norm(probes_m[0]) > poses.ranges_m.min() + 0.3:
             continue
@@ -108,24 +110,24 @@ def candidate_placements(poses: Poses, road: Floats | None) -> Iterator[Placemen
             yield placement
 
 
-def _proposals(poses: Poses, road: Floats | None) -> Iterator[Placement]:
+def _proposals(poses: Poses, priors: Priors) -> Iterator[Placement]:
     order = np.argsort(poses.blur_m, kind="stable")
     for image in order:
         for option in poses.options[image]:
             yield Placement(option, poses.blur_m[image])
 
     mirrors = list(_mirrors_between(poses))
-    if road is not None:
-        mirrors.insert(0, (road, 0.0))
+    if priors.road is not None:
+        mirrors.insert(0, (priors.road, 0.0))
     for (plane, blur_m), image in product(mirrors, order):
         if crosses(plane, np.zeros(3), poses.heard_m[image]):
             for option in poses.options[image]:
                 yield Placement(reflection(plane) @ option, max(blur_m, poses.blur_m[image]))
 
-    yield from _between_mirrors(poses, list(zip(poses.options, poses.blur_m, strict=True)))
+    yield from _between_mirrors(poses, priors, list(zip(poses.options, poses.blur_m, strict=True)))
     roads = [plane for plane, _ in mirrors if abs(plane[2]) > LEVEL] or _level_midway(poses)
     if roads:
-        yield from _between_mirrors(poses, _lifted(poses, roads[0]))
+        yield from _between_mirrors(poses, priors, _lifted(poses, roads[0]))
 
 
 def _mirrors_between(poses: Poses) -> Iterator[tuple[Floats, float]]:
@@ -164,7 +166,9 @@ def _lifted(poses: Poses, road: Floats) -> list[tuple[Floats, float]]:
     return lifted
 
 
-def _between_mirrors(poses: Poses, images: list[tuple[Floats, float]]) -> Iterator[Placement]:
+def _between_mirrors(
+    poses: Poses, priors: Priors, images: list[tuple[Floats, float]]
+) -> Iterator[Placement]:
     """Placements that make three of these images, or else two, single bounces."""
     images = sorted(images, key=lambda image: np.linalg.norm(poses.centre_m(image[0][0])))
     for count in (3, 2):
@@ -172,34 +176,28 @@ def _between_mirrors(poses: Poses, images: list[tuple[Floats, float]]) -> Iterat
             choices = map(np.array, product(*(options for options, _ in chosen)))
             alike = (each for each in choices if abs(handedness(each).sum()) == count)
             for isometries in islice(alike, _MAX_SYMMETRIC_CHOICES):
-                isometry = _single_bounces(poses, isometries)
-                if isometry is not None:
-                    yield Placement(isometry, max(blur_m for _, blur_m in chosen))
+                found = _single_bounces(poses, isometries)
+                if len(found):
+                    outside_m = [priors.outside_m(each) for each in poses.centre_m(found)]
+                    blur_m = max(blur_m for _, blur_m in chosen)
+                    yield Placement(found[np.argmin(outside_m)], blur_m)
 
 
-def _single_bounces(poses: Poses, isometries: Floats) -> Floats | None:
-    """A placement from which each of the images is one real reflection, if there is one."""
+def _single_bounces(poses: Poses, isometries: Floats) -> Floats:
+    """(k, 4, 4) placements from which each of the images is one real reflection."""
     centres_m = poses.centre_m(isometries)
     turns = isometries[1:] @ inverse(isometries[0])
     conditions = np.vstack([_axis_conditions(turn) for turn in turns])
     *_, other, plane = np.linalg.svd(conditions)[2]
+    planes = plane[None]
     if len(isometries) == 2:
         # Any plane through the axis serves. Try those that cut the line of sight at a few places.
-        points = np.column_stack(
-            [np.outer([0.6, 0.75, 0.45, 0.9, 0.3, 0.15], centres_m[0]), [-1] * 6]
-        )
+        points = np.column_stack([np.outer(_CUTS, centres_m[0]), -np.ones(len(_CUTS))])
         planes = np.outer(points @ other, plane) - np.outer(points @ plane, other)
-    else:
-        planes = plane[None]
-    for plane in planes:
-        size = np.linalg.norm(plane[:3])
-        if size < 1e-9:
-            continue
-        isometry = reflection(plane / size) @ isometries[0]
-        mirrors = bisector(poses.centre_m(isometry), centres_m)
-        if np.all(mirrors[:, 3] < 0):
-            return isometry
-    return None
+    sizes = np.linalg.norm(planes[:, :3], axis=1)
+    found = reflection(planes[sizes > 1e-9] / sizes[sizes > 1e-9, None]) @ isometries[0]
+    mirrors = bisector(poses.centre_m(found)[:, None], centres_m)
+    return found[np.all(mirrors[..., 3] < 0, axis=1)]
 
 
 def _axis_conditions(turn: Floats) -> Floats:

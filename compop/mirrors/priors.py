@@ -56,6 +56,12 @@ class Priors:
             return None
         return np.array([0.0, 0.0, 1.0, -self.receiver_height_m])
 
+    def about(self, centre_m: Floats) -> "Priors":
+        """The same, with the array's centre as the origin."""
+        if self.search_region_m is None:
+            return self
+        return replace(self, search_region_m=self.search_region_m - centre_m)
+
     def outside_m(self, point_m: Floats) -> float:
         """How far a point lies outside the search region."""
         if self.search_region_m is None:

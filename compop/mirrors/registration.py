@@ -186,7 +186,7 @@ def _third_points(
     errors_m = first.distances_m[starts[start].T, i] - wanted_m[:, j]
     variance_m2 = ends_m2[start] + first.variance_m2[i] + second.variance_m2[near[j]]
     keep = np.all(errors_m**2 < _DISTANCE_GATE * variance_m2, axis=0)
-    keep &= np.all(starts[start].T != i, axis=0)
+    keep &= np.all(i != starts[start].T, axis=0)
     order = np.flatnonzero(keep)[np.argsort(j[keep], kind="stable")]
     return start[order], i[order], near[j[order]]
 

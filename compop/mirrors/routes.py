@@ -22,11 +22,12 @@ from compop.mirrors.isometry import (
     moved,
     reflection,
 )
+from compop.mirrors.optics import heard_singly
 from compop.mirrors.placements import Placement, Poses, candidate_placements, crosses
+from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
 
 MAX_BOUNCES = 3
-CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
 _UNEXPLAINED_COST = 6  # that of a double bounce off two mirrors not otherwise heard
 _SLACK_M = 0.15  # the array and the vehicle are not points
 
@@ -43,10 +44,10 @@ class Explanation:
     misfit: float
 
 
-def explanations(poses: Poses, road: Floats | None) -> list[Explanation]:
+def explanations(poses: Poses, priors: Priors) -> list[Explanation]:
     """The explanation of each candidate placement, simplest first. A known road is mirror 0."""
-    found = []
-    for placement in candidate_placements(poses, road):
+    found, road = [], priors.road
+    for placement in candidate_placements(poses, priors):
         below = road is not None and crosses(road, np.zeros(3), poses.centre_m(placement.isometry))
         if not below:
             found.append(_explain(poses, placement, road))
@@ -94,13 +95,6 @@ def _explain(poses: Poses, placement: Placement, road: Floats | None) -> Explana
             break
     cost = _cost(planes, routes, road is not None)
     return Explanation(placement.isometry, planes, tuple(routes), tuple(choices), cost, misfit)
-
-
-def heard_singly(planes: Floats, routes: list[Route | None] | tuple[Route | None, ...]) -> set[int]:
-    """The mirrors, other than the road, that make an image alone or with the road."""
-    roads = {mirror for mirror, plane in enumerate(planes) if is_road(plane)}
-    walls = [[mirror for mirror in route if mirror not in roads] for route in routes if route]
-    return {each[0] for each in walls if len(each) == 1}
 
 
 def _cost(planes: Floats, routes: list[Route | None], road_known: bool) -> int:

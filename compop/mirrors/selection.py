@@ -5,17 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compop.arrays import Floats
-from compop.mirrors.fit import Fit, fit_optics, measure_distortion
+from compop.mirrors.distortion import measure_distortion
+from compop.mirrors.fit import Fit, fit_optics
 from compop.mirrors.images import Images
 from compop.mirrors.isometry import handedness, inverse
-from compop.mirrors.layout import layout_isometries
+from compop.mirrors.layout import layout_isometries, upright
 from compop.mirrors.optics import Optics
 from compop.mirrors.placements import Poses
 from compop.mirrors.priors import Priors
-from compop.mirrors.routes import CLOSE_CALL, Explanation, explanations
+from compop.mirrors.road import is_road
+from compop.mirrors.routes import Explanation, explanations
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import group
 
+_CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
+_FAR_FETCHED = 4  # and one that costs more than this is not made true by fitting the priors
 _MAX_FITS = 6
 _SAME_PLACE_M = 0.05
 
@@ -25,66 +29,58 @@ class Selection:
     """The outcome of model selection."""
 
     fit: Fit
-    rival_m: Floats | None  # (3,) where a nearly as simple explanation puts the vehicle instead
-    layouts: Floats  # (k, 4, 4) from the known layout to the world, each way that it fits
+    layouts: Floats  # (k, 4, 4) from the known layout to the world, each upright way that it fits
+    rival_m: Floats | None = None  # (3,) where a nearly as simple explanation puts the vehicle
     # Set if the fit contradicts what the receiver knows, and so does every other.
     wrong_hand: bool = False
     outside_region: bool = False
     below_road: bool = False
 
 
-def select(sightings: Sightings, images: Images, priors: Priors, centre_m: Floats) -> Selection:
-    """Choose among the ways to make these images. The array's centre is at `centre_m`."""
+def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
+    """Choose among the ways to make these images."""
     poses = Poses.of(images)
-    layouts = np.empty((0, 4, 4))
-    if priors.antenna_layout_m is not None:
-        layouts = layout_isometries(priors.antenna_layout_m, images.fit)
-    ranked = explanations(poses, priors.road)
-    below_road = not ranked
-    if below_road:
-        priors = replace(priors, receiver_height_m=None)
-        ranked = explanations(poses, None)
-    hands = set(handedness(layouts))
-    right_handed = [each for each in ranked if not hands or handedness(each.placement) in hands]
+    ranked = explanations(poses, priors)
+    if not ranked:
+        unknown_height = replace(priors, receiver_height_m=None)
+        return replace(select(sightings, images, unknown_height), below_road=True)
+    ranked = [each for each in ranked if each.cost <= ranked[0].cost + _FAR_FETCHED]
 
-    def fitted(explanation: Explanation) -> Fit:
-        return _fitted(sightings, images, poses, explanation, priors)
+    def fitted(explanation: Explanation) -> Selection:
+        fit = _fitted(sightings, images, poses, explanation, priors)
+        if priors.antenna_layout_m is None:
+            return Selection(fit, np.empty((0, 4, 4)))
+        layouts = layout_isometries(priors.antenna_layout_m, fit)
+        standing = upright(layouts)
+        wrong_hand = len(layouts) > 0 and not np.any(handedness(standing) > 0)
+        return Selection(fit, standing, wrong_hand=wrong_hand)
 
-    def selection(explanation: Explanation, fit: Fit, rival_m: Floats | None = None) -> Selection:
-        placed = explanation.placement @ layouts
-        return Selection(fit, rival_m, placed, not right_handed, below_road=below_road)
-
-    best: tuple[Explanation, Fit] | None = None
-    for explanation in _each_kind_once(right_handed or ranked, poses, priors, centre_m)[:_MAX_FITS]:
-        if best is not None and explanation.cost > best[0].cost + CLOSE_CALL:
+    simplest = best = None
+    best_cost = np.inf
+    for explanation in _each_kind_once(ranked, poses, priors)[:_MAX_FITS]:
+        if explanation.cost > best_cost + _CLOSE_CALL:
             break
-        fit = fitted(explanation)
-        place_m = fit.antennas_m.mean(0)
-        if priors.outside_m(place_m + centre_m) > 3 * fit.position_std_m:
+        selection = fitted(explanation)
+        place_m, std_m = selection.fit.antennas_m.mean(0), selection.fit.position_std_m
+        selection = replace(selection, outside_region=priors.outside_m(place_m) > 3 * std_m)
+        simplest = simplest or selection
+        if selection.wrong_hand or selection.outside_region:
             continue
         if best is None:
-            best = explanation, fit
-        elif np.linalg.norm(place_m - best[1].antennas_m.mean(0)) > _SAME_PLACE_M + 5 * min(
-            fit.position_std_m, best[1].position_std_m
-        ):
-            return selection(*best, rival_m=place_m)
-    if best is None:
-        simplest = (right_handed or ranked)[0]
-        return replace(selection(simplest, fitted(simplest)), outside_region=True)
-    return selection(*best)
+            best, best_cost = selection, explanation.cost
+            continue
+        gap_m = np.linalg.norm(place_m - best.fit.antennas_m.mean(0))
+        if gap_m > _SAME_PLACE_M + 5 * min(std_m, best.fit.position_std_m):
+            return replace(best, rival_m=place_m)
+    assert simplest is not None
+    return best or simplest
 
 
-def _each_kind_once(
-    ranked: list[Explanation], poses: Poses, priors: Priors, centre_m: Floats
-) -> list[Explanation]:
+def _each_kind_once(ranked: list[Explanation], poses: Poses, priors: Priors) -> list[Explanation]:
     """One explanation for each way of counting bounces: in the search region if any is."""
 
-    def merit(each: Explanation) -> tuple[int, bool, float]:
-        return (
-            each.cost,
-            priors.outside_m(poses.centre_m(each.placement) + centre_m) > 0,
-            each.misfit,
-        )
+    def merit(each: Explanation) -> tuple[int, float, float]:
+        return each.cost, priors.outside_m(poses.centre_m(each.placement)), each.misfit
 
     kinds: dict[tuple, Explanation] = {}
     for each in sorted(ranked, key=merit):
@@ -94,21 +90,21 @@ def _each_kind_once(
 
 
 def _fitted(
-    sightings: Sightings,
-    images: Images,
-    poses: Poses,
-    explanation: Explanation,
-    priors: Priors,
+    sightings: Sightings, images: Images, poses: Poses, explanation: Explanation, priors: Priors
 ) -> Fit:
     chosen = np.array([poses.options[image][k] for image, k in enumerate(explanation.choices)])
-    tracks = images.fit.tracks
-    if any(explanation.choices):
-        tracks = group(sightings.cloud(images.fit.clock_m), chosen, images.anchor).rows
-    optics = Optics(
-        explanation.planes,
-        explanation.routes,
-        chosen @ inverse(explanation.placement),
-        priors.receiver_height_m,
-    )
-    fit = fit_optics(sightings, tracks, optics, images.fit.clock_m)
-    return replace(fit, distortion=measure_distortion(sightings, fit))
+    tracks, clock_m = images.fit.tracks, images.fit.clock_m
+    # The vehicle stands on the road, but its image in a leaning mirror need not.
+    roads = [plane * np.sign(plane[2]) for plane in explanation.planes if is_road(plane)]
+    anchor = images.anchor
+    if roads:
+        to_first = chosen[0] @ inverse(explanation.placement)
+        normal = to_first[:3, :3] @ roads[0][:3]
+        anchor = replace(anchor, floor=np.append(normal, roads[0][3] + normal @ to_first[:3, 3]))
+    if roads or any(explanation.choices):
+        regrouped = group(sightings.cloud(clock_m), chosen, anchor).rows
+        tracks = regrouped if len(regrouped) else tracks
+    copies = chosen @ inverse(explanation.placement)
+    optics = Optics(explanation.planes, explanation.routes, copies, priors.receiver_height_m)
+    fit = fit_optics(sightings, tracks, optics, clock_m)
+    return replace(fit, distortion=measure_distortion(sightings, fit).factor)

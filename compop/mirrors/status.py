@@ -10,7 +10,6 @@ from compop.estimate import Status
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import handedness
 from compop.mirrors.road import is_road
-from compop.mirrors.routes import heard_singly
 from compop.mirrors.selection import Selection
 
 # Beyond these the position counts as undetermined, and a linear error analysis as void.
@@ -142,8 +141,9 @@ def _rests_on_assumption(selection: Selection) -> bool:
     optics = selection.fit.optics
     if len(set(handedness(selection.layouts))) == 1:
         return False
-    walls = len(heard_singly(optics.planes, optics.routes))
-    return walls < (2 if () in optics.routes else 1)
+    roads = {mirror for mirror, plane in enumerate(optics.planes) if is_road(plane)}
+    in_view = any(roads.issuperset(route) for route in optics.routes if route is not None)
+    return optics.walls < (2 if in_view else 1)
 
 
 def _heard(fit: Fit) -> str:

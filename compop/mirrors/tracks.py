@@ -21,6 +21,7 @@ _LINK_M = 1.3  # and the others across this
 _SIGHTING_WORTH_M = 2.0  # how much farther from the vehicle one more sighting lets a track be
 _ABSENCE_COST_M = 0.5
 _FARTHEST_MAST_M = 5.0
+_FEW = 6  # sources; more, with a signature antenna among them, may be an image of their own
 _NEIGHBOURS = 4
 
 
@@ -46,7 +47,8 @@ class Anchor:
             others = above[cloud.signature[above] == label]
             gaps_m = np.linalg.norm(cloud.points_m[others] - cloud.points_m[row], axis=1)
             other = others[gaps_m.argmin()]
-            if gaps_m.min() < _FARTHEST_MAST_M and min(sizes[row], sizes[other]) <= 3:
+            near = gaps_m.min() < (_FARTHEST_MAST_M if len(others) > 1 else LONGEST_VEHICLE_M)
+            if near and min(sizes[row], sizes[other]) <= _FEW:
                 rows.append(other)
         return cls(np.array(rows), floor, np.flatnonzero(np.isin(groups, groups[rows])))
 

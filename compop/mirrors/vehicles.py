@@ -1,6 +1,4 @@
-"""From the sources of each clock to a vehicle: group, explain, fit, sharpen, judge."""
-
-from dataclasses import dataclass, replace
+"""Turns fitted models into the vehicles of an estimate, in the capture's frame."""
 
 import numpy as np
 from scipy.cluster.hierarchy import fclusterdata
@@ -8,55 +6,16 @@ from scipy.cluster.hierarchy import fclusterdata
 from compop.arrays import Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.estimate import Mirror, Pose, Vehicle, VirtualImage
-from compop.mirrors.carrier import with_shared_phase
-from compop.mirrors.fit import measure_distortion
-from compop.mirrors.images import find_images
 from compop.mirrors.layout import pose_of
+from compop.mirrors.models import Model
 from compop.mirrors.priors import Priors
-from compop.mirrors.selection import Selection, select
-from compop.mirrors.sightings import Sightings
-from compop.mirrors.status import Doubts, free_directions, judge
+from compop.mirrors.road import is_road
+from compop.mirrors.status import Doubts, judge
 from compop.sources import NO_VEHICLE, Sources
 from compop.waveform import wrap_clock_offset
 
+_HEIGHT_TOLERANCE_M = 0.05
 _IMAGE_GAP_M = 1.0  # sources that match nothing are listed as separate images across such a gap
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """One vehicle and its mirrors, fitted to the sources of one clock."""
-
-    clock: int  # index into the sources' clocks
-    sightings: Sightings
-    selection: Selection
-
-    @property
-    def explained(self) -> Ints:
-        """The rows of the sources that have a route."""
-        fit = self.selection.fit
-        tracks = fit.tracks[:, [route is not None for route in fit.optics.routes]]
-        return self.sightings.rows[tracks[tracks >= 0]]
-
-
-def fit_models(sources: Sources, priors: Priors) -> list[Model]:
-    """The simplest vehicle and mirrors that make each clock's sources."""
-    models = []
-    for clock in np.unique(sources.vehicle[sources.vehicle != NO_VEHICLE]):
-        sightings = Sightings.of(sources, np.flatnonzero(sources.vehicle == clock))
-        images = find_images(sightings, priors.road)
-        distortion = measure_distortion(sightings, images.fit)
-        images = replace(images, fit=replace(images.fit, distortion=distortion))
-        selection = select(sightings, images, priors, sources.centre_m)
-        models.append(Model(int(clock), sightings, selection))
-    return models
-
-
-def sharpened(model: Model, sources: Sources) -> Model:
-    """The model, with each antenna's carrier phase shared between its paths if the data agree."""
-    if len(free_directions(model.selection.fit)):
-        return model
-    fit = with_shared_phase(model.sightings, model.selection.fit, sources.wavenumber_rad_m)
-    return model if fit is None else replace(model, selection=replace(model.selection, fit=fit))
 
 
 def describe(
@@ -90,10 +49,12 @@ def _vehicle(
     pose = None
     if priors.antenna_layout_m is not None:
         isometry = pose_of(priors.antenna_layout_m, model.selection.layouts, fit)
-        if not len(model.selection.layouts):
+        if not len(model.selection.layouts) and not model.selection.wrong_hand:
             reason += " The given antenna layout does not fit this vehicle."
         elif isometry is not None and status != "ambiguous":
             pose = Pose(isometry[:3, 3] + centre_m, isometry[:3, :3])
+    if priors.receiver_height_m is not None:
+        reason += _height_note(fit.optics.planes[used], priors.receiver_height_m)
     return Vehicle(
         points_m=fit.antennas_m + centre_m,
         status=status,
@@ -105,6 +66,13 @@ def _vehicle(
         free_directions=free,
         pose=pose,
     )
+
+
+def _height_note(planes: Floats, height_m: float) -> str:
+    for plane in filter(is_road, planes):
+        if abs(abs(plane[3]) - height_m) > _HEIGHT_TOLERANCE_M:
+            return f" The road is heard {abs(plane[3]):.2f} m below the array, not at the given height."
+    return ""
 
 
 def _doubts(model: Model, sources: Sources, strays: Ints) -> Doubts:

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from compop.estimate import Mirror
+from compop.mirrors.models import fit_models, sharpened
 from compop.mirrors.priors import Priors
-from compop.mirrors.vehicles import describe, fit_models, sharpened
+from compop.mirrors.vehicles import describe
 from compop.sources import Arrivals, Sources
 
 C = 299_792_458.0

@@ -34,7 +34,9 @@ def shaded(points, routes, masts):
     """Which antennas of a level box face the receiver along each route."""
     local = (points - AT) / [1.8, 0.8, 0.5]
     normals = np.where(np.isclose(np.abs(local), 1), local, 0)
-    heard = np.array([np.sum((image(np.zeros(3), r[::-1]) - points) * normals, 1) > 0 for r in routes])
+    heard = np.array(
+        [np.sum((image(np.zeros(3), r[::-1]) - points) * normals, 1) > 0 for r in routes]
+    )
     heard[:, :2] = np.array(masts)[:, None]
     return heard
 
@@ -111,7 +113,9 @@ def test_a_wall_close_beside_the_vehicle():
 def test_stray_sources_make_no_antennas():
     rng = np.random.default_rng(0)
     points = car(rng, 100)
-    ghosts = np.vstack([image(points[5:8] + 0.15, [A]), rng.uniform([5, -9, -1], [20, 9, 1], (6, 3))])
+    ghosts = np.vstack(
+        [image(points[5:8] + 0.15, [A]), rng.uniform([5, -9, -1], [20, 9, 1], (6, 3))]
+    )
     strays = ghosts, np.zeros(9), np.full(9, 40.0), np.full(9, -1)
     both = map(np.concatenate, zip(hear(rng, points, THREE), strays, strict=True))
     (vehicle,) = vehicles_in(sources_of(rng, list(both)))

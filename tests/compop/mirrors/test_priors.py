@@ -25,7 +25,7 @@ def locate(routes, points=POINTS, centre_m=(0.0, 0.0, 0.0), **priors):
 def test_a_layout_confirms_the_position_and_gives_the_pose(routes):
     vehicle = locate(routes, antenna_layout_m=LAYOUT)
     assert vehicle.status == "located"
-    assert vehicle.pose.position_m == pytest.approx(AT, abs=0.01)
+    assert vehicle.pose.position_m == pytest.approx(AT, abs=4 * vehicle.position_std_m)
     assert vehicle.pose.rotation == pytest.approx(TURN, abs=0.003)
 
 

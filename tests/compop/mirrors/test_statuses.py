@@ -19,7 +19,11 @@ from tests.support.virtual_sources import (
 
 A, B, C = specular((2, 4)), specular((6, -4)), specular((12, 5))
 D, E = specular((1, -3)), specular((14, -2))
-LEANING = [specular((2, 4), tilt_deg=8), specular((6, -4), tilt_deg=-5), specular((12, 5), tilt_deg=3)]
+LEANING = [
+    specular((2, 4), tilt_deg=8),
+    specular((6, -4), tilt_deg=-5),
+    specular((12, 5), tilt_deg=3),
+]
 LEFT, RIGHT = wall(90, (0, 4)), wall(90, (0, -3.5))
 THROUGH_ONE_LINE = [wall(angle_deg, (-3, 2)) for angle_deg in (95, 110, 130)]
 

@@ -1,0 +1,38 @@
+"""Drops the points that are not antennas. One false point spoils a vehicle's outline."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from compop.arrays import Bools
+from compop.mirrors.distortion import misplaced
+from compop.mirrors.fit import Fit
+from compop.mirrors.sightings import Sightings
+
+_MUCH_WEAKER = 4.0
+
+
+def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
+    """The fit, with only the points that are credible."""
+    keep = ~_faint_and_misplaced(sightings, fit)
+    return replace(
+        fit,
+        antennas_m=fit.antennas_m[keep],
+        tracks=fit.tracks[keep],
+        weights=fit.weights[keep],
+        sensitivity=fit.sensitivity[keep],
+        own_covariance=fit.own_covariance[keep],
+    )
+
+
+def _faint_and_misplaced(sightings: Sightings, fit: Fit) -> Bools:
+    suspect = misplaced(fit)
+    rows = fit.tracks[suspect].max(1)
+    near = KDTree(sightings.positions_m).query(sightings.positions_m[rows], min(6, len(sightings)))[
+        1
+    ]
+    suspect[suspect] = _MUCH_WEAKER * sightings.snr[rows] < np.quantile(
+        sightings.snr[near], 0.75, axis=-1
+    )
+    return suspect

@@ -1,0 +1,84 @@
+"""From the sources of each clock to one vehicle and its mirrors, leaving out what does not fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from compop.arrays import Ints
+from compop.mirrors.carrier import with_shared_phase
+from compop.mirrors.distortion import bent_image, measure_distortion
+from compop.mirrors.ghosts import without_ghosts
+from compop.mirrors.images import Images, find_images
+from compop.mirrors.priors import Priors
+from compop.mirrors.selection import Selection, select
+from compop.mirrors.sightings import Sightings
+from compop.mirrors.status import free_directions
+from compop.sources import NO_VEHICLE, Sources
+
+_WIDE_SLACK_M = 0.012  # for images that are gently curved, or blurred by the vehicle's own panels
+_WORTH_WIDENING = 1.2  # times as many sources must then match
+_MOST_LEFT_OUT = 4  # images
+_PLAINLY_DISTORTED = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One vehicle and its mirrors, fitted to the sources of one clock."""
+
+    clock: int  # index into the sources' clocks
+    sightings: Sightings
+    selection: Selection
+
+    @property
+    def explained(self) -> Ints:
+        """The rows of the sources that have a route."""
+        fit = self.selection.fit
+        tracks = fit.tracks[:, [route is not None for route in fit.optics.routes]]
+        return self.sightings.rows[tracks[tracks >= 0]]
+
+
+def fit_models(sources: Sources, priors: Priors) -> list[Model]:
+    """The simplest vehicle and mirrors that make each clock's sources."""
+    clocks = np.unique(sources.vehicle[sources.vehicle != NO_VEHICLE])
+    return [_fit_model(sources, int(clock), priors.about(sources.centre_m)) for clock in clocks]
+
+
+def sharpened(model: Model, sources: Sources) -> Model:
+    """The model, with each antenna's carrier phase shared between its paths if the data agree."""
+    if len(free_directions(model.selection.fit)):
+        return model
+    fit = with_shared_phase(model.sightings, model.selection.fit, sources.wavenumber_rad_m)
+    return model if fit is None else replace(model, selection=replace(model.selection, fit=fit))
+
+
+def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
+    """Leave out each image that no flat mirror makes, and a distorted one if the rest do better."""
+    rows = np.flatnonzero(sources.vehicle == clock)
+    models = []
+    for left_out in range(_MOST_LEFT_OUT + 1):
+        sightings, images = _images(Sightings.of(sources, rows), priors)
+        fit, worst = images.fit, bent_image(images.fit)
+        if worst is None or left_out == _MOST_LEFT_OUT:
+            selection = select(sightings, images, priors)
+            fit = selection.fit
+            selection = replace(selection, fit=without_ghosts(sightings, fit))
+            models.append(Model(clock, sightings, selection))
+            if fit.distortion < _PLAINLY_DISTORTED or len(fit.optics.routes) < 4:
+                break
+            worst = int(measure_distortion(sightings, fit).by_image.argmax())
+        rows = np.delete(rows, fit.tracks[fit.tracks[:, worst] >= 0, worst])
+    first_walls = models[0].selection.fit.optics.walls
+    fair = [each for each in models if each.selection.fit.optics.walls >= min(first_walls, 2)]
+    return min(fair, key=lambda model: model.selection.fit.position_std_m)
+
+
+def _images(sightings: Sightings, priors: Priors) -> tuple[Sightings, Images]:
+    """Matched tightly, or loosely if that matches many more sources."""
+    images = find_images(sightings, priors.road)
+    if np.sum(images.fit.tracks >= 0) < 0.8 * len(sightings) or bent_image(images.fit) is not None:
+        loose = replace(sightings, slack_m=_WIDE_SLACK_M)
+        others = find_images(loose, priors.road)
+        if others.repeats > _WORTH_WIDENING * images.repeats + 2:
+            sightings, images = loose, others
+    distortion = measure_distortion(sightings, images.fit).factor
+    return sightings, replace(images, fit=replace(images.fit, distortion=distortion))
