@@ -1,0 +1,82 @@
+"""Which peaks become waves, and which waves stay."""
+
+import numpy as np
+
+from compop.arrays import Bools, Floats
+from compop.imaging.fit import Fit
+from compop.imaging.noise import surprise
+from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
+from compop.imaging.sweep import CELL_RAD, Sweep
+from compop.imaging.waves import Waves
+
+LEAST_SURPRISE = 9.0  # of a wave that is kept on trial while its delay is still cluttered
+_FALSE_SHARE = 0.3  # of the waves taken on trial
+_OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
+# Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
+_SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
+_NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
+
+
+def least_gain(antennas: int) -> float:
+    """The least ratio of a peak to its delay's level that `admitted` could accept."""
+    return float(-0.85 * antennas * np.expm1(-(LEAST_SURPRISE + 1) / (antennas - 1)))
+
+
+def admitted(fit: Fit, peaks: Peaks, least_energy: float, gamble: int = 0) -> Waves:
+    """The peaks worth fitting, with their amplitudes; at least `gamble` of them, if any are strong.
+
+    In clutter, few peaks are certain. A share of false ones is let in (Benjamini and Hochberg),
+    as they fade once the true ones are subtracted.
+    """
+    sweep, waves, antennas = fit.sweep, peaks.waves, len(fit.sweep.aperture)
+    if not len(waves):
+        return waves
+    match = sweep.match(fit.compressed, waves)
+    scales = match.energies * sweep.tones
+    energies = np.abs(match.amplitudes) ** 2 * scales
+    levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+    both = skirts(sweep, fit.waves + waves, np.append(fit.energies, energies), len(fit.waves))
+    floors = np.maximum(_OFF_PEAK * least_energy, both[len(fit.waves) :])
+    order = np.argsort(-energies, kind="stable")
+    order = order[energies[order] > floors[order]]
+    waves = waves.but(amplitudes=match.amplitudes)[order]
+
+    # What is left of a stronger candidate's sidelobe is no candidate.
+    floors = np.maximum(floors, 0.4 * energies)[order]
+    amplitudes = sweep.pursue(waves, np.sqrt(floors / scales[order]))
+    surprises = surprise(np.abs(amplitudes) ** 2 * scales[order], levels[order], antennas)
+    ranked = np.argsort(-surprises, kind="stable")[: np.count_nonzero(amplitudes)]
+    ordered = surprises[ranked]
+    false = peaks.busy_blocks * CELLS_PER_BLOCK * ordered**1.5 * np.exp(-ordered)
+    passed = np.flatnonzero(false < _FALSE_SHARE * np.arange(1, len(ranked) + 1))
+    count = max(passed[-1] + 1 if len(passed) else 0, gamble)
+    return waves.but(amplitudes=amplitudes)[ranked[:count]]
+
+
+def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:
+    """(N,) the energy that could be a stronger neighbour's. Rows from `settled` on are new."""
+    pairs, gaps = sweep.neighbours(waves, 6 * CELL_RAD, depth=4.0)
+    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
+    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    shares = np.where(strong < settled, _SKIRTS[waves.shapes[strong]], _NEW_SKIRT)
+    cells = np.linalg.norm(gaps, axis=1) / CELL_RAD
+    floors = np.zeros(len(waves))
+    np.maximum.at(floors, weak, energies[strong] * shares / np.maximum(cells, 1) ** 1.5)
+    return floors
+
+
+def survivors(fit: Fit, needed: Floats) -> Bools:
+    """(N,) the waves that are worth `needed`. Of a cluster, only the weakest goes at a time."""
+    curvature, waves = fit.curvature, fit.waves
+    worth = curvature.losses * fit.sweep.tones / needed
+    ghosts = fit.energies < 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
+    # Two waves that share one source are each worth nothing while the other stays.
+    order = np.lexsort([worth, curvature.clusters])
+    weakest = np.zeros(len(waves), bool)
+    weakest[order[np.unique(curvature.clusters[order], return_index=True)[1]]] = True
+    return ~(ghosts | (fit.energies < needed) | (weakest & (worth < 1)))
+
+
+def on_trial(fit: Fit, threshold: float) -> Floats:
+    """(N,) the energy that keeps a wave in the fit while the search goes on."""
+    return np.maximum(_OFF_PEAK * threshold * fit.background.noise, LEAST_SURPRISE * fit.levels)

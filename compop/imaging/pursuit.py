@@ -1,0 +1,118 @@
+"""The search: image the residual, add its peaks, refit all the waves, and drop the needless."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from compop.arrays import Floats
+from compop.imaging.admission import admitted, least_gain, on_trial, survivors
+from compop.imaging.clocks import Clocks, retied
+from compop.imaging.fit import Fit, refine
+from compop.imaging.noise import detection_threshold
+from compop.imaging.regions import Explorer, blocks_near
+from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, focus_layers, scan, scan_profiles
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import Waves
+
+MOST_ROUNDS = 40
+MOST_WAVES = 6000
+_SEED_MARGIN_M = 1.5
+_MARGIN_M = 0.5
+_VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
+_FEW_WAVES = 60
+_EXPLORED_BLOCKS = 1500  # at a time
+_MOST_EXPLORED_BLOCKS = 16000
+
+
+class Pursuit:
+    """One search of one sweep."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep = sweep
+        self.fit = Fit(sweep, Waves.none(sweep.aperture))
+        self._explorer = Explorer(sweep)
+        self._explored = 0
+        self._widest_scan = 1
+
+    @property
+    def threshold(self) -> float:
+        """The SNR that noise is unlikely to reach anywhere in what has been searched."""
+        return detection_threshold((self._widest_scan + self._explored) * CELLS_PER_BLOCK)
+
+    def run(self, seeds: Waves) -> Fit:
+        """Search about the seeds, then about what that finds, then wherever energy is left."""
+        if len(seeds):
+            self._advance(self._near(seeds, _SEED_MARGIN_M))
+        searches: list[Callable[[], Waves]] = [self._nearby, self._far_and_wide]
+        stage = 0
+        for _ in range(MOST_ROUNDS):
+            stage = 0 if self._advance(searches[stage]()) else stage + 1
+            if stage == len(searches):
+                break
+        return settled(self.fit, lambda fit: certain(fit, self.threshold))
+
+    def _advance(self, new: Waves) -> bool:
+        """Fit the new waves with the old; whether that was progress."""
+        before = self.fit
+        most = min(MOST_WAVES, self.sweep.samples.size // 4)
+        new = new[: max(most - len(before.waves), 0)]
+        if not len(new):
+            return False
+        fit = refine(Fit(self.sweep, before.waves + new), iterations=4, patience=0.2)
+        kept = survivors(fit, on_trial(fit, self.threshold))
+        clocks = Clocks.of(fit)
+        self.fit = Fit(self.sweep, retied(fit, clocks)[kept])
+        gained = kept.sum() - len(before.waves)
+        return bool(gained > 0.005 * len(before.waves) or fit.cost < 0.9 * before.cost)
+
+    def _nearby(self) -> Waves:
+        waves = self.fit.waves
+        return self._near(waves, _MARGIN_M) if len(waves) else waves
+
+    def _near(self, waves: Waves, margin_m: float) -> Waves:
+        blocks = blocks_near(self.sweep, waves, margin_m)
+        self._widest_scan = max(self._widest_scan, len(blocks))
+        return self._peaks(blocks)
+
+    def _far_and_wide(self) -> Waves:
+        fit, sweep = self.fit, self.sweep
+        if 0 < len(fit.waves) < _FEW_WAVES and len(new := self._near(fit.waves, _VEHICLE_M)):
+            return new
+        new = Waves.none(sweep.aperture)
+        while not len(new) and self._explored < _MOST_EXPLORED_BLOCKS:
+            tiles, delays_m = self._explorer.next_places(fit, _EXPLORED_BLOCKS)
+            if not len(tiles):
+                break
+            for layer in range(focus_layers(sweep)):
+                # Near sources are loud, so only the loudest places are searched for them.
+                count = len(tiles) if layer == 0 else max(len(tiles) // 16, 8)
+                blocks = Blocks.in_focus(sweep, tiles[:count], delays_m[:count], layer)
+                self._explored += len(blocks)
+                if len(new := self._peaks(blocks)):
+                    break
+        return new
+
+    def _peaks(self, blocks: Blocks) -> Waves:
+        fit, sweep = self.fit, self.sweep
+        least_energy = self.threshold * fit.background.noise
+        profiles = scan_profiles(sweep, fit.residual)
+        peaks = scan(sweep, profiles, blocks, least_energy, least_gain(len(sweep.aperture)), 3000)
+        return admitted(fit, peaks, least_energy)
+
+
+def certain(fit: Fit, threshold: float) -> Floats:
+    """(N,) the energy that a wave needs to be reported."""
+    return fit.background.needed(fit.waves, fit.match.levels, threshold)
+
+
+def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = None) -> Fit:
+    """Converge, and drop the waves that are not worth what is `needed`."""
+    for _ in range(6):
+        if not len(fit.waves):
+            break
+        fit = refine(fit, iterations=8, patience=0.01)
+        kept = survivors(fit, needed(fit))
+        if kept.all():
+            break
+        fit = Fit(fit.sweep, retied(fit, Clocks.of(fit, known_m))[kept])
+    return fit

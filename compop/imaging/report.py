@@ -1,0 +1,142 @@
+"""From fitted waves, in the aperture's terms, to `Sources` in the capture's frame."""
+
+import numpy as np
+
+from compop.arrays import Floats, Ints
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.arrivals import SignatureWaves
+from compop.imaging.clocks import Clocks, refocused
+from compop.imaging.fit import Fit
+from compop.imaging.information import DELAY, FOCUS, PHASE, SIZE
+from compop.imaging.sweep import CELL_RAD, Sweep
+from compop.imaging.waves import Waves, tangents
+from compop.sources import Arrivals, Sources
+
+# RMS error of phase, along each parameter, that a wave's aperture weights leave; by `Shape`.
+_MODEL_ERROR_RAD = np.array([0.0, 0.003, 0.005, 0.04, 0.1])
+
+
+def report(
+    fit: Fit,
+    clocks: Clocks | None,  # None if there is no wave
+    arrivals: SignatureWaves,
+    threshold: float,
+    facing_known: bool,
+) -> Sources:
+    """Everything that the mirror geometry needs to know."""
+    sweep, aperture = fit.sweep, fit.sweep.aperture
+    noise, size = fit.background.noise, sweep.samples.size
+    left = fit.cost + noise * (2 * len(fit.waves) - size - 3 * np.sqrt(size))
+    signal = max(fit.energies.sum() + left, 1e-30)
+    return Sources(
+        **(_no_sources(len(aperture)) if clocks is None else _sources(fit, clocks, arrivals)),
+        arrivals=Arrivals(
+            positions_m=arrivals.waves.positions_m @ aperture.axes + aperture.centre_m,
+            signature=arrivals.signatures,
+            snr=arrivals.snr,
+            clock_offset_s=sweep.wrapped(arrivals.waves.clocks_m) / SPEED_OF_LIGHT_M_S,
+            clock_std_s=arrivals.clock_deviations_m / SPEED_OF_LIGHT_M_S,
+        ),
+        centre_m=aperture.centre_m,
+        wavenumber_rad_m=sweep.wavenumber,
+        noise_power=noise * sweep.scale**2 * bool(sweep.samples.any()),
+        detection_snr=threshold,
+        unexplained=float(np.clip(left / signal, 0, 1)),
+        assumed_facing=aperture.axes[2] if aperture.flat and not facing_known else None,
+    )
+
+
+def wrap_signs(sweep: Sweep, waves: Waves, clocks_m: Floats) -> Floats:
+    """(N,) what turns a wave's amplitude into that of a source with the given clock, or back."""
+    return sweep.wrap_signs((waves.clocks_m - clocks_m) / sweep.wrap_m)
+
+
+def source_clocks_m(fit: Fit, clocks: Clocks) -> Floats:
+    """(N,) each wave's vehicle's clock, or else its own."""
+    own_m = fit.sweep.wrapped(clocks.ranges_m - fit.waves.delays_m)
+    return np.where(clocks.members, np.append(clocks.offsets_m, 0)[clocks.vehicles], own_m)
+
+
+def _sources(fit: Fit, clocks: Clocks, arrivals: SignatureWaves) -> dict:
+    sweep, aperture = fit.sweep, fit.sweep.aperture
+    clocks_m = source_clocks_m(fit, clocks)
+    waves = refocused(fit, clocks.ranges_m, limit_rad=0.5)
+    waves = waves.but(ranges_m=clocks.ranges_m + waves.delays_m - fit.waves.delays_m)
+    weights = waves.weights[:, : len(aperture)]
+    misfits = _misfits(fit)
+    return {
+        "positions_m": waves.positions_m @ aperture.axes + aperture.centre_m,
+        "amplitudes": waves.amplitudes * wrap_signs(sweep, waves, clocks_m) * sweep.scale,
+        "vehicle": clocks.vehicles,
+        "information": _information(fit, waves, misfits),
+        "snr": fit.energies / fit.levels,
+        "coverage": np.mean(np.abs(weights) > 0.4, axis=1),
+        "misfit": misfits,
+        "alias_margin": _wrap_margins(sweep, clocks),
+        "signature": _signatures(sweep, waves, arrivals),
+        "own_clock_s": sweep.wrapped(1 / clocks.own.values - waves.delays_m) / SPEED_OF_LIGHT_M_S,
+        "aperture_weights": weights,
+        "clock_offsets_s": clocks.offsets_m / SPEED_OF_LIGHT_M_S,
+        "clock_std_s": clocks.deviations_m / SPEED_OF_LIGHT_M_S,
+    }
+
+
+def _no_sources(antennas: int) -> dict:
+    numbers = ["snr", "coverage", "misfit", "alias_margin", "own_clock_s"]
+    return {
+        **{name: np.empty(0) for name in [*numbers, "clock_offsets_s", "clock_std_s"]},
+        "positions_m": np.empty((0, 3)),
+        "amplitudes": np.empty(0, complex),
+        "vehicle": np.empty(0, int),
+        "signature": np.empty(0, int),
+        "information": np.empty((0, 5, 5)),
+        "aperture_weights": np.empty((0, antennas), np.complex64),
+    }
+
+
+def _misfits(fit: Fit) -> Floats:
+    return np.zeros(len(fit.waves))
+
+
+def _information(fit: Fit, waves: Waves, misfits: Floats) -> Floats:
+    """(N, 5, 5) in (x, y, z, cσ, ψ)."""
+    marginal = fit.curvature.marginal
+    sizes = marginal[:, :SIZE, [SIZE]]
+    blocks = marginal[:, :SIZE, :SIZE] - sizes * sizes.swapaxes(1, 2) / marginal[:, SIZE:, SIZE:]
+    errors = 2 * _MODEL_ERROR_RAD[waves.shapes] ** 2 + misfits
+    levels = fit.levels / fit.background.kept(fit.waves) + errors * fit.energies
+    blocks *= (2 * fit.sweep.tones / levels)[:, None, None]
+
+    axes, ranges_m = fit.sweep.aperture.axes, waves.ranges_m
+    rates = np.zeros((len(waves), 5, 5))
+    rates[:, :2, :3] = tangents(fit.waves.directions) @ axes / ranges_m[:, None, None]
+    rates[:, DELAY, :3], rates[:, DELAY, 3] = waves.directions @ axes, -1
+    # FOCUS is what 1/range does beyond −Δdelay / range².
+    rates[:, FOCUS] = rates[:, DELAY] / fit.waves.ranges_m[:, None] ** 2
+    rates[:, FOCUS, :3] -= rates[:, DELAY, :3] / ranges_m[:, None] ** 2
+    rates[:, PHASE, 4] = 1
+    strengths, vectors = np.linalg.eigh(rates.swapaxes(1, 2) @ blocks @ rates)
+    strengths = np.maximum(strengths, 1e-14 * np.abs(strengths[:, -1:]) + 1e-9)
+    return vectors * strengths[:, None, :] @ vectors.swapaxes(1, 2)
+
+
+def _wrap_margins(sweep: Sweep, clocks: Clocks) -> Floats:
+    """(N,) the log-likelihood by which each range beats those a wrap nearer and farther."""
+    focus, ranges_m = clocks.pooled, clocks.ranges_m
+    nearer_m = ranges_m - sweep.wrap_m
+    nearer_m = np.where(nearer_m > sweep.aperture.nearest_m, nearer_m, ranges_m + sweep.wrap_m)
+    rivals = np.minimum(focus.misfits(nearer_m), focus.misfits(ranges_m + sweep.wrap_m))
+    return (rivals - focus.misfits(ranges_m)) / 2
+
+
+def _signatures(sweep: Sweep, waves: Waves, arrivals: SignatureWaves) -> Ints:
+    """(N,) give each arrival to the wave that is most nearly in its direction."""
+    signatures = np.full(len(waves), -1)
+    bearings = sweep.places(waves)[:, :3]
+    for row, bearing in enumerate(sweep.places(arrivals.waves)[:, :3]):
+        gaps_m = sweep.wrapped(waves.delays_m - arrivals.waves.delays_m[row])
+        misfits = np.sum((bearings - bearing) ** 2, axis=1) / (0.1 * CELL_RAD) ** 2
+        misfits += (gaps_m / (arrivals.clock_deviations_m[row] + sweep.cell_m)) ** 2
+        if misfits.min() < 25:
+            signatures[np.argmin(misfits)] = arrivals.signatures[row]
+    return signatures
