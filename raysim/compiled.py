@@ -5,7 +5,7 @@ numba's parallel loops and is safe across a fork. They count no references, sinc
 contend for the counts, and so they cannot allocate: callers pass outputs and scratch space.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
@@ -26,6 +27,18 @@ subroutine: Any = register_jitable(error_model="numpy", _nrt=False)
 inlined: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
 
 
+def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """Do the tasks on numba's number of threads; results in order."""
+    threads = min(numba.get_num_threads(), len(tasks))
+    if threads <= 1:
+        return [work(task) for task in tasks]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def in_chunks(
     work: Callable[[int, int], Result], count: int, smallest_chunk: int = 4096
 ) -> list[Result]:
@@ -33,10 +46,4 @@ def in_chunks(
     threads = numba.get_num_threads()
     chunks = max(1, min(count // smallest_chunk, CHUNKS_PER_THREAD * threads))
     spans = list(pairwise(count * chunk // chunks for chunk in range(chunks + 1)))
-    if threads == 1 or chunks == 1:
-        return [work(*span) for span in spans]
-    pool = ThreadPoolExecutor(min(threads, chunks))
-    try:
-        return list(pool.map(lambda span: work(*span), spans))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return on_threads(lambda span: work(*span), spans)

@@ -39,6 +39,7 @@ def crossing(
     end: Vector,
     start_lift: Vector,
     end_lift: Vector,
+    border_m: float = BORDER_M,
 ) -> float:
     """The share of a segment that lies before it crosses a triangle, or infinity.
 
@@ -67,7 +68,7 @@ def crossing(
         return np.inf
     share = before / (before - after)
     point = along(start, sub(end, start), share)
-    return share if holds(a, b, c, unit(normal), point, BORDER_M) else np.inf
+    return share if holds(a, b, c, unit(normal), point, border_m) else np.inf
 
 
 @subroutine

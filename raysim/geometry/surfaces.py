@@ -43,6 +43,7 @@ class Surfaces:
     triangles_m: Floats  # (T, 3, 3) those of no area are left out
     areas_m2: Floats  # (T,)
     flatness_m: Floats  # (T,) how far rounding may have moved each out of its plane
+    borders_m: Floats  # (T,) wide enough to close the seams that rounding may have opened
     source_faces: Ints  # (T,) rows of all the meshes' faces, end to end
     face_starts: Ints  # (meshes + 1,) where each mesh begins among those rows
     bvh: Tree
@@ -106,12 +107,13 @@ def build_surfaces(meshes: Sequence[Mesh]) -> Surfaces:
     bvh = build_tree(boxes, boxes, TRIANGLES_PER_LEAF)
     source_faces = kept[bvh.order]
     rounding_m = np.repeat([_rounding_m(mesh) for mesh in meshes], face_counts)
-    flatness_m = np.minimum(rounding_m, FLAT_RAD * longest_edges_m)
+    flatness_m = np.minimum(np.maximum(rounding_m, TOUCH_M), FLAT_RAD * longest_edges_m)
     return Surfaces(
         origin_m=origin_m,
         triangles_m=triangles_m.take(source_faces, axis=0),
         areas_m2=areas_m2[source_faces],
         flatness_m=flatness_m[source_faces],
+        borders_m=np.clip(0.5 * rounding_m[source_faces], BORDER_M, TOUCH_M),
         source_faces=source_faces.astype(np.int32),
         face_starts=face_starts,
         bvh=bvh,
@@ -137,9 +139,9 @@ def _rounding_m(mesh: Mesh) -> float:
     """How far a file's float32 coordinates may have moved the mesh's corners out of plane."""
     vertices_m = mesh.vertices_m
     if not len(vertices_m):
-        return TOUCH_M
-    size_m = np.abs(vertices_m - vertices_m[0]).max()
+        return 0.0
+    size_m = np.sqrt(np.square(vertices_m - vertices_m[0]).sum(axis=1).max())
     largest_m = np.abs(vertices_m).max()
     if largest_m <= LARGEST_ROUNDED_M and (vertices_m.astype(np.float32) == vertices_m).all():
         size_m = max(size_m, largest_m)
-    return max(TOUCH_M, FLOAT32_ROUNDING * float(size_m))
+    return FLOAT32_ROUNDING * float(size_m)

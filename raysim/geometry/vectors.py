@@ -28,6 +28,12 @@ def put(array: Floats, i: int, a: Vector) -> None:
 
 
 @inlined
+def put_at(array: Floats, i: int, j: int, a: Vector) -> None:
+    """array[i, j, :3] = a"""
+    array[i, j, 0], array[i, j, 1], array[i, j, 2] = a
+
+
+@inlined
 def add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
@@ -67,6 +73,12 @@ def norm(a: Vector) -> float:
 @inlined
 def unit(a: Vector) -> Vector:
     return scaled(a, 1.0 / norm(a))
+
+
+@inlined
+def reflect(a: Vector, normal: Vector) -> Vector:
+    """The mirror image of a direction in a plane with the unit `normal`."""
+    return along(a, normal, -2.0 * dot(a, normal))
 
 
 @inlined

@@ -1,10 +1,13 @@
 """The path table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from raysim.arrays import Complexes, Floats, Ints
+from raysim.errors import InputError
+from raysim.files import FilePath, read_arrays, write_arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Paths:
     hit_points_m: Floats  # (H, 3)
     hit_normals: Floats  # (H, 3) unit, on the side that the wave comes from
     hit_objects: Ints  # (H,) indices into object_names
+    hit_facets: Ints  # (H,) the same number wherever one flat facet is hit; −1 on a curved surface
     object_names: tuple[str, ...]
     tx_positions_m: Floats  # (N, 3)
     rx_positions_m: Floats  # (M, 3)
@@ -47,3 +51,82 @@ class Paths:
     def hit_starts(self) -> Ints:
         """(P + 1,) path i's reflections are rows hit_starts[i]:hit_starts[i + 1]."""
         return np.concatenate([[0], np.cumsum(self.bounces, dtype=np.int64)])
+
+    def save(self, path: FilePath) -> None:
+        """Write every column under its own name, to a .npz or a .mat file."""
+        arrays = {column.name: getattr(self, column.name) for column in fields(self)}
+        write_arrays(path, arrays | {"object_names": np.array(self.object_names, dtype=np.str_)})
+
+
+# Each key's type and shape. Letters stand for lengths that must agree throughout a file.
+_COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
+    "tx": (np.int64, ("P",)),
+    "rx": (np.int64, ("P",)),
+    "bounces": (np.int64, ("P",)),
+    "delay_s": (np.float64, ("P",)),
+    "gain": (np.complex128, ("P",)),
+    "band_terms": (np.complex128, ("P", "B")),
+    "departure_azimuth_rad": (np.float64, ("P",)),
+    "departure_elevation_rad": (np.float64, ("P",)),
+    "arrival_azimuth_rad": (np.float64, ("P",)),
+    "arrival_elevation_rad": (np.float64, ("P",)),
+    "doppler_hz": (np.float64, ("P",)),
+    "hit_points_m": (np.float64, ("H", 3)),
+    "hit_normals": (np.float64, ("H", 3)),
+    "hit_objects": (np.int32, ("H",)),
+    "hit_facets": (np.int32, ("H",)),
+    "object_names": (np.str_, ("O",)),
+    "tx_positions_m": (np.float64, ("N", 3)),
+    "rx_positions_m": (np.float64, ("M", 3)),
+    "centre_hz": (np.float64, ()),
+    "half_band_hz": (np.float64, ()),
+    "complete": (np.bool_, ()),
+}
+
+
+def load_paths(path: FilePath) -> Paths:
+    """Read a table that `Paths.save` wrote."""
+    stored = read_arrays(path, {key: len(shape) for key, (_, shape) in _COLUMNS.items()})
+    if missing := [key for key in _COLUMNS if key not in stored]:
+        raise InputError(f"{path}: has no {missing[0]}. Give a path table from `raysim trace`.")
+    lengths: dict[str | int, int] = {3: 3}
+    columns = {
+        key: _checked(f"{path}: {key}", stored[key], *_COLUMNS[key], lengths) for key in _COLUMNS
+    }
+    for key, counted in (("tx", "N"), ("rx", "M"), ("hit_objects", "O"), ("bounces", "H")):
+        limit = lengths[counted] + (key == "bounces")
+        if ((columns[key] < 0) | (columns[key] >= limit)).any():
+            raise InputError(
+                f"{path}: {key} must lie from 0 to {limit - 1}. Trace the scene again."
+            )
+    if columns["bounces"].sum() != lengths["H"]:
+        raise InputError(f"{path}: the hit_ columns need one row a bounce. Trace the scene again.")
+    if (np.diff(columns["tx"] * lengths["M"] + columns["rx"]) < 0).any():
+        raise InputError(f"{path}: the rows are out of order. Sort them by tx, then rx.")
+    columns["object_names"] = tuple(columns["object_names"].tolist())
+    return Paths(**columns)
+
+
+def _checked(
+    label: str,
+    stored: np.ndarray,
+    dtype: type,
+    shape: tuple[str | int, ...],
+    lengths: dict[str | int, int],
+) -> Any:
+    """A column in its own type, or a Python scalar. Notes the lengths that it is first to show."""
+    if stored.shape == (0, 0):  # MATLAB forgets the shape of an empty matrix
+        stored = stored.reshape([lengths.get(axis, 0) for axis in shape] or 0)
+    if stored.ndim != len(shape) or any(
+        lengths.setdefault(axis, size) != size
+        for axis, size in zip(shape, stored.shape, strict=True)
+    ):
+        wanted = tuple(lengths.get(axis, axis) for axis in shape)
+        raise InputError(f"{label} has the shape {stored.shape}, and needs {wanted}.")
+    if dtype is np.str_:
+        return stored.astype(np.str_)
+    if stored.dtype.kind not in ("biufc" if dtype is np.complex128 else "biuf"):
+        raise InputError(f"{label} holds {stored.dtype}, and needs {np.dtype(dtype)}.")
+    if not np.isfinite(stored).all() or (stored.astype(dtype) != stored).any():
+        raise InputError(f"{label} holds values that are not finite {np.dtype(dtype)}.")
+    return np.ascontiguousarray(stored, dtype) if shape else stored.astype(dtype).item()

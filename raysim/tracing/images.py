@@ -1,0 +1,133 @@
+"""Solve the candidates exactly for every pair of antennas, and keep what is not blocked."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from raysim.arrays import Bools, Floats, Ints
+from raysim.compiled import in_chunks, on_threads
+from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE
+from raysim.tracing.candidates import Candidates
+from raysim.tracing.groups import Groups
+from raysim.tracing.image_kernels import (
+    BUNDLE,
+    CANDIDATE,
+    RX,
+    TRIANGLES,
+    TX,
+    Reflectors,
+    Scratch,
+    solve_pairs,
+)
+from raysim.tracing.link_kernels import link_antennas
+from raysim.tracing.mirrors import Mirrors, mirror_bounds
+from raysim.tracing.ray_kernels import place_reflections
+from raysim.tracing.rays import Rays, drop_twins, starts_of, table_order
+from raysim.tracing.stage import Stage
+from raysim.tracing.visibility import MOST_SUSPECTS, Obstacles
+
+CANDIDATES_PER_TASK = 2048
+PAIRS_PER_TASK = 5000
+LISTED_ANTENNAS = 2**16
+FIRST_CAPACITY = 2**17  # solutions; a task that finds more runs again
+
+
+def solve_images(stage: Stage, mirrors: Mirrors, opaque: Bools, candidates: Candidates) -> Rays:
+    """The rays by way of flat mirrors that no `opaque` (T,) triangle blocks, in table order."""
+    surfaces, facets = stage.surfaces, stage.surfaces.facets
+    rows = candidates.rows
+    if (mirrors.facets < 0).any():
+        rows = rows[np.append(mirrors.facets >= 0, True)[candidates.mirrors].all(axis=1)]
+    reflectors = Reflectors(
+        *(mirrors.frames, mirror_bounds(mirrors), mirrors.margins_m),
+        *(mirrors.facets.astype(np.int32, copy=False), facets.starts, facets.members),
+        surfaces.source_faces,
+    )
+    obstacles = Obstacles(
+        *(surfaces.triangles_m, surfaces.borders_m, opaque, facets.facet_of),
+        *(surfaces.bvh.links, surfaces.bvh.boxes),
+    )
+    rx = candidates.rx.within(stage.rx_rows)
+    rx = rx._replace(order=rx.order - stage.first_rx)
+
+    def solve(task: tuple[slice, slice]) -> list[tuple[Ints, Floats]]:
+        tx = candidates.tx.within(task[1])
+        return _solve(stage, rows, task[0], tx, rx, reflectors, obstacles)
+
+    found = [part for parts in on_threads(solve, _tasks(stage, len(rows))) for part in parts]
+    solutions, lengths_m = map(np.concatenate, zip(*found, strict=True))
+    return drop_twins(_lay_out(stage, rows, reflectors, solutions, lengths_m))
+
+
+def _tasks(stage: Stage, candidates: int) -> list[tuple[slice, slice]]:
+    """Runs of candidates and of senders. Few candidates are shared out by sender instead."""
+    senders, receivers = len(stage.tx.positions_m), len(stage.rx.positions_m)
+    runs = -(-candidates // CANDIDATES_PER_TASK)
+    parts = int(np.clip(senders * receivers // (PAIRS_PER_TASK * runs), 1, senders))
+    return [
+        (slice(*run), slice(*part))
+        for run in pairwise(candidates * i // runs for i in range(runs + 1))
+        for part in pairwise(senders * i // parts for i in range(parts + 1))
+    ]
+
+
+def _solve(
+    stage: Stage,
+    rows: Ints,
+    run: slice,
+    tx: Groups,
+    rx: Groups,
+    reflectors: Reflectors,
+    obstacles: Obstacles,
+) -> list[tuple[Ints, Floats]]:
+    """Solutions and their lengths for a run of candidates, a listful of antennas at a time."""
+    tx_m, rx_m, depth = stage.tx.positions_m, stage.rx.positions_m, rows.shape[1] - FACES
+    planes = np.empty((PLANES_PER_BOUNCE * depth, 4))
+    links = np.empty((run.stop - run.start, 4), dtype=np.int64)
+    antennas = np.empty(LISTED_ANTENNAS + len(tx_m) + len(rx_m), dtype=np.int32)
+    scratch = Scratch(
+        images_m=np.empty((2, depth + 1, 3)),
+        points_m=np.empty((BUNDLE, depth + 2, 3)),
+        triangles=np.empty((BUNDLE, depth), dtype=np.int32),
+        live=np.empty(BUNDLE, dtype=np.int64),
+        suspects=np.empty(MOST_SUSPECTS, dtype=np.int32),
+    )
+    found, start = [], run.start
+    while start < run.stop:
+        start, made = link_antennas(
+            *(rows, start, run.stop, reflectors.frames, reflectors.bounds),
+            *(tx_m, tx, rx_m, rx, planes, links, antennas),
+        )
+        capacity, count = -1, FIRST_CAPACITY
+        while count > capacity:
+            capacity = count
+            solutions = np.empty((capacity, TRIANGLES + depth), dtype=np.int32)
+            lengths_m = np.empty(capacity)
+            count = solve_pairs(
+                *(rows, links[:made], antennas, tx_m, rx_m),
+                *(reflectors, obstacles, scratch, solutions, lengths_m),
+            )
+        found.append((solutions[:count].copy(), lengths_m[:count].copy()))
+    return found
+
+
+def _lay_out(
+    stage: Stage, rows: Ints, reflectors: Reflectors, solutions: Ints, lengths_m: Floats
+) -> Rays:
+    order = table_order(solutions[:, TX], solutions[:, RX], lengths_m)
+    solutions = solutions.take(order, axis=0)
+    bounces = (rows[:, FACES:] >= 0).sum(axis=1)[solutions[:, CANDIDATE]]
+    hit_starts = starts_of(bounces)
+    points_m, normals = np.empty((hit_starts[-1], 3)), np.empty((hit_starts[-1], 3))
+    triangles, facets = (np.empty(hit_starts[-1], dtype=np.int32) for _ in range(2))
+
+    def place(start: int, stop: int) -> None:
+        place_reflections(
+            *(solutions[start:stop], hit_starts[start : stop + 1], rows),
+            *(reflectors.frames, reflectors.facets, stage.tx.positions_m, stage.rx.positions_m),
+            *(np.empty((rows.shape[1], 3)), points_m, normals, triangles, facets),
+        )
+
+    in_chunks(place, len(solutions))
+    tx, rx = solutions[:, TX].astype(np.int64), solutions[:, RX].astype(np.int64)
+    return Rays(tx, rx, bounces, lengths_m[order], points_m, normals, triangles, facets)

@@ -1,0 +1,108 @@
+"""Paths as bare geometry, before they have fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from raysim.arrays import Bools, Floats, Ints
+from raysim.geometry.tolerances import PADDING_M
+from raysim.tracing.ray_kernels import sort_by_pair
+from raysim.tracing.stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """P rays and their H reflections, ray after ray. Points are relative to the stage's origin."""
+
+    tx: Ints  # (P,) int64
+    rx: Ints  # (P,) int64
+    bounces: Ints  # (P,) int64
+    lengths_m: Floats  # (P,)
+    points_m: Floats  # (H, 3)
+    normals: Floats  # (H, 3) unit, on the side that the wave comes from
+    triangles: Ints  # (H,) int32
+    facets: Ints  # (H,) int32; −1 on a curved surface
+
+    def __len__(self) -> int:
+        return len(self.lengths_m)
+
+    @cached_property
+    def hit_starts(self) -> Ints:
+        """(P + 1,) ray i's reflections are rows hit_starts[i]:hit_starts[i + 1]."""
+        return starts_of(self.bounces)
+
+    def take(self, rows: Ints | Bools) -> "Rays":
+        """Some of the rays, in the order given."""
+        bounces = self.bounces[rows]
+        starts = starts_of(bounces)
+        hits = np.repeat(self.hit_starts[:-1][rows] - starts[:-1], bounces) + np.arange(starts[-1])
+        at_hits = (self.points_m, self.normals, self.triangles, self.facets)
+        return Rays(
+            *(self.tx[rows], self.rx[rows], bounces, self.lengths_m[rows]),
+            *(column.take(hits, axis=0) for column in at_hits),
+        )
+
+
+def starts_of(counts: Ints) -> Ints:
+    """(n + 1,) where each of n runs of the given lengths begins, and the last one ends."""
+    starts = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def table_order(tx: Ints, rx: Ints, lengths_m: Floats) -> Ints:
+    """The stable order by `tx`, then `rx`, then length."""
+    order = np.empty(len(tx), dtype=np.int64)
+    if len(tx):
+        pairs = (tx - np.int64(tx.min())) * (int(rx.max()) + 1) + rx
+        sort_by_pair(pairs, lengths_m, np.zeros(pairs.max() + 2, dtype=np.int64), order)
+    return order
+
+
+def joined(parts: Sequence[Rays]) -> Rays:
+    """Several sets of rays as one, in the order of the path table."""
+    columns = ([getattr(part, column.name) for part in parts] for column in fields(Rays))
+    rays = Rays(*map(np.concatenate, columns))
+    return rays.take(table_order(rays.tx, rays.rx, rays.lengths_m))
+
+
+def drop_twins(rays: Rays) -> Rays:
+    """Of sorted rays that coincide, as on the seam of two all but coplanar facets, keep the first."""
+    is_twin = np.zeros(len(rays), dtype=np.bool_)
+    first = np.flatnonzero(np.abs(np.diff(rays.lengths_m)) <= PADDING_M)
+    lag = 1
+    while len(first):
+        first = first[first + lag < len(rays)]
+        alike = np.abs(rays.lengths_m[first + lag] - rays.lengths_m[first]) <= PADDING_M
+        for antennas in (rays.tx, rays.rx):
+            alike &= antennas[first] == antennas[first + lag]
+        first = first[alike]
+        twins = first[rays.bounces[first] == rays.bounces[first + lag]]
+        for bounce in range(rays.bounces[twins].max(initial=0)):
+            hit = np.minimum(bounce, rays.bounces[twins] - 1)
+            one, other = (rays.points_m[rays.hit_starts[ray] + hit] for ray in (twins, twins + lag))
+            twins = twins[np.linalg.norm(one - other, axis=1) <= PADDING_M]
+        is_twin[twins + lag] = True
+        lag += 1
+    return rays.take(~is_twin) if is_twin.any() else rays
+
+
+def drop_backing(rays: Rays, stage: Stage) -> Rays:
+    """Drop the images of a mounted antenna in the skin behind it, which its pattern stands for."""
+    backed = np.zeros(len(rays), dtype=np.bool_)
+    firsts, lasts = rays.hit_starts[:-1], rays.hit_starts[1:]
+    for ends, antennas, hits, back in (
+        (stage.tx, rays.tx, firsts, 0),
+        (stage.rx, rays.rx, lasts, 1),
+    ):
+        if not ends.backing_radii_m.any():
+            continue
+        rows = np.flatnonzero(rays.bounces)
+        antenna, hit = antennas[rows], hits[rows] - back
+        on_carrier = stage.object_of[rays.triangles[hit]] == ends.carriers[antenna]
+        rows, antenna, hit = rows[on_carrier], antenna[on_carrier], hit[on_carrier]
+        offsets_m = ends.positions_m[antenna] - rays.points_m[hit]
+        backed[rows] |= (offsets_m * rays.normals[hit]).sum(axis=1) <= ends.backing_radii_m[antenna]
+    return rays.take(~backed) if backed.any() else rays

@@ -1,0 +1,68 @@
+"""From rays and their gains to the path table."""
+
+import numpy as np
+
+from raysim.arrays import Complexes
+from raysim.compiled import in_chunks
+from raysim.constants import SPEED_OF_LIGHT_M_S
+from raysim.tracing.absorption import through_air
+from raysim.tracing.field_kernels import follow_bearings
+from raysim.tracing.paths import Paths
+from raysim.tracing.rays import Rays
+from raysim.tracing.stage import Stage
+
+
+def tabulate_paths(
+    stage: Stage,
+    rays: Rays,  # in table order
+    gain: Complexes,  # (P,) in a vacuum
+    band_terms: Complexes,  # (P, B) likewise
+    complete: bool,
+) -> Paths:
+    """Add angles, Doppler shifts and the air, and return to the world's coordinates."""
+    scene, origin_m = stage.scene, stage.surfaces.origin_m
+    centre_hz = scene.radio.centre_hz
+    half_band_hz = max(centre_hz - scene.radio.start_hz, 0.5 * scene.radio.step_hz)
+    if scene.propagation.atmosphere:
+        gain, band_terms = through_air(gain, band_terms, rays.lengths_m, centre_hz, half_band_hz)
+    velocities_m_s = np.array([each.velocity_m_s for each in scene.objects], float).reshape(-1, 3)
+    angles_rad, doppler_hz = np.empty((4, len(rays))), np.empty(len(rays))
+    hit_objects = np.empty(len(rays.points_m), dtype=np.int32)
+    hit_starts, object_of = rays.hit_starts, stage.object_of
+
+    def describe(start: int, stop: int) -> None:
+        span, bearings = slice(start, stop), np.empty((8, stop - start))
+        follow_bearings(
+            *(rays.tx[span], rays.rx[span], hit_starts[start : stop + 1]),
+            *(rays.points_m, rays.normals, rays.triangles, stage.tx, stage.rx),
+            *(object_of, velocities_m_s, hit_objects, bearings, doppler_hz[span]),
+        )
+        doppler_hz[span] *= centre_hz / SPEED_OF_LIGHT_M_S
+        for end, (x, y, z, level) in enumerate((bearings[:4], bearings[4:])):
+            np.arctan2(y, x, out=angles_rad[2 * end, span])
+            np.arctan2(z, level, out=angles_rad[2 * end + 1, span])
+
+    in_chunks(describe, len(rays))
+    return Paths(
+        tx=rays.tx,
+        rx=rays.rx,
+        bounces=rays.bounces,
+        delay_s=rays.lengths_m / SPEED_OF_LIGHT_M_S,
+        gain=gain,
+        band_terms=band_terms,
+        departure_azimuth_rad=angles_rad[0],
+        departure_elevation_rad=angles_rad[1],
+        arrival_azimuth_rad=angles_rad[2],
+        arrival_elevation_rad=angles_rad[3],
+        doppler_hz=doppler_hz,
+        hit_points_m=rays.points_m + origin_m if origin_m.any() else rays.points_m,
+        hit_normals=rays.normals,
+        hit_objects=hit_objects,
+        hit_facets=rays.facets,
+        object_names=tuple(each.name for each in scene.objects),
+        tx_positions_m=np.array(scene.tx_positions_m, dtype=np.float64),
+        rx_positions_m=np.array(scene.rx_positions_m[stage.rx_rows], dtype=np.float64),
+        centre_hz=centre_hz,
+        half_band_hz=half_band_hz,
+        complete=complete,
+    )
