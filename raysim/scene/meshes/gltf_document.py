@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import logging
 import re
 import struct
 from pathlib import Path
@@ -25,6 +26,9 @@ DRACO, INSTANCING = "KHR_draco_mesh_compression", "EXT_mesh_gpu_instancing"
 _READ_EXTENSIONS = (DRACO, INSTANCING, "KHR_mesh_quantization")
 _APPEARANCE_WORDS = ("_material", "_texture", "_light", "_technique", "_animation", "_xmp")
 _LINES, _TRIANGLES, _STRIP, _FAN = 1, 4, 5, 6
+
+# What trimesh only logs is raised here as one error, and need not be printed too.
+logging.getLogger("trimesh").addHandler(logging.NullHandler())
 
 
 class Document:

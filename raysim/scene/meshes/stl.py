@@ -34,6 +34,8 @@ def read_stl(data: bytes) -> Contents:
 def _text_solids(text: str) -> list[Piece]:
     """Each solid is checked here, as trimesh skips one that is cut short."""
     marks = list(_SOLID_LINE.finditer(text))
+    if "endloop" in text[: marks[0].start()].lower():
+        raise damaged('it has facets before its first "solid"')
     if not marks[-1][1] or "facet" in text[marks[-1].end() :].lower():
         raise damaged('it ends without "endsolid"')
     check_triangle_count(text.count("endfacet"))

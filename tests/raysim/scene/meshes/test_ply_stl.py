@@ -123,7 +123,13 @@ def test_stl_solids_are_parts(read):
 
 @pytest.mark.parametrize(
     "content",
-    [binary_stl()[:-1], binary_stl(3), TEXT_STL[:-30], TEXT_STL.replace("vertex 0 0 0\n", "", 1)],
+    [
+        binary_stl()[:-1],
+        binary_stl(3),
+        TEXT_STL[:-30],
+        TEXT_STL[3:],
+        TEXT_STL.replace("vertex 0 0 0\n", "", 1),
+    ],
 )
 def test_a_truncated_stl_is_refused(read, content):
     with pytest.raises(InputError, match="truncated"):
