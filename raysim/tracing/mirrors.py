@@ -20,6 +20,12 @@ class Mirrors(NamedTuple):
     facets: Ints  # (F,) the row of `Surfaces.facets`; −1 for a curved patch
     mirror_of: Ints  # (T,) each triangle's mirror, or −1
 
+    def subset(self, rows: Ints) -> "Mirrors":
+        """Some of the mirrors, numbered afresh."""
+        renumbered = np.full(len(self.frames) + 1, -1, dtype=np.int32)
+        renumbered[rows] = np.arange(len(rows))
+        return Mirrors._make([*(column[rows] for column in self[:-1]), renumbered[self.mirror_of]])
+
 
 def flat_mirrors(surfaces: Surfaces) -> Mirrors:
     """Every facet as an ideal mirror."""
