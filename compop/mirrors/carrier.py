@@ -8,6 +8,7 @@ with the angle of incidence, as it does on paint and on dielectrics.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import chdtri, expit, logsumexp
@@ -20,7 +21,7 @@ from compop.mirrors.sightings import Sightings
 _BEAM = 10  # sets of whole numbers kept for each antenna
 _WRAPS_RAD = 2 * np.pi * np.array([0.0, -1.0, 1.0, -2.0, 2.0])
 _UNKNOWN_RAD = 100.0  # the deviation that stands for a phase of which nothing is known
-_DRIFT = 0.3  # of a route's phase, in radians for each radian of incidence
+_DRIFTS = (0.08, 0.8, 8.0, 80.0)  # of a route's phase, in radians for each radian of incidence
 _SCATTERS_RAD = (0.5, 0.15, 0.02)  # of phases about the law, tried in turn
 _LAWLESS = 0.05  # the chance beforehand that an antenna's phases do not follow it
 _MAX_STEPS = 8
@@ -41,6 +42,13 @@ def with_shared_phase(sightings: Sightings, fit: Fit, wavenumber_rad_m: float) -
             break
         best = posterior
     assert best is not None
+
+    for narrower, wider in pairwise(_DRIFTS):
+        looser = phases.with_drift_widened(wider / narrower)
+        posterior = _maximise(looser, best.scatter_rad, best.step)
+        if posterior.marginal_evidence < best.marginal_evidence:
+            break
+        phases, best = looser, posterior
 
     shared = len(fit.covariance)
     step = best.step[:shared]
@@ -113,7 +121,7 @@ class _Phases:
             axis=-1,
         )
         shared = len(fit.covariance)
-        std = np.repeat([1.0, _UNKNOWN_RAD, _DRIFT], [shared, count, 3 * count])
+        std = np.repeat([1.0, _UNKNOWN_RAD, _DRIFTS[0]], [shared, count, 3 * count])
         precision = np.diag(std**-2)
         precision[:shared, :shared] = np.linalg.inv(fit.distortion * fit.covariance)
 
@@ -125,12 +133,28 @@ class _Phases:
         jacobian *= seen[..., None]
         return cls(seen, residuals_rad * seen, jacobian, by_antenna, covariance, precision)
 
+    def factor(self, scatter_rad: float) -> Floats:
+        """(A, L, L) the Cholesky factor of the covariance, with this scatter added."""
+        return np.linalg.cholesky(self.covariance + scatter_rad**2 * np.eye(self.seen.shape[1]))
+
+    def with_drift_widened(self, factor: float) -> "_Phases":
+        precision = self.precision.copy()
+        precision[-3 * self.seen.shape[1] :] /= factor**2
+        return replace(self, precision=precision)
+
 
 class _Posterior:
     """The likelihood of θ, summed over whole wavelengths, with its slope and curvature."""
 
-    def __init__(self, phases: _Phases, factor: Floats, jacobian: Floats, step: Floats) -> None:
-        self.factor, self.jacobian, self.step = factor, jacobian, step
+    def __init__(self, phases: _Phases, scatter_rad: float, step: Floats) -> None:
+        factor = phases.factor(scatter_rad)
+        jacobian = np.linalg.inv(factor) @ phases.jacobian
+        self.scatter_rad, self.factor, self.jacobian, self.step = (
+            scatter_rad,
+            factor,
+            jacobian,
+            step,
+        )
         whitened, log_ratios, _ = _unwrap(phases, factor, step, align=False)
         total = logsumexp(log_ratios, axis=1)
         odds = np.log((1 - _LAWLESS) / _LAWLESS) + total
@@ -152,22 +176,23 @@ class _Posterior:
         self.evidence = float(
             np.sum(np.log(_LAWLESS) + np.logaddexp(0, odds)) - step @ phases.precision @ step / 2
         )
+        # Laplace's approximation, which charges a looser prior for its freedom.
+        logs = np.linalg.slogdet([phases.precision, self.complete_information])[1]
+        self.marginal_evidence = self.evidence + (logs[0] - logs[1]) / 2
 
 
 def _maximise(phases: _Phases, scatter_rad: float, start: Floats | None) -> _Posterior:
     """Newton's method, falling back on expectation-maximisation where that does not climb."""
-    factor = np.linalg.cholesky(phases.covariance + scatter_rad**2 * np.eye(phases.seen.shape[1]))
-    jacobian = np.linalg.inv(factor) @ phases.jacobian
     if start is None:
         start = np.zeros(len(phases.precision))
-        route_phases_rad = _unwrap(phases, factor, start, align=True)[2]
+        route_phases_rad = _unwrap(phases, phases.factor(scatter_rad), start, align=True)[2]
         first = len(start) - 4 * len(route_phases_rad)
         start[first : first + len(route_phases_rad)] = route_phases_rad
-    here = _Posterior(phases, factor, jacobian, start)
+    here = _Posterior(phases, scatter_rad, start)
     for _ in range(_MAX_STEPS):
         for information in (here.information, here.complete_information):
             step = here.step - np.linalg.solve(information, here.gradient)
-            there = _Posterior(phases, factor, jacobian, step)
+            there = _Posterior(phases, scatter_rad, step)
             if there.evidence > here.evidence:
                 break
         here, gain = there, there.evidence - here.evidence

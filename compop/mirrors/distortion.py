@@ -10,14 +10,12 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import chdtri
 
-from compop.arrays import Bools, Floats, Ints
+from compop.arrays import Floats, Ints
 from compop.mirrors.fit import Fit, Problem
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.tracks import absences
 
 _FALSE_ALARM = 0.01
-_NEAR_MISS_M = 0.25
-_LEAST_MISPLACED = 4
+_LEAST_MISPLACED = 5
 _MOST_MISPLACED_SHARE = 0.3
 
 
@@ -65,27 +63,15 @@ def measure_distortion(sightings: Sightings, fit: Fit) -> Distortion:
     return Distortion(float(removed / degrees), by_image)
 
 
-def misplaced(fit: Fit) -> Bools:
-    """(A,) antennas that one image alone shows, where other images should have shown them too."""
+def bent_image(fit: Fit) -> int | None:
+    """The image, if any, many of whose points lie among antennas that it does not show."""
     seen = fit.tracks >= 0
     lone = seen.sum(1) == 1
-    result = np.zeros(len(seen), bool)
-    if lone.all() or not lone.any():
-        return result
-    points_m = fit.antennas_m
-    result[lone] = (
-        absences(fit.tracks[lone], points_m[lone], fit.tracks[~lone], points_m[~lone]) > 0
-    )
-    gaps_m, nearest = KDTree(points_m).query(points_m[lone], [2, 4])
-    near_miss = gaps_m[:, 0] < np.minimum(_NEAR_MISS_M, gaps_m[:, 1] / 3)
-    result[lone] |= near_miss & ~np.any(seen[lone] & seen[nearest[:, 0]], axis=1)
-    return result
-
-
-def bent_image(fit: Fit) -> int | None:
-    """The image with the most misplaced antennas, if that is too many for a flat mirror."""
-    seen = fit.tracks >= 0
-    counts = seen[misplaced(fit)].sum(0)
-    shares = counts / np.maximum(counts + seen[seen.sum(1) > 1].sum(0), 1)
-    shares[counts < _LEAST_MISPLACED] = 0
+    if lone.all() or len(seen) <= 2 * _LEAST_MISPLACED:
+        return None
+    image = seen[lone].argmax(1)
+    nearest = KDTree(fit.antennas_m).query(fit.antennas_m[lone], [2, 3, 4, 5])[1]
+    foreign = ~seen[nearest, image[:, None]]
+    counts = np.bincount(image[foreign[:, 0] & (foreign.sum(1) >= 2)], minlength=seen.shape[1])
+    shares = np.where(counts >= _LEAST_MISPLACED, counts / np.maximum(seen.sum(0), 1), 0)
     return int(shares.argmax()) if shares.max() > _MOST_MISPLACED_SHARE else None

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Bools
-from compop.mirrors.distortion import misplaced
 from compop.mirrors.fit import Fit
 from compop.mirrors.sightings import Sightings
+from compop.mirrors.tracks import absences
 
 _MUCH_WEAKER = 4.0
 
@@ -27,7 +27,10 @@ def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
 
 
 def _faint_and_misplaced(sightings: Sightings, fit: Fit) -> Bools:
-    suspect = misplaced(fit)
+    """(A,) weak points that one image alone shows, where others should have shown them too."""
+    suspect = np.sum(fit.tracks >= 0, axis=1) == 1
+    known = fit.tracks[~suspect], fit.antennas_m[~suspect]
+    suspect[suspect] = absences(fit.tracks[suspect], fit.antennas_m[suspect], *known) > 0
     rows = fit.tracks[suspect].max(1)
     near = KDTree(sightings.positions_m).query(sightings.positions_m[rows], min(6, len(sightings)))[
         1

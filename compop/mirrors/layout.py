@@ -52,7 +52,7 @@ def pose_of(layout_m: Floats, options: Floats, fit: Fit) -> Floats | None:
 
 
 def _flips(points_m: Floats) -> Floats:
-    """(8, 4, 4) reversals of the principal axes: the symmetries that a vehicle's layout may have."""
+    """(8, 4, 4) reversals of the principal axes: the symmetries that a layout may have."""
     centre_m = points_m.mean(0)
     axes = np.linalg.eigh((points_m - centre_m).T @ (points_m - centre_m))[1]
     flips = np.tile(np.eye(4), (8, 1, 1))

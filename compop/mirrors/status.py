@@ -97,8 +97,9 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
     elif selection.rival_m is not None:
         distance_m = np.linalg.norm(selection.rival_m - fit.antennas_m.mean(0))
         yield (
-            f"Other mirrors explain the images about as simply, with the vehicle {distance_m:.1f} m "
-            "from here. Its antenna layout, a search region or one more path would settle it."
+            "Other mirrors explain the images about as simply, with the vehicle "
+            f"{distance_m:.1f} m from here. Its antenna layout, a search region or one more path "
+            "would settle it."
         )
     if doubts.earlier_path:
         yield (

@@ -8,9 +8,7 @@ source's path comes from the joint model, and images may overlap.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import GATE, LONGEST_VEHICLE_M, Cloud
@@ -39,18 +37,19 @@ class Anchor:
         above = np.arange(len(cloud))
         if floor is not None:
             above = above[cloud.points_m @ floor[:3] > floor[3]]
-        groups = np.full(len(cloud), -1)
-        groups[above] = _chains(cloud.points_m[above], _LINK_M)
-        sizes = np.bincount(groups[above])[groups]
+
+        def around(rows: list[int]) -> Ints:
+            return above[attached(cloud.points_m[above], cloud.points_m[rows], _LINK_M)]
+
         rows = [row]
         for label in np.setdiff1d(cloud.signature[above], [-1, cloud.signature[row]]):
             others = above[cloud.signature[above] == label]
             gaps_m = np.linalg.norm(cloud.points_m[others] - cloud.points_m[row], axis=1)
             other = others[gaps_m.argmin()]
             near = gaps_m.min() < (_FARTHEST_MAST_M if len(others) > 1 else LONGEST_VEHICLE_M)
-            if near and min(sizes[row], sizes[other]) <= _FEW:
+            if near and min(len(around([row])), len(around([other]))) <= _FEW:
                 rows.append(other)
-        return cls(np.array(rows), floor, np.flatnonzero(np.isin(groups, groups[rows])))
+        return cls(np.array(rows), floor, around(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +69,8 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
 
     sure = np.flatnonzero((counts > 1) & _has_one_place(rows))
     sure = sure[_disjoint(rows[sure], -counts[sure] + _gaps_m(points_m[sure], seed_m) / 100)]
-    sure = sure[
-        attached(
-            points_m[sure],
-            seed_m,
-            _SURE_LINK_M,
-            through_m=points_m[np.isin(rows[:, 0], anchor.body)],
-        )
-    ]
+    chain = np.append(sure, np.setdiff1d(np.flatnonzero(np.isin(rows[:, 0], anchor.body)), sure))
+    sure = sure[attached(points_m[chain], seed_m, _SURE_LINK_M)[: len(sure)]]
 
     rows_left = np.where(np.isin(rows, rows[sure]), -1, rows)
     counts_left = np.sum(rows_left >= 0, axis=1)
@@ -123,19 +116,18 @@ def absences(tracks: Ints, points_m: Floats, known_tracks: Ints, known_m: Floats
     return np.sum(expected & (tracks < 0), axis=1)
 
 
-def attached(
-    points_m: Floats, seeds_m: Floats, least_link_m: float, through_m: Floats | None = None
-) -> Bools:
+def attached(points_m: Floats, seeds_m: Floats, least_link_m: float) -> Bools:
     """(N,) which points a chain of short links joins to the seeds; longer, in a sparse layout."""
-    everything_m = np.vstack([seeds_m, points_m, *([] if through_m is None else [through_m])])
-    groups = _chains(everything_m, least_link_m)
-    return np.isin(groups[len(seeds_m) :][: len(points_m)], groups[: len(seeds_m)])
-
-
-def _chains(points_m: Floats, least_link_m: float) -> Ints:
-    distances_m = cdist(points_m, points_m)
-    spacing_m = np.median(np.where(distances_m > 0.1, distances_m, LONGEST_VEHICLE_M / 3).min(1))
-    return connected_components(distances_m < max(least_link_m, 3 * spacing_m))[1]
+    everything_m = np.unique(np.vstack([seeds_m, points_m]).round(3), axis=0)
+    gaps_m = KDTree(everything_m).query(everything_m, [2, 3, 4])[0]
+    spacing_m = np.median(np.where(gaps_m > 0.1, gaps_m, gaps_m[:, -1:]).min(1))
+    link_m = np.clip(3 * spacing_m, least_link_m, LONGEST_VEHICLE_M)
+    joined = np.zeros(len(points_m), bool)
+    while len(seeds_m) and not joined.all():
+        rest = np.flatnonzero(~joined)
+        new = rest[KDTree(seeds_m).query(points_m[rest], distance_upper_bound=link_m)[0] < link_m]
+        joined[new], seeds_m = True, points_m[new]
+    return joined
 
 
 def _candidates(

@@ -71,7 +71,7 @@ def _vehicle(
 def _height_note(planes: Floats, height_m: float) -> str:
     for plane in filter(is_road, planes):
         if abs(abs(plane[3]) - height_m) > _HEIGHT_TOLERANCE_M:
-            return f" The road is heard {abs(plane[3]):.2f} m below the array, not at the given height."
+            return f" The road is heard {abs(plane[3]):.2f} m down, not at the given height."
     return ""
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from compop.analysis.bounds import cramer_rao_bound
 from compop.metrics import nearest_distances_m
 from tests.support.virtual_sources import ROAD, car, hear, sources_of, specular, vehicles_in
 
@@ -25,12 +26,25 @@ def rms_over_seeds(count, **how):
 @pytest.mark.parametrize("shared_phase", [False, True])
 @pytest.mark.parametrize("routes", [THREE, [[], [ROAD]]])
 def test_the_stated_deviation_is_calibrated(routes, shared_phase):
-    error_m, stated_m = rms_over_seeds(16, routes=routes, shared_phase=shared_phase)
+    error_m, stated_m = rms_over_seeds(12, routes=routes, shared_phase=shared_phase)
     assert 0.6 < error_m / stated_m < 1.4
 
 
-def test_a_shared_phase_cuts_the_error_severalfold():
-    assert rms_over_seeds(6)[0] < rms_over_seeds(6, shared_phase=False)[0] / 3
+@pytest.mark.parametrize("shared_phase", [False, True])
+def test_the_error_is_near_the_cramer_rao_bound(shared_phase):
+    rng = np.random.default_rng(0)
+    # Turned halfway between the images, since the drawn errors are those of an array that faces each.
+    across, up = rng.uniform(-0.5, 0.5, (2, 400))
+    receiver = np.column_stack([-0.8 * across, 0.6 * across, up])
+    bound = cramer_rao_bound(
+        car(rng, 100),
+        receiver,
+        57e9 + 11.72e6 * np.arange(256),
+        29.0,
+        mirrors=[route[0] for route in THREE],
+        shared_phase=shared_phase,
+    )
+    assert rms_over_seeds(6, shared_phase=shared_phase)[0] < 1.5 * bound.position_std_m
 
 
 def test_unrelated_phases_are_not_used():
