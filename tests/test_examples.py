@@ -1,0 +1,17 @@
+import pytest
+
+from tests.support.commands import CHECKOUT, python
+
+EXPECTED = {
+    "hidden_vehicle.py": "located: 200 antennas, 3 mirrors",
+    "moving_target.py": "(-8.0",
+    "own_estimator.py": "default",
+    "two_ray_channel.py": "50 m: ",
+}
+
+
+@pytest.mark.parametrize("name", sorted(each.name for each in CHECKOUT.glob("examples/*.py")))
+def test_the_example_runs(name, tmp_path):
+    done = python(CHECKOUT / "examples" / name, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert EXPECTED[name] in done.stdout
