@@ -92,5 +92,5 @@ def test_empty_space():
 def test_other_peoples_vehicles_are_obstacles(shared, mesh, keys):
     car = {"name": "car", "mesh": str(shared / "meshes/vehicles" / mesh), "material": "vehicle"}
     objects = [car | keys | {"on_ground": True}]
-    report = inspect_scene(scene(objects, [[0, -9, 0.55]], [[0, 9, 0.55]], max_bounces=0))
+    report = inspect_scene(scene(objects, [[0, -9, 0.7]], [[0, 9, 0.7]], max_bounces=0))
     assert [each["object"] for each in report["links"][0]["blockers"]] == ["car"]
