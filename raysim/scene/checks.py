@@ -13,6 +13,7 @@ from raysim.em.antennas import PATTERNS, POLARISATIONS
 from raysim.em.materials import Material, Medium
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
+from raysim.scene.limits import MAX_ANTENNA_PAIRS, MAX_SAMPLES
 from raysim.scene.messages import shown
 from raysim.scene.values import Name, as_numbers, as_points, known_name, one_of
 
@@ -30,6 +31,12 @@ def require_at_most(count: int, limit: int, things: str) -> None:
         raise InputError(
             f"the scene has {count:,} {things}, and the limit is {limit:,}. Use fewer."
         )
+
+
+def require_few_antennas(transmitting: int, receiving: int, tones: int) -> None:
+    """Refuse more pairs or samples than the limits allow."""
+    require_at_most(transmitting * receiving, MAX_ANTENNA_PAIRS, "pairs of antennas")
+    require_at_most(receiving * tones, MAX_SAMPLES, "samples (receive antennas times tones)")
 
 
 def _rows_of(value: Any, count: int, name: str, target: str) -> Ints:

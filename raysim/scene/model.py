@@ -22,6 +22,7 @@ from raysim.scene.checks import (
     Polarisation,
     is_only_named,
     require_at_most,
+    require_few_antennas,
     require_unique_names,
 )
 from raysim.scene.messages import within
@@ -268,11 +269,7 @@ class Scene:
                 )
 
     def _check_size(self) -> None:
-        receiving = len(self.rx_positions_m)
-        pairs = receiving * len(self.tx_positions_m)
-        require_at_most(pairs, limits.MAX_ANTENNA_PAIRS, "pairs of antennas")
-        samples = receiving * self.radio.tones
-        require_at_most(samples, limits.MAX_SAMPLES, "samples (receive antennas times tones)")
+        require_few_antennas(len(self.tx_positions_m), len(self.rx_positions_m), self.radio.tones)
         triangles = sum(len(each.mesh.faces) for each in self.objects)
         require_at_most(triangles, limits.MAX_TRIANGLES, "triangles")
 

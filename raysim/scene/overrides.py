@@ -63,10 +63,14 @@ def _in_list(items: list[Any], steps: list[str], value: Any) -> list[Any]:
     names = [item.get("name") if isinstance(item, Mapping) else None for item in items]
     if match := _longest_match(steps, names):
         index, rest = names.index(match[0]), match[1]
+    elif isinstance(value, Mapping) and len(steps) == 1 and not steps[0].isdecimal():
+        return [*items, {"name": steps[0], **value}]
     else:
         index, rest = _numbered(steps[0], items, names), steps[1:]
     if value is None and not rest:
         del items[index]
+    elif match and not rest and isinstance(value, Mapping):
+        items[index] = {"name": match[0], **value}
     else:
         items[index] = _with_value(items[index], rest, value)
     return items

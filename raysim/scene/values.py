@@ -121,7 +121,8 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     by_lower_case = {choice.lower(): choice for choice in choices}
     word = word.lower()
     with_unit = [choice for choice in by_lower_case if choice.startswith(word + "_")]
-    matches = with_unit or difflib.get_close_matches(word, by_lower_case, n=1, cutoff=0.65)
+    close, loose = (difflib.get_close_matches(word, by_lower_case, 1, cut) for cut in (0.85, 0.65))
+    matches = close or with_unit or loose
     return by_lower_case[matches[0]] if matches else None
 
 

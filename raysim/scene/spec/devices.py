@@ -173,6 +173,15 @@ class DeviceSpec(Placed):
             )
         return self
 
+    @property
+    def least_count(self) -> int:
+        """How many antennas there are; 1 for a file, which is not read yet."""
+        if isinstance(self.antennas, str | FileLayout):
+            return 1
+        if isinstance(self.antennas, GridLayout):
+            return self.antennas.rows * self.antennas.columns
+        return self.antennas.count if isinstance(self.antennas, Table) else len(self.antennas)
+
 
 class TransmitterSpec(DeviceSpec):
     """A vehicle's transmit antennas, which share one clock."""

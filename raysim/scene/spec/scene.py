@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from raysim.errors import InputError
-from raysim.scene.checks import require_at_most, require_unique_names
+from raysim.scene.checks import require_at_most, require_few_antennas, require_unique_names
 from raysim.scene.limits import MAX_OBJECTS
 from raysim.scene.messages import shown
 from raysim.scene.model import Impairments, Propagation, Radio
@@ -41,6 +41,12 @@ def _list_of_tables(key: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _one_receiver(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError("must be one table. Write [receiver], in single brackets.")
+    return value
+
+
 def _named_tables(value: Any) -> Any:
     if not isinstance(value, Mapping) or not all(isinstance(v, Mapping) for v in value.values()):
         raise ValueError("must be tables with names. Write [material.NAME], then its keys.")
@@ -66,7 +72,7 @@ class SceneSpec(Table):
     """Your own materials, by name. They take the place of built-in ones of the same name."""
     object: Annotated[tuple[ObjectSpec, ...], _list_of_tables("object")] = ()
     transmitter: Annotated[tuple[TransmitterSpec, ...], _list_of_tables("transmitter")] = ()
-    receiver: ReceiverSpec | None = None
+    receiver: Annotated[ReceiverSpec | None, BeforeValidator(_one_receiver)] = None
     layout: StreetSpec | None = None
     """Draws objects and radios at random, for the other tables to add to or change."""
 
@@ -84,6 +90,8 @@ class SceneSpec(Table):
                 raise ValueError(
                     f'{where}: on: no object is named "{device.on}". {suggestion(device.on, names)}'
                 )
+        transmitting = sum(each.least_count for each in self.transmitter)
+        require_few_antennas(transmitting, self.receiver.least_count, self.radio.tones)
         return self
 
     def devices(self) -> dict[str, DeviceSpec]:
