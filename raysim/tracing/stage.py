@@ -91,13 +91,12 @@ def _tabulate(label: str, antennas: Antennas, objects: list[str], origin_m: Floa
     axes = np.eye(3) if antennas.orientations is None else antennas.orientations
     if np.shape(axes) not in ((3, 3), (count, 3, 3)):
         raise InputError(f"{label}: orientations must have the shape ({count}, 3, 3).")
-    pattern = _index(label, "pattern", antennas.pattern, PATTERNS)
     _index(label, "polarisation", antennas.polarisation, list(POLARISATIONS))
     mount = antennas.mounted_on
     return Ends(
         positions_m=positions_m - origin_m,
         axes=np.full((count, 3, 3), axes, dtype=np.float64),
-        patterns=np.full(count, pattern),
+        patterns=np.array([PATTERNS.index(name) for name in antennas.patterns]),
         feeds=np.full((count, 2), POLARISATIONS[antennas.polarisation], dtype=np.complex128),
         velocities_m_s=np.full((count, 3), antennas.velocity_m_s, dtype=np.float64),
         carriers=np.full(count, -1 if mount is None else _index(label, "carrier", mount, objects)),
