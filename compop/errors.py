@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """Bad input. The message names the file, the key and the remedy."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but is likely to give a poor result."""
