@@ -8,7 +8,7 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.geometry.surfaces import Surfaces
-from raysim.scene.model import SceneObject
+from raysim.scene.model import Antennas, SceneObject
 
 TOUCHING_M = 1e-3
 # Car meshes have gaps and often no floor, so neither parity nor winding tells inside from out.
@@ -28,15 +28,19 @@ class Contact(NamedTuple):
 
 
 def find_contacts(
-    positions_m: Floats, objects: Sequence[SceneObject], surfaces: Surfaces
+    antennas: Antennas, objects: Sequence[SceneObject], surfaces: Surfaces
 ) -> list[Contact]:
-    """The contacts of (N, 3) antennas with `objects`, whose meshes `surfaces` holds."""
+    """The contacts of a device's antennas with `objects`, whose meshes `surfaces` holds."""
     rows_of: dict[tuple[Literal["inside", "touching"], int], list[int]] = defaultdict(list)
-    first_faces = {}
+    first_faces, positions_m = {}, antennas.positions_m
     reach_m = 2 * max(np.linalg.norm(np.ptp(each.mesh.bounds_m, axis=0)) for each in objects)
     for start in range(0, len(positions_m), _ANTENNAS_AT_ONCE):
         points_m = positions_m[start : start + _ANTENNAS_AT_ONCE]
         touched, around = _touched(points_m, surfaces), _around(points_m, surfaces, float(reach_m))
+        if antennas.orientations is not None:  # one in a lamp's recess still looks out
+            boresights = antennas.orientations[start : start + _ANTENNAS_AT_ONCE, :, 0]
+            ahead = surfaces.first_hits(points_m, points_m + reach_m * boresights)
+            around[:, ahead.meshes < 0] = -1
         for row in np.flatnonzero((touched[0] >= 0) | (around[0] >= 0)).tolist():
             is_touching = touched[0, row] >= 0
             body, face = (touched if is_touching else around)[:, row].tolist()

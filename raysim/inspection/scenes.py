@@ -22,7 +22,7 @@ def inspect_scene(scene: Scene) -> Report:
     contacts, links = _contacts(scene, surfaces), _links_in_sight(scene, surfaces)
     if any(link.pairs_without_path for link in links):
         links = survey_links(scene, surfaces, traced_pairs(scene))
-    objects = [
+    objects: list[Report] = [
         {"name": each.name} | describe_mesh(each.mesh, [m.name for m in each.materials])
         for each in scene.objects
     ]
@@ -65,7 +65,7 @@ def _devices(scene: Scene) -> dict[str, Antennas]:
 
 def _contacts(scene: Scene, surfaces: Surfaces) -> dict[str, list[Contact]]:
     return {
-        name: find_contacts(antennas.positions_m, scene.objects, surfaces) if scene.objects else []
+        name: find_contacts(antennas, scene.objects, surfaces) if scene.objects else []
         for name, antennas in _devices(scene).items()
     }
 

@@ -68,7 +68,7 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
     if delimiter == " ":
         plain = (" ".join(line.partition(" #")[0].split()) for line in plain)
     reader = csv.reader((f"{line}\n" for line in plain), delimiter=delimiter, skipinitialspace=True)
-    rows, start = [], 0
+    rows, start = list[_Row](), 0
     try:
         for cells in reader:
             cells = [each.partition(" #")[0].strip() for each in cells]

@@ -106,8 +106,8 @@ def flatten(root: Node) -> Mesh:
         )
         face_parts[rows] = parts[0 if piece.face_parts is None else piece.face_parts]
         first_face, first_vertex = rows.stop, first_vertex + len(local_vertices)
-    face_parts, part_names = _name_parts(face_parts, list(part_indices))
-    return Mesh(np.concatenate(vertices), faces, face_parts, part_names, normals)
+    named_parts, part_names = _name_parts(face_parts, list(part_indices))
+    return Mesh(np.concatenate(vertices), faces, named_parts, part_names, normals)
 
 
 def _count(node: Node, known: dict[Node, tuple[int, int]]) -> tuple[int, int]:

@@ -83,7 +83,7 @@ class _SceneGraph:
 
     def _mesh(self, node: Json) -> list[Piece]:
         mesh = self._document.item("meshes", node["mesh"])
-        weights = tuple(node.get("weights", mesh.get("weights", ())))
+        weights = tuple(node.get("weights") or mesh.get("weights") or ())
         key = (node["mesh"], weights, node.get("skin"))
         if key not in self._meshes:
             joints = self._joint_transforms(node["skin"]) if "skin" in node else None

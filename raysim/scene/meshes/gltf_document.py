@@ -56,7 +56,7 @@ class Document:
 
     def surfaces(self, mesh: int) -> list[tuple[Json, Ints]]:
         """Each primitive of a mesh that is a surface, with its (F, 3) faces."""
-        found = []
+        found: list[tuple[Json, Ints]] = []
         for number, primitive in enumerate(self.item("meshes", mesh)["primitives"]):
             if _is_surface(primitive):
                 faces = self._decoded[f"{mesh}/{number}"]["faces"]
@@ -100,7 +100,7 @@ class Document:
         """trimesh's reading of each surface, named "mesh/primitive", and of all "accessors"."""
         from trimesh.exchange.gltf import load_gltf
 
-        meshes = [
+        meshes: list[Json] = [
             {"name": f"{mesh}/{number}", "primitives": [_bare(primitive)]}
             for mesh, each in enumerate(self.json.get("meshes", []))
             for number, primitive in enumerate(each["primitives"])
@@ -117,7 +117,9 @@ class Document:
             "accessors": [*self._accessors, {"count": 2, "type": "VEC3", "componentType": 5126}],
             "meshes": [*meshes, {"name": "accessors", "primitives": [probe]}],
         }
-        files = {str(index): each for index, each in enumerate(buffers)}
+        files: dict[str, bytes | memoryview] = {
+            str(index): each for index, each in enumerate(buffers)
+        }
         for mesh in meshes:  # DracoPy takes only bytes
             for draco in mesh["primitives"][0]["extensions"].values():
                 name = str(self.item("bufferViews", draco["bufferView"])["buffer"])

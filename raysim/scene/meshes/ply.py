@@ -48,7 +48,7 @@ def read_ply(data: bytes) -> Contents:
     vertices = _vectors(tables["vertex"], "x", "y", "z")
     if vertices is None:
         raise InputError("its vertices have no x, y and z. Export it again as a mesh.")
-    faces = [np.empty((0, 3), dtype=np.int64)]
+    faces: list[Ints] = [np.empty((0, 3), dtype=np.int64)]
     if rows.get("face"):
         corners, sizes = _polygons(tables["face"])
         faces.append(corners[triangulate(vertices, corners, sizes)[0]])
@@ -136,7 +136,7 @@ def _as_doubles(header: Header, text: bytes) -> tuple[Header, memoryview]:
         else words
         for words in header[1:]
     ]
-    return doubled, memoryview(parse_numbers(decode_text(text)).view(np.uint8))
+    return doubled, parse_numbers(decode_text(text)).view(np.uint8).data
 
 
 def _vectors(table: dict[str, Any], *names: str) -> Floats | None:

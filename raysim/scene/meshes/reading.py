@@ -148,7 +148,7 @@ def _check_geometry(mesh: Mesh) -> None:
     finite = np.isfinite(mesh.vertices_m).all(axis=1)
     if not finite.all():
         raise InputError(
-            f"{np.count_nonzero(~finite):,} of its {len(finite):,} vertices are not finite (NaN or "
+            f"{np.count_nonzero(~finite):,} of its {finite.size:,} vertices are not finite (NaN or "
             "infinity). Repair the mesh or its transforms, and export it again."
         )
     reach_m = np.abs(mesh.vertices_m).max()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -92,5 +94,17 @@ def test_empty_space():
 def test_other_peoples_vehicles_are_obstacles(shared, mesh, keys):
     car = {"name": "car", "mesh": str(shared / "meshes/vehicles" / mesh), "material": "vehicle"}
     objects = [car | keys | {"on_ground": True}]
-    report = inspect_scene(scene(objects, [[0, -9, 0.7]], [[0, 9, 0.7]], max_bounces=0))
+    report = inspect_scene(scene(objects, [[-9, 0, 0.6]], [[9, 0, 0.6]], max_bounces=0))
     assert [each["object"] for each in report["links"][0]["blockers"]] == ["car"]
+
+
+@pytest.mark.parametrize(("boresight_x", "is_inside"), [(1, False), (-1, True)])
+def test_an_antenna_that_looks_out_of_a_recess_is_not_inside(boresight_x, is_inside):
+    closed = scene([CRATE], [[-0.9, 0, 1]], [[9, 0, 1]])
+    (crate,), (car,) = closed.objects, closed.transmitters
+    kept = crate.mesh.triangles_m[..., 0].min(axis=1) < 0.9
+    recess = replace(crate, mesh=Mesh.from_arrays(crate.mesh.vertices_m, crate.mesh.faces[kept]))
+    frame = np.diag([boresight_x, boresight_x, 1.0])
+    car = replace(car, antennas=replace(car.antennas, orientations=frame[None]))
+    report = inspect_scene(replace(closed, objects=(recess,), transmitters=(car,)))
+    assert bool(contacts(report)) == is_inside
