@@ -1,5 +1,6 @@
 """A mesh file of any format, brought into metres with z up."""
 
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,6 +36,8 @@ _READERS: dict[str, Callable[[bytes, Path], Contents]] = {
     ".3mf": lambda data, _: read_3mf(data),
     ".xml": read_sionna,
 }
+# Not read, but plainly meant as meshes.
+_OTHER_SUFFIX = re.compile(r"\.(fbx|blend|max|3ds|c4d|skp|ste?p|ige?s|usd[acz]?|off|wrl|x3d|zip)")
 # How a missing field, or one of the wrong type or length, shows itself within a reader.
 _MALFORMED = (
     LookupError,
@@ -60,7 +63,9 @@ class MeshFile:
 
 def is_mesh_name(source: str | Path) -> bool:
     """Whether `source` names a mesh file or a Sionna scene, by its form alone."""
-    return str(source).startswith(INSTALLED) or Path(source).suffix.lower() in _READERS
+    suffix = Path(source).suffix.lower()
+    is_a_format = suffix in _READERS or bool(_OTHER_SUFFIX.fullmatch(suffix))
+    return is_a_format or str(source).startswith(INSTALLED)
 
 
 def read_mesh(

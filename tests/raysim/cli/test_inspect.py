@@ -56,3 +56,9 @@ def test_a_scene_holds_the_warnings_of_its_loading_and_of_its_antennas(inspect):
 def test_no_option_is_ignored(inspect, words):
     with pytest.raises(InputError, match=words[1]):
         inspect(*words)
+
+
+def test_a_format_that_is_not_read_is_not_taken_for_a_scene(inspect, tmp_path):
+    (tmp_path / "car.FBX").write_bytes(b"Kaydara")
+    with pytest.raises(InputError, match="not among the mesh formats"):
+        inspect("car.FBX")
