@@ -52,13 +52,13 @@ if __name__ == "__main__":
         {"mine": locate, "ours": "default"},
         overrides={"transmitter.target.antennas": antennas_m},
         vary={"radio.snr_db": [0, 10, 20]},
-        seeds=3,
+        seeds=6,  # enough to see it work; a curve to publish wants 50 or more
         output=folder,
     )
     for row in result.summary:
         print(
             f"{row['radio.snr_db']:3} dB  {row['estimator']}: "
-            f"{1e3 * row['median_rms_error_m']:6.1f} mm RMS, {row['failed']} failed "
-            f"(bound {1e3 * row['median_bound_m']:.1f} mm)"
+            f"{1e3 * row['rmse_m']:6.2f} mm RMS, {row['failed']} failed "
+            f"(bound {1e3 * row['rms_bound_m']:.2f} mm)"
         )
     print(f"The report is {folder}/report.html")

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -27,6 +28,8 @@ from raysim.validation.sweep.fingerprint import (
 from raysim.validation.sweep.sources import Sources, gather, import_root, module_files
 
 Estimators = str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator]
+
+_CACHED_FUNCTION = type(lru_cache(print))
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,8 @@ class _NotingPickler(cloudpickle.Pickler):
         self.modules: set[str] = set()
 
     def reducer_override(self, thing: object) -> Any:
+        if isinstance(thing, _CACHED_FUNCTION) and is_users_module(thing.__module__):
+            return _cached, (thing.__wrapped__, thing.cache_parameters())  # pickle gives its name
         if isinstance(thing, ModuleType):
             self.modules.add(thing.__name__)
         elif isinstance(thing, FunctionType | type):
@@ -142,6 +147,10 @@ class _NotingPickler(cloudpickle.Pickler):
             # Any of these may be imported inside the function's body.
             self.modules.update(thing.__code__.co_names)
         return super().reducer_override(thing)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return lru_cache(**parameters)(function)
 
 
 def _pickle(function: Estimator) -> tuple[bytes, list[ModuleType]]:

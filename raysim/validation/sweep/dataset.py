@@ -41,7 +41,7 @@ def export_dataset(plan: Plan, folder: Path, suffix: str, progress: bool = True)
     def name(number: int) -> str:
         return f"{number:0{max(4, len(str(plan.captures - 1)))}d}{suffix}"
 
-    index = [{"capture": name(d.number), **d.setting, "seed": d.seed} for d in plan.draws()]
+    index = [{"capture": name(number), **each} for number, each in enumerate(plan.labels())]
     identity = {"raysim's version": versions()["version"], **plan.identity(), "the format": suffix}
     require_writable_folder(folder)
     if (folder / DESCRIPTION).exists():

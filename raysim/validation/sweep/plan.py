@@ -9,8 +9,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from raysim.errors import InputError
 from raysim.scene.files import find_scene
 from raysim.scene.load import SceneSource, load_scene, resolve_scene, shipped_scenes
@@ -57,6 +55,8 @@ class Plan:
     ) -> None:
         self._source = source
         self.vary, self.seeds = checked_variations(vary), _checked_seeds(seeds)
+        if LAYOUT_KEY in self.vary and not all(map(_is_seed, self.vary[LAYOUT_KEY])):
+            raise InputError(f'vary "{LAYOUT_KEY}": its values must be whole numbers from 0.')
         self.overrides: Setting = plain(overrides)
         for key in self.vary.keys() & self.overrides.keys():
             raise InputError(f'"{key}" is both set and varied. Keep one.')
@@ -70,22 +70,25 @@ class Plan:
             dict(zip(self.vary, values, strict=True))
             for values in itertools.product(*self.vary.values())
         ]
-        self._radios: list[Tables] = []
-        self._geometries: dict[str, list[int]] = {}  # indices of the settings, by digest
+        # Drawing a layout takes a while, so until its turn comes the first one stands in for it.
+        self._resolved: dict[str, tuple[str, Tables]] = {}  # by stand-in
+        self._groups: dict[tuple[str, str], list[int]] = {}  # settings that may share a geometry
         for index, setting in enumerate(self._settings):
-            geometry, radios = self._resolve(setting)
-            self._geometries.setdefault(geometry, []).append(index)
-            self._radios.append(radios)
+            stand_in = self._in_first_layout(setting)
+            if (key := fingerprint(stand_in)) not in self._resolved:
+                self._resolved[key] = self._resolve(stand_in)
+            group = self._resolved[key][0], repr(setting.get(LAYOUT_KEY))
+            self._groups.setdefault(group, []).append(index)
         first = self._load(self._settings[0])
         self.name = first.name
         # The loaded scene also shows a change in a file that a mesh names, such as its materials.
-        self._digest = fingerprint((first, self._geometries, self._radios))
+        self._digest = fingerprint((first, self._resolved))
         self._try_other_values()
 
     @property
     def geometries(self) -> int:
         """How many traces it takes."""
-        return len(self._geometries)
+        return len(self._groups)
 
     def identity(self) -> dict[str, str]:
         """Digests that tell this plan from another, by what a message calls each."""
@@ -106,23 +109,36 @@ class Plan:
             "resolved_scene": self._tables(self._settings[0]),
         }
 
-    def draws(self, settings: Iterable[int] | None = None) -> Iterator[Draw]:
-        """In the order of the results."""
-        for index in range(len(self._settings)) if settings is None else settings:
-            for number, seed in enumerate(self.seeds, start=index * len(self.seeds)):
-                yield Draw(number, self._settings[index], self._radios[index], seed)
+    def labels(self) -> Iterator[dict[str, Any]]:
+        """Each capture's setting and seed, in the order of the results."""
+        return ({**setting, "seed": seed} for setting in self._settings for seed in self.seeds)
 
     def batches(self, done: Container[int]) -> Iterator[Batch]:
         """The captures whose numbers are not `done`. Each scene is loaded when its turn comes."""
-        for geometry, settings in self._geometries.items():
-            if draws := tuple(each for each in self.draws(settings) if each.number not in done):
+        for group in self._groups.values():
+            by_geometry: dict[str, list[Draw]] = {}
+            for index in group:
+                numbered = enumerate(self.seeds, start=index * len(self.seeds))
+                if left := [(number, seed) for number, seed in numbered if number not in done]:
+                    setting = self._settings[index]
+                    geometry, radios = self._resolve(setting)
+                    draws = by_geometry.setdefault(geometry, [])
+                    draws += [Draw(number, setting, radios, seed) for number, seed in left]
+            for draws in by_geometry.values():
                 scene = self._load(draws[0].setting)
-                if self._resolve(draws[0].setting)[0] != geometry:
-                    raise InputError(
-                        f"{self._address() or self.name}: it, or a file that it names, changed "
-                        "during the sweep. Undo the change, and the same command resumes."
-                    )
-                yield Batch(scene, draws)
+                self._require_unchanged(draws[0].setting)
+                yield Batch(scene, tuple(draws))
+
+    def _in_first_layout(self, setting: Setting) -> Setting:
+        return setting | {key: self.vary[key][0] for key in setting.keys() & {LAYOUT_KEY}}
+
+    def _require_unchanged(self, setting: Setting) -> None:
+        stand_in = self._in_first_layout(setting)
+        if self._resolve(stand_in) != self._resolved[fingerprint(stand_in)]:
+            raise InputError(
+                f"{self._address() or self.name}: it, or a file that it names, changed during the "
+                "sweep. Undo the change, and the same command resumes."
+            )
 
     def _tables(self, setting: Setting) -> Tables:
         if isinstance(self._source, Scene):
@@ -160,7 +176,7 @@ class Plan:
 
     def _try_other_values(self) -> None:
         """Some faults show only on loading: an unreadable mesh, a material outside its band."""
-        tried = {next(iter(self._geometries))}
+        tried = {self._resolve(self._settings[0])[0]}
         for key, values in self.vary.items():
             ends = [min(values), max(values)] if all(map(is_number, values)) else values
             for value in ends if key != LAYOUT_KEY else []:
@@ -177,18 +193,19 @@ class Plan:
         return path.stem if path in shipped_scenes().values() else str(path.absolute())
 
 
-def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
-    def is_seed(value: object) -> bool:
-        return type(value) is int and 0 <= value < 2**63
+def _is_seed(value: object) -> bool:
+    return type(value) is int and 0 <= value < 2**63
 
+
+def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
     given = plain(list(seeds) if isinstance(seeds, Iterable) else seeds)
-    if is_seed(given) and 1 <= given <= MAX_CAPTURES:
+    if _is_seed(given) and 1 <= given <= MAX_CAPTURES:
         return list(range(given))
-    if not (isinstance(given, list) and given and all(map(is_seed, given))):
+    if not (isinstance(given, list) and given and all(map(_is_seed, given))):
         raise InputError(
             f"seeds must be a count from 1 to {MAX_CAPTURES:,}, or a list of whole numbers from 0."
         )
-    if len(np.unique(given)) < len(given):
+    if len(set(given)) < len(given):
         raise InputError("seeds lists a seed twice. Give each once.")
     return given
 

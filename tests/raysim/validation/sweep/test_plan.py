@@ -73,6 +73,9 @@ def test_each_random_layout_is_a_geometry():
     batches = list(Plan("street", vary, 2, {"layout.body": "none"}).batches(()))
     assert [len(each.draws) for each in batches] == [4, 4, 4]
     assert len({each.scene.tx_positions_m.tobytes() for each in batches}) == 3
+    last = batches[-1].draws[-1]
+    expected = raysim.load_scene("street", {"layout.body": "none"} | last.setting)
+    assert fingerprint(with_radios(batches[-1].scene, last.radios)) == fingerprint(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import functools
 import html
 import json
 import os
@@ -149,6 +150,10 @@ def test_whatever_an_estimator_does_fails_that_trial_alone(project):
         pid_file.write_text(str(other.pid))
         time.sleep(300)
 
+    @functools.cache
+    def remembered():
+        return answer_m
+
     def watch(capture):
         import gc
 
@@ -158,7 +163,7 @@ def test_whatever_an_estimator_does_fails_that_trial_alone(project):
         print("printing does no harm")
         assert not any(isinstance(each, Truth | Scene) for each in gc.get_objects())
         assert os.environ["NUMBA_NUM_THREADS"] == os.environ["OPENBLAS_NUM_THREADS"] == "1"
-        return answer_m
+        return remembered()
 
     faults = {
         r"raised ZeroDivisionError: .* line \d+": lambda: 1 / 0,
