@@ -127,16 +127,19 @@ def fourier_image(
     return FourierImage(spectrum, coordinates_m, origin_m, axes, resolution_m, (*faults.values(),))
 
 
-def _phasors(angles_rad: Floats) -> NDArray[np.complex64]:
+def phasors(angles_rad: Floats) -> NDArray[np.complex64]:
+    """exp(j angle) in single precision, which is good to milliradians out to c/step."""
     angles = angles_rad.astype(np.float32)
-    return np.asarray(np.cos(angles) + 1j * np.sin(angles))
+    turned = np.empty(angles.shape, dtype=np.complex64)
+    turned.real, turned.imag = np.cos(angles), np.sin(angles)
+    return turned
 
 
 def _projected(path: Capture, ahead_m: Floats, clock_offset_s: float) -> Complexes:
     """(M, K) without the clock offset, and as if each antenna stood on the plane Z = 0."""
     lead_m = ahead_m + SPEED_OF_LIGHT_M_S * (clock_offset_s % (1 / path.step_hz))
     samples = (path.samples / (np.abs(path.samples).max() or 1.0)).astype(np.complex64)
-    return samples * _phasors(
+    return samples * phasors(
         np.outer(lead_m, -2 * np.pi * path.frequencies_hz / SPEED_OF_LIGHT_M_S)
     )
 
@@ -218,7 +221,7 @@ def _lateral_transform(field: Complexes, lateral: list[_Axis], corner_m: Floats)
             field, 1 + axis.length * field.size // field.shape[index] // 2**22, 2
         )
         kept = [fft.fft(b, axis.length, index).take(axis.bins, index, mode="wrap") for b in blocks]
-        shift = _phasors(axis.wavenumbers * (axis.centre_m - corner_m[index]))
+        shift = phasors(axis.wavenumbers * (axis.centre_m - corner_m[index]))
         field = np.concatenate(kept, axis=2) * np.expand_dims(shift, (1 - index, 2))
     return field
 
@@ -235,7 +238,7 @@ def _onto_grid(
         below = np.clip(places.astype(int), 0, tones - 2)
         sideways = across**2 + lateral[1].wavenumbers[:, None] ** 2
         # The gate took the delay k R out. Referring to Z = R takes k_z R, which turns far slower.
-        values = values * _phasors(
+        values = values * phasors(
             range_m * (np.sqrt(np.abs(wavenumbers**2 - sideways)) - wavenumbers)
         )
         blend = np.clip(places - below, 0, 1).astype(np.float32)

@@ -3,6 +3,7 @@
 from compop.cli import new_app
 from raysim.cli.export import export
 from raysim.cli.inspect import inspect
+from raysim.cli.reproduce import reproduce
 from raysim.cli.run import run
 from raysim.cli.score import score
 from raysim.cli.show import show
@@ -19,3 +20,4 @@ app.command()(show)
 app.command()(sweep)
 app.command()(export)
 app.command()(score)
+app.command()(reproduce)
