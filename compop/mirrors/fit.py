@@ -37,6 +37,12 @@ class Fit:
     distortion: float = 1.0
 
     @property
+    def paths(self) -> Ints:
+        """(A,) how many images show each antenna, counting each with its image in the road once."""
+        kinds = self.optics.twins
+        return np.sum((self.tracks >= 0) @ (kinds[:, None] == np.unique(kinds)), axis=1)
+
+    @property
     def shared_covariance(self) -> Floats:
         """(A, 3, 3) the part of each antenna's error that it shares with the others."""
         spread = self.sensitivity @ (self.distortion * self.covariance)

@@ -49,6 +49,14 @@ def bisector(before_m: Floats, after_m: Floats) -> Floats:
     return np.concatenate([normal, offset_m], axis=-1)
 
 
+def best_mirror(before_m: Floats, after_m: Floats, weights: Floats) -> Floats:
+    """(4,) the plane that reflects (n, 3) points onto others, by weighted least squares."""
+    middle_m = weights @ (before_m + after_m) / (2 * weights.sum())
+    scatter = (weights * (before_m - middle_m).T) @ (after_m - middle_m)
+    normal = np.linalg.eigh(scatter + scatter.T)[1][:, 0]
+    return np.append(normal, normal @ middle_m)
+
+
 def best_isometry(before_m: Floats, after_m: Floats, weights: Floats, hand: float) -> Floats:
     """(4, 4) the weighted least-squares isometry of the given handedness (Kabsch)."""
     share = weights / weights.sum()

@@ -6,6 +6,7 @@ import numpy as np
 
 from compop.arrays import Ints
 from compop.mirrors.carrier import with_shared_phase
+from compop.mirrors.completion import completed
 from compop.mirrors.distortion import bent_image, measure_distortion
 from compop.mirrors.ghosts import without_ghosts
 from compop.mirrors.images import Images, find_images
@@ -61,6 +62,8 @@ def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
         if worst is None or left_out == _MOST_LEFT_OUT:
             selection = select(sightings, images, priors)
             fit = selection.fit
+            if not len(free_directions(fit)):
+                fit = completed(sightings, fit, selection.anchor)
             selection = replace(selection, fit=without_ghosts(sightings, fit))
             models.append(Model(clock, sightings, selection))
             if fit.distortion < _PLAINLY_DISTORTED or len(fit.optics.routes) < 4:

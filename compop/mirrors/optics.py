@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from compop.arrays import Floats
+from compop.arrays import Floats, Ints
 from compop.mirrors.isometry import Route, along_route, reflection
 from compop.mirrors.road import is_road
 
@@ -66,6 +66,16 @@ class Optics:
     def walls(self) -> int:
         """How many mirrors, other than the road, make an image alone or with the road."""
         return len(heard_singly(self.planes, self.routes))
+
+    @cached_property
+    def twins(self) -> Ints:
+        """(L,) a label that an image shares with its image in the road."""
+        roads = {mirror for mirror, plane in enumerate(self.planes) if is_road(plane)}
+        keys = [
+            image if route is None else tuple(each for each in route if each not in roads)
+            for image, route in enumerate(self.routes)
+        ]
+        return np.array([keys.index(key) for key in keys])
 
     @cached_property
     def _loose(self) -> list[int]:

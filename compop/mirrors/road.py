@@ -7,7 +7,7 @@ import numpy as np
 
 from compop.arrays import Floats, Ints
 from compop.mirrors.cloud import Cloud
-from compop.mirrors.isometry import bisector, moved, reflection
+from compop.mirrors.isometry import best_mirror, bisector, moved, reflection
 from compop.mirrors.registration import Match, chance, coincident
 
 LEVEL = np.cos(np.radians(10))  # a road's normal is at least this vertical
@@ -90,15 +90,9 @@ def _fitted(cloud: Cloud, pairs: Ints) -> tuple[Floats, Ints]:
 
 
 def _least_squares(cloud: Cloud, pairs: Ints, trust: Floats) -> Floats:
-    """The normal lies along each pair, and across the spread of their midpoints."""
     ends_m = cloud.points_m[pairs]
-    weights = trust / cloud.variance_m2[pairs].sum(1)
-    middle_m = weights @ ends_m.mean(1) / weights.sum()
-    upper_m, lower_m = ends_m[:, 0] - middle_m, ends_m[:, 1] - middle_m
-    scatter = (weights * upper_m.T) @ lower_m
-    normal = np.linalg.eigh(scatter + scatter.T)[1][:, 0]
-    normal *= np.sign(normal[2])
-    return np.append(normal, normal @ middle_m)
+    plane = best_mirror(ends_m[:, 0], ends_m[:, 1], trust / cloud.variance_m2[pairs].sum(1))
+    return plane * np.sign(plane[2])
 
 
 def _is_a_mirror(cloud: Cloud, plane: Floats, pairs: Ints, trials: int) -> bool:

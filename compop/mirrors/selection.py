@@ -16,7 +16,7 @@ from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
 from compop.mirrors.routes import Explanation, explanations
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.tracks import group
+from compop.mirrors.tracks import Anchor, group
 
 _CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
 _FAR_FETCHED = 4  # and one that costs more than this is not made true by fitting the priors
@@ -29,6 +29,7 @@ class Selection:
     """The outcome of model selection."""
 
     fit: Fit
+    anchor: Anchor
     layouts: Floats  # (k, 4, 4) from the known layout to the world, each upright way that it fits
     rival_m: Floats | None = None  # (3,) where a nearly as simple explanation puts the vehicle
     # Set if the fit contradicts what the receiver knows, and so does every other.
@@ -47,13 +48,13 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
     ranked = [each for each in ranked if each.cost <= ranked[0].cost + _FAR_FETCHED]
 
     def fitted(explanation: Explanation) -> Selection:
-        fit = _fitted(sightings, images, poses, explanation, priors)
+        fit, anchor = _fitted(sightings, images, poses, explanation, priors)
         if priors.antenna_layout_m is None:
-            return Selection(fit, np.empty((0, 4, 4)))
+            return Selection(fit, anchor, np.empty((0, 4, 4)))
         layouts = layout_isometries(priors.antenna_layout_m, fit)
         standing = upright(layouts)
         wrong_hand = len(layouts) > 0 and not np.any(handedness(standing) > 0)
-        return Selection(fit, standing, wrong_hand=wrong_hand)
+        return Selection(fit, anchor, standing, wrong_hand=wrong_hand)
 
     simplest = best = None
     best_cost = np.inf
@@ -91,7 +92,7 @@ def _each_kind_once(ranked: list[Explanation], poses: Poses, priors: Priors) -> 
 
 def _fitted(
     sightings: Sightings, images: Images, poses: Poses, explanation: Explanation, priors: Priors
-) -> Fit:
+) -> tuple[Fit, Anchor]:
     chosen = np.array([poses.options[image][k] for image, k in enumerate(explanation.choices)])
     tracks, clock_m = images.fit.tracks, images.fit.clock_m
     # The vehicle stands on the road, but its image in a leaning mirror need not.
@@ -107,4 +108,4 @@ def _fitted(
     copies = chosen @ inverse(explanation.placement)
     optics = Optics(explanation.planes, explanation.routes, copies, priors.receiver_height_m)
     fit = fit_optics(sightings, tracks, optics, clock_m)
-    return replace(fit, distortion=measure_distortion(sightings, fit).factor)
+    return replace(fit, distortion=measure_distortion(sightings, fit).factor), anchor

@@ -76,17 +76,20 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
     counts_left = np.sum(rows_left >= 0, axis=1)
     rest = np.flatnonzero(counts_left > 0)
     chosen = np.empty(0, int)
-    core_m = known_m = np.vstack([seed_m, points_m[sure]])
+    core_m, known, known_m = np.vstack([seed_m, points_m[sure]]), rows[sure], points_m[sure]
     if len(rest):
         cost_m = _ABSENCE_COST_M * absences(
             rows_left[rest], points_m[rest], rows[sure], points_m[sure]
         )
         cost_m = cost_m - _SIGHTING_WORTH_M * counts_left[rest]
         for _ in range(2):
-            gaps_m = _gaps_m(points_m[rest], core_m) + _gaps_m(points_m[rest], known_m, others=True)
+            gaps_m = _gaps_m(points_m[rest], core_m) + _gaps_in_image_m(
+                rows_left[rest], points_m[rest], known, known_m
+            )
             chosen = rest[_disjoint(rows_left[rest], cost_m + gaps_m / 2)]
             chosen = chosen[attached(points_m[chosen], core_m, _LINK_M)]
-            known_m = np.vstack([core_m, points_m[chosen]])
+            known = np.vstack([rows[sure], rows_left[chosen]])
+            known_m = points_m[np.append(sure, chosen)]
     tracks = np.vstack([rows[sure], rows_left[chosen]])
     return Tracks(
         tracks, antennas_of(cloud, isometries, tracks), np.arange(len(tracks)) < len(sure)
@@ -187,9 +190,16 @@ def _disjoint(tracks: Ints, cost: Floats) -> Ints:
     return np.array(chosen, int)
 
 
-def _gaps_m(points_m: Floats, known_m: Floats, *, others: bool = False) -> Floats:
-    """(N,) the distance to the nearest known point; to one that is not the same, if asked."""
-    if not others or len(known_m) < 2:
-        return KDTree(known_m).query(points_m)[0]
-    gaps_m = KDTree(known_m).query(points_m, 2)[0]
-    return np.where(gaps_m[:, 0] < 0.02, gaps_m[:, 1], gaps_m[:, 0])
+def _gaps_m(points_m: Floats, known_m: Floats) -> Floats:
+    """(N,) the distance to the nearest known point."""
+    return KDTree(known_m).query(points_m)[0]
+
+
+def _gaps_in_image_m(tracks: Ints, points_m: Floats, known: Ints, known_m: Floats) -> Floats:
+    """(N,) the distance to the nearest other antenna that one of the same images shows."""
+    gaps_m = np.full(len(tracks), 2 * _SURE_LINK_M)
+    for own, others in zip(tracks.T >= 0, known.T >= 0, strict=True):
+        if own.any() and others.any():
+            two_m = KDTree(known_m[others]).query(points_m[own], 2)[0]
+            gaps_m[own] = np.minimum(gaps_m[own], np.where(two_m[:, 0] < 0.02, *two_m.T[::-1]))
+    return gaps_m
