@@ -9,8 +9,10 @@ from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
 from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Waves
 
-LEAST_SURPRISE = 9.0  # of a wave that is kept on trial while its delay is still cluttered
+LEAST_SURPRISE = 4.5  # of a wave that is kept on trial while its delay is still cluttered
 _FALSE_SHARE = 0.3  # of the waves taken on trial
+_CROWDED_FALSE_SHARE = 30.0
+_CROWDED = 0.1
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
 _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
@@ -22,8 +24,8 @@ def least_gain(antennas: int) -> float:
     return float(-0.85 * antennas * np.expm1(-(LEAST_SURPRISE + 1) / (antennas - 1)))
 
 
-def admitted(fit: Fit, peaks: Peaks, least_energy: float, gamble: int = 0) -> Waves:
-    """The peaks worth fitting, with their amplitudes; at least `gamble` of them, if any are strong.
+def admitted(fit: Fit, peaks: Peaks, least_energy: float) -> Waves:
+    """The peaks worth fitting, with their amplitudes.
 
     In clutter, few peaks are certain. A share of false ones is let in (Benjamini and Hochberg),
     as they fade once the true ones are subtracted.
@@ -48,9 +50,11 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float, gamble: int = 0) -> Wa
     ranked = np.argsort(-surprises, kind="stable")[: np.count_nonzero(amplitudes)]
     ordered = surprises[ranked]
     false = peaks.busy_blocks * CELLS_PER_BLOCK * ordered**1.5 * np.exp(-ordered)
-    passed = np.flatnonzero(false < _FALSE_SHARE * np.arange(1, len(ranked) + 1))
-    count = max(passed[-1] + 1 if len(passed) else 0, gamble)
-    return waves.but(amplitudes=amplitudes)[ranked[:count]]
+    ranks = np.arange(1, len(ranked) + 1)
+    shares = np.minimum.accumulate((false / ranks)[::-1])[::-1]
+    waves = waves.but(amplitudes=amplitudes)[ranked]
+    crowded = levels[order][ranked] > _CROWDED * sweep.match(sweep.compressed, waves).levels
+    return waves[shares < np.where(crowded, _CROWDED_FALSE_SHARE, _FALSE_SHARE)]
 
 
 def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:

@@ -23,6 +23,7 @@ class Aperture:
     axes: Floats  # (3, 3) rows, in the capture's frame
     positions_m: Floats  # (M, 3)
     flat: bool  # if so, sources are sought only on the positive side of the last axis
+    both_sides: bool  # not flat, and either too deep for `facing` to matter, or without it
 
     @classmethod
     def of(cls, positions_m: Floats, facing: Floats | None, wavelength_m: float) -> "Aperture":
@@ -47,7 +48,8 @@ class Aperture:
         best = np.argmin(areas)
         axes = np.array([firsts[best], seconds[best], normal])
         flat = variances[0] < (FLAT_DEPTH_IN_WAVELENGTHS * wavelength_m) ** 2
-        return cls(centre_m, axes, offsets_m @ axes.T, bool(flat))
+        both_sides = not flat and (facing is None or variances[0] > wavelength_m**2)
+        return cls(centre_m, axes, offsets_m @ axes.T, bool(flat), bool(both_sides))
 
     def __len__(self) -> int:
         return len(self.positions_m)
@@ -83,6 +85,17 @@ class Aperture:
     def present(self) -> NDArray[np.complex64]:
         """(1, padded M) the weights of a source that reaches every antenna."""
         return (np.arange(self.packed.shape[1]) < len(self)).astype(np.complex64)[None]
+
+    @cached_property
+    def smooth(self) -> NDArray[np.complex64]:
+        """(padded M, B) orthonormal polynomials, up to the cubics if there are antennas enough."""
+        scaled = self.positions_m / max(self.spread_m.max(), 1e-9)
+        degree = 3 if len(self) >= 48 else 2 if len(self) >= 16 else 1
+        powers = [each for each in np.ndindex((degree + 1,) * 3) if sum(each) <= degree]
+        terms = np.prod(scaled[:, None] ** np.array(powers), axis=2)
+        vectors, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+        padding = ((0, self.packed.shape[1] - len(self)), (0, 0))
+        return np.pad(vectors[:, sizes > 0.01 * sizes[0]], padding).astype(np.complex64)
 
     def in_front(self, vectors: Floats) -> Floats:
         """(N, 3) unit directions, folded to the listening side of a flat array."""
@@ -146,7 +159,9 @@ def tile_directions(aperture: Aperture, wavelength_m: float, range_cell_m: float
             steps[:, :, across] = np.diag(sizes)
             steps[:, :, axis] = -side * cosines / heights[:, None] * sizes
             faces.append((centres, steps))
-    return Tiles(*(np.concatenate(parts) for parts in zip(*faces, strict=True)))
+    centres, steps = (np.concatenate(parts) for parts in zip(*faces, strict=True))
+    audible = aperture.both_sides | (centres[:, 2] > -0.05)
+    return Tiles(centres[audible], steps[audible])
 
 
 def _lattice(spacings: Floats, reach: float) -> Floats:

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from compop.arrays import Bools, Floats, Ints
 from compop.imaging.aperture import FARTHEST_M
 from compop.imaging.fit import Fit, moved
-from compop.imaging.information import FOCUS
+from compop.imaging.information import ACROSS, FOCUS, PARAMETERS, PHASE, UP
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Shape, Waves
 from compop.sources import NO_VEHICLE
@@ -102,10 +102,13 @@ class Clocks:
 
 def refocused(fit: Fit, ranges_m: Floats, limit_rad: float = np.inf) -> Waves:
     """The waves at new ranges, with their other parameters making up for it as best they can."""
-    covariance = fit.curvature.covariance[:, FOCUS]
     reach = limit_rad / fit.curvature.units[:, FOCUS]
     shifts = np.clip(1 / ranges_m - 1 / fit.waves.ranges_m, -reach, reach)
-    steps = covariance / covariance[:, [FOCUS]] * shifts[:, None]
+    others, alone = [ACROSS, UP, PHASE], fit.curvature.alone
+    pulls = alone[:, others, FOCUS] * shifts[:, None]
+    steps = np.zeros((len(shifts), PARAMETERS))
+    steps[:, FOCUS] = shifts
+    steps[:, others] = -np.linalg.solve(alone[:, others][:, :, others], pulls[..., None])[..., 0]
     return moved(fit.sweep, fit.waves, steps)
 
 

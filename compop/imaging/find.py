@@ -8,6 +8,7 @@ import numpy as np
 from compop.arrays import Bools, Floats, Ints
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.aliases import grating_lobes
 from compop.imaging.aperture import FARTHEST_M, Aperture
 from compop.imaging.arrivals import SignatureWaves, find_arrivals
 from compop.imaging.clocks import Clocks
@@ -79,7 +80,8 @@ def form_images(capture: Capture, progress: Progress = silent) -> Imaging:
     """Find every virtual source that stands out of the noise."""
     wavelength_m = SPEED_OF_LIGHT_M_S / capture.centre_hz
     aperture = Aperture.of(capture.rx_positions_m, capture.facing, wavelength_m)
-    sweep = Sweep(aperture, capture.frequencies_hz, capture.samples, _WIDEST_BIN_M)
+    lobes = grating_lobes(aperture, capture.centre_hz)
+    sweep = Sweep(aperture, capture.frequencies_hz, capture.samples, _WIDEST_BIN_M, lobes)
     pursuit = Pursuit(sweep)
     progress("Finding arrivals")
     arrivals = find_arrivals(capture, aperture, pursuit.fit.background.noise * sweep.scale**2)

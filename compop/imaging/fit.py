@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,15 +54,27 @@ class Fit:
         """(N, 6) as `downhill`."""
         return downhill(self.waves, self.match.moments)
 
-    @property
+    @cached_property
+    def unevenness(self) -> Floats:
+        """(N,) the residual's energy in smooth variations of each wave over the aperture."""
+        parts = self.match.values @ self.sweep.aperture.smooth
+        return self.sweep.tones * np.sum(parts.real**2 + parts.imag**2, axis=1, dtype=float)
+
+    @cached_property
     def energies(self) -> Floats:
         """(N,) of each wave, over all samples."""
         return np.abs(self.waves.amplitudes) ** 2 * self.match.energies * self.sweep.tones
 
-    @property
+    @cached_property
     def levels(self) -> Floats:
         """(N,) noise and clutter at each wave."""
         return self.background.noise + self.background.clutter(self.waves, self.match.levels)
+
+    def relabelled(self, **changes: Any) -> "Fit":
+        """With changes to the waves that leave their signal, and all that is known of it, alone."""
+        fit = Fit(self.sweep, self.waves.but(**changes))
+        vars(fit).update({name: v for name, v in vars(self).items() if name != "waves"})
+        return fit
 
 
 def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
@@ -80,14 +93,15 @@ def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
 
 
 def refine(fit: Fit, iterations: int, patience: float = 0.05) -> Fit:
-    """Descend until a step gains less than `patience` times the noise, or clutter, for each wave."""
+    """Descend until a step gains less than `patience` times the background, for each wave."""
     if not len(fit.waves):
         return fit
     curvature, tones = fit.curvature, fit.sweep.tones
     enough = patience * float(fit.levels.sum()) / tones
 
     def objective(at: Fit) -> float:
-        return at.cost / tones + float(np.sum(curvature.ridges * np.abs(at.waves.amplitudes) ** 2))
+        sizes = np.abs(at.waves.amplitudes)
+        return at.cost / tones + float(np.sum(curvature.ridges * sizes**2))
 
     def slopes_of(at: Fit) -> Floats:
         slopes = at.slopes.copy()

@@ -20,7 +20,7 @@ PARAMETERS = 6
 
 _REACH = 1.8 * CELL_RAD
 _LARGEST_CLUSTER = 8
-_HELD = 1e5  # stiffness of a tied focus, against that of the data
+_HELD = 1e4  # stiffness of a tied focus, against that of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Curvature:
     units: Floats  # (N, 6) the RMS change of phase, or relative size, for a unit of each parameter
     priors: Floats  # (N, 6) stiffness that does not come from the data
     ridges: Floats  # (N,) the cost of |amplitude|², which keeps a close pair from running away
+    alone: Floats  # (N, 6, 6) each wave's curvature while the others stand still
     inverse: bsr_array  # (6N, 6N)
     own_blocks: Floats  # (N, 6, 6) the inverse's diagonal
     clusters: Ints  # (N,) a label
@@ -59,13 +60,13 @@ class Curvature:
         ridges = np.minimum(ridges, 0.05 * energies) * (np.bincount(clusters)[clusters] > 1)
 
         # As if each parameter were known to about a radian: nothing beside a detectable wave.
-        stiffness = np.maximum(0.5 * noise / sweep.tones, 1e-6 * energies * sizes**2)
+        stiffness = np.maximum(0.5 * noise / sweep.tones, 1e-5 * energies * sizes**2)
         priors = stiffness[:, None] * units**2
-        priors[:, SIZE] = ridges + 1e-7 * energies
+        priors[:, SIZE] = ridges + 1e-5 * energies
         priors[:, FOCUS] += _HELD * waves.tied * energies * (sizes * units[:, FOCUS]) ** 2
         blocks[:count] += priors[:, :, None] * np.eye(PARAMETERS)
         inverse, own_blocks = _inverted(blocks, groups, count)
-        return cls(waves, units, priors, ridges, inverse, own_blocks, clusters)
+        return cls(waves, units, priors, ridges, blocks[:count], inverse, own_blocks, clusters)
 
     @cached_property
     def marginal(self) -> Floats:
@@ -111,7 +112,8 @@ def _clusters(sweep: Sweep, waves: Waves) -> Ints:
     pairs, gaps = sweep.neighbours(waves, _REACH)
     labels = list(range(len(waves)))
     members: dict[int, list[int]] = {}
-    for one, other in pairs[np.argsort(np.sum(gaps**2, axis=1), kind="stable")].tolist():
+    pairs = pairs[np.argsort(np.sum(gaps**2, axis=1), kind="stable")]
+    for one, other in np.concatenate([pairs, sweep.lobe_neighbours(waves)]).tolist():
         first, second = labels[one], labels[other]
         if first != second:
             joined = members.get(first, [first]) + members.get(second, [second])

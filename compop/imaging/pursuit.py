@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from compop.arrays import Floats
 from compop.imaging.admission import admitted, least_gain, on_trial, survivors
+from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
 from compop.imaging.fit import Fit, refine
 from compop.imaging.noise import detection_threshold
+from compop.imaging.patterns import reshaped, suspects
 from compop.imaging.regions import Explorer, blocks_near
 from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, focus_layers, scan, scan_profiles
 from compop.imaging.sweep import Sweep
@@ -59,10 +59,13 @@ class Pursuit:
         if not len(new):
             return False
         fit = refine(Fit(self.sweep, before.waves + new), iterations=4, patience=0.2)
+        if (moved := hopped(fit)) is not fit:
+            fit = refine(moved, iterations=6, patience=0.2)
         kept = survivors(fit, on_trial(fit, self.threshold))
         clocks = Clocks.of(fit)
         self.fit = Fit(self.sweep, retied(fit, clocks)[kept])
-        gained = kept.sum() - len(before.waves)
+        self.fit = reshaped(self.fit, clocks.members[kept], clocks.ranges_m[kept])
+        gained = len(self.fit.waves) - len(before.waves)
         return bool(gained > 0.005 * len(before.waves) or fit.cost < 0.9 * before.cost)
 
     def _nearby(self) -> Waves:
@@ -107,12 +110,15 @@ def certain(fit: Fit, threshold: float) -> Floats:
 
 def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = None) -> Fit:
     """Converge, and drop the waves that are not worth what is `needed`."""
-    for _ in range(6):
+    for turn in range(6):
         if not len(fit.waves):
             break
-        fit = refine(fit, iterations=8, patience=0.01)
+        fit = refine(hopped(fit), iterations=8, patience=0.01)
         kept = survivors(fit, needed(fit))
-        if kept.all():
+        if turn == 5 or (kept.all() and (turn >= 2 or not suspects(fit).any())):
             break
-        fit = Fit(fit.sweep, retied(fit, Clocks.of(fit, known_m))[kept])
+        clocks = Clocks.of(fit, known_m)
+        fit = Fit(fit.sweep, retied(fit, clocks)[kept])
+        if turn < 2:
+            fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept])
     return fit

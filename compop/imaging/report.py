@@ -4,6 +4,7 @@ import numpy as np
 
 from compop.arrays import Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.aliases import alias_margins
 from compop.imaging.arrivals import SignatureWaves
 from compop.imaging.clocks import Clocks, refocused
 from compop.imaging.fit import Fit
@@ -72,7 +73,7 @@ def _sources(fit: Fit, clocks: Clocks, arrivals: SignatureWaves) -> dict:
         "snr": fit.energies / fit.levels,
         "coverage": np.mean(np.abs(weights) > 0.4, axis=1),
         "misfit": misfits,
-        "alias_margin": _wrap_margins(sweep, clocks),
+        "alias_margin": np.minimum(_wrap_margins(sweep, clocks), alias_margins(fit)),
         "signature": _signatures(sweep, waves, arrivals),
         "own_clock_s": sweep.wrapped(1 / clocks.own.values - waves.delays_m) / SPEED_OF_LIGHT_M_S,
         "aperture_weights": weights,
@@ -95,7 +96,10 @@ def _no_sources(antennas: int) -> dict:
 
 
 def _misfits(fit: Fit) -> Floats:
-    return np.zeros(len(fit.waves))
+    """(N,) the share of each wave's energy that its residual holds, in shapes that noise has not."""
+    terms = fit.sweep.aperture.smooth.shape[1]
+    beyond = np.maximum(fit.unevenness - fit.levels * (terms + 2 * np.sqrt(terms)), 0)
+    return beyond / (fit.energies + beyond)
 
 
 def _information(fit: Fit, waves: Waves, misfits: Floats) -> Floats:
@@ -103,7 +107,8 @@ def _information(fit: Fit, waves: Waves, misfits: Floats) -> Floats:
     marginal = fit.curvature.marginal
     sizes = marginal[:, :SIZE, [SIZE]]
     blocks = marginal[:, :SIZE, :SIZE] - sizes * sizes.swapaxes(1, 2) / marginal[:, SIZE:, SIZE:]
-    errors = 2 * _MODEL_ERROR_RAD[waves.shapes] ** 2 + misfits
+    errors = 2 * (_MODEL_ERROR_RAD[waves.shapes] ** 2 + waves.doubts) + misfits
+    errors += (waves.slopes_m * fit.sweep.band_spread) ** 2
     levels = fit.levels / fit.background.kept(fit.waves) + errors * fit.energies
     blocks *= (2 * fit.sweep.tones / levels)[:, None, None]
 

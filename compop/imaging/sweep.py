@@ -51,8 +51,10 @@ class Sweep:
         frequencies_hz: Floats,
         samples: Complexes,
         widest_bin_m: float = np.inf,
+        lobes: Floats | None = None,  # (L, 3) as `aliases.grating_lobes`
     ) -> None:
         self.aperture = aperture
+        self.lobes = np.empty((0, 3)) if lobes is None else lobes
         self.tones = len(frequencies_hz)
         centre_hz = (frequencies_hz[0] + frequencies_hz[-1]) / 2
         step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / (self.tones - 1)
@@ -86,6 +88,10 @@ class Sweep:
         return tile_directions(self.aperture, self.wavelength_m, self.cell_m)
 
     @cached_property
+    def compressed(self) -> Samples:
+        return self.compress(self.samples)
+
+    @cached_property
     def focus_rad_m(self) -> float:
         """RMS change of phase over the aperture for a unit change of 1/range."""
         return self.wavenumber * self.aperture.bulge_m2
@@ -111,6 +117,15 @@ class Sweep:
         gaps = places[pairs[:, 0]] - places[pairs[:, 1]]
         gaps[:, 3] -= period * np.round(gaps[:, 3] / period)
         return pairs, gaps
+
+    def lobe_neighbours(self, waves: Waves) -> Ints:
+        """Pairs (P, 2) of which one lies on a grating lobe of the other."""
+        places, pairs = self.places(waves), [np.empty((0, 2), int)]
+        tree = cKDTree(places) if len(self.lobes) else None
+        for shift in self.lobes * (self.wavenumber * self.aperture.spread_m):
+            _, rows = tree.query(places + np.append(shift, 0), distance_upper_bound=0.7 * CELL_RAD)
+            pairs.append(np.column_stack([np.arange(len(rows)), rows])[rows < len(rows)])
+        return np.concatenate(pairs)
 
     def wrapped(self, delays_m: Floats) -> Floats:
         """The same delays within ± half a wrap."""

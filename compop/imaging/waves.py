@@ -32,6 +32,8 @@ class Waves:
     slopes_m: Floats  # (N,) the amplitude goes as 1 + slope · (k − k_c) over the band
     weights: NDArray[np.complex64]  # (N, padded M)
     shapes: Ints  # (N,)
+    doubts: Floats  # (N,) variance of phase, in rad², that not knowing the weights adds
+    tolerated: Floats  # (N,) the unevenness, in units of noise, that the weights could not explain
     tied: Bools  # (N,) the range moves with the delay, because the clock is known
 
     @classmethod
@@ -54,6 +56,8 @@ class Waves:
             slopes_m=np.zeros(count),
             weights=np.repeat(aperture.present, count, axis=0),
             shapes=np.zeros(count, int),
+            doubts=np.zeros(count),
+            tolerated=np.zeros(count),
             tied=np.full(count, tied),
         )
 

@@ -1,0 +1,118 @@
+"""Captures summed straight from point sources, with no ray tracer and none of imaging's kernels."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import fresnel
+
+from compop.capture import Capture
+
+C = 299_792_458.0
+
+
+@dataclass
+class Image:
+    """One vehicle heard along one route. Its first two antennas send the signature tones."""
+
+    points_m: np.ndarray
+    clock_s: float = 17e-9
+    gain_db: float = 0.0
+    signed: bool = True
+    # (rx (M, 3), points (N, 3)) -> (M, N) complex factors
+    pattern: object = field(default=lambda rx, points: 1.0)
+
+
+def random_array(rng, count=200, size_m=1.0, depth_m=0.0):
+    """Antennas about the plane y = 0."""
+    return rng.uniform(-0.5, 0.5, (count, 3)) * [size_m, depth_m, size_m]
+
+
+def grid_array(side, size_m=1.0):
+    x, z = np.meshgrid(*[np.linspace(-size_m / 2, size_m / 2, side)] * 2)
+    return np.column_stack([x.ravel(), np.zeros(side**2), z.ravel()])
+
+
+def box(rng, count, at_m, yaw_deg=25.0, size_m=(3.0, 1.0, 0.6), apart_m=0.15):
+    """Antennas on a box's faces."""
+    size_m, points = np.array(size_m), np.empty((0, 3))
+    while len(points) < count:
+        point = rng.uniform(-0.5, 0.5, 3)
+        point[rng.choice(3, p=1 / size_m / np.sum(1 / size_m))] = rng.choice([-0.5, 0.5])
+        if np.all(np.linalg.norm(points - point * size_m, axis=1) > apart_m):
+            points = np.vstack([points, point * size_m])
+        apart_m *= 0.99999
+    cos, sin = np.cos(np.radians(yaw_deg)), np.sin(np.radians(yaw_deg))
+    return points @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) + at_m
+
+
+def beyond_edge(rx, points, normal, offset_m, share):
+    """(M, N) how far each ray, `share` of the way to its source, is past normal · x = offset."""
+    return ((1 - share) * rx @ normal)[:, None] + share * points @ normal - offset_m
+
+
+def shadow(normal, offset_m, share=0.5):
+    """A mirror that ends sharply."""
+    return lambda rx, points: beyond_edge(rx, points, np.array(normal), offset_m, share) > 0
+
+
+def fringes(normal, offset_m, share=0.5, wavelength_m=0.00512):
+    """A mirror that ends in a straight edge, by Fresnel's integrals."""
+
+    def pattern(rx, points):
+        zone_m = np.sqrt(wavelength_m * share * (1 - share) * np.linalg.norm(points, axis=1) / 2)
+        sine, cosine = fresnel(beyond_edge(rx, points, np.array(normal), offset_m, share) / zone_m)
+        return (1 + 1j) / 2 * (cosine + 0.5 - 1j * (sine + 0.5))
+
+    return pattern
+
+
+def cylinder(radius_m, share=0.5, wavelength_m=0.00512):
+    """A mirror bent about a level axis, met square on: the wavefront is tighter in height."""
+
+    def pattern(rx, points):
+        range_m = np.linalg.norm(points, axis=1)
+        tight_m = share * range_m + 1 / (1 / ((1 - share) * range_m) + 2 / radius_m)
+        return np.exp(-1j * np.pi / wavelength_m * np.outer(rx[:, 2] ** 2, 1 / tight_m - 1 / range_m))
+
+    return pattern
+
+
+def record(rng, images, rx=None, *, snr_db=10.0, start_hz=57e9, step_hz=11.72e6, tones=256, facing=(0, 1, 0)):
+    """The capture. Every source has a phase of its own; `snr_db` None adds no noise."""
+    rx = random_array(rng) if rx is None else rx
+    comb_hz = start_hz + step_hz * np.arange(tones)
+    signature_hz = start_hz + step_hz * np.arange(-4.0, 0).reshape(2, 2)
+    samples, signature = np.zeros((len(rx), tones), complex), np.zeros((len(rx), 2, 2), complex)
+    for image in images:
+        lengths_m = cdist(rx, image.points_m)
+        gains = np.exp(2j * np.pi * rng.random(len(image.points_m))) / lengths_m
+        gains = gains * image.pattern(rx, image.points_m) * 10 ** (image.gain_db / 20)
+        delays_s = lengths_m / C - image.clock_s
+        terms, turn = (np.exp(-2j * np.pi * hz * delays_s) for hz in (start_hz, step_hz))
+        terms *= gains
+        for tone in range(tones):
+            samples[:, tone] += terms.sum(axis=1) * comb_hz.mean() / comb_hz[tone]
+            terms *= turn
+        for row in range(min(2, len(image.points_m)) if image.signed else 0):
+            heard = np.exp(-2j * np.pi * np.outer(delays_s[:, row], signature_hz[row]))
+            signature[:, row] += np.sqrt(len(image.points_m)) * gains[:, [row]] * heard
+    if snr_db is not None:
+        power = np.mean(np.abs(samples) ** 2) if images else 1.0
+        for values in (samples, signature):
+            noise = rng.normal(size=(*values.shape, 2)) @ [1, 1j]
+            values += noise * np.sqrt(power / 2 * 10 ** (-snr_db / 10))
+    facing = None if facing is None else np.array(facing, float)
+    return Capture(rx, comb_hz, samples, signature_hz, signature, facing)
+
+
+def tally(sources, images, within_m=0.05):
+    """(missed, false, errors): true points with no source near, sources with no true point near."""
+    truth_m = np.concatenate([image.points_m for image in images])
+    found_m = sources.positions_m[sources.vehicle >= 0]
+    if not len(found_m):
+        return len(truth_m), 0, np.empty(0)
+    gaps_m = cdist(truth_m, found_m)
+    errors_m = gaps_m.min(axis=1)
+    false = np.sum(gaps_m.min(axis=0) > within_m)
+    return int(np.sum(errors_m > within_m)), int(false), errors_m[errors_m <= within_m]
