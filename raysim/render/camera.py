@@ -1,5 +1,6 @@
 """Where to stand so that the action fills the frame."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,16 +45,24 @@ def frame(drawing: Drawing, aspect: float) -> Camera:
     return _fitted(drawing.focus_m, drawing.azimuth_rad, drawing.elevation_rad, aspect)
 
 
-def best_azimuth_rad(focus_m: Floats, left_to_right: Floats, elevation_rad: float) -> float:
-    """The side from which the focus looks largest, with a given direction running rightward."""
+def best_azimuth_rad(
+    focus_m: Floats,
+    elevation_rad: float,
+    left_to_right: Floats,
+    hidden_share: Callable[[Floats], float],
+) -> float:
+    """The side from which the action looks largest and is least hidden, running rightward.
 
-    def distance_m(azimuth_rad: float) -> float:
+    `hidden_share` tells how much of it cannot be seen from a given place.
+    """
+
+    def cost(azimuth_rad: float) -> float:
         camera = _fitted(focus_m, azimuth_rad, elevation_rad, aspect=1.5)
-        rightward = camera.axes[0] @ left_to_right >= 0.5 * np.linalg.norm(left_to_right[:2])
-        return camera.distance_m * (1 if rightward else 10)
+        leftward = camera.axes[0] @ left_to_right < 0.5 * np.linalg.norm(left_to_right[:2])
+        return camera.distance_m * (1 + 0.2 * leftward + hidden_share(camera.position_m))
 
     # Never along an axis: streets usually are, and their walls would be seen edge on.
-    return min(np.radians(np.add.outer([-90, 0, 90, 180], [-20, 20, -35, 35])).flat, key=distance_m)
+    return min(np.radians(np.add.outer([-90, 0, 90, 180], [-20, 20, -35, 35])).flat, key=cost)
 
 
 def _fitted(focus_m: Floats, azimuth_rad: float, elevation_rad: float, aspect: float) -> Camera:

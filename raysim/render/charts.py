@@ -15,8 +15,7 @@ from raysim.render.reconstruction import error_scale
 from raysim.tracing.paths import Paths
 from raysim.validation.run import Result
 
-_RANGE_DB = 60.0
-_ANGLE_RANGE_DB = 40.0
+_RANGE_DB = 40.0
 _BOUNCE_COLOURS = ("#0b5fd6", "#f0602b", "#00997a", "#8a4fd3", "#6b7480")
 
 
@@ -61,18 +60,19 @@ def plot_delays(figure: Figure, arrivals: Arrivals) -> None:
     delay_ns, axes = 1e9 * arrivals.delay_s, figure.subplots()
     span_ns = max(np.ptp(delay_ns), 0.2 * delay_ns.max())
     step_ns = np.clip(1e9 * arrivals.resolution_s, span_ns / 600, span_ns / 40)
-    edges_ns = np.arange(delay_ns.min() - 0.05 * span_ns, delay_ns.max() + 0.1 * span_ns, step_ns)
+    edges_ns = np.arange(delay_ns.min() - 0.2 * span_ns, delay_ns.max() + 0.3 * span_ns, step_ns)
     top_db = _decibels(np.histogram(delay_ns, edges_ns, weights=arrivals.power)[0]).max() + 3
     for bounces in np.unique(arrivals.bounces):
-        own = arrivals.bounces == bounces
+        own, colour = arrivals.bounces == bounces, _BOUNCE_COLOURS[min(bounces, 4)]
         level_db = _decibels(np.histogram(delay_ns[own], edges_ns, weights=arrivals.power[own])[0])
         axes.stairs(
             np.maximum(level_db, top_db - _RANGE_DB),
             edges_ns,
             baseline=top_db - _RANGE_DB,
             fill=True,
-            alpha=0.65,
-            color=_BOUNCE_COLOURS[min(bounces, len(_BOUNCE_COLOURS) - 1)],
+            facecolor=(colour, 0.18),
+            edgecolor=colour,
+            linewidth=1.2,
             label=f"{bounces} bounce{'s' * int(bounces > 1)}" if bounces else "direct",
         )
     mean_ns = np.average(delay_ns, weights=arrivals.power)
@@ -80,6 +80,7 @@ def plot_delays(figure: Figure, arrivals: Arrivals) -> None:
     axes.set_title(f"Power-delay profile: mean {mean_ns:.3g} ns, RMS spread {spread_ns:.3g} ns")
     axes.set(xlabel=f"delay (ns), in bins of {step_ns:.2g} ns", xlim=edges_ns[[0, -1]])
     axes.set(ylabel=arrivals.unit, ylim=(top_db - _RANGE_DB, top_db))
+    axes.grid(alpha=0.3)
     axes.legend()
 
 
@@ -97,7 +98,7 @@ def plot_angles(figure: Figure, arrivals: Arrivals) -> None:
     power = np.histogram2d(azimuth_deg, elevation_deg, edges_deg, weights=arrivals.power)[0]
     axes, level_db = figure.subplots(), _decibels(power)
     shown = axes.pcolormesh(
-        *edges_deg, level_db.T, cmap="magma", vmin=level_db.max() - _ANGLE_RANGE_DB, rasterized=True
+        *edges_deg, level_db.T, cmap="magma", vmin=level_db.max() - _RANGE_DB, rasterized=True
     )
     axes.set(xlabel="azimuth of arrival (°)", ylabel="elevation (°)", aspect="equal")
     axes.set_title(f"Angle spectrum, in bins of {step_deg:.2g}°")

@@ -37,9 +37,9 @@ def draw_radios(sketch: Sketch) -> Iterator[Item | Label]:
 
 
 def gain_scale(gains_db: Floats) -> Scale:
-    """Whole multiples of 5 dB around the gains."""
-    high_db = 5 * np.ceil(gains_db.max() / 5)
-    low_db = min(5 * np.floor(gains_db.min() / 5), high_db - 10)
+    """Whole decibels around the gains."""
+    high_db = np.ceil(gains_db.max())
+    low_db = min(np.floor(gains_db.min()), high_db - 6)
     return Scale("path gain (dB)", "gain_db", palette.POWER_STOPS, float(low_db), float(high_db))
 
 
@@ -57,6 +57,6 @@ def draw_rays(sketch: Sketch, span_m: float, scale: Scale | None = None) -> Iter
         along = (transmitter_m - receiver_m) / np.linalg.norm(transmitter_m - receiver_m)
         mark_m = cross_mark(stop_m - 0.002 * span_m * along, along, 0.018 * span_m)
         line_m = dashes(receiver_m, transmitter_m, 0.015 * span_m)
-        yield Lines(line_m, 2.0, name="direct path, blocked", colour=palette.BLOCKED)
+        yield Lines(line_m, 2.2, name="direct path, blocked", colour=palette.INK)
         yield Lines(mark_m, 3.0, name="direct path, blocked", colour=palette.BLOCKED)
         yield Label("blocked", stop_m + np.array([0, 0, 0.01 * span_m]), palette.BLOCKED)

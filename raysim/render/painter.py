@@ -1,6 +1,9 @@
 """Stand in for OpenGL: project a drawing, and have matplotlib paint it from back to front."""
 
+from dataclasses import replace
+
 import numpy as np
+import trimesh
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
@@ -14,6 +17,7 @@ _MAX_TRIANGLES = 200_000  # beyond this, the smallest are left out
 def paint(axes: Axes, drawing: Drawing, camera: Camera, points_per_px: float) -> None:
     """The floor, then the surfaces, then lines and dots, which nothing hides."""
     surfaces = [each for each in drawing.items if isinstance(each, Surface) and len(each.faces)]
+    surfaces = [_evened(each, camera.frame_height_m / 30) for each in surfaces]
     for layer, on_floor in ((0, True), (2, False)):
         if chosen := [each for each in surfaces if each.on_floor == on_floor]:
             axes.add_collection(_triangles(chosen, camera, layer))
@@ -30,6 +34,14 @@ def paint(axes: Axes, drawing: Drawing, camera: Camera, points_per_px: float) ->
             x, y, _ = camera.project(item.points_m).T
             area = (item.size_px * points_per_px) ** 2
             axes.scatter(x, y, area, item.colours(len(x)), linewidths=0, zorder=4)
+
+
+def _evened(surface: Surface, longest_m: float) -> Surface:
+    """A long triangle has no one depth to sort it by, so split it."""
+    if surface.on_floor or surface.opacity < 1 or len(surface.faces) > _MAX_TRIANGLES // 20:
+        return surface
+    pieces = trimesh.remesh.subdivide_to_size(surface.vertices_m, surface.faces, longest_m, 20)
+    return replace(surface, vertices_m=pieces[0], faces=pieces[1])
 
 
 def _triangles(surfaces: list[Surface], camera: Camera, layer: int) -> PolyCollection:

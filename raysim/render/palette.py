@@ -10,11 +10,12 @@ from raysim.arrays import Ints
 
 INK = "#20242a"
 FAINT_INK = "#6b7480"
-GRID = "#aab1ba"
+GRID = "#bcc2ca"
 SHADOW = "#2a3140"
 RECEIVER = "#0b5fd6"
 BLOCKED = "#c1121f"
-VIRTUAL = "#8a4fd3"
+VIRTUAL = "#7b3fc9"
+GHOST = "#b99af0"
 ESTIMATE = "#00997a"
 AMBIGUOUS = "#e8890c"
 AXES = ("#d1495b", "#3a9a48", "#2f6fd0")
@@ -27,11 +28,11 @@ _MATERIALS = {
     "asphalt_concrete": "#d3d6db",
     "brick": "#c4826a",
     "car_glass": "#27394a",
-    "car_paint": "#9dbbd9",
+    "car_paint": "#a8c6e6",
     "concrete": "#cfc9bd",
     "glass": "#8fc6d6",
     "marble": "#e4ddd0",
-    "metal": "#a9b0ba",
+    "metal": "#b4bcc7",
     "plasterboard": "#e6dcc3",
     "plastic": "#5d636c",
     "rubber": "#232528",

@@ -45,8 +45,8 @@ def plate(
     with styled():
         figure = Figure(_PAGE_INCHES, dpi)
         figure.text(0.015, 0.975, drawing.title, size=16, weight="bold", va="top")
-        caption = textwrap.fill(drawing.caption, 175, max_lines=2, placeholder=" …")
-        figure.text(0.015, 0.94, caption, size=9.5, color=palette.FAINT_INK, va="top")
+        caption = textwrap.fill(drawing.caption, 200, max_lines=2, placeholder=" …")
+        figure.text(0.015, 0.94, caption, size=9, color=palette.FAINT_INK, va="top")
         _view(figure, _MAIN if close_up else _WHOLE, drawing)
         if close_up:
             _view(figure, _CLOSE_UP, close_up).set_title(f"Close-up: {close_up.title}")
@@ -117,6 +117,7 @@ def _key(figure: Figure, drawings: list[Drawing]) -> None:
         colours = ScalarMappable(Normalize(scale.low, scale.high), scale.colour_map)
         place = (0.76, 0.088 - 0.06 * index, 0.215, 0.012)
         bar = figure.colorbar(colours, figure.add_axes(place), orientation="horizontal")
+        bar.ax.locator_params(nbins=5)
         bar.ax.set_title(scale.title, size=9, pad=2)
         bar.ax.tick_params(labelsize=8, length=2, pad=1)
         bar.outline.set_visible(False)  # type: ignore[operator]

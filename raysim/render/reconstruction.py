@@ -11,6 +11,7 @@ from raysim.render import palette
 from raysim.render.drawing import Dots, Item, Label, Lines, Scale, Surface, dashes, segments_of
 from raysim.render.link import above, dot_size_px
 from raysim.render.shapes import double_arrow, envelope, sharp_edges, spheres, square
+from raysim.render.stage import Body
 from raysim.validation.truth import DETECTABLE_SNR_DB, Truth
 
 MAX_IMAGES = 8  # of one vehicle; more would bury the scene
@@ -40,7 +41,7 @@ def shown_images(vehicle: Vehicle) -> list[Route]:
 
 def ghost_reach_m(vehicle: Vehicle) -> float:
     """How far an ambiguous vehicle's other places are drawn."""
-    return max(0.9 * float(np.ptp(vehicle.points_m, axis=0).max()), 1.0)
+    return max(0.7 * float(np.ptp(vehicle.points_m, axis=0).max()), 1.0)
 
 
 def draw_vehicles(estimate: Estimate, truth: Truth, dot_px: float) -> Iterator[Item | Label]:
@@ -63,17 +64,25 @@ def draw_vehicles(estimate: Estimate, truth: Truth, dot_px: float) -> Iterator[I
             yield Surface(*halos, name=name, colour=palette.FAINT_INK, opacity=0.15)
 
 
-def draw_images(estimate: Estimate, receiver_m: Floats, span_m: float) -> Iterator[Item]:
+def draw_images(
+    vehicle: Vehicle, true_body: Body | None, receiver_m: Floats, span_m: float
+) -> Iterator[Item]:
     """The virtual vehicles, each joined to the mirror in which it is seen."""
-    for vehicle in estimate.vehicles:
-        for route, points_m in shown_images(vehicle):
-            size_px = dot_size_px(max(len(points_m), 100), 3)
-            yield Dots(points_m, size_px, name="virtual images", colour=palette.VIRTUAL)
+    for route, points_m in shown_images(vehicle):
+        size_px = dot_size_px(max(len(points_m), 100), 3.3)
+        yield Dots(points_m, size_px, name="virtual images", colour=palette.VIRTUAL)
+        spots = dict(_reflections(vehicle.mirrors, [(route, points_m)], receiver_m))
+        if true_body and spots and vehicle.status == "located":
+            ghost_m = true_body.vertices_m
+            for index in route:
+                ghost_m = vehicle.mirrors[index].reflect(ghost_m)
+            name = "true body, mirrored"
+            yield Surface(ghost_m, true_body.faces, name=name, colour=palette.GHOST, opacity=0.2)
+        else:
             yield from _envelope(points_m, "", palette.VIRTUAL, 0.09)
-            spots = dict(_reflections(vehicle.mirrors, [(route, points_m)], receiver_m))
-            start_m = spots.get(route[-1], receiver_m) if route else receiver_m
-            sight_m = dashes(start_m, points_m.mean(axis=0), 0.012 * span_m)
-            yield Lines(sight_m, 0.9, name="", colour=palette.VIRTUAL)
+        start_m = spots.get(route[-1], receiver_m) if route else receiver_m
+        sight_m = dashes(start_m, points_m.mean(axis=0), 0.012 * span_m)
+        yield Lines(sight_m, 0.9, name="", colour=palette.VIRTUAL)
 
 
 def draw_mirrors(estimate: Estimate, truth: Truth, side_m: float) -> Iterator[Item]:
@@ -114,12 +123,13 @@ def _ambiguous(vehicle: Vehicle, dot_px: float) -> Iterator[Item | Label]:
     points_m, colour, reach_m = vehicle.points_m, palette.AMBIGUOUS, ghost_reach_m(vehicle)
     size_px = 0.7 * dot_size_px(len(points_m), dot_px)
     yield Dots(points_m, size_px, name="one of the answers that fit", colour=colour)
-    yield from _envelope(points_m, "", colour, 0.2)
+    if vehicle.clock_offset_s is not None:  # or else the points are bearings, and outline nothing
+        yield from _envelope(points_m, "", colour, 0.2)
     for direction in vehicle.free_directions:
-        arrow_m = double_arrow(points_m.mean(axis=0), direction, 1.4 * reach_m)
+        arrow_m = double_arrow(points_m.mean(axis=0), direction, 1.2 * reach_m)
         yield Lines(arrow_m, 3.0, name="free direction", colour=colour)
         for step in _GHOST_STEPS:
-            yield from _envelope(points_m + step * reach_m * direction, "", colour, 0.09)
+            yield from _envelope(points_m + step * reach_m * direction, "", colour, 0.06)
     yield Label("ambiguous", above(points_m), colour)
 
 

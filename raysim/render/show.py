@@ -90,7 +90,7 @@ def plot(subject: Subject, kind: PlotKind, output: FilePath | None = None) -> Fi
     if isinstance(thing, Scene):
         thing = run(thing) if kind == "slices" else trace(thing)
     with styled():
-        figure = Figure((12, 4) if kind == "slices" else (9, 4.8), 150, layout="constrained")
+        figure = Figure((10, 6) if kind == "slices" else (9, 4.8), 150, layout="constrained")
         if isinstance(thing, Result) and kind == "slices":
             plot_slices(figure, thing)
         else:
@@ -140,9 +140,11 @@ def _display(drawing: Drawing, progress: Progress) -> bool:
     """Put the drawing before the user, if there is anywhere to do so."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel"):
+        from IPython.display import display
+
         from raysim.render.web import notebook_frame
 
-        sys.modules["IPython"].display.display({"text/html": notebook_frame(drawing)}, raw=True)
+        display({"text/html": notebook_frame(drawing)}, raw=True)
         return True
     if not opengl.has_screen():
         return False
@@ -163,10 +165,12 @@ def _write(thing: object, drawing: Drawing, path: Path) -> None:
 
         with written_whole(path) as partial_path:
             partial_path.write_text(web_page(drawing), encoding="utf-8")
-    elif isinstance(thing, Result) and len(thing.estimate.points_m):
+    elif isinstance(thing, Result) and _is_settled(thing):
         close_up = views.draw_close_up(thing, drawing.azimuth_rad)
-        settled = thing.score.status != "ambiguous"
-        chart = partial(charts.plot_errors, result=thing) if settled else None
-        save_figure(plate(drawing, close_up, chart), path)
+        save_figure(plate(drawing, close_up, partial(charts.plot_errors, result=thing)), path)
     else:
         save_figure(plate(drawing), path)
+
+
+def _is_settled(result: Result) -> bool:
+    return len(result.estimate.points_m) > 0 and result.score.status != "ambiguous"

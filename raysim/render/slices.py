@@ -14,7 +14,7 @@ from raysim.validation.run import Result
 _OVERSAMPLING = 16
 _PIXELS = 24_000  # in one cut
 _MAX_ANTENNAS = 1024  # a larger array is thinned at random, which makes no grating lobes
-_RANGE_DB = 20.0
+_RANGE_DB = 15.0
 _AXIS_NAMES = ("range from the array (m)", "across (m)", "up (m)")
 
 
@@ -49,7 +49,10 @@ def plot_slices(figure: Figure, result: Result) -> None:
     )
     true_m = (true_m - centre_m) @ axes.T
     cell_m = SPEED_OF_LIGHT_M_S / (2 * np.ptp(capture.frequencies_hz))
-    panels = figure.subplots(1, 3, width_ratios=np.ptp(box_m, axis=0)[[0, 0, 1]])
+    size_m = np.ptp(box_m, axis=0)
+    layout = [["top", "."], ["side", "front"]]
+    mosaic = figure.subplot_mosaic(layout, width_ratios=size_m[:2], height_ratios=size_m[1:])
+    panels = list(mosaic.values())
     for panel, (first, second, fixed) in zip(
         panels, [(0, 1, 2), (0, 2, 1), (1, 2, 0)], strict=True
     ):
@@ -69,7 +72,7 @@ def plot_slices(figure: Figure, result: Result) -> None:
         panel.set(xlim=box_m[:, first], xlabel=_AXIS_NAMES[first], aspect="equal")
         panel.set(ylim=box_m[:, second], ylabel=_AXIS_NAMES[second])
     figure.colorbar(shown, ax=panels, label="level below the cut's peak (dB)", shrink=0.6)
-    figure.legend([marks], ["true sources in the cut"], loc="outside lower left")
+    figure.legend([marks], ["true sources in the cut"], loc="outside lower right")
     figure.suptitle(f"{result.sketch.name}: back-projection, through one estimated source")
 
 

@@ -14,7 +14,7 @@ from raysim.render.shapes import flat_hull, sharp_edges
 from raysim.validation.sketch import Sketch
 
 _VEHICLE_SIZE_M = (26.0, 26.0, 4.6)  # anything larger is scenery, and is seen through
-_MARGIN = 0.45  # of the focus's length: how much of the surroundings is drawn
+_MARGIN = 0.6  # of the focus's length: how much of the surroundings is drawn
 _LIFT = 2e-4  # of the stage's length: keeps what lies on the floor from flickering
 _MAX_OUTLINED_FACES = 50_000
 _SUN_SLOPE = np.array([0.25, 0.35])  # how far a shadow falls for each metre of height
@@ -85,6 +85,8 @@ def draw_stage(
 ) -> Iterator[Item]:
     """The bodies near the focus. Those that would hide it are sheer: walls, buildings, a room."""
     box_m = box_around(focus_m, _MARGIN)
+    cutaway_m = box_m.copy()  # tall scenery loses its top, and the base that lies in the floor
+    cutaway_m[:, 2] = floor_z_m + 0.01, focus_m[:, 2].max() + 0.04 * np.ptp(box_m[:, 0])
     for body in (each for each in bodies if overlaps(each.bounds_m, box_m)):
         top_m = body.bounds_m[1, 2]
         if body.is_floor and top_m <= floor_z_m + 1e-6:
@@ -94,8 +96,8 @@ def draw_stage(
             yield from draw_body(body, 1.0)
             yield from _shadow(body, box_m, floor_z_m)
         else:
-            shown = body if body.is_compact else _clipped(body, box_m)
-            yield from draw_body(shown, 0.6 if body.is_compact and body.is_panel else 0.22)
+            shown = body if body.is_compact else _clipped(body, cutaway_m)
+            yield from draw_body(shown, 0.6 if body.is_compact and body.is_panel else 0.3)
             if 0 < len(shown.faces) <= _MAX_OUTLINED_FACES:
                 edges_m = sharp_edges(shown.vertices_m, shown.faces)
                 yield Lines(edges_m, 0.9, name="", colour=palette.FAINT_INK)
@@ -144,12 +146,12 @@ def _encloses(body: Body, points_m: Floats) -> bool:
 
 
 def _clipped(body: Body, box_m: Floats) -> Body:
-    """What lies within the box's four sides."""
+    """What lies within the box."""
     centre_m = box_m.mean(axis=0)
     vertices, faces, looks, first = [], [], [], 0
     for look in np.unique(body.face_looks):
         points_m, own = body.vertices_m - centre_m, body.faces[body.face_looks == look]
-        for axis, side in product(range(2), range(2)):
+        for axis, side in product(range(3), range(2)):
             inward = np.eye(3)[axis] * (1 - 2 * side)
             if len(own):
                 points_m, own, _ = trimesh.intersections.slice_faces_plane(

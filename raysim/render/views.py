@@ -9,13 +9,14 @@ from compop.metrics import nearest_distances_m
 from compop.terminal import length_text
 from raysim.arrays import Floats
 from raysim.geometry.mesh import Mesh
+from raysim.geometry.surfaces import build_surfaces
 from raysim.render import link, palette, reconstruction, stage
 from raysim.render.camera import best_azimuth_rad
-from raysim.render.drawing import Dots, Drawing, Item, Label, Scale
+from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, segments_of
 from raysim.validation.run import Result
 from raysim.validation.sketch import Sketch
 
-_OVERVIEW_RAD = np.radians(36)
+_OVERVIEW_RAD = np.radians(38)
 _CLOSE_RAD = np.radians(22)
 _FARTHEST_IMAGE = 1.2  # in spans of the real action, from its middle: farther ones leave the frame
 
@@ -48,37 +49,36 @@ def draw_result(result: Result) -> Drawing:
     sketch, estimate, truth = result.sketch, result.estimate, result.truth
     focus_m = _result_focus_m(scene_focus_m(sketch), estimate)
     span_m = _span_m(focus_m)
-    parts = [
+    parts: list[Item | Label] = [
         *_scene_parts(sketch, focus_m),
         *reconstruction.draw_mirrors(estimate, truth, min(0.05 * span_m, 1.2)),
-        *reconstruction.draw_images(estimate, truth.rx_positions_m.mean(axis=0), span_m),
         *reconstruction.draw_vehicles(estimate, truth, dot_px=5),
     ]
+    for vehicle in estimate.vehicles:
+        body = _nearest_transmitter(sketch, vehicle.points_m)[2]
+        parts += reconstruction.draw_images(
+            vehicle, body, truth.rx_positions_m.mean(axis=0), span_m
+        )
     return _overview(sketch, *_verdict(result), parts, focus_m)
 
 
 def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
-    """The first estimated vehicle on the true one nearest to it."""
-    sketch, vehicles = result.sketch, result.estimate.vehicles[:1]
-    found_m, transmitters = Estimate(vehicles).points_m, link.transmitters_of(sketch)
-    index = int(np.argmin([nearest_distances_m(found_m, each).sum() for each in transmitters]))
-    true_m, carrier = transmitters[index], sketch.tx_carriers[index]
+    """The fullest estimated vehicle, on the true one nearest to it."""
+    found_m = max((each.points_m for each in result.estimate.vehicles), key=len)
+    name, true_m, body = _nearest_transmitter(result.sketch, found_m)
     parts: list[Item | Label] = [Dots(true_m, 3.5, name="true antennas", colour=palette.INK)]
-    if carrier >= 0:
-        body = stage.bodies_of(sketch)[carrier]
+    if body:
         focus_m = np.vstack([true_m, found_m, stage.corners_of(body.bounds_m)])
         parts += stage.draw_body(body, 0.45)
     else:
         focus_m = np.vstack([true_m, found_m])
         parts += reconstruction.draw_true_envelope(true_m)
     parts += reconstruction.draw_vehicles(result.estimate, result.truth, dot_px=7)
-    focus_m = _result_focus_m(focus_m, Estimate(vehicles), with_images=False)
     length_axis = np.linalg.eigh(np.cov(focus_m.T, bias=True)[:2, :2])[1][:, 1]
     # From the overview's side of the vehicle, a little off square.
     broadside_rad = np.arctan2(length_axis[0], -length_axis[1])
     broadside_rad += np.pi * (np.cos(broadside_rad - azimuth_rad) < 0)
-    title = str(sketch.tx_names[index])
-    return Drawing(title, "", tuple(parts), focus_m, broadside_rad + 0.55, _CLOSE_RAD)
+    return Drawing(name, "", tuple(parts), focus_m, broadside_rad + 0.55, _CLOSE_RAD)
 
 
 def scene_focus_m(sketch: Sketch) -> Floats:
@@ -93,15 +93,23 @@ def scene_focus_m(sketch: Sketch) -> Floats:
     return np.vstack([action_m, *corners_m])
 
 
-def _result_focus_m(real_m: Floats, estimate: Estimate, with_images: bool = True) -> Floats:
+def _nearest_transmitter(sketch: Sketch, points_m: Floats) -> tuple[str, Floats, stage.Body | None]:
+    """Its name, its antennas, and the body that carries them."""
+    transmitters = link.transmitters_of(sketch)
+    index = int(np.argmin([nearest_distances_m(points_m, each).sum() for each in transmitters]))
+    carrier = sketch.tx_carriers[index]
+    body = stage.bodies_of(sketch)[carrier] if carrier >= 0 else None
+    return str(sketch.tx_names[index]), transmitters[index], body
+
+
+def _result_focus_m(real_m: Floats, estimate: Estimate) -> Floats:
     wanted_m = []
     for vehicle in (each for each in estimate.vehicles if len(each.points_m)):
         wanted_m.append(vehicle.points_m)
         for direction in vehicle.free_directions:
-            reach_m = 1.4 * reconstruction.ghost_reach_m(vehicle) * direction
+            reach_m = 1.2 * reconstruction.ghost_reach_m(vehicle) * direction
             wanted_m.append(vehicle.points_m.mean(axis=0) + np.array([reach_m, -reach_m]))
-        if with_images:
-            wanted_m += [points_m for _, points_m in reconstruction.shown_images(vehicle)]
+        wanted_m += [points_m for _, points_m in reconstruction.shown_images(vehicle)]
     middle_m = stage.box_around(real_m, 0).mean(axis=0)
     limit_m = _FARTHEST_IMAGE * _span_m(real_m) + 3.0
     near_m = [each[np.linalg.norm(each - middle_m, axis=1) < limit_m] for each in wanted_m]
@@ -127,7 +135,17 @@ def _overview(
     sketch: Sketch, title: str, caption: str, parts: list[Item | Label], focus_m: Floats
 ) -> Drawing:
     toward_target = sketch.tx_positions_m.mean(axis=0) - sketch.rx_positions_m.mean(axis=0)
-    azimuth_rad = best_azimuth_rad(focus_m, toward_target, _OVERVIEW_RAD)
+    solid = [each for each in parts if isinstance(each, Surface) and each.opacity == 1]
+    walls = build_surfaces([Mesh.from_arrays(each.vertices_m, each.faces) for each in solid])
+    sights_m = [*link.transmitters_of(sketch), sketch.rx_positions_m]
+    sights_m = [each[:: 1 + len(each) // 50] for each in sights_m]
+    if len(sketch.ray_counts):
+        sights_m.append(np.vstack([segments_of(each).mean(axis=1) for each in sketch.rays_m]))
+
+    def hidden_share(eye_m: Floats) -> float:
+        return float(np.mean([np.mean(walls.first_hits(at, eye_m).meshes >= 0) for at in sights_m]))
+
+    azimuth_rad = best_azimuth_rad(focus_m, _OVERVIEW_RAD, toward_target, hidden_share)
     return Drawing(title, caption, tuple(parts), focus_m, azimuth_rad, _OVERVIEW_RAD)
 
 

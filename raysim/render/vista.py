@@ -103,7 +103,7 @@ def _add_items(
         if isinstance(item, Surface) and item.lit:
             data = data.clean()
             style |= {"smooth_shading": True, "split_sharp_edges": True, "feature_angle": 30}
-            style |= {"ambient": 0.3, "diffuse": 0.75, "specular": 0.25, "specular_power": 30}
+            style |= {"ambient": 0.42, "diffuse": 0.72, "specular": 0.25, "specular_power": 30}
         elif isinstance(item, Dots):
             style |= {"point_size": magnification * item.size_px, "render_points_as_spheres": True}
             style |= {"ambient": 0.55, "diffuse": 0.55}
