@@ -87,18 +87,18 @@ def _on_box(layout: BoxLayout) -> Array:
 def _on_skin(layout: SurfaceLayout, body: Mesh, transmits: bool) -> Array:
     side = None if layout.side is None else np.array(SIDES[layout.side], dtype=np.float64)
     has_masts = transmits and side is None if layout.mast_m is None else layout.mast_m > 0
-    masts = min(2, layout.count) if has_masts else 0
-    count = layout.count - masts
-
     skin, rng = Skin(body), np.random.default_rng(layout.seed)
-    tops_m = skin.mast_tops(layout.mast_m, rng)[:masts] if masts else np.empty((0, 3))
+    tops_m = skin.mast_tops(layout.mast_m, rng)[: layout.count] if has_masts else np.empty((0, 3))
+    masts, count = len(tops_m), layout.count - len(tops_m)
     sites = skin.sample(candidate_count(count), layout.standoff_m, side, rng)
     if len(sites.points_m) < count:
         raise InputError(
             f"only {len(sites.points_m)} places on the outer skin stand clear. Ask for fewer "
             "antennas, another side or a smaller standoff_m, and check the object's units."
         )
-    rows = spread_evenly(sites.points_m, count)
+    # Lifted by about half their spacing, the two sides of a thin wall count as far apart.
+    lift_m = skin.span_m / (3 * np.sqrt(layout.count))
+    rows = spread_evenly(sites.points_m + lift_m * sites.normals, count)
     positions_m = sites.points_m[rows] + layout.standoff_m * sites.normals[rows]
     boresights = np.vstack([np.tile(_AHEAD, (masts, 1)), sites.normals[rows]])
     return Array(np.vstack([tops_m, positions_m]), boresights, side, masts)

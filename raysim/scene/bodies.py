@@ -1,6 +1,7 @@
 """From an `[[object]]` table to its mesh and materials, and then to its place in the world."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
-from raysim.scene.meshes import names_a_vehicle, read_mesh_file, shape_warnings
+from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
 from raysim.scene.own_materials import MaterialLibrary
@@ -20,7 +21,9 @@ from raysim.scene.vehicles import VEHICLES, vehicle
 Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
 
 
-def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> tuple[Mesh, Slabs]:
+def own_mesh(
+    spec: ObjectSpec, read: Callable[..., MeshFile], where: str, wears_antennas: bool
+) -> tuple[Mesh, Slabs]:
     """The object's mesh in its own frame. `where` heads any warning."""
     if isinstance(spec.mesh, Mesh):
         return spec.mesh, ()
@@ -29,7 +32,7 @@ def own_mesh(spec: ObjectSpec, where: str, wears_antennas: bool) -> tuple[Mesh, 
     path = Path(spec.mesh)
     if path.name in SHAPES and not path.exists():
         raise InputError(f'there is no file "{path.name}". Write shape = "{path.name}".')
-    file = read_mesh_file(
+    file = read(
         path,
         spec.units,
         spec.up,

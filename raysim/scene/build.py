@@ -1,15 +1,20 @@
 """From a checked scene file to the scene: read the meshes, place the objects, mount the radios."""
 
+from functools import lru_cache
+
 from raysim.scene.bodies import own_mesh, place_object
 from raysim.scene.checks import require_at_most
 from raysim.scene.devices import Carrier, place_receiver, place_transmitter
 from raysim.scene.limits import MAX_TRIANGLES
+from raysim.scene.meshes import read_mesh_file
 from raysim.scene.messages import within
 from raysim.scene.model import Scene, SceneObject
 from raysim.scene.own_materials import MaterialLibrary
 from raysim.scene.pose import Pose
 from raysim.scene.spec.devices import SurfaceLayout
 from raysim.scene.spec.scene import SceneSpec
+
+_FILES_KEPT = 16  # a car park is a few models, each placed many times
 
 
 def build_scene(spec: SceneSpec, label: str) -> Scene:
@@ -35,10 +40,11 @@ def _objects(spec: SceneSpec, label: str) -> tuple[list[SceneObject], dict[str |
     objects: list[SceneObject] = []
     carriers: dict[str | None, Carrier] = {}
     triangles = 0
+    read = lru_cache(_FILES_KEPT)(read_mesh_file)
     for each in spec.object:
         where = f'object "{each.name}"'
         with within(where):
-            mesh, slabs = own_mesh(each, f"{label}: {where}", each.name in covered)
+            mesh, slabs = own_mesh(each, read, f"{label}: {where}", each.name in covered)
             triangles += len(mesh.faces)
             require_at_most(triangles, MAX_TRIANGLES, "triangles so far")
             objects.append(place_object(each, mesh, slabs, library))

@@ -19,6 +19,9 @@ _SHIPPED_FOLDERS = (_PACKAGE / "shipped_scenes", _PACKAGE.parent / "scenes")
 _MESH_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae", ".3mf")
 _QUOTED_PATH = re.compile(r"""(\b(?:mesh|antennas|file)"?[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)""")
 _REMEDIES = (
+    (r"[\u00a0\u2000-\u200b\u202f]", "It holds a no-break or other special space. Retype it."),
+    (r"^```", "Remove the lines of backticks."),
+    (r"[−–]\d", "Write a minus sign as a plain hyphen (-)."),
     (r"[“”‘’„]", "Use plain quotes (\") in place of a word processor's."),
     (r"=\s*[-+]?\d+,\d+\s*(#|$)", "Write decimals with a point."),
     (r"=\s*[-+\d.e]+\s*[A-Za-zµ°]+\s*(#|$)", "Give a bare number, in the unit that the key names."),
@@ -80,7 +83,7 @@ def with_full_paths(table: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
             return node
         value = node[keys[0]]
         if isinstance(value, str | PathLike) and value and not str(value).startswith("sionna:"):
-            paths = [find_file(folder, fspath(value)) for folder in folders]
+            paths = [find_file(folder, _from_home(fspath(value))) for folder in folders]
             value = str(next(filter(os.path.exists, paths), paths[0]))
         elif keys[1:] and isinstance(value, Mapping):
             value = anchored(value, keys[1:])
@@ -94,6 +97,10 @@ def with_full_paths(table: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
     return result
 
 
+def _from_home(written: str) -> str:
+    return str(Path.home() / written[2:]) if written.startswith(("~/", "~\\")) else written
+
+
 def _with_slashes(match: re.Match[str]) -> str:
     path = match[2]
     if re.search(r"\\u[0-9a-fA-F]{4}", path) or "\\\\" in path[1:]:  # escaped by a TOML writer
@@ -105,8 +112,8 @@ def _syntax_fault(reason: str, text: str) -> str:
     found = re.search(r" \(at line (\d+), column \d+\)", reason)
     if found is None:
         return f"not valid TOML: {reason}. Check for an unclosed quote or bracket."
-    line = text.split("\n")[int(found[1]) - 1].strip()[:80]
-    if not line.isprintable() and "\t" not in line:
+    line = text.split("\n")[int(found[1]) - 1].strip(" \t")[:80]
+    if re.search(r"[\x00-\x08\x0b-\x1f]", line):
         return "this is not a text file. Give a scene in TOML."
     remedies = (remedy for pattern, remedy in _REMEDIES if re.search(pattern, line))
     if reason.startswith(("Cannot overwrite", "Cannot declare")) and "[object]" not in line:

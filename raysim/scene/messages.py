@@ -54,7 +54,8 @@ def explain(error: ErrorDetails) -> str:
 
 def place(location: Sequence[str | int], table: Any) -> str:
     """A path into a scene's tables as its author would say it: `object "van": size_m.1`."""
-    head, keys = "", []
+    head = ""
+    keys: list[str] = []
     for step in location:
         if isinstance(step, str) and step.startswith("<"):  # the tag of a union's member
             continue

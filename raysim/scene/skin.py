@@ -71,9 +71,12 @@ class Skin:
     def mast_tops(self, height_m: float | None, rng: np.random.Generator) -> Floats:
         """(2, 3) places above the roof, the front one first, as far apart as a full view allows.
 
-        With no `height_m`, the masts are the lowest that a ring of observers all see.
+        With no `height_m`, the masts are the lowest that a ring of observers all see, and a body
+        with no roof gets none.
         """
         feet_m = self.sample(_MAST_SITES, _MAST_HEIGHTS_M[0], np.array([0, 0, 1.0]), rng).points_m
+        if len(feet_m) < 2 and height_m is None:
+            return np.empty((0, 3))
         if len(feet_m) < 2:
             raise InputError("the body has no roof for the signature antennas. Set mast_m = 0.")
         gaps_m = np.linalg.norm(feet_m[:, None] - feet_m, axis=2)

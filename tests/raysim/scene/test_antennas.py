@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from raysim import InputError, Mesh, load_scene
+from raysim import InputError, Mesh, load_scene, trace
 from raysim.geometry.surfaces import build_surfaces
 from raysim.scene import primitives
 from raysim.scene.vehicles import VEHICLES
@@ -64,15 +64,33 @@ def check_cover(scene):
         assert (surfaces.first_hits(mast_m, ring_m).faces < 0).all()
 
 
+def check_obstacle(body):
+    """The body blocks a link through its middle, and not one above its roof."""
+    ends_m = [[0, 9, 0.7], [0, 9, 6]]
+    tables = {
+        "propagation": {"max_bounces": 0, "model": "mirror"},
+        "object": [{"name": "body", **body}],
+        "transmitter": [{"name": "t", "antennas": ends_m}],
+        "receiver": {"antennas": np.multiply(ends_m, [1, -1, 1])},
+    }
+    paths = trace(load_scene(tables))
+    pairs = set(zip(paths.tx, paths.rx, strict=True))
+    assert (1, 1) in pairs
+    assert (0, 0) not in pairs
+
+
 @pytest.mark.parametrize("shape", VEHICLES)
-def test_antennas_cover_a_built_in_vehicle(shape):
+def test_a_built_in_vehicle_is_a_target_and_an_obstacle(shape):
     check_cover(covered({"shape": shape, "yaw_deg": 30}))
+    check_obstacle({"shape": shape})
 
 
 @pytest.mark.parametrize("keys", OTHER_PEOPLES, ids=lambda keys: keys["mesh"])
-def test_antennas_cover_other_peoples_vehicles(shared, keys):
+def test_other_peoples_vehicles_are_targets_and_obstacles(shared, keys):
     path = shared / "meshes/vehicles" / keys["mesh"]
-    check_cover(covered(keys | {"mesh": path, "material": "vehicle", "on_ground": True}))
+    body = keys | {"mesh": path, "material": "vehicle", "on_ground": True}
+    check_cover(covered(body))
+    check_obstacle(body)
 
 
 def test_each_face_of_a_box_gets_its_share_however_it_is_wound():
@@ -112,6 +130,19 @@ def test_a_seed_decides_the_places():
     first, same, other = (covered(BOX, seed=seed).tx_positions_m for seed in (1, 1, 2))
     assert np.array_equal(first, same)
     assert not np.array_equal(first, other)
+
+
+def test_a_wall_is_covered_on_both_sides_and_has_no_masts():
+    scene = covered({"shape": "wall", "size_m": [4, 2], "material": "metal"}, count=20)
+    np.testing.assert_allclose(np.abs(scene.tx_positions_m[:, 1]), 0.02)
+    assert 8 <= (scene.tx_positions_m[:, 1] > 0).sum() <= 12
+    assert scene.transmitters[0].signature_antennas == ()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_few_antennas_fill_the_masts_first(count):
+    heights_m = covered(BOX, count, mast_m=0.5).tx_positions_m[:, 2]
+    assert (len(heights_m), np.isclose(heights_m, 2).sum()) == (count, min(count, 2))
 
 
 def test_a_side_with_no_skin_is_refused():

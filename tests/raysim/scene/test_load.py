@@ -101,6 +101,7 @@ def test_a_file_reads_alike_however_it_was_saved(write, text, encoding):
         ("= 64", "= 64\ntones = 32", "Give each key and table once."),
         ("[1.0, 2.0, 3.0]", "[1.0, 2.0]", "position_m: must be three numbers"),
         ('"target"', "“target”", "Use plain quotes"),
+        ("tones =", "tones\u00a0=", "no-break"),
         ("[[object]]", "[object]", "Write [[object]], in double brackets."),
         ("[receiver]", "[[receiver]]", "Write [receiver], in single brackets."),
         ("format = 1", "format = 2", "Upgrade raysim."),
@@ -120,6 +121,12 @@ def test_an_error_names_the_file_the_key_and_the_remedy(write, right, wrong, mes
         load_scene(path)
     assert str(error.value).startswith(f"{path}: ")
     assert message in str(error.value)
+
+
+def test_a_file_name_may_start_at_home(write, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "data"))
+    assert len(load_scene(write(SCENE.replace("data/", "~/"))).tx_positions_m) == 2
 
 
 def test_a_misspelt_shipped_name_is_corrected():
