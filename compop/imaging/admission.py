@@ -10,7 +10,7 @@ from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Waves
 
 LEAST_SURPRISE = 4.5  # of a wave that is kept on trial while its delay is still cluttered
-_FALSE_SHARE = 0.3  # of the waves taken on trial
+_FALSE_SHARE = 0.5  # of the waves taken on trial
 _CROWDED_FALSE_SHARE = 30.0
 _CROWDED = 0.1
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
@@ -19,12 +19,14 @@ _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
 _NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
 
-def least_gain(antennas: int) -> float:
+def least_gain(antennas: int, bold: bool = False) -> float:
     """The least ratio of a peak to its delay's level that `admitted` could accept."""
-    return float(-0.85 * antennas * np.expm1(-(LEAST_SURPRISE + 1) / (antennas - 1)))
+    return float(
+        -0.85 * antennas * np.expm1(-(LEAST_SURPRISE + (1 if bold else 4.5)) / (antennas - 1))
+    )
 
 
-def admitted(fit: Fit, peaks: Peaks, least_energy: float) -> Waves:
+def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) -> Waves:
     """The peaks worth fitting, with their amplitudes.
 
     In clutter, few peaks are certain. A share of false ones is let in (Benjamini and Hochberg),
@@ -53,8 +55,18 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float) -> Waves:
     ranks = np.arange(1, len(ranked) + 1)
     shares = np.minimum.accumulate((false / ranks)[::-1])[::-1]
     waves = waves.but(amplitudes=amplitudes)[ranked]
-    crowded = levels[order][ranked] > _CROWDED * sweep.match(sweep.compressed, waves).levels
-    return waves[shares < np.where(crowded, _CROWDED_FALSE_SHARE, _FALSE_SHARE)]
+    limits = (
+        np.where(crowded(fit, waves), _CROWDED_FALSE_SHARE, _FALSE_SHARE) if bold else _FALSE_SHARE
+    )
+    return waves[shares < limits]
+
+
+def crowded(fit: Fit, waves: Waves) -> Bools:
+    """(N,) where many waves have been found, and yet much of the signal at that delay is left."""
+    sweep = fit.sweep
+    clutter = fit.background.clutter(waves, sweep.match(fit.compressed, waves).levels)
+    left = clutter > _CROWDED * sweep.match(sweep.compressed, waves).levels
+    return left & (fit.background.load(waves) > 0.01)
 
 
 def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:

@@ -20,7 +20,9 @@ _MOST_HOPS = 6
 
 def grating_lobes(aperture: Aperture, centre_hz: float) -> Floats:
     """(L, 3) the shifts of direction, nearest first, at which the array's pattern peaks again."""
-    sweep = Sweep(aperture, centre_hz * np.array([1, 1 + 1e-6]), np.ones((len(aperture), 2), complex))
+    sweep = Sweep(
+        aperture, centre_hz * np.array([1, 1 + 1e-6]), np.ones((len(aperture), 2), complex)
+    )
     centres = sweep.tiles.centres
     tiles = np.argsort(np.linalg.norm(centres[:, :2], axis=1) + 9 * (centres[:, 2] < 0))[:_TILES]
     flat = Waves.plain(aperture, np.eye(3)[2:], np.array([FARTHEST_M]), np.zeros(1), tied=True)

@@ -155,7 +155,9 @@ def fit_patterns(
                 re, im = load_complex(data, owners[fit] * count + first)
                 at = _MODEL * 2 * count + 2 * first
                 if iteration == 0 and len(models):
-                    store_complex(models, fit * count + first, load(rows, at), load(rows, at + WIDTH))
+                    store_complex(
+                        models, fit * count + first, load(rows, at), load(rows, at + WIDTH)
+                    )
                 store_pair(rows, at, re - load(rows, at), im - load(rows, at + WIDTH))
             cost = _dot(rows, np.int64(_MODEL), np.int64(_MODEL))
             for each in free:

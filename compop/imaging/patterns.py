@@ -33,6 +33,7 @@ _MOST_VALUES = 600_000  # waves times antennas, at a time
 _MOST_SHADOWS = 3
 _LEAST_LIT = 0.08  # share of the antennas
 _STEEPEST_TAPER = 0.2  # RMS; beyond this it is a twin or an edge
+_SLIGHT_BEND_RAD = 0.06  # RMS astigmatism that a flat mirror's image may have
 _TWINS = -1  # in place of a `Shape`
 _SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED)  # their parameters trade with the direction
 # What each explanation must gain, in log-likelihood.
@@ -151,19 +152,22 @@ class _Beams:
         return parameters, results, models
 
 
-def suspects(fit: Fit) -> Bools:
-    """(N,) the waves that leave more unevenness than noise would, or than was last tolerated."""
+def suspects(fit: Fit, review: bool = False) -> Bools:
+    """(N,) the waves that leave more unevenness than noise would, or than was last tolerated.
+
+    A `review` adds all that have a shape, which may have been given in clutter that is now gone.
+    """
     terms = fit.sweep.aperture.smooth.shape[1]
     least = np.maximum(terms - 2 + _SUSPICION * np.sqrt(terms), 2 * fit.waves.tolerated)
-    return fit.unevenness > _levels(fit) * least
+    return (fit.unevenness > _levels(fit) * least) | (review & (fit.waves.shapes != Shape.PLAIN))
 
 
-def reshaped(fit: Fit, members: Bools, ranges_m: Floats) -> Fit:
+def reshaped(fit: Fit, members: Bools, ranges_m: Floats, review: bool = False) -> Fit:
     """Give each suspect its best explanation. `members` should be at `ranges_m`, by their clock."""
     if not len(fit.waves):
         return fit
     sloped = _sloped(fit)
-    rows = np.flatnonzero(suspects(fit))
+    rows = np.flatnonzero(suspects(fit, review))
     if not len(rows):
         return fit if sloped is fit.waves else Fit(fit.sweep, sloped)
     rows = rows[np.argsort(-fit.unevenness[rows])][: _MOST_VALUES // len(fit.sweep.aperture)]
@@ -190,7 +194,9 @@ def _sloped(fit: Fit) -> Waves:
     if not sure.any():
         return waves
     steepest_m = _STEEPEST_TAPER / spread
-    return waves.but(slopes_m=np.clip(waves.slopes_m + sure * tilts / spread, -steepest_m, steepest_m))
+    return waves.but(
+        slopes_m=np.clip(waves.slopes_m + sure * tilts / spread, -steepest_m, steepest_m)
+    )
 
 
 def _explain(beams: _Beams) -> _Explanations:
@@ -210,7 +216,9 @@ def _explain(beams: _Beams) -> _Explanations:
 
     curves = [DEFOCUS, ASTIGMATISM, ASTIGMATISM + 1]
     rival = beams.fitted(rows, plain, falls, curves, none + _PRICE_OF_CURVE, Shape.CURVED)
-    best = best.or_better(rows, rival)
+    bends = np.linalg.norm(rival.parameters[:, curves[1:]], axis=1)
+    shapes = np.where(bends < _SLIGHT_BEND_RAD, Shape.TAPERED, Shape.CURVED)
+    best = best.or_better(rows, replace(rival, shapes=shapes, doubts=rival.doubts + bends**2 / 8))
 
     edges, lit, prices = _shadowed(beams)
     cut = np.flatnonzero(prices)
@@ -293,7 +301,9 @@ def _applied(fit: Fit, waves: Waves, beams: _Beams, best: _Explanations) -> tupl
             amplitudes=(scales[:, 0] + 1j * scales[:, 1]) * beams.sizes * peaks,
             weights=weights,
             shapes=np.where(twinned, Shape.PLAIN, best.shapes),
-            doubts=np.where(np.isin(best.shapes, _SMOOTH), np.maximum(best.doubts - plain_doubts, 0), 0),
+            doubts=np.where(
+                np.isin(best.shapes, _SMOOTH), np.maximum(best.doubts - plain_doubts, 0), 0
+            ),
             tied=beams.clocked & (best.parameters[:, DEFOCUS] == beams.start[:, DEFOCUS]),
         )
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from compop.arrays import Floats
-from compop.imaging.admission import admitted, least_gain, on_trial, survivors
+from compop.imaging.admission import admitted, crowded, least_gain, on_trial, survivors
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
 from compop.imaging.fit import Fit, refine
@@ -33,6 +35,8 @@ class Pursuit:
         self._explorer = Explorer(sweep)
         self._explored = 0
         self._widest_scan = 1
+        self._most_firm, self._least_cost = 0, np.inf
+        self._bold = False
 
     @property
     def threshold(self) -> float:
@@ -43,7 +47,7 @@ class Pursuit:
         """Search about the seeds, then about what that finds, then wherever energy is left."""
         if len(seeds):
             self._advance(self._near(seeds, _SEED_MARGIN_M))
-        searches: list[Callable[[], Waves]] = [self._nearby, self._far_and_wide]
+        searches: list[Callable[[], Waves]] = [self._nearby, self._far_and_wide, self._in_the_crowd]
         stage = 0
         for _ in range(MOST_ROUNDS):
             stage = 0 if self._advance(searches[stage]()) else stage + 1
@@ -62,20 +66,37 @@ class Pursuit:
         if (moved := hopped(fit)) is not fit:
             fit = refine(moved, iterations=6, patience=0.2)
         kept = survivors(fit, on_trial(fit, self.threshold))
+        firm = np.sum(
+            kept & (fit.curvature.losses * self.sweep.tones > self.threshold * fit.levels)
+        )
         clocks = Clocks.of(fit)
-        self.fit = Fit(self.sweep, retied(fit, clocks)[kept])
-        self.fit = reshaped(self.fit, clocks.members[kept], clocks.ranges_m[kept])
-        gained = len(self.fit.waves) - len(before.waves)
-        return bool(gained > 0.005 * len(before.waves) or fit.cost < 0.9 * before.cost)
+        fit = Fit(self.sweep, retied(fit, clocks)[kept])
+        self.fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept])
+
+        noise = self.fit.background.noise * self.sweep.samples.size
+        gain = min(before.cost, self._least_cost) - self.fit.cost
+        progress = firm > 1.005 * self._most_firm or gain > max(
+            0.08 * (before.cost - noise), 0.01 * noise
+        )
+        self._most_firm = max(self._most_firm, int(firm))
+        self._least_cost = min(self._least_cost, self.fit.cost)
+        return bool(progress)
 
     def _nearby(self) -> Waves:
         waves = self.fit.waves
         return self._near(waves, _MARGIN_M) if len(waves) else waves
 
+    def _in_the_crowd(self) -> Waves:
+        """Where so many sources share a delay that none stands out, guess, and let the fit judge."""
+        if self._bold or not len(self.fit.waves) or not crowded(self.fit, self.fit.waves).any():
+            return self.fit.waves[:0]
+        self._bold = True
+        return self._nearby()
+
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         blocks = blocks_near(self.sweep, waves, margin_m)
         self._widest_scan = max(self._widest_scan, len(blocks))
-        return self._peaks(blocks)
+        return self._peaks(blocks, self._bold)
 
     def _far_and_wide(self) -> Waves:
         fit, sweep = self.fit, self.sweep
@@ -95,12 +116,14 @@ class Pursuit:
                     break
         return new
 
-    def _peaks(self, blocks: Blocks) -> Waves:
+    def _peaks(self, blocks: Blocks, bold: bool = False) -> Waves:
         fit, sweep = self.fit, self.sweep
         least_energy = self.threshold * fit.background.noise
         profiles = scan_profiles(sweep, fit.residual)
-        peaks = scan(sweep, profiles, blocks, least_energy, least_gain(len(sweep.aperture)), 3000)
-        return admitted(fit, peaks, least_energy)
+        peaks = scan(
+            sweep, profiles, blocks, least_energy, least_gain(len(sweep.aperture), bold), 3000
+        )
+        return admitted(fit, peaks, least_energy, bold)
 
 
 def certain(fit: Fit, threshold: float) -> Floats:
@@ -115,10 +138,10 @@ def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = 
             break
         fit = refine(hopped(fit), iterations=8, patience=0.01)
         kept = survivors(fit, needed(fit))
-        if turn == 5 or (kept.all() and (turn >= 2 or not suspects(fit).any())):
+        if turn == 5 or (kept.all() and (turn >= 2 or not suspects(fit, turn == 0).any())):
             break
         clocks = Clocks.of(fit, known_m)
         fit = Fit(fit.sweep, retied(fit, clocks)[kept])
         if turn < 2:
-            fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept])
+            fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept], turn == 0)
     return fit

@@ -73,12 +73,24 @@ def cylinder(radius_m, share=0.5, wavelength_m=0.00512):
     def pattern(rx, points):
         range_m = np.linalg.norm(points, axis=1)
         tight_m = share * range_m + 1 / (1 / ((1 - share) * range_m) + 2 / radius_m)
-        return np.exp(-1j * np.pi / wavelength_m * np.outer(rx[:, 2] ** 2, 1 / tight_m - 1 / range_m))
+        return np.exp(
+            -1j * np.pi / wavelength_m * np.outer(rx[:, 2] ** 2, 1 / tight_m - 1 / range_m)
+        )
 
     return pattern
 
 
-def record(rng, images, rx=None, *, snr_db=10.0, start_hz=57e9, step_hz=11.72e6, tones=256, facing=(0, 1, 0)):
+def record(
+    rng,
+    images,
+    rx=None,
+    *,
+    snr_db=10.0,
+    start_hz=57e9,
+    step_hz=11.72e6,
+    tones=256,
+    facing=(0, 1, 0),
+):
     """The capture. Every source has a phase of its own; `snr_db` None adds no noise."""
     rx = random_array(rng) if rx is None else rx
     comb_hz = start_hz + step_hz * np.arange(tones)
