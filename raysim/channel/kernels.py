@@ -5,6 +5,10 @@ import numpy as np
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
 
+# Known when compiling, so that the taps unroll and the divisions become shifts.
+TAPS = 8
+FRACTIONS = 1024  # the window is tabulated at this many offsets in a bin, and interpolated
+
 
 @kernel
 def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
@@ -33,28 +37,27 @@ def spread_paths(
     amplitudes: Complexes,  # (P, T)
     carrier_hz: float,
     step_hz: float,
-    window: Floats,  # (F + 1, W) the taps for F + 1 fractions of a bin
-    profiles: Complexes,  # (G, T, bins + W) zeroed; the last W bins wrap round to the first
+    window: Floats,  # (FRACTIONS + 1, TAPS)
+    profiles: Complexes,  # (G, T, bins + TAPS) zeroed; the last TAPS bins wrap round to the first
 ) -> None:
     """Add each path's window, at its delay modulo 1/step_hz, to its group's delay profile."""
-    fractions, width = window.shape[0] - 1, window.shape[1]
-    bins = profiles.shape[2] - width
+    bins = profiles.shape[2] - TAPS
     for group in range(len(starts) - 1):
         for index in range(starts[group], starts[group + 1]):
             path = order[index]
             turns = delay_s[path] * step_hz
-            position = (turns - np.floor(turns)) * bins * fractions
+            position = (turns - np.floor(turns)) * bins * FRACTIONS
             cell = int(position)
             blend = position - cell
-            first, row = cell // fractions, cell % fractions
+            first, row = cell // FRACTIONS, cell % FRACTIONS
+            below, above = window[row], window[row + 1]
             carrier = _phasor(-carrier_hz * delay_s[path])
             for term in range(amplitudes.shape[1]):
                 value = amplitudes[path, term] * carrier
-                for tap in range(width):
-                    weight = window[row, tap] + blend * (window[row + 1, tap] - window[row, tap])
-                    profiles[group, term, first + tap] += complex(
-                        weight * value.real, weight * value.imag
-                    )
+                touched = profiles[group, term, first:]
+                for tap in range(TAPS):
+                    weight = below[tap] + blend * (above[tap] - below[tap])
+                    touched[tap] += complex(weight * value.real, weight * value.imag)
 
 
 @kernel

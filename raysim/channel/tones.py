@@ -2,7 +2,7 @@
 
 On an evenly spaced comb this is a non-uniform FFT: each path is spread onto a twice oversampled
 delay profile by a Kaiser-Bessel window, whose spectrum is divided out after the FFT. The error is
-about −150 dB. It is done here because a capture is hundreds of transforms too small to repay a
+under −120 dB. It is done here because a capture is hundreds of transforms too small to repay a
 library's set-up for each.
 """
 
@@ -13,11 +13,10 @@ from scipy import fft, special
 
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.channel import kernels
+from raysim.channel.kernels import FRACTIONS, TAPS
 from raysim.compiled import in_chunks
 
-_WIDTH = 10  # taps
-_SHAPE = 2.3 * _WIDTH  # the window's β, best for twofold oversampling
-_FRACTIONS = 4096  # the window is tabulated at this many offsets in a bin, and interpolated
+_SHAPE = 2.3 * TAPS  # the window's β, best for twofold oversampling
 _MIN_COMB = 16  # fewer tones are quicker summed one by one
 _BLOCK_BINS = 2**16  # profile bins that a thread holds at once
 _CHUNK_WORK = 32_000  # phasors: less is not worth a thread
@@ -85,9 +84,9 @@ def _sum_on_comb(
     def sum_groups(begin: int, end: int) -> None:
         for first in range(begin, end, block):
             last = min(first + block, end)
-            profiles = np.zeros((last - first, terms, bins + _WIDTH), dtype=np.complex128)
+            profiles = np.zeros((last - first, terms, bins + TAPS), dtype=np.complex128)
             kernels.spread_paths(starts[first : last + 1], *shared, profiles)
-            profiles[..., :_WIDTH] += profiles[..., bins:]
+            profiles[..., :TAPS] += profiles[..., bins:]
             spectra = fft.fft(profiles[..., :bins])[..., harmonics]
             sums[first:last] = (spectra * weights).sum(axis=1)
 
@@ -99,10 +98,10 @@ def _sum_on_comb(
 @cache
 def _window_taps() -> Floats:
     """(F + 1, W) for a path a fraction of a bin past the first tap, centred W/2 − 1 bins later."""
-    offsets = np.arange(_WIDTH) - (_WIDTH / 2 - 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
-    return np.asarray(special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / _WIDTH) ** 2)))
+    offsets = np.arange(TAPS) - (TAPS / 2 - 1) - np.linspace(0, 1, FRACTIONS + 1)[:, None]
+    return np.asarray(special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / TAPS) ** 2)))
 
 
 def _window_spectrum(cycles_per_bin: Floats) -> Complexes:
-    root = np.sqrt(_SHAPE**2 - (np.pi * _WIDTH * cycles_per_bin) ** 2)
-    return _WIDTH * np.sinh(root) / root * np.exp(-2j * np.pi * cycles_per_bin * (_WIDTH / 2 - 1))
+    root = np.sqrt(_SHAPE**2 - (np.pi * TAPS * cycles_per_bin) ** 2)
+    return TAPS * np.sinh(root) / root * np.exp(-2j * np.pi * cycles_per_bin * (TAPS / 2 - 1))

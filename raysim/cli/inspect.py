@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from compop.terminal import print_rows, warn, working
-from raysim.cli.options import SetOption, open_scene
+from raysim.cli.options import (
+    ForwardOption,
+    LengthOption,
+    SetOption,
+    UnitsOption,
+    UpOption,
+    open_scene,
+)
 from raysim.errors import InputError, InputWarning
 
 Report = dict[str, Any]
@@ -26,17 +33,10 @@ def inspect(
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    units: Annotated[
-        str | None, typer.Option(help="The mesh file's unit: m, cm, mm, um, km, in or ft.")
-    ] = None,
-    up: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="The mesh file's axis that points up.")
-    ] = None,
-    forward: Annotated[
-        str | None,
-        typer.Option(metavar="AXIS", help="The mesh file's axis that the vehicle faces, as -y."),
-    ] = None,
-    length_m: Annotated[float | None, typer.Option(help="Scale the mesh to this length.")] = None,
+    units: UnitsOption = None,
+    up: UpOption = None,
+    forward: ForwardOption = None,
+    length_m: LengthOption = None,
     settings: SetOption = None,
 ) -> None:
     """Tell the size, parts and materials of a mesh or a scene, and what is wrong with it."""

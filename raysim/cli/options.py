@@ -26,6 +26,17 @@ SetOption = Annotated[
         help="Change a key of the scene, such as radio.snr_db=20. May be repeated.",
     ),
 ]
+UnitsOption = Annotated[
+    str | None, typer.Option(help="The mesh file's unit: m, cm, mm, um, km, in or ft.")
+]
+UpOption = Annotated[
+    str | None, typer.Option(metavar="AXIS", help="The mesh file's axis that points up.")
+]
+ForwardOption = Annotated[
+    str | None,
+    typer.Option(metavar="AXIS", help="The mesh file's axis that the vehicle faces, as -y."),
+]
+LengthOption = Annotated[float | None, typer.Option(help="Scale the mesh to this length.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seeds the noise and the radios' errors.")]
 AgainstOption = Annotated[
     Literal["detectable", "all"], typer.Option(help="Which true antennas must be found.")

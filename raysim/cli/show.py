@@ -6,7 +6,14 @@ from typing import Annotated, Any, Literal
 import typer
 
 from compop.terminal import print_rows, working
-from raysim.cli.options import SetOption, open_scene
+from raysim.cli.options import (
+    ForwardOption,
+    LengthOption,
+    SetOption,
+    UnitsOption,
+    UpOption,
+    open_scene,
+)
 from raysim.errors import InputError
 
 
@@ -31,10 +38,10 @@ def show(
     duration_s: Annotated[float, typer.Option(help="How much motion a GIF covers.")] = 2.0,
     frames: Annotated[int, typer.Option(help="How many frames a GIF has.")] = 24,
     settings: SetOption = None,
-    units: Annotated[str | None, typer.Option(help="A mesh's units, such as mm.")] = None,
-    up: Annotated[str | None, typer.Option(help="A mesh's upward axis, such as y.")] = None,
-    forward: Annotated[str | None, typer.Option(help="A mesh's forward axis, such as -z.")] = None,
-    length_m: Annotated[float | None, typer.Option(help="Scale a mesh to this length.")] = None,
+    units: UnitsOption = None,
+    up: UpOption = None,
+    forward: ForwardOption = None,
+    length_m: LengthOption = None,
 ) -> None:
     """Look at a scene, a mesh or a result in 3D."""
     with working("Loading") as progress:

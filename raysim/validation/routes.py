@@ -1,14 +1,15 @@
 """Sort traced paths into routes: the mirrors and virtual sources that a capture really holds."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from compop.estimate import Mirror
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.tracing.paths import Paths
+from raysim.validation import route_kernels
 from raysim.validation.truth import CURVED, TrueRoute
 
 # Facets are one mirror if they agree this well: a window flush with its door, say.
@@ -16,70 +17,77 @@ SAME_PLANE_RAD = 1e-5
 SAME_PLANE_M = 1e-4
 
 
-@dataclass
-class _Sources:
-    """One route's share of the paths, for every transmit antenna."""
+class _Sources(NamedTuple):
+    """S virtual sources, as one block of receive antennas hears them."""
 
-    energy: Floats  # (N,) Σ |gain|² over the receive antennas
-    images_m: Floats  # (N, 3)
-    pairs: list[tuple[Ints, Ints]] = field(default_factory=list)  # tx and rx of each path
+    tx: Ints  # (S,) sorted
+    energy: Floats  # (S,) Σ |gain|² over the block
+    images_m: Floats  # (S, 3)
+    heard: Bools  # (S, antennas in the block)
+    first_rx: int
 
 
 class RouteTally:
     """Gathers routes from the blocks of receive antennas in which a scene is traced."""
 
-    def __init__(self, tx_count: int, rx_count: int) -> None:
+    def __init__(self, rx_count: int) -> None:
         self.mirrors: list[Mirror] = []
         self.mirror_objects: list[str] = []
         self._rx_count = rx_count
         self._mirror_of_facet: dict[int, int] = {}
         self._planes = np.empty((0, 4))
         # A route's key lists its mirrors, with −1 − the object's index for a curved reflection.
-        self._routes: dict[tuple[int, ...], _Sources] = defaultdict(
-            lambda: _Sources(np.zeros(tx_count), np.zeros((tx_count, 3)))
-        )
+        self._routes: dict[tuple[int, ...], list[_Sources]] = defaultdict(list)
 
     def add(self, paths: Paths, first_rx: int) -> None:
         """Count a block whose receive antennas begin at row `first_rx` of the whole array."""
-        surfaces, starts = self._surfaces_hit(paths), paths.hit_starts
-        power = paths.gain.real**2 + paths.gain.imag**2
-        for rows in rows_by_route(paths.bounces, starts, surfaces):
-            sources = self._routes[tuple(surfaces[starts[rows[0]] : starts[rows[0] + 1]].tolist())]
-            tx = paths.tx[rows]
-            antennas, firsts = np.unique(tx, return_index=True)
-            new = sources.energy[antennas] == 0
-            sources.images_m[antennas[new]] = apparent_sources_m(paths, rows[firsts[new]])
-            sources.energy += np.bincount(tx, power[rows], len(sources.energy))
-            sources.pairs.append((tx, paths.rx[rows] + first_rx))
+        starts = paths.hit_starts
+        facets = np.where(paths.hit_facets >= 0, paths.hit_facets, -1 - paths.hit_objects)
+        rows, energy, heard = _gather(paths, starts, facets.astype(np.int64))
+        images_m, bounces = apparent_sources_m(paths, rows), paths.bounces[rows]
+        own_starts = np.concatenate([[0], np.cumsum(bounces)])
+        hits = np.repeat(starts[rows] - own_starts[:-1], bounces) + np.arange(own_starts[-1])
+        surfaces = self._surfaces_hit(paths, hits, facets[hits])
+        for own in rows_by_route(bounces, own_starts, surfaces):
+            key = tuple(surfaces[own_starts[own[0]] : own_starts[own[0] + 1]].tolist())
+            found = _Sources(paths.tx[rows[own]], energy[own], images_m[own], heard[own], first_rx)
+            self._routes[key].append(found)
 
     def routes(self, antennas: slice, snr_per_energy: Floats) -> tuple[TrueRoute, ...]:
         """The routes of one vehicle's rows, strongest first. `snr_per_energy` (N,) may be inf."""
         found = []
-        for key, sources in sorted(
-            self._routes.items(), key=lambda r: -r[1].energy[antennas].sum()
-        ):
-            own = np.flatnonzero(sources.energy[antennas])
-            if len(own) == 0:
-                break
-            rows = own + antennas.start
-            tx, rx = map(np.concatenate, zip(*sources.pairs, strict=True))
-            mine = np.isin(tx, rows)
+        for key, blocks in self._routes.items():
+            tx = np.concatenate([each.tx for each in blocks])
+            rows, firsts, row_of_source = np.unique(tx, return_index=True, return_inverse=True)
+            energy = np.bincount(row_of_source, np.concatenate([each.energy for each in blocks]))
+            own = (antennas.start <= rows) & (rows < antennas.stop) & (energy > 0)
+            if not own.any():
+                continue
             heard = np.zeros((len(rows), self._rx_count), dtype=bool)
-            heard[np.searchsorted(rows, tx[mine]), rx[mine]] = True
-            snr_db = 10 * np.log10(sources.energy[rows] * snr_per_energy[rows])
-            mirrors = tuple(max(surface, CURVED) for surface in key)
-            found.append(TrueRoute(mirrors, own, sources.images_m[rows], snr_db, heard))
-        return tuple(found)
+            for each in blocks:
+                # An antenna has several sources on a route whose mirror is several facets.
+                own_rows, starts = np.unique(np.searchsorted(rows, each.tx), return_index=True)
+                columns = slice(each.first_rx, each.first_rx + each.heard.shape[1])
+                heard[own_rows, columns] = np.logical_or.reduceat(each.heard, starts)
+            route = TrueRoute(
+                tuple(max(surface, CURVED) for surface in key),
+                rows[own] - antennas.start,
+                np.concatenate([each.images_m for each in blocks])[firsts[own]],
+                10 * np.log10(energy[own] * snr_per_energy[rows[own]]),
+                heard[own],
+            )
+            found.append((energy[own].sum(), route))
+        return tuple(route for _, route in sorted(found, key=lambda each: -each[0]))
 
-    def _surfaces_hit(self, paths: Paths) -> Ints:
-        facets, firsts, facet_of_hit = np.unique(
-            paths.hit_facets, return_index=True, return_inverse=True
-        )
-        for facet, hit in zip(facets.tolist(), firsts, strict=True):
+    def _surfaces_hit(self, paths: Paths, hits: Ints, facets: Ints) -> Ints:
+        """Put each flat facet's mirror in its place."""
+        distinct, firsts, facet_of_hit = np.unique(facets, return_index=True, return_inverse=True)
+        for facet, hit in zip(distinct.tolist(), hits[firsts], strict=True):
             if facet >= 0 and facet not in self._mirror_of_facet:
                 self._mirror_of_facet[facet] = self._mirror_at(paths, hit)
-        mirrors = np.array([self._mirror_of_facet.get(f, CURVED) for f in facets.tolist()], int)
-        return np.where(paths.hit_facets >= 0, mirrors[facet_of_hit], -1 - paths.hit_objects)
+        return np.array([self._mirror_of_facet.get(f, f) for f in distinct.tolist()], int)[
+            facet_of_hit
+        ]
 
     def _mirror_at(self, paths: Paths, hit: int) -> int:
         normal, point_m = paths.hit_normals[hit], paths.hit_points_m[hit]
@@ -92,6 +100,16 @@ class RouteTally:
         self.mirror_objects.append(paths.object_names[paths.hit_objects[hit]])
         self._planes = np.vstack([self._planes, [*normal, normal @ point_m]])
         return len(self.mirrors) - 1
+
+
+def _gather(paths: Paths, starts: Ints, facets: Ints) -> tuple[Ints, Floats, Bools]:
+    """For each source: its first path, its energy, and the receive antennas that it reaches."""
+    slots = np.zeros(2 ** (2 * len(paths)).bit_length(), dtype=np.int64)
+    sources, first_rows = np.empty((2, len(paths)), dtype=np.int64)
+    count = route_kernels.number_sources(paths.tx, starts, facets, slots, sources, first_rows)
+    energy, heard = np.zeros(count), np.zeros((count, len(paths.rx_positions_m)), dtype=bool)
+    route_kernels.add_to_sources(sources, paths.rx, paths.gain, energy, heard)
+    return first_rows[:count], energy, heard
 
 
 def apparent_sources_m(paths: Paths, rows: Ints) -> Floats:

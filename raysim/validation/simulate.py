@@ -66,7 +66,7 @@ def _frame(
     radio, radios = scene.radio, hardware.draw_hardware(scene, seed)
     slots = max(len(signature_rows(each)) for each in scene.transmitters)
     signature_hz = signature_frequencies_hz(radio.start_hz, radio.step_hz, slots)
-    tally = RouteTally(len(scene.tx_positions_m), len(scene.rx_positions_m))
+    tally = RouteTally(len(scene.rx_positions_m))
     # The signature tones ride in the last columns, since the receiver treats all tones alike.
     heard = np.empty((len(scene.rx_positions_m), radio.tones + 2 * slots), dtype=np.complex128)
     first, complete = 0, True

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -196,3 +197,21 @@ def test_frames_share_their_radios_and_not_their_noise():
     first, second = (each.capture.samples for each in raysim.simulate_frames(noisy, [0, 0.1]))
     assert np.array_equal(first, raysim.simulate(noisy).capture.samples)
     assert not np.isclose(first, second, atol=0).any()
+
+
+def test_truth_gathers_every_path_into_its_route():
+    half_screen = SCREEN | {"size_m": [2, 1]}
+    changes = {"propagation.max_bounces": 3, "radio.snr_db": 0}
+    scene = small_scene(WALL, ROAD, half_screen, rx_m=MANY_RX_M[:40], changes=changes)
+    paths, (_, truth) = raysim.trace(scene), raysim.simulate(scene)
+    expected, starts = defaultdict(lambda: np.zeros(40)), paths.hit_starts
+    for row in range(len(paths)):
+        objects = paths.hit_objects[starts[row] : starts[row + 1]]
+        key = paths.tx[row], *(paths.object_names[each] for each in objects)
+        expected[key][paths.rx[row]] = abs(paths.gain[row]) ** 2
+    for route in truth.vehicles[0].routes:
+        for antenna, snr_db, heard in zip(route.antennas, route.snr_db, route.heard, strict=True):
+            gains = expected.pop((antenna, *(truth.mirror_objects[each] for each in route.mirrors)))
+            assert np.array_equal(heard, gains > 0)
+            assert 10 ** (snr_db / 10) == pytest.approx(32 * gains.sum() / truth.noise_power)
+    assert not expected
