@@ -56,8 +56,11 @@ def as_mesh(value: Any) -> Mesh:
         vertices_m = as_points(value.vertices_m)
     except ValueError as error:
         raise ValueError(f"vertices_m {error}") from None
+    names = value.part_names
+    if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
+        raise ValueError(f"part_names must be a list of names, not {shown(names)}.")
     faces = _rows_of(value.faces, len(vertices_m), "faces", "vertices_m")
-    parts = _rows_of(value.face_parts, len(value.part_names), "face_parts", "part_names")
+    parts = _rows_of(value.face_parts, len(names), "face_parts", "part_names")
     if faces.ndim != 2 or faces.shape[1] != 3:
         raise ValueError(f"faces has shape {faces.shape}, and needs (F, 3). Give triangles.")
     if parts.shape != (len(faces),):
@@ -67,7 +70,7 @@ def as_mesh(value: Any) -> Mesh:
         normals = as_numbers(normals, "a normal for each corner")
         if normals.shape != (len(faces), 3, 3):
             raise ValueError(f"corner_normals has shape {normals.shape}, and needs (F, 3, 3).")
-    return Mesh(vertices_m, faces, parts, tuple(value.part_names), normals)
+    return Mesh(vertices_m, faces, parts, tuple(names), normals)
 
 
 def _is_passive(medium: Medium) -> bool:

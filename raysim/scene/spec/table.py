@@ -29,7 +29,15 @@ _OTHER_WORDS = {
     "rx": "receiver",
 }
 
-FileName = Annotated[Name, BeforeValidator(lambda v: fspath(v) if isinstance(v, PathLike) else v)]
+
+def _file_name(value: Any) -> Any:
+    name = fspath(value) if isinstance(value, PathLike) else value
+    if isinstance(name, str) and any(character < " " for character in name):
+        raise ValueError("holds a control character, as a backslash makes in Python. Use slashes.")
+    return name
+
+
+FileName = Annotated[Name, BeforeValidator(_file_name)]
 
 
 def known_keys(table: Any, keys: Collection[str]) -> dict[str, Any]:

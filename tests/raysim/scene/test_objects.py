@@ -52,6 +52,7 @@ def test_angles_follow_iso_8855(angles, nose_left_roof):
         ({"shape": "sedan", "units": "cm"}, "units does not apply"),
         ({"shape": "sedna"}, 'Did you mean "sedan"'),
         ({"shape": "van", "mesh": "van.obj"}, "Keep one"),
+        ({"mesh": {"vertices_m": np.eye(3), "faces": [[0, 1, 2]], "part_names": 1}}, "of names"),
         ({}, "needs mesh"),
     ],
 )
