@@ -18,10 +18,20 @@ Result = TypeVar("Result")
 
 CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
 
-# Called from Python.
-kernel: Any = numba.njit(
-    cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
-)
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, on its first use.
+
+    numba keeps the code beside the source, or else in the user's cache folder. Where neither can
+    be written, each process compiles for itself.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
 # Called from kernels. From Python these run uncompiled.
 subroutine: Any = register_jitable(error_model="numpy", _nrt=False)
 inlined: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)

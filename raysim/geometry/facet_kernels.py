@@ -60,6 +60,7 @@ def measure_triangles(
 def grow_facets(
     triangles_m: Floats,  # (T, 3, 3) in the order of the BVH
     flatness_m: Floats,  # (T,) how far from a facet's plane each triangle may lie
+    ranks: Ints,  # (T,) the order in which a triangle's neighbours join
     links: Ints,
     boxes: Floats,
     seeds: Ints,  # (T,) the triangles, large ones first
@@ -84,7 +85,7 @@ def grow_facets(
         area_vector = moment = normal = ZERO
         total_area = 0.0
         while visited < joined:
-            member = members[visited]
+            member = np.int64(members[visited])
             visited += 1
             a, b = at(triangles_m, member, 0), at(triangles_m, member, 1)
             c = at(triangles_m, member, 2)
@@ -97,7 +98,7 @@ def grow_facets(
 
             low, high = triangle_box(triangles_m, member)
             low, high = sub(low, PADDING), add(high, PADDING)
-            leaf = -1
+            leaf, first_new = np.int64(-1), joined
             while True:
                 leaf = next_leaf_in_box(links, boxes, leaf + 1, low, high)
                 if leaf == len(links):
@@ -108,9 +109,16 @@ def grow_facets(
                     if _distance(triangles_m, other, centroid, normal) > flatness_m[other]:
                         continue
                     other_low, other_high = triangle_box(triangles_m, other)
-                    if boxes_meet(low, high, other_low, other_high):
-                        facet_of[other], members[joined] = facets, other
-                        joined += 1
+                    if not boxes_meet(low, high, other_low, other_high):
+                        continue
+                    if _are_apart(triangles_m, member, other, normal):
+                        continue
+                    place = joined
+                    while place > first_new and ranks[members[place - 1]] > ranks[other]:
+                        members[place] = members[place - 1]
+                        place -= 1
+                    facet_of[other], members[place] = facets, other
+                    joined += 1
         put(planes, 2 * facets, centroid)
         put(planes, 2 * facets + 1, normal)
         facets += 1
@@ -128,6 +136,23 @@ def _distance(triangles_m: Floats, triangle: int, point: Vector, normal: Vector)
 
 
 @subroutine
+def _are_apart(triangles_m: Floats, one: int, other: int, normal: Vector) -> bool:
+    """Whether an edge of either of two coplanar triangles has the other well outside it."""
+    for _ in range(2):
+        for corner in range(3):
+            start, apex = at(triangles_m, one, corner), at(triangles_m, one, corner - 2)
+            inward = unit(cross(normal, sub(at(triangles_m, one, corner - 1), start)))
+            inward = scaled(inward, math.copysign(1.0, dot(inward, sub(apex, start))))
+            deepest = -np.inf
+            for i in range(3):
+                deepest = max(deepest, dot(inward, sub(at(triangles_m, other, i), start)))
+            if deepest < -PADDING_M:
+                return True
+        one, other = other, one
+    return False
+
+
+@subroutine
 def extent(
     triangles_m: Floats, members: Ints, start: int, stop: int, point: Vector, axis: Vector
 ) -> tuple[float, float]:
@@ -135,7 +160,7 @@ def extent(
     least, greatest = np.inf, -np.inf
     for i in range(start, stop):
         for corner in range(3):
-            coordinate = dot(sub(at(triangles_m, members[i], corner), point), axis)
+            coordinate = dot(sub(at(triangles_m, np.int64(members[i]), corner), point), axis)
             least, greatest = min(least, coordinate), max(greatest, coordinate)
     return least, greatest
 
@@ -154,7 +179,7 @@ def frame_facets(
     for facet in range(len(planes)):
         start, stop = starts[facet], starts[facet + 1]
         centroid, normal = at(planes, facet, 0), at(planes, facet, 1)
-        seed = members[start]
+        seed = np.int64(members[start])
         smallest = np.inf
         for corner in range(3):
             edge = sub(at(triangles_m, seed, corner), at(triangles_m, seed, corner - 1))

@@ -21,16 +21,35 @@ class Facets(NamedTuple):
     facet_of: Ints  # (T,)
 
 
-def merge_coplanar(triangles_m: Floats, areas_m2: Floats, flatness_m: Floats, bvh: Tree) -> Facets:
-    """Facets of the (T, 3, 3) triangles, each of which may stray from its plane by `flatness_m`."""
+def merge_coplanar(
+    triangles_m: Floats, areas_m2: Floats, flatness_m: Floats, ranks: Ints, bvh: Tree
+) -> Facets:
+    """Facets of the (T, 3, 3) triangles, each of which may stray from its plane by `flatness_m`.
+
+    Triangles are taken by their distinct `ranks`, never by their place in the BVH, so that turning
+    a scene does not change how a gentle curve falls into facets.
+    """
     count = len(triangles_m)
-    # Large triangles have the surest planes. Ranking by octave keeps neighbours together in memory.
-    seeds = np.argsort(-np.frexp(areas_m2)[1].astype(np.int16), kind="stable")
+    # Large triangles have the surest planes. The odd factor keeps round areas off an octave's edge.
+    by_rank = np.full(ranks.max(initial=-1) + 1, -1)
+    by_rank[ranks] = np.arange(count)
+    by_rank = by_rank[by_rank >= 0]
+    octaves = np.frexp(1.2345 * areas_m2)[1].astype(np.int16)
+    seeds = by_rank[np.argsort(-octaves[by_rank], kind="stable")]
     facet_of = np.full(count, -1, dtype=np.int32)
     members, starts = np.empty(count, dtype=np.int32), np.empty(count + 1, dtype=np.int32)
     plane_rows = np.empty((2 * count, 3))
     found = grow_facets(
-        triangles_m, flatness_m, bvh.links, bvh.boxes, seeds, facet_of, members, starts, plane_rows
+        triangles_m,
+        flatness_m,
+        ranks,
+        bvh.links,
+        bvh.boxes,
+        seeds,
+        facet_of,
+        members,
+        starts,
+        plane_rows,
     )
     starts, planes = starts[: found + 1], plane_rows.reshape(-1, 2, 3)
     frames, half_sizes_m, warps_m = np.empty((found, 4, 3)), np.empty((found, 2)), np.empty(found)

@@ -1,9 +1,11 @@
 """Meshes made ready for ray queries."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -57,7 +59,9 @@ class Surfaces:
     @cached_property
     def facets(self) -> Facets:
         """The triangles merged into flat pieces."""
-        return merge_coplanar(self.triangles_m, self.areas_m2, self.flatness_m, self.bvh)
+        return merge_coplanar(
+            self.triangles_m, self.areas_m2, self.flatness_m, self.source_faces, self.bvh
+        )
 
     def first_hits(self, starts_m: Floats, ends_m: Floats) -> Hits:
         """Follow segments between world points, (S, 3) or (3,). A surface at an end is no hit."""
@@ -85,8 +89,28 @@ class Surfaces:
         return triangles, shares
 
 
+# The last surfaces built, for as long as the first of their meshes lives.
+_built: WeakKeyDictionary[Mesh, tuple[bytes, Surfaces]] = WeakKeyDictionary()
+
+
 def build_surfaces(meshes: Sequence[Mesh]) -> Surfaces:
-    """Gather meshes, given in world coordinates, under one BVH."""
+    """Gather meshes, given in world coordinates, under one BVH. Unchanged meshes reuse theirs."""
+    if not meshes:
+        return _build(meshes)
+    digest = hashlib.sha256()
+    for mesh in meshes:
+        for array in (mesh.vertices_m, mesh.faces):
+            digest.update(f"{array.dtype}{array.shape}".encode())
+            digest.update(np.ascontiguousarray(array).ravel().data)
+    known = _built.get(meshes[0])
+    if known is None or known[0] != digest.digest():
+        known = digest.digest(), _build(meshes)
+        _built.clear()
+        _built[meshes[0]] = known
+    return known[1]
+
+
+def _build(meshes: Sequence[Mesh]) -> Surfaces:
     face_counts = [len(mesh.faces) for mesh in meshes]
     face_starts = np.concatenate([[0], np.cumsum(face_counts, dtype=np.int64)])
     triangles_m = np.empty((face_starts[-1], 3, 3))

@@ -7,6 +7,7 @@ from raysim.compiled import inlined
 
 Vector = tuple[float, float, float]
 ZERO: Vector = (0.0, 0.0, 0.0)
+FAR: Vector = (math.inf, math.inf, math.inf)
 
 
 @inlined
@@ -25,12 +26,6 @@ def at(array: Floats, i: int, j: int) -> Vector:
 def put(array: Floats, i: int, a: Vector) -> None:
     """array[i, :3] = a"""
     array[i, 0], array[i, 1], array[i, 2] = a
-
-
-@inlined
-def put_at(array: Floats, i: int, j: int, a: Vector) -> None:
-    """array[i, j, :3] = a"""
-    array[i, j, 0], array[i, j, 1], array[i, j, 2] = a
 
 
 @inlined

@@ -1,134 +1,215 @@
-"""Find what beams can reach, down a hierarchy of positions and directions."""
+"""Find the faces that beams can reach.
+
+Each kernel takes prefixes, which are rows of candidates that have no receive group yet, and
+writes each again with what may come next. It returns the prefixes done, which is fewer than all
+when the output might overflow, the rows written, and the nodes of the tree visited.
+"""
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel
+from raysim.geometry.tolerances import PADDING_M
 from raysim.geometry.tree_kernels import SKIP, START, box_corner, boxes_meet, centre_and_half_sizes
-from raysim.geometry.vectors import Vector, add, at, dot, put, reach, row, sub
+from raysim.geometry.vectors import ZERO, Vector, add, at, dot, lower, put, scaled, sub, upper
 from raysim.tracing.beams import (
     FACES,
     RX_GROUP,
-    TILT,
     TX_GROUP,
+    Box,
     beam_meets,
+    beam_meets_upright,
+    box_range,
     cast_beam,
+    count_bounces,
     direction_range,
+    face_normal,
+    group_box,
     image_box,
     mirror_box,
     reflect_beam,
     upright_box,
     upright_half_sizes,
 )
+from raysim.tracing.mirrors import Mirrors
+from raysim.tracing.umbrae import MOST_UMBRAE, Screens, cast_umbra, is_shaded
 
+# Every umbra slows each later test, so the n-th must span n times this solid angle.
+WORTHWHILE_SR = 1e-5
 ANY_DIRECTION = (-1.0, -1.0, -1.0), (1.0, 1.0, 1.0)
 
 
+@inlined
+def _copy_row(rows: Ints, source: int, copies: Ints, target: int) -> None:
+    for column in range(rows.shape[1]):
+        copies[target, column] = rows[source, column]
+
+
+@inlined
+def _distance_squared(boxes: Floats, node: int, point: Vector) -> float:
+    offset = sub(point, upper(box_corner(boxes, node, 0), lower(point, box_corner(boxes, node, 3))))
+    return dot(offset, offset)
+
+
+@inlined
+def _is_lit_from(source: Box, last_mirror: Box, centre: Vector, normal: Vector) -> bool:
+    highest = min(box_range(source, centre, normal)[1], box_range(last_mirror, centre, normal)[1])
+    return highest > -PADDING_M
+
+
 @kernel
-def bound_targets(
-    targets: Ints,  # (n, 2) a mirror, and the group that it must reflect into; either may be −1
+def light_faces(
+    prefixes: Ints,  # (n, W)
+    extended: Ints,  # (capacity, W) out
+    planes: Floats,  # scratch
+    source_boxes: Floats,  # (G, 2, 3)
+    mirrors: Mirrors,
+    reaches_m: Floats,
+    order: Ints,  # the tree of all mirrors, one in each leaf
+    links: Ints,
+    boxes: Floats,
+    screens: Screens,
+    umbrae: Floats,  # scratch
+    pending: Ints,  # (MAX_DEPTH + 2,) scratch
+) -> tuple[int, int, int]:
+    """Add each face that a beam may light. Near mirrors come first, to shade those behind."""
+    frames = mirrors.frames
+    written = visits = 0
+    for prefix in range(len(prefixes)):
+        if written + 2 * len(order) > len(extended):
+            return prefix, written, visits
+        source = group_box(source_boxes, np.int64(prefixes[prefix, TX_GROUP]))
+        source, count = cast_beam(source, prefixes, prefix, np.bool_(0), frames, reaches_m, planes)
+        bounces = count_bounces(prefixes, prefix)
+        last, last_box, front = np.int64(-1), source, (ZERO, np.inf)
+        if bounces > 0:
+            face = np.int64(prefixes[prefix, FACES + bounces - 1])
+            last, last_box = face >> 1, mirror_box(frames, reaches_m, face >> 1)
+            backward = scaled(face_normal(frames, face), -1.0)
+            front = backward, dot(backward, last_box[0])
+        source_size = dot(upright_half_sizes(source), upright_half_sizes(source))
+        shades, waiting = np.int64(0), 1 if count >= 0 and len(links) else 0
+        pending[0] = 0
+        while waiting > 0:
+            waiting -= 1
+            visits += 1
+            node = pending[waiting]
+            centre, half_sizes = centre_and_half_sizes(
+                box_corner(boxes, node, 0), box_corner(boxes, node, 3)
+            )
+            if not beam_meets_upright(planes, count, centre, half_sizes):
+                continue
+            mirror, box = np.int64(-1), upright_box(centre, half_sizes)
+            if links[node, SKIP] == node + 1:
+                mirror = np.int64(order[links[node, START]])
+                box = mirror_box(frames, reaches_m, mirror)
+                if mirror == last or not beam_meets(planes, count, box):
+                    continue
+            if shades > 0 and is_shaded(umbrae, shades, box):
+                continue
+            if mirror < 0:
+                near, far = node + 1, np.int64(links[node + 1, SKIP])
+                eye = source[0]
+                if _distance_squared(boxes, far, eye) < _distance_squared(boxes, near, eye):
+                    near, far = far, near
+                pending[waiting], pending[waiting + 1] = far, near
+                waiting += 2
+                continue
+
+            for face in range(2 * mirror, 2 * mirror + 2):
+                if _is_lit_from(source, last_box, box[0], face_normal(frames, face)):
+                    _copy_row(prefixes, prefix, extended, written)
+                    extended[written, FACES + bounces] = face
+                    written += 1
+            normal, offset = at(frames, mirror, 1), sub(box[0], source[0])
+            area = 4.0 * mirrors.half_sizes_m[mirror, 0] * mirrors.half_sizes_m[mirror, 1]
+            solid_angle = area * abs(dot(normal, offset)) / np.sqrt(dot(offset, offset)) ** 3
+            if shades < MOST_UMBRAE and area > source_size and solid_angle > WORTHWHILE_SR * shades:
+                facet, warp_m = np.int64(mirrors.facets[mirror]), mirrors.warps_m[mirror]
+                shades += cast_umbra(screens, facet, normal, warp_m, source, front, umbrae, shades)
+    return len(prefixes), written, visits
+
+
+@kernel
+def bound_endings(
+    endings: Ints,  # (n, 2) a last face, or −1 for none, and the group that it leads to
     frames: Floats,
-    bounds: Floats,
-    group_boxes: Floats,  # (G, 2, 3)
-    ranges: Floats,  # (4n, 3) out: least position and direction, then greatest, of useful rays
+    reaches_m: Floats,
+    sink_boxes: Floats,  # (G, 2, 3)
+    ranges: Floats,  # (4n, 3) out: least position and direction, then greatest
 ) -> None:
-    for i in range(len(targets)):
-        mirror, group = np.int64(targets[i, 0]), np.int64(targets[i, 1])
-        box = end = upright_box(
-            at(group_boxes, max(group, 0), 0), at(group_boxes, max(group, 0), 1)
-        )
+    """Where a ray must arrive, and from which direction, to end in each way."""
+    for i in range(len(endings)):
+        mirror = np.int64(endings[i, 0]) >> 1
+        box = sink = group_box(sink_boxes, np.int64(endings[i, 1]))
         least, greatest = ANY_DIRECTION
         if mirror >= 0:
-            box = mirror_box(frames, bounds, mirror)
-            if group >= 0:
-                least, greatest = direction_range(box, image_box(end, frames, bounds, mirror))
+            box = mirror_box(frames, reaches_m, mirror)
+            least, greatest = direction_range(box, image_box(sink, box[0], at(frames, mirror, 1)))
         put(ranges, 4 * i, sub(box[0], upright_half_sizes(box)))
         put(ranges, 4 * i + 1, least)
         put(ranges, 4 * i + 2, add(box[0], upright_half_sizes(box)))
         put(ranges, 4 * i + 3, greatest)
 
 
-@inlined
-def _reaches(
-    planes: Floats, count: int, directions: tuple[Vector, Vector], boxes: Floats, node: int
-) -> bool:
-    least, greatest = directions
-    if not boxes_meet(least, greatest, box_corner(boxes, node, 3), box_corner(boxes, node, 9)):
-        return False
-    centre, half_sizes = centre_and_half_sizes(
-        box_corner(boxes, node, 0), box_corner(boxes, node, 6)
-    )
-    for i in range(count - 1, -1, -1):
-        plane = row(planes, i)
-        if dot(plane, centre) - reach(half_sizes, plane) > planes[i, 3]:
-            return False
-    return True
-
-
 @kernel
-def extend_beams(
-    prefixes: Ints,  # (n, W) rows of candidates, with no receive group yet
-    bounces: int,  # the faces in each prefix; at least one
+def end_beams(
+    prefixes: Ints,  # (n, W) with one face or more
+    extended: Ints,  # (capacity, W) out
+    planes: Floats,  # scratch
+    source_boxes: Floats,
+    sink_boxes: Floats,
     frames: Floats,
-    bounds: Floats,
-    tx_boxes: Floats,
-    rx_boxes: Floats,
-    targets: Ints,  # (I, 2) as for `bound_targets`, one in each leaf of the tree
+    reaches_m: Floats,
+    endings: Ints,  # (I, 2) as for `bound_endings`, one in each leaf of the tree
     links: Ints,
     boxes: Floats,  # (nodes, 12)
-    planes: Floats,  # scratch
-    next_planes: Floats,  # scratch
-    most_visits: int,
-    extended: Ints,  # (capacity, W) out
-) -> tuple[int, int]:
-    """Append to each prefix every target that its beam may reach.
-
-    Returns the rows written, or −1 if room or visits ran out, and the nodes visited.
-    """
+) -> tuple[int, int, int]:
+    """Add each ending whose place and direction of arrival a beam may share."""
     written = visits = 0
     for prefix in range(len(prefixes)):
-        sender = np.int64(prefixes[prefix, TX_GROUP])
-        source = upright_box(at(tx_boxes, sender, 0), at(tx_boxes, sender, 1))
-        source, count = cast_beam(
-            source, prefixes, prefix, FACES, 1, bounces, frames, bounds, planes
-        )
+        if written + len(endings) > len(extended):
+            return prefix, written, visits
+        source = group_box(source_boxes, np.int64(prefixes[prefix, TX_GROUP]))
+        source, count = cast_beam(source, prefixes, prefix, np.bool_(0), frames, reaches_m, planes)
+        bounces = count_bounces(prefixes, prefix)
         last_face = np.int64(prefixes[prefix, FACES + bounces - 1])
-        last = last_face >> 1
-        directions = direction_range(source, mirror_box(frames, bounds, last))
+        last_box = mirror_box(frames, reaches_m, last_face >> 1)
+        least, greatest = direction_range(source, last_box)
         node = np.int64(0 if count >= 0 else len(links))
         while node < len(links):
             visits += 1
-            if not _reaches(planes, count, directions, boxes, node):
+            centre, half_sizes = centre_and_half_sizes(
+                box_corner(boxes, node, 0), box_corner(boxes, node, 6)
+            )
+            if not (
+                boxes_meet(least, greatest, box_corner(boxes, node, 3), box_corner(boxes, node, 9))
+                and beam_meets_upright(planes, count, centre, half_sizes)
+            ):
                 node = np.int64(links[node, SKIP])
                 continue
-            target, is_leaf = links[node, START], links[node, SKIP] == node + 1
+            ending, is_leaf = links[node, START], links[node, SKIP] == node + 1
             node += 1
             if not is_leaf:
                 continue
-            mirror, group = np.int64(targets[target, 0]), np.int64(targets[target, 1])
-            if mirror == last and bounds[last, TILT] == 0.0:
-                continue
-            if mirror >= 0 and not beam_meets(planes, count, mirror_box(frames, bounds, mirror)):
-                continue
-            for face in range(2 * mirror, 2 * mirror + 2 if mirror >= 0 else -1):
-                if mirror >= 0:
-                    _, next_count = reflect_beam(
-                        source, planes, count, frames, bounds, last_face, face, next_planes
-                    )
-                    if next_count < 0:
-                        continue
-                    if group >= 0:
-                        end = upright_box(at(rx_boxes, group, 0), at(rx_boxes, group, 1))
-                        if not beam_meets(next_planes, next_count, end):
-                            continue
-                if written == len(extended):
-                    return -1, visits
-                for column in range(prefixes.shape[1]):
-                    extended[written, column] = prefixes[prefix, column]
-                extended[written, RX_GROUP] = group
-                if mirror >= 0:
-                    extended[written, FACES + bounces] = face
-                written += 1
-        if visits > most_visits:
-            return -1, visits
-    return written, visits
+            face, group = np.int64(endings[ending, 0]), np.int64(endings[ending, 1])
+            if face >= 0:
+                box = mirror_box(frames, reaches_m, face >> 1)
+                normal, sink = face_normal(frames, face), group_box(sink_boxes, group)
+                if (
+                    face >> 1 == last_face >> 1
+                    or not _is_lit_from(source, last_box, box[0], normal)
+                    or not beam_meets(planes, count, box)
+                    or not beam_meets(planes, count, image_box(sink, box[0], normal))
+                ):
+                    continue
+                beyond, none = planes[count:], np.int64(0)
+                _, added = reflect_beam(source, beyond, none, frames, reaches_m, last_face, face)
+                if not beam_meets(beyond, added, sink):
+                    continue
+            _copy_row(prefixes, prefix, extended, written)
+            extended[written, RX_GROUP] = group
+            if face >= 0:
+                extended[written, FACES + bounces] = face
+            written += 1
+    return len(prefixes), written, visits

@@ -1,5 +1,10 @@
-"""Conservative culling: the steps from which a search for candidates is made."""
+"""Conservative culling: the steps from which a search for candidates is made.
 
+A step takes rows of candidates, laid out as in `beams`, and never drops a sequence of faces that
+carries a path. Whether it runs over its budget does not depend on the threads.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,162 +12,171 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
-from raysim.compiled import in_chunks, on_threads
+from raysim.compiled import in_chunks
 from raysim.geometry.surfaces import Surfaces
 from raysim.geometry.tree import Tree, build_tree, padded_boxes
-from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE, THICKNESS, TILT, TX_GROUP
-from raysim.tracing.candidate_kernels import bound_targets, extend_beams
+from raysim.geometry.tree_kernels import MAX_DEPTH
+from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE, RX_GROUP, TX_GROUP
+from raysim.tracing.candidate_kernels import bound_endings, end_beams, light_faces
 from raysim.tracing.groups import Groups
-from raysim.tracing.mirrors import Mirrors, mirror_bounds
-from raysim.tracing.shadow_kernels import mark_hidden
+from raysim.tracing.mirrors import Mirrors
+from raysim.tracing.umbrae import MOST_UMBRAE, UMBRA_NUMBERS, Screens
 
-# Work is dealt into this many hands whatever the threads, so that a budget ends the same way.
-MOST_HANDS = 256
-SMALLEST_HAND = 64
+PILOT_PREFIXES = 128  # sampled to tell beforehand whether a step is out of reach
+ROWS_PER_CALL = 2**16
+PREFIXES_PER_CALL = 2**12
+DIRECTION_WEIGHT = 0.3  # a radian counts as this share of the scene's size, in a tree of endings
+
+# From prefixes, an output and scratch planes to the prefixes done, rows written and nodes visited.
+Step = Callable[[Ints, Ints, Floats], tuple[int, int, int]]
 
 
 class Budget(NamedTuple):
-    """The most that one step of a search may take."""
+    """The most that one step may take."""
 
-    rows: int
-    visits: int  # nodes of a tree
-
-
-UNLIMITED = Budget(2**62, 2**62)
+    rows: float
+    visits: float  # nodes of a tree
 
 
-class Targets(NamedTuple):
-    """What a beam may hit next, in a tree of positions and of directions of arrival."""
+UNLIMITED = Budget(np.inf, np.inf)
 
-    items: Ints  # (I, 2) a mirror, and the group that it must reflect into; either may be −1
+
+class Endings(NamedTuple):
+    """The ways in which a path may end, in a tree of places and of directions of arrival."""
+
+    items: Ints  # (I, 2) a last face, or −1 for none, and the group that it leads to
     tree: Tree
+    sinks: Groups
 
 
 @dataclass(frozen=True, eq=False)
 class Culler:
-    """Follows beams from the `sources` to the `sinks`. Rows are laid out as in `beams`."""
+    """Follows beams among the mirrors."""
 
     surfaces: Surfaces
     mirrors: Mirrors
     opaque: Bools  # (T,)
-    sources: Groups
-    sinks: Groups
     max_bounces: int
 
-    @cached_property
-    def bounds(self) -> Floats:
-        """(F, 4)"""
-        return mirror_bounds(self.mirrors)
+    def blank_rows(self, senders: Ints) -> Ints:
+        """(n, W) rows with nothing but their transmit groups."""
+        rows = np.full((len(senders), FACES + self.max_bounces), -1, dtype=np.int32)
+        rows[:, TX_GROUP] = senders
+        return rows
 
-    def blank_rows(self, count: int) -> Ints:
-        """(count, W) rows with no groups and no faces."""
-        return np.full((count, FACES + self.max_bounces), -1, dtype=np.int32)
+    def faces_seen(self, sources: Groups) -> Ints:
+        """Prefixes of one face: all that each group may see."""
+        if self.max_bounces == 1:  # shadows would save less than their tree costs
+            return np.concatenate([self._facing(*each) for each in enumerate(sources.boxes)])
+        unreflected = self.blank_rows(np.arange(len(sources.boxes)))
+        prefixes = self.add_face(unreflected, sources, UNLIMITED)
+        assert prefixes is not None
+        return prefixes
 
-    def first_faces(self) -> Ints:
-        """Prefixes of one bounce: each face that a group of sources may see."""
-        prefixes = []
-        for group, box in enumerate(self.sources.boxes):
-            seen = self._seen_from(box)
-            normals, offsets_m = self.mirrors.frames[seen, 1], box[0] - self.mirrors.frames[seen, 0]
-            heights_m = np.einsum("ij,ij->i", offsets_m, normals)
-            spreads_m = np.abs(normals) @ box[1]
-            spreads_m[self.bounds[seen][:, [THICKNESS, TILT]].any(axis=1)] = np.inf
-            faces = np.concatenate(
-                [2 * seen[heights_m > -spreads_m], 2 * seen[heights_m < spreads_m] + 1]
-            )
-            rows = self.blank_rows(len(faces))
-            rows[:, TX_GROUP], rows[:, FACES] = group, np.sort(faces)
-            prefixes.append(rows)
-        return np.concatenate(prefixes)
+    def add_face(self, prefixes: Ints, sources: Groups, budget: Budget) -> Ints | None:
+        """Each prefix with each face that its beam may light; None if over budget."""
+        tree, facets = self._mirror_tree, self.surfaces.facets
+        screens = Screens(self.surfaces.triangles_m, self.opaque, facets.starts, facets.members)
+        fixed = sources.boxes, self.mirrors, self._reaches_m, tree.order, tree.links, tree.boxes
 
-    @cached_property
-    def sink_targets(self) -> Targets:
-        """The groups of sinks themselves."""
-        return self._targets([(-1, np.arange(len(self.sinks.boxes)))])
+        def step(rows: Ints, extended: Ints, planes: Floats) -> tuple[int, int, int]:
+            scratch = np.empty(UMBRA_NUMBERS * MOST_UMBRAE), np.empty(MAX_DEPTH + 2, np.int64)
+            return light_faces(rows, extended, planes, *fixed, screens, *scratch)
 
-    @cached_property
-    def last_targets(self) -> Targets:
-        """Each mirror that a group of sinks may see, with that group."""
-        return self._targets(
-            [(self._seen_from(box), group) for group, box in enumerate(self.sinks.boxes)]
-        )
+        return _take_step(step, prefixes, 2 * len(tree.order), budget)
 
-    @cached_property
-    def middle_targets(self) -> Targets:
-        """Every mirror."""
-        return self._targets([(np.arange(len(self.bounds)), -1)])
+    def end(self, prefixes: Ints, sources: Groups, endings: Endings, budget: Budget) -> Ints | None:
+        """Each prefix with each ending that its beam may reach; None if over budget."""
+        fixed = sources.boxes, endings.sinks.boxes, self.mirrors.frames, self._reaches_m
+        tree = endings.items, endings.tree.links, endings.tree.boxes
 
-    def extend(self, prefixes: Ints, bounces: int, targets: Targets, budget: Budget) -> Ints | None:
-        """Each prefix of `bounces` faces with each target it may reach; None if over budget."""
-        hands = int(np.clip(len(prefixes) // SMALLEST_HAND, 1, MOST_HANDS))
-        # A hand may take twice its share, and hold a few beams that light everything.
-        most_rows = 2 * budget.rows // hands + 8 * len(targets.items)
-        most_visits = min(2 * budget.visits // hands + 8 * len(targets.tree.links), 2**62)
-        spent: list[tuple[int, int]] = []
+        def step(rows: Ints, extended: Ints, planes: Floats) -> tuple[int, int, int]:
+            return end_beams(rows, extended, planes, *fixed, *tree)
 
-        def over_budget() -> bool:
-            rows, visits = np.reshape(spent[:], (-1, 2)).T
-            return bool(
-                (rows < 0).any() or rows.sum() > budget.rows or visits.sum() > budget.visits
-            )
+        return _take_step(step, prefixes, len(endings.items), budget)
 
-        def play(hand: int) -> Ints:
-            if over_budget():
-                return self.blank_rows(0)
-            dealt = np.ascontiguousarray(prefixes[hand::hands])
-            capacity = min(most_rows, 2 * len(dealt) * len(targets.items))
-            extended = np.empty((capacity, prefixes.shape[1]), dtype=np.int32)
-            planes = np.empty((2, PLANES_PER_BOUNCE * (bounces + 1), 4))
-            written, visits = extend_beams(
-                *(dealt, bounces, self.mirrors.frames, self.bounds),
-                *(self.sources.boxes, self.sinks.boxes),
-                *(targets.items, targets.tree.links, targets.tree.boxes),
-                *(*planes, most_visits, extended),
-            )
-            spent.append((written, visits))
-            return extended[: max(written, 0)].copy()
-
-        found = on_threads(play, range(hands))
-        return None if over_budget() else np.concatenate(found)
-
-    def _seen_from(self, group_box: Floats) -> Ints:
-        """The mirrors that are not proven hidden. For one bounce, proof costs more than it saves."""
-        hidden = np.zeros(len(self.bounds), dtype=np.bool_)
-        bvh, frames, bounds = self.surfaces.bvh, self.mirrors.frames, self.bounds
-        if self.max_bounces > 1:
-            shadows = self.surfaces.triangles_m, bvh.links, bvh.boxes, self._shading
-
-            def mark(start: int, stop: int) -> None:
-                mark_hidden(group_box, frames, bounds, start, *shadows, hidden[start:stop])
-
-            in_chunks(mark, len(hidden), smallest_chunk=512)
-        return np.flatnonzero(~hidden)
-
-    @cached_property
-    def _shading(self) -> Ints:
-        """(T,) A curved patch's triangles only stand in for it, so they prove nothing."""
-        mirror_of = self.mirrors.mirror_of
-        is_flat = np.append(self.mirrors.facets >= 0, False)[mirror_of]
-        return np.where(self.opaque & is_flat, mirror_of, -1).astype(np.int32)
-
-    def _targets(self, pairs: list[tuple[Ints | int, Ints | int]]) -> Targets:
-        items = np.concatenate([np.stack(np.broadcast_arrays(*each), axis=1) for each in pairs])
+    def endings(self, sinks: Groups, faces_seen: Ints | None = None) -> Endings:
+        """By way of the faces that the sinks may see, or else straight into them."""
+        if faces_seen is None:
+            items = np.column_stack(np.broadcast_arrays(-1, np.arange(len(sinks.boxes))))
+        else:
+            items = np.ascontiguousarray(faces_seen[:, [FACES, TX_GROUP]], dtype=np.int64)
         ranges = np.empty((len(items), 2, 6))
-        bound_targets(
-            items, self.mirrors.frames, self.bounds, self.sinks.boxes, ranges.reshape(-1, 3)
-        )
+        frames = self.mirrors.frames
+        bound_endings(items, frames, self._reaches_m, sinks.boxes, ranges.reshape(-1, 3))
         lows, highs = ranges[:, 0], ranges[:, 1]
-        tree = build_tree(padded_boxes(lows, highs), _keys(lows, highs), leaf_size=1)
-        return Targets(items[tree.order], tree)
+        keys = _likeness(lows, highs)
+        if len(items):
+            keys[:, [3, 4, 5, 7]] *= DIRECTION_WEIGHT * keys[:, :3].std(axis=0).max()
+        tree = build_tree(padded_boxes(lows, highs), keys, leaf_size=1)
+        return Endings(items[tree.order], tree, sinks)
+
+    @cached_property
+    def _reaches_m(self) -> Floats:
+        return self.mirrors.reaches_m
+
+    @cached_property
+    def _mirror_tree(self) -> Tree:
+        frames = self.mirrors.frames
+        half_sizes_m = np.einsum("fa,fax->fx", self._reaches_m, np.abs(frames[:, 2:]))
+        lows_m, highs_m = frames[:, 0] - half_sizes_m, frames[:, 0] + half_sizes_m
+        return build_tree(padded_boxes(lows_m, highs_m), _likeness(lows_m, highs_m), leaf_size=1)
+
+    def _facing(self, group: int, box: Floats) -> Ints:
+        centres_m, normals = self.mirrors.frames[:, 0], self.mirrors.frames[:, 1]
+        heights_m = np.einsum("fx,fx->f", box[0] - centres_m, normals)
+        spreads_m = np.einsum("fx,x->f", np.abs(normals), box[1])
+        faces = np.flatnonzero(np.column_stack([heights_m > -spreads_m, heights_m < spreads_m]))
+        rows = self.blank_rows(np.full(len(faces), group))
+        rows[:, FACES] = faces
+        return rows
 
 
-def _keys(lows: Floats, highs: Floats) -> Floats:
-    """(I, 8) what makes targets alike: their place and direction, and the spread of each."""
-    spreads = (highs - lows).reshape(-1, 2, 3).max(axis=2)
-    keys = np.column_stack([0.5 * (lows + highs), spreads])
-    if len(keys):
-        keys[:, [3, 4, 5, 7]] *= DIRECTION_WEIGHT * keys[:, :3].std(axis=0).max()
-    return keys
+def turned_around(candidates: Ints, bounces: int) -> Ints:
+    """Candidates of one length, as seen from their other end."""
+    turned = candidates.copy()
+    turned[:, [TX_GROUP, RX_GROUP]] = candidates[:, [RX_GROUP, TX_GROUP]]
+    turned[:, FACES : FACES + bounces] = candidates[:, FACES : FACES + bounces][:, ::-1]
+    return turned
 
 
-DIRECTION_WEIGHT = 0.3
+def _likeness(lows: Floats, highs: Floats) -> Floats:
+    """Keys for a tree of boxes in one or two spaces: their middles, then their size in each."""
+    sizes = highs - lows
+    widest = np.maximum(np.maximum(sizes[:, 0::3], sizes[:, 1::3]), sizes[:, 2::3])
+    return np.column_stack([0.5 * (lows + highs), widest])
+
+
+def _take_step(step: Step, prefixes: Ints, most_each: int, budget: Budget) -> Ints | None:
+    """Run a kernel that writes at most `most_each` rows for a prefix."""
+    width = prefixes.shape[1]
+    spent: list[tuple[int, int]] = []
+
+    def work_space() -> tuple[Ints, Floats]:
+        extended = np.empty((most_each + ROWS_PER_CALL, width), dtype=np.int32)
+        return extended, np.empty((PLANES_PER_BOUNCE * width, 4))
+
+    def is_over(allowance: float) -> bool:
+        rows, visits = map(sum, zip((0, 0), *spent[:], strict=True))
+        return rows > allowance * budget.rows or visits > allowance * budget.visits
+
+    def run(start: int, stop: int) -> list[Ints]:
+        (extended, planes), found = work_space(), []
+        while start < stop and not is_over(2.0):
+            batch = prefixes[start : min(stop, start + PREFIXES_PER_CALL)]
+            done, written, visits = step(batch, extended, planes)
+            spent.append((written, visits))
+            found.append(extended[:written].copy())
+            start += done
+        return found
+
+    # A prefix visits fewer than twice as many nodes as it can write rows.
+    if len(prefixes) > 8 * PILOT_PREFIXES and 2 * most_each * len(prefixes) > min(budget):
+        space, samples = work_space(), np.linspace(0, len(prefixes) - 1, PILOT_PREFIXES, dtype=int)
+        costs = np.array([step(prefixes[i : i + 1], *space)[1:] for i in samples])
+        # The dearest sample may be the one beam that lights everything.
+        if ((costs.sum(axis=0) - costs.max(axis=0)) * len(prefixes) / len(costs) > budget).any():
+            return None
+    smallest_chunk = max(1, ROWS_PER_CALL // (4 * most_each + 16))
+    parts = [part for found in in_chunks(run, len(prefixes), smallest_chunk) for part in found]
+    return None if is_over(2.0) else np.concatenate([prefixes[:0], *parts])

@@ -23,11 +23,6 @@ class Groups(NamedTuple):
         """The antennas of one group."""
         return self.order[self.starts[group] : self.starts[group + 1]]
 
-    @property
-    def group_of(self) -> Ints:
-        """(N,) each antenna's group."""
-        return np.repeat(np.arange(len(self.boxes)), np.diff(self.starts))[np.argsort(self.order)]
-
     def within(self, rows: slice) -> "Groups":
         """The same groups and boxes, holding only the antennas in `rows`."""
         kept = np.flatnonzero((self.order >= rows.start) & (self.order < rows.stop))

@@ -8,23 +8,15 @@ from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import in_chunks, on_threads
 from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE
 from raysim.tracing.candidates import Candidates
-from raysim.tracing.groups import Groups
-from raysim.tracing.image_kernels import (
-    BUNDLE,
-    CANDIDATE,
-    RX,
-    TRIANGLES,
-    TX,
-    Reflectors,
-    Scratch,
-    solve_pairs,
-)
-from raysim.tracing.link_kernels import link_antennas
-from raysim.tracing.mirrors import Mirrors, mirror_bounds
+from raysim.tracing.exact import Reflectors
+from raysim.tracing.image_kernels import CANDIDATE, RX, TRIANGLES, TX, Scratch, solve_pairs
+from raysim.tracing.link_kernels import Roster, link_antennas
+from raysim.tracing.mirrors import Mirrors
 from raysim.tracing.ray_kernels import place_reflections
 from raysim.tracing.rays import Rays, drop_twins, starts_of, table_order
+from raysim.tracing.sieve import BUNDLE
 from raysim.tracing.stage import Stage
-from raysim.tracing.visibility import MOST_SUSPECTS, Obstacles
+from raysim.tracing.visibility import Obstacles
 
 CANDIDATES_PER_TASK = 2048
 PAIRS_PER_TASK = 5000
@@ -33,26 +25,22 @@ FIRST_CAPACITY = 2**17  # solutions; a task that finds more runs again
 
 
 def solve_images(stage: Stage, mirrors: Mirrors, opaque: Bools, candidates: Candidates) -> Rays:
-    """The rays by way of flat mirrors that no `opaque` (T,) triangle blocks, in table order."""
+    """The rays that no `opaque` (T,) triangle blocks, in table order."""
     surfaces, facets = stage.surfaces, stage.surfaces.facets
     rows = candidates.rows
-    if (mirrors.facets < 0).any():
-        rows = rows[np.append(mirrors.facets >= 0, True)[candidates.mirrors].all(axis=1)]
+    seeds = facets.members[facets.starts[mirrors.facets]]
     reflectors = Reflectors(
-        *(mirrors.frames, mirror_bounds(mirrors), mirrors.margins_m),
-        *(mirrors.facets.astype(np.int32, copy=False), facets.starts, facets.members),
-        surfaces.source_faces,
+        *(mirrors.frames, mirrors.reaches_m, mirrors.warps_m, mirrors.facets),
+        *(np.where(mirrors.margins_m > 0, seeds, -1), surfaces.source_faces),
     )
     obstacles = Obstacles(
         *(surfaces.triangles_m, surfaces.borders_m, opaque, facets.facet_of),
         *(surfaces.bvh.links, surfaces.bvh.boxes),
     )
-    rx = candidates.rx.within(stage.rx_rows)
-    rx = rx._replace(order=rx.order - stage.first_rx)
 
     def solve(task: tuple[slice, slice]) -> list[tuple[Ints, Floats]]:
-        tx = candidates.tx.within(task[1])
-        return _solve(stage, rows, task[0], tx, rx, reflectors, obstacles)
+        run, senders = task
+        return _solve(stage, rows, run, _roster(stage, candidates, senders), reflectors, obstacles)
 
     found = [part for parts in on_threads(solve, _tasks(stage, len(rows))) for part in parts]
     solutions, lengths_m = map(np.concatenate, zip(*found, strict=True))
@@ -71,12 +59,24 @@ def _tasks(stage: Stage, candidates: int) -> list[tuple[slice, slice]]:
     ]
 
 
+def _roster(stage: Stage, candidates: Candidates, senders: slice) -> Roster:
+    tx, rx = candidates.tx.within(senders), candidates.rx.within(stage.rx_rows)
+    receivers = rx.order - stage.first_rx
+    positions_m = np.vstack([stage.tx.positions_m[tx.order], stage.rx.positions_m[receivers]])
+    return Roster(
+        antennas=np.concatenate([tx.order, receivers]),
+        coordinates_m=np.ascontiguousarray(positions_m.T),
+        starts=np.concatenate([tx.starts, len(tx.order) + rx.starts[1:]]),
+        boxes=np.concatenate([tx.boxes, rx.boxes]),
+        first_rx_group=len(tx.boxes),
+    )
+
+
 def _solve(
     stage: Stage,
     rows: Ints,
     run: slice,
-    tx: Groups,
-    rx: Groups,
+    roster: Roster,
     reflectors: Reflectors,
     obstacles: Obstacles,
 ) -> list[tuple[Ints, Floats]]:
@@ -85,18 +85,19 @@ def _solve(
     planes = np.empty((PLANES_PER_BOUNCE * depth, 4))
     links = np.empty((run.stop - run.start, 4), dtype=np.int64)
     antennas = np.empty(LISTED_ANTENNAS + len(tx_m) + len(rx_m), dtype=np.int32)
+    inside = np.empty(len(roster.antennas), dtype=np.int64)
     scratch = Scratch(
-        images_m=np.empty((2, depth + 1, 3)),
-        points_m=np.empty((BUNDLE, depth + 2, 3)),
-        triangles=np.empty((BUNDLE, depth), dtype=np.int32),
-        live=np.empty(BUNDLE, dtype=np.int64),
-        suspects=np.empty(MOST_SUSPECTS, dtype=np.int32),
+        lanes=np.empty((depth + 2, 3 * BUNDLE)),
+        marks=np.empty((depth + 2, BUNDLE), dtype=np.int64),
+        images_m=np.empty((depth + 1, 3)),
+        corners_m=np.empty((depth + 2, 3)),
+        triangles=np.empty(depth, dtype=np.int64),
     )
     found, start = [], run.start
     while start < run.stop:
         start, made = link_antennas(
-            *(rows, start, run.stop, reflectors.frames, reflectors.bounds),
-            *(tx_m, tx, rx_m, rx, planes, links, antennas),
+            *(rows, start, run.stop, reflectors.frames, reflectors.reaches_m),
+            *(roster, planes, inside, links, antennas),
         )
         capacity, count = -1, FIRST_CAPACITY
         while count > capacity:
@@ -114,9 +115,15 @@ def _solve(
 def _lay_out(
     stage: Stage, rows: Ints, reflectors: Reflectors, solutions: Ints, lengths_m: Floats
 ) -> Rays:
-    order = table_order(solutions[:, TX], solutions[:, RX], lengths_m)
+    # Rays of one length go by their faces, which the other antennas have no say in.
+    used = np.flatnonzero(np.bincount(solutions[:, CANDIDATE]))
+    ranks, depths = np.empty((2, len(rows)), dtype=np.int64)
+    depths[used] = (rows[used, FACES:] >= 0).sum(axis=1)
+    ranks[used[np.lexsort([*rows[used, FACES:].T, depths[used]])]] = np.arange(len(used))
+    ranks = ranks.take(solutions[:, CANDIDATE])
+    order = table_order(solutions[:, TX], solutions[:, RX], lengths_m, ranks)
     solutions = solutions.take(order, axis=0)
-    bounces = (rows[:, FACES:] >= 0).sum(axis=1)[solutions[:, CANDIDATE]]
+    bounces = depths.take(solutions[:, CANDIDATE])
     hit_starts = starts_of(bounces)
     points_m, normals = np.empty((hit_starts[-1], 3)), np.empty((hit_starts[-1], 3))
     triangles, facets = (np.empty(hit_starts[-1], dtype=np.int32) for _ in range(2))

@@ -10,14 +10,13 @@ from raysim.geometry.tolerances import PADDING_M
 
 
 class Mirrors(NamedTuple):
-    """Flat facets, and curved patches bounded by a box and a cone of normals."""
+    """Flat facets, each in its bounding rectangle."""
 
     frames: Floats  # (F, 4, 3) centre, unit normal, and the axes u and v
     half_sizes_m: Floats  # (F, 2) along u and v
-    thicknesses_m: Floats  # (F,) how far from the plane a reflection may lie
-    tilts_rad: Floats  # (F,) how far from the frame's its normal may lean
+    warps_m: Floats  # (F,) how far its triangles stray from its plane
     margins_m: Floats  # (F,) above 0, the whole rectangle reflects, and this far around it
-    facets: Ints  # (F,) the row of `Surfaces.facets`; −1 for a curved patch
+    facets: Ints  # (F,) int32: the row of `Surfaces.facets`
     mirror_of: Ints  # (T,) each triangle's mirror, or −1
 
     def subset(self, rows: Ints) -> "Mirrors":
@@ -26,20 +25,21 @@ class Mirrors(NamedTuple):
         renumbered[rows] = np.arange(len(rows))
         return Mirrors._make([*(column[rows] for column in self[:-1]), renumbered[self.mirror_of]])
 
+    @property
+    def reaches_m(self) -> Floats:
+        """(F, 2) how far along u and v a reflection may lie, with room to spare."""
+        return self.half_sizes_m + (self.margins_m + PADDING_M)[:, None]
+
 
 def flat_mirrors(surfaces: Surfaces) -> Mirrors:
     """Every facet as an ideal mirror."""
     facets = surfaces.facets
-    none = np.zeros(len(facets.frames))
-    rows = np.arange(len(none), dtype=np.int32)
-    return Mirrors(facets.frames, facets.half_sizes_m, none, none, none, rows, facets.facet_of)
-
-
-def mirror_bounds(mirrors: Mirrors) -> Floats:
-    """(F, 4) for the beam kernels: the padded half sizes, the thickness and the tilt."""
-    bounds = np.empty((len(mirrors.frames), 4))
-    bounds[:, :2] = mirrors.half_sizes_m + (mirrors.margins_m + PADDING_M)[:, None]
-    bounds[:, 2] = mirrors.thicknesses_m
-    # A patch's tilt is never zero, since that tells the kernels that it may follow itself.
-    bounds[:, 3] = np.maximum(mirrors.tilts_rad, np.where(mirrors.facets < 0, 1e-12, 0.0))
-    return bounds
+    count = len(facets.frames)
+    return Mirrors(
+        frames=facets.frames,
+        half_sizes_m=facets.half_sizes_m,
+        warps_m=facets.warps_m,
+        margins_m=np.zeros(count),
+        facets=np.arange(count, dtype=np.int32),
+        mirror_of=facets.facet_of,
+    )

@@ -6,22 +6,17 @@ from raysim.arrays import Floats, Ints
 from raysim.compiled import kernel
 from raysim.geometry.vectors import at, put, row
 from raysim.tracing.beams import FACES, face_normal
-from raysim.tracing.image_kernels import (
-    CANDIDATE,
-    RX,
-    TRIANGLES,
-    TX,
-    mirror_antenna,
-    toward_image,
-)
+from raysim.tracing.exact import mirror_antenna, toward_image
+from raysim.tracing.image_kernels import CANDIDATE, RX, TRIANGLES, TX
 
 
 @kernel
 def sort_by_pair(
     pairs: Ints,  # (P,) numbered from 0
     lengths_m: Floats,  # (P,)
+    ranks: Ints,  # (P,)
     ends: Ints,  # (pairs + 1,) scratch, zero on entry
-    order: Ints,  # (P,) out: by pair, then length, then as given
+    order: Ints,  # (P,) out: by pair, then length, then rank
 ) -> None:
     for pair in pairs:
         ends[pair + 1] += 1
@@ -41,7 +36,7 @@ def sort_by_pair(
                 while j - gap >= start:
                     other = order[j - gap]
                     difference = lengths_m[other] - lengths_m[ray]
-                    if difference < 0.0 or (difference == 0.0 and other < ray):
+                    if difference < 0.0 or (difference == 0.0 and ranks[other] <= ranks[ray]):
                         break
                     order[j] = other
                     j -= gap

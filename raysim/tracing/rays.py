@@ -52,12 +52,13 @@ def starts_of(counts: Ints) -> Ints:
     return starts
 
 
-def table_order(tx: Ints, rx: Ints, lengths_m: Floats) -> Ints:
-    """The stable order by `tx`, then `rx`, then length."""
+def table_order(tx: Ints, rx: Ints, lengths_m: Floats, ranks: Ints | None = None) -> Ints:
+    """The order by `tx`, `rx` and length; then by `ranks`, or as given."""
     order = np.empty(len(tx), dtype=np.int64)
     if len(tx):
         pairs = (tx - np.int64(tx.min())) * (int(rx.max()) + 1) + rx
-        sort_by_pair(pairs, lengths_m, np.zeros(pairs.max() + 2, dtype=np.int64), order)
+        ranks = np.arange(len(tx)) if ranks is None else ranks
+        sort_by_pair(pairs, lengths_m, ranks, np.zeros(pairs.max() + 2, dtype=np.int64), order)
     return order
 
 
@@ -69,7 +70,7 @@ def joined(parts: Sequence[Rays]) -> Rays:
 
 
 def drop_twins(rays: Rays) -> Rays:
-    """Of sorted rays that coincide, as on the seam of two all but coplanar facets, keep the first."""
+    """Keep the first of sorted rays that coincide, as on the seam of all but coplanar facets."""
     is_twin = np.zeros(len(rays), dtype=np.bool_)
     first = np.flatnonzero(np.abs(np.diff(rays.lengths_m)) <= PADDING_M)
     lag = 1

@@ -9,7 +9,6 @@ import numpy as np
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.em.antennas import PATTERNS, POLARISATIONS
 from raysim.em.materials import Material
-from raysim.errors import InputError
 from raysim.geometry.surfaces import Surfaces, build_surfaces
 from raysim.scene.model import Antennas, Scene
 
@@ -63,48 +62,33 @@ def set_stage(scene: Scene) -> Stage:
         part_rows = [rows.setdefault(material, len(rows)) for material in each.materials]
         face_materials.append(np.array(part_rows, dtype=np.int32)[each.mesh.face_parts])
     names = [each.name for each in scene.objects]
-    senders = [(f'transmitter "{each.name}"', each.antennas) for each in scene.transmitters]
+    senders = [each.antennas for each in scene.transmitters]
     return Stage(
         scene=scene,
         surfaces=surfaces,
         materials=tuple(rows),
         material_of=np.concatenate(face_materials)[surfaces.source_faces],
         tx=_gather(senders, names, surfaces.origin_m),
-        rx=_gather([("receiver", scene.receiver.antennas)], names, surfaces.origin_m),
+        rx=_gather([scene.receiver.antennas], names, surfaces.origin_m),
     )
 
 
-def _gather(devices: Sequence[tuple[str, Antennas]], objects: list[str], origin_m: Floats) -> Ends:
-    if not devices:
-        raise InputError("The scene has no transmitter. Add one.")
-    tables = [_tabulate(label, antennas, objects, origin_m) for label, antennas in devices]
+def _gather(devices: Sequence[Antennas], objects: list[str], origin_m: Floats) -> Ends:
+    tables = [_tabulate(antennas, objects, origin_m) for antennas in devices]
     return Ends._make(
         np.ascontiguousarray(np.concatenate(column)) for column in zip(*tables, strict=True)
     )
 
 
-def _tabulate(label: str, antennas: Antennas, objects: list[str], origin_m: Floats) -> Ends:
-    positions_m = np.asarray(antennas.positions_m, dtype=np.float64)
-    count = len(positions_m)
-    if positions_m.shape != (count, 3) or not count or not np.isfinite(positions_m).all():
-        raise InputError(f"{label}: positions_m must be one or more rows of finite x, y, z.")
+def _tabulate(antennas: Antennas, objects: list[str], origin_m: Floats) -> Ends:
+    count, carrier = len(antennas.positions_m), antennas.mounted_on
     axes = np.eye(3) if antennas.orientations is None else antennas.orientations
-    if np.shape(axes) not in ((3, 3), (count, 3, 3)):
-        raise InputError(f"{label}: orientations must have the shape ({count}, 3, 3).")
-    _index(label, "polarisation", antennas.polarisation, list(POLARISATIONS))
-    mount = antennas.mounted_on
     return Ends(
-        positions_m=positions_m - origin_m,
+        positions_m=antennas.positions_m - origin_m,
         axes=np.full((count, 3, 3), axes, dtype=np.float64),
         patterns=np.array([PATTERNS.index(name) for name in antennas.patterns]),
         feeds=np.full((count, 2), POLARISATIONS[antennas.polarisation], dtype=np.complex128),
         velocities_m_s=np.full((count, 3), antennas.velocity_m_s, dtype=np.float64),
-        carriers=np.full(count, -1 if mount is None else _index(label, "carrier", mount, objects)),
+        carriers=np.full(count, -1 if carrier is None else objects.index(carrier)),
         backing_radii_m=np.full(count, antennas.backing_radius_m, dtype=np.float64),
     )
-
-
-def _index(label: str, what: str, name: str, known: Sequence[str]) -> int:
-    if name not in known:
-        raise InputError(f'{label}: there is no {what} "{name}". Use one of: {", ".join(known)}.')
-    return known.index(name)

@@ -1,0 +1,79 @@
+"""Run Sionna RT on one of our scenes: specular paths only, every antenna traced on its own."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import trimesh
+
+from raysim import Scene
+from raysim.constants import VACUUM_PERMITTIVITY_F_M
+
+HALF_SPACE_M = 10.0  # Sionna's materials are slabs
+
+
+def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[str, np.ndarray]]:
+    """Load the scene, which is not timed, and return what traces it to `tx`, `rx` and `delay_s`."""
+    import sionna.rt as rt
+
+    world = rt.load_scene()
+    world.frequency = scene.radio.centre_hz
+    with tempfile.TemporaryDirectory() as folder:
+        world.edit(add=_objects(rt, scene, Path(folder)))
+    element = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+    wavelength_m = float(world.wavelength[0])
+    for kind, positions_m in (("tx", scene.tx_positions_m), ("rx", scene.rx_positions_m)):
+        centre_m = positions_m.mean(axis=0)
+        offsets = np.ascontiguousarray((positions_m - centre_m).T / wavelength_m, dtype=np.float32)
+        array = rt.AntennaArray(
+            element.antenna_pattern, type(element.normalized_positions)(offsets)
+        )
+        setattr(world, f"{kind}_array", array)
+        device = rt.Transmitter if kind == "tx" else rt.Receiver
+        world.add(device(kind, position=centre_m.tolist()))
+    solver = rt.PathSolver()
+
+    def trace() -> dict[str, np.ndarray]:
+        paths = solver(
+            world,
+            max_depth=scene.propagation.max_bounces,
+            samples_per_src=samples,
+            max_num_paths_per_src=most_paths,
+            synthetic_array=False,
+            refraction=False,
+        )
+        paths.a[0].numpy(), paths.a[1].numpy()  # Dr.Jit computes nothing until it is read
+        valid, delays_s = paths.valid.numpy()[0, :, 0], paths.tau.numpy()[0, :, 0]
+        rx, tx, _ = np.nonzero(valid)
+        return {"tx": tx, "rx": rx, "delay_s": delays_s[valid].astype(np.float64)}
+
+    return trace
+
+
+def _objects(rt: Any, scene: Scene, folder: Path) -> list[Any]:
+    """One mesh for each material, as Sionna's own loader merges them."""
+    triangles_m: dict[Any, list[np.ndarray]] = {}
+    for each in scene.objects:
+        corners_m = each.mesh.triangles_m
+        for material in dict.fromkeys(each.materials):
+            is_made_of = np.array([other == material for other in each.materials])
+            triangles_m.setdefault(material, []).append(corners_m[is_made_of[each.mesh.face_parts]])
+    objects, centre_hz = [], scene.radio.centre_hz
+    for index, (material, parts) in enumerate(triangles_m.items()):
+        vertices_m, path = np.concatenate(parts).reshape(-1, 3), folder / f"{index}.ply"
+        faces = np.arange(len(vertices_m)).reshape(-1, 3)
+        trimesh.Trimesh(vertices_m, faces, process=False).export(path)
+        medium = material.substrate or material.layers[0].medium
+        permittivity = complex(medium.complex_permittivity(np.array(centre_hz)))
+        radio_material = rt.RadioMaterial(
+            f"material-{index}",
+            thickness=HALF_SPACE_M if material.substrate else material.layers[0].thickness_m,
+            relative_permittivity=permittivity.real,
+            conductivity=-permittivity.imag * 2 * np.pi * centre_hz * VACUUM_PERMITTIVITY_F_M,
+        )
+        objects.append(
+            rt.SceneObject(fname=str(path), name=f"mesh-{index}", radio_material=radio_material)
+        )
+    return objects
