@@ -11,22 +11,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import Cloud
 from compop.mirrors.fit import Fit, fit_optics
-from compop.mirrors.isometry import Route, along_route, best_mirror, bisector, inverse, moved, reflection
+from compop.mirrors.isometry import (
+    Route,
+    along_route,
+    best_mirror,
+    bisector,
+    inverse,
+    moved,
+    reflection,
+)
 from compop.mirrors.optics import Optics
 from compop.mirrors.outline import Outline
 from compop.mirrors.registration import Match, chance, coincident
 from compop.mirrors.road import is_road
 from compop.mirrors.routes import can_be_followed, routes_through
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.tracks import Anchor, group
+from compop.mirrors.tracks import Anchor, attached, group
 
-_ROUNDS = 4
+_ROUNDS = 6
 _MAX_IMAGES = 40
 _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
+_LEAST_CORE = 8
 _SAME_IMAGE_M = 0.05
 _FOLLOWED = 200  # of the new mirrors that most sources agree on
 _MAX_VOTERS = 400
@@ -48,13 +57,29 @@ def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
         found = search.by_known_mirrors() or search.by_new_mirrors() or search.by_outline()
         if not found or len(fit.optics.routes) + len(found) > _MAX_IMAGES:
             break
+        known, explained = len(fit.optics.routes), np.sum(fit.tracks >= 0)
         tracks, optics = _extended(fit, found)
         fit = replace(fit_optics(sightings, tracks, optics, fit.clock_m), distortion=fit.distortion)
         tracks = group(sightings.cloud(fit.clock_m), fit.optics.isometries, anchor).rows
+        # Image 0 stays, since the anchor is in it.
+        used = np.any(tracks >= 0, axis=0) | (np.arange(tracks.shape[1]) == 0)
+        optics = fit.optics.of_images(used)
         fit = replace(
-            fit_optics(sightings, tracks, fit.optics, fit.clock_m), distortion=fit.distortion
+            fit_optics(sightings, tracks[:, used], optics, fit.clock_m), distortion=fit.distortion
         )
+        if len(optics.routes) == known and np.sum(tracks >= 0) <= explained:
+            break
     return fit
+
+
+def attested(fit: Fit) -> Bools:
+    """(A,) the antennas beyond doubt. Two paths may share a first bounce, and so agree on an image."""
+    paths = fit.paths
+    many = paths >= 3
+    if many.sum() < _LEAST_CORE:
+        return paths >= min(2, paths.max())
+    many[paths == 2] = attached(fit.antennas_m[paths == 2], fit.antennas_m[many], 0.0, spacings=1.6)
+    return many
 
 
 def _extended(fit: Fit, found: list[_Found]) -> tuple[Ints, Optics]:
@@ -77,10 +102,16 @@ class _Search:
         self.fit, self.planes = fit, fit.optics.planes
         self.roads = [mirror for mirror, plane in enumerate(self.planes) if is_road(plane)][:1]
         self.reflections = reflection(self.planes)
-        self.rows = np.setdiff1d(np.arange(len(sightings)), fit.tracks[fit.paths > 1])
+        self.rows = np.setdiff1d(
+            np.arange(len(sightings)), fit.tracks[attested(fit) & (fit.paths > 1)]
+        )
         self.cloud = sightings.cloud(fit.clock_m)[self.rows]
         self.antennas = Cloud.unlabelled(fit.antennas_m, fit.own_covariance)
         self.sway_m2 = float(np.trace(fit.shared_covariance.mean(0)))
+        self.outline = Outline.of(fit.antennas_m[attested(fit)])
+        on_vehicle = self.outline.outside_m(fit.antennas_m) < _SAME_IMAGE_M
+        # These make good antennas as they are. A regular layout would offer mirrors for them.
+        self.at_home = np.isin(self.rows, fit.tracks[on_vehicle])
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)
 
@@ -100,12 +131,14 @@ class _Search:
         candidates = [each for form in self._forms() for each in self._upright_mirrors(*form)]
         trials = len(candidates)
         found: list[_Found] = []
-        for votes, before, after, plane in sorted(candidates, key=lambda each: -each[0])[:_FOLLOWED]:
+        for votes, before, after, plane in sorted(candidates, key=lambda each: -each[0])[
+            :_FOLLOWED
+        ]:
             if votes < 2:
                 break
             start, end = (along_route(self.reflections, part) for part in (before, after))
             pairs = self._pairs(end @ reflection(plane) @ start, self.sway_m2 + 1e-4)
-            if len(pairs) < 2:
+            if len(pairs) < 2 or self.at_home[pairs[:, 1]].mean() > 0.6:
                 continue
             plane = best_mirror(
                 moved(start, self.antennas.points_m[pairs[:, 0]]),
@@ -126,13 +159,14 @@ class _Search:
         strays = np.flatnonzero(~np.isin(self.rows, self.fit.tracks))
         if len(strays) < _LEAST_UNSHARED:
             return []
-        outline = Outline.of(self.fit.antennas_m)
         best, most = None, _LEAST_UNSHARED - 1
         for route, isometry in self._predicted():
             undo = inverse(isometry)
             points_m = moved(undo, self.cloud.points_m[strays])
-            near = outline.outside_m(points_m) < 2.0
-            fitting = outline.faces(points_m, undo[:3, 3]) & (self.antennas.tree.query(points_m)[0] > 0.15)
+            near = self.outline.outside_m(points_m) < 2.0
+            fitting = self.outline.faces(points_m, undo[:3, 3]) & (
+                self.antennas.tree.query(points_m)[0] > 0.15
+            )
             if fitting.sum() > max(most, 0.7 * near.sum()) and can_be_followed(
                 self.planes, route, self._heard_m(strays[fitting])
             ):
@@ -161,15 +195,21 @@ class _Search:
                 yield (wall,), (road,)
                 yield (), (wall, road)
 
-    def _upright_mirrors(self, before: Route, after: Route) -> list[tuple[int, Route, Route, Floats]]:
+    def _upright_mirrors(
+        self, before: Route, after: Route
+    ) -> list[tuple[int, Route, Route, Floats]]:
         """(votes, before, after, plane) for each antenna and source at one height."""
         up = self.planes[self.roads[0], :3] if self.roads else np.array([0.0, 0.0, 1.0])
         start_m = moved(along_route(self.reflections, before), self.antennas.points_m)
-        end_m = moved(inverse(along_route(self.reflections, after)), self.cloud.points_m)
+        undo = inverse(along_route(self.reflections, after))
+        end_m, viewer_m = moved(undo, self.cloud.points_m), undo[:3, 3]
         variance_m2 = self.antennas.variance_m2[:, None] + self.cloud.variance_m2
-        i, j = np.nonzero(np.subtract.outer(start_m @ up, end_m @ up) ** 2 < 4 * variance_m2)
+        level = np.subtract.outer(start_m @ up, end_m @ up) ** 2 < 4 * variance_m2
+        i, j = np.nonzero(level & ~self.at_home)
         planes = bisector(start_m[i], end_m[j])
-        real = (planes[:, 3] < 0) & (np.linalg.norm(start_m[i] - end_m[j], axis=1) > 0.2)
+        real = (planes[:, :3] @ viewer_m > planes[:, 3]) & (
+            np.linalg.norm(start_m[i] - end_m[j], axis=1) > 0.1
+        )
         i, j, planes = i[real][:_MAX_VOTERS], j[real][:_MAX_VOTERS], planes[real][:_MAX_VOTERS]
         gaps_m = moved(reflection(planes), start_m[i]) - end_m[j]
         lever = 1 + cdist(start_m[i], start_m[i], "sqeuclidean") / np.sum(
@@ -177,7 +217,9 @@ class _Search:
         )
         allowed_m2 = 4 * (variance_m2[i, j] + lever * variance_m2[i, j][:, None])
         votes = np.sum(np.sum(gaps_m**2, axis=-1) < allowed_m2, axis=1)
-        return [(int(count), before, after, plane) for count, plane in zip(votes, planes, strict=True)]
+        return [
+            (int(count), before, after, plane) for count, plane in zip(votes, planes, strict=True)
+        ]
 
     def _pairs(self, isometry: Floats, sway_m2: float) -> Ints:
         pairs = coincident(self.antennas, self.cloud, isometry, sway_m2)
@@ -197,4 +239,6 @@ class _Search:
             return []
         self.taken[match.pairs[:, 1]] = True
         self.isometries.append(match.isometry)
-        return [_Found(route, plane, np.column_stack([match.pairs[:, 0], self.rows[match.pairs[:, 1]]]))]
+        return [
+            _Found(route, plane, np.column_stack([match.pairs[:, 0], self.rows[match.pairs[:, 1]]]))
+        ]

@@ -4,11 +4,11 @@ Given the shared parameters g = (cσ, the optics), each antenna is a linear prob
 the antennas are eliminated, and Gauss-Newton runs on g alone. Student's t weights make it robust.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.isometry import inverse, moved
 from compop.mirrors.optics import Optics
 from compop.mirrors.sightings import Sightings
@@ -38,9 +38,15 @@ class Fit:
 
     @property
     def paths(self) -> Ints:
-        """(A,) how many images show each antenna, counting each with its image in the road once."""
+        """(A,) along how many routes each antenna is heard, not counting bounces off the road."""
         kinds = self.optics.twins
-        return np.sum((self.tracks >= 0) @ (kinds[:, None] == np.unique(kinds)), axis=1)
+        seen = (self.tracks >= 0) & [route is not None for route in self.optics.routes]
+        return np.sum(seen @ (kinds[:, None] == np.unique(kinds)), axis=1)
+
+    def of_antennas(self, keep: Bools) -> "Fit":
+        """The same, with only these (A,) antennas."""
+        names = "antennas_m", "tracks", "weights", "sensitivity", "own_covariance"
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
     @property
     def shared_covariance(self) -> Floats:

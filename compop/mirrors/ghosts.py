@@ -1,7 +1,5 @@
 """Drops the points that are not antennas. One false point spoils a vehicle's outline."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -15,15 +13,7 @@ _MUCH_WEAKER = 4.0
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
     """The fit, with only the points that are credible."""
-    keep = ~_faint_and_misplaced(sightings, fit)
-    return replace(
-        fit,
-        antennas_m=fit.antennas_m[keep],
-        tracks=fit.tracks[keep],
-        weights=fit.weights[keep],
-        sensitivity=fit.sensitivity[keep],
-        own_covariance=fit.own_covariance[keep],
-    )
+    return fit.of_antennas(np.ones(len(fit.tracks), bool))
 
 
 def _faint_and_misplaced(sightings: Sightings, fit: Fit) -> Bools:

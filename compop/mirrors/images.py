@@ -16,6 +16,7 @@ from compop.mirrors.cloud import GATE, Cloud
 from compop.mirrors.fit import Fit, fit_optics
 from compop.mirrors.isometry import inverse, moved, reflection
 from compop.mirrors.optics import Optics
+from compop.mirrors.outline import Outline
 from compop.mirrors.registration import (
     Match,
     bases,
@@ -32,8 +33,10 @@ from compop.mirrors.tracks import Anchor, Tracks, group
 _STARTS = 3  # sources tried as part of the first image
 _MAX_IMAGES = 32
 _BASES = 32  # tried among the sources that are no part of the vehicle yet
-_INNER_BASES = 6  # and among those that are, in case they are an image that overlaps it
+_INNER_BASES = 16  # and among those that are, in case they are an image that overlaps it
 _SAME_ANTENNA_M = 0.06
+_CROWDED_M = 0.3
+_MOST_ODDITY = 2.5
 _MUCH_WEAKER = 4.0
 
 
@@ -195,23 +198,56 @@ class _Family:
         turn = (inverse(self.isometries[host]) @ match.isometry)[:3, :3]
         if np.abs(turn @ turn - np.eye(3)).max() > 0.05:
             return True
-        antennas = self.tracks.antennas[match.pairs[:, 0]]
+        antennas, labels = self.tracks.antennas[match.pairs[:, 0]], self.cloud.signature[rows]
         fading = antennas.snr / self.cloud.snr[rows]
-        mislabelled = (antennas.signature != self.cloud.signature[rows]) & (fading < _MUCH_WEAKER)
-        return bool(np.median(fading) > _MUCH_WEAKER and not mislabelled.any())
+        if np.any((antennas.signature != labels) & (fading < _MUCH_WEAKER) & (labels >= 0)):
+            return False
+        # The one image would show both halves of the layout, and the others only the same half.
+        lopsided = np.mean(self.tracks.sure[match.pairs[:, 0]] & (tracks[:, host] >= 0)) > 0.5
+        faded = np.median(fading) > _MUCH_WEAKER and not np.any(
+            (antennas.signature != labels) & (fading < _MUCH_WEAKER)
+        )
+        return bool(lopsided or faded or np.any((labels >= 0) & (labels == antennas.signature)))
 
     def _ranked(self, matches: list[Match]) -> Floats:
-        """(k, 4, 4) the largest first; of equals, that which makes the most compact vehicle."""
-        if not matches:
-            return np.empty((0, 4, 4))
-        antennas = self.tracks.antennas
-        near_m = self.cloud.points_m[self.cloud.around(matches[0].pairs[:, 1], 10)]
+        """(k, 4, 4) the isometries that make a plausible vehicle, the best attested first."""
+        if len(matches) < 2:
+            return np.reshape([each.isometry for each in matches], (-1, 4, 4))
+        oddities = np.array([self._oddity(each) for each in matches])
+        order = np.argsort(oddities - [len(each.pairs) for each in matches], kind="stable")
+        order = order[oddities[order] < oddities[order[0]] + _MOST_ODDITY]
+        return np.array([matches[each].isometry for each in order])
 
-        def merit(match: Match) -> float:
-            gaps_m = antennas.tree.query(moved(inverse(match.isometry), near_m))[0]
-            return len(match.pairs) - float(np.minimum(gaps_m, 4.0).sum()) / 20
+    def _oddity(self, match: Match) -> float:
+        """About how many of the image's other sources the match puts where no antenna can be."""
+        antennas, undo = self.tracks.antennas, inverse(match.isometry)
+        near = self.cloud.around(match.pairs[:, 1], 12)
+        near_m = self.cloud.points_m[near]
+        shared_m = self.cloud.points_m[match.pairs[:, 1]]
+        keep = cdist(near_m, shared_m).min(1) < 2.0
+        if self.anchor.floor is not None:
+            normal, offset_m = self.anchor.floor[:3], self.anchor.floor[3]
+            keep &= (near_m @ normal > offset_m) == (shared_m[0] @ normal > offset_m)
+        points_m = moved(undo, near_m[keep])
+        outside_m = Outline.of(antennas.points_m).outside_m(points_m)
+        among_others = antennas.tree.query(points_m)[0] < _CROWDED_M
+        oddity = np.sum(np.clip(outside_m - 0.8, 0.0, 1.0) + among_others + 0.01 * outside_m)
+        return float(oddity + self._through_body(match, undo[:3, 3]))
 
-        return np.array([each.isometry for each in sorted(matches, key=merit, reverse=True)])
+    def _through_body(self, match: Match, viewer_m: Floats) -> float:
+        """Objects if the shared antennas are one side of a body, and are seen from behind."""
+        every_m = self.tracks.antennas.points_m
+        shared_m = every_m[match.pairs[:, 0]]
+        centre_m = shared_m.mean(0)
+        sizes_m2, axes = np.linalg.eigh((shared_m - centre_m).T @ (shared_m - centre_m))
+        if len(shared_m) < 4 or sizes_m2[0] > 0.01 * sizes_m2[1]:
+            return 0.0
+        seen = np.sum(self.tracks.rows[match.pairs[:, 0]] >= 0, axis=0).argmax()
+        viewers_m = np.array([viewer_m, inverse(self.isometries[seen])[:3, 3]])
+        if np.prod((viewers_m - centre_m) @ axes[:, 0]) > 0:
+            return 0.0
+        solid = np.abs((every_m - centre_m) @ axes[:, 0]).max() > _CROWDED_M
+        return 2 * _MOST_ODDITY if solid else 0.1
 
     def _is_new(self, isometry: Floats) -> bool:
         points_m = self.tracks.antennas.points_m

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.isometry import Route, along_route, reflection
 from compop.mirrors.road import is_road
 
@@ -95,6 +95,11 @@ class Optics:
         mirror = [_STRIDE_RAD, _STRIDE_RAD, _STRIDE_M]
         copy = [_STRIDE_RAD] * 3 + [_STRIDE_M] * 3
         return np.array(mirror * len(self.planes) + copy * len(self._loose))
+
+    def of_images(self, keep: Bools) -> "Optics":
+        """The same, with only these (L,) images."""
+        routes = tuple(route for route, kept in zip(self.routes, keep, strict=True) if kept)
+        return replace(self, routes=routes, copies=self.copies[keep])
 
     def derivatives(self) -> Floats:
         """(L, P, 4, 4) of each image's isometry by each parameter."""

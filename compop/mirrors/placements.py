@@ -14,12 +14,13 @@ from itertools import combinations, islice, product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from compop.arrays import Floats
+from compop.arrays import Bools, Floats
 from compop.mirrors.images import Images
 from compop.mirrors.isometry import bisector, handedness, inverse, moved, reflection
 from compop.mirrors.priors import Priors
 from compop.mirrors.road import LEVEL
 
+_MAJOR_SHARE = 0.3
 _NEAREST = 7  # images that take part in pairs and triples; farther ones have more bounces
 _MAX_SYMMETRIC_CHOICES = 16
 _UNMODELLED_M = 2e-3
@@ -36,6 +37,7 @@ class Poses:
     heard_m: Floats  # (L, 3) the centroid of each image's sources
     blur_m: Floats  # (L,) RMS error of the probes that comes of an image's orientation
     clock_std_m: float
+    major: Bools  # (L,) it shows enough antennas for its isometry to be beyond doubt
 
     @classmethod
     def of(cls, images: Images) -> "Poses":
@@ -59,6 +61,7 @@ class Poses:
             probes_m=centre_m + np.vstack([np.zeros(3), arms_m, -arms_m]),
             heard_m=moved(isometries, centroids_m[:, None])[:, 0],
             blur_m=np.sqrt(blur_m2),
+            major=seen.sum(1) >= _MAJOR_SHARE * seen.sum(1).max(),
             clock_std_m=float(np.sqrt(covariance[0, 0])),
         )
 
@@ -102,7 +105,7 @@ def candidate_placements(poses: Poses, priors: Priors) -> Iterator[Placement]:
     found: list[Floats] = []
     for placement in _proposals(poses, priors):
         probes_m = moved(placement.isometry, poses.probes_m)
-        if np.linalg.norm(probes_m[0]) > poses.ranges_m.min() + 0.3:
+        if np.linalg.norm(probes_m[0]) > poses.ranges_m[poses.major].min() + 0.3:
             continue
         key = np.append(probes_m, handedness(placement.isometry))
         if not found or np.abs(np.array(found) - key).max(1).min() > _UNMODELLED_M:

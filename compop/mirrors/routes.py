@@ -81,7 +81,7 @@ def _explain(poses: Poses, placement: Placement, road: Floats | None) -> Explana
     routes: list[Route | None] = [None] * len(poses)
     choices = [0] * len(poses)
     misfit = 0.0
-    waiting = list(np.argsort(poses.ranges_m))
+    waiting = list(np.lexsort((poses.ranges_m, ~poses.major)))
     while waiting:
         known = len(planes)
         for image in list(waiting):

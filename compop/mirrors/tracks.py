@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import GATE, LONGEST_VEHICLE_M, Cloud
 from compop.mirrors.isometry import inverse, moved, rotated_covariance, squared_distance
+from compop.mirrors.outline import Outline
 
 _SURE_LINK_M = 2.5  # antennas that several images attest are of one vehicle across such a gap
 _LINK_M = 1.3  # and the others across this
@@ -82,12 +83,20 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
             rows_left[rest], points_m[rest], rows[sure], points_m[sure]
         )
         cost_m = cost_m - _SIGHTING_WORTH_M * counts_left[rest]
+        if len(sure) >= 2 * _NEIGHBOURS:
+            cost_m += np.minimum(2 * Outline.of(core_m).outside_m(points_m[rest]), _LINK_M)
         for _ in range(2):
             gaps_m = _gaps_m(points_m[rest], core_m) + _gaps_in_image_m(
                 rows_left[rest], points_m[rest], known, known_m
             )
             chosen = rest[_disjoint(rows_left[rest], cost_m + gaps_m / 2)]
-            chosen = chosen[attached(points_m[chosen], core_m, _LINK_M)]
+            near = attached(points_m[chosen], core_m, _LINK_M)
+            labels = np.where(rows_left[chosen] >= 0, cloud.signature[rows_left[chosen]], -1).max(1)
+            gaps_m = _gaps_m(points_m[chosen], np.vstack([core_m, points_m[chosen[near]]]))
+            had = np.append(cloud.signature[rows[sure][rows[sure] >= 0]], labels[near])
+            for label in np.setdiff1d(labels[gaps_m < _SURE_LINK_M], np.append(had, -1)):
+                near[np.where(labels == label, gaps_m, np.inf).argmin()] = True
+            chosen = chosen[near]
             known = np.vstack([rows[sure], rows_left[chosen]])
             known_m = points_m[np.append(sure, chosen)]
     tracks = np.vstack([rows[sure], rows_left[chosen]])
@@ -119,12 +128,14 @@ def absences(tracks: Ints, points_m: Floats, known_tracks: Ints, known_m: Floats
     return np.sum(expected & (tracks < 0), axis=1)
 
 
-def attached(points_m: Floats, seeds_m: Floats, least_link_m: float) -> Bools:
+def attached(
+    points_m: Floats, seeds_m: Floats, least_link_m: float, spacings: float = 3.0
+) -> Bools:
     """(N,) which points a chain of short links joins to the seeds; longer, in a sparse layout."""
     everything_m = np.unique(np.vstack([seeds_m, points_m]).round(3), axis=0)
     gaps_m = KDTree(everything_m).query(everything_m, [2, 3, 4])[0]
     spacing_m = np.median(np.where(gaps_m > 0.1, gaps_m, gaps_m[:, -1:]).min(1))
-    link_m = np.clip(3 * spacing_m, least_link_m, LONGEST_VEHICLE_M)
+    link_m = np.clip(spacings * spacing_m, least_link_m, LONGEST_VEHICLE_M)
     joined = np.zeros(len(points_m), bool)
     while len(seeds_m) and not joined.all():
         rest = np.flatnonzero(~joined)
@@ -196,10 +207,10 @@ def _gaps_m(points_m: Floats, known_m: Floats) -> Floats:
 
 
 def _gaps_in_image_m(tracks: Ints, points_m: Floats, known: Ints, known_m: Floats) -> Floats:
-    """(N,) the distance to the nearest other antenna that one of the same images shows."""
-    gaps_m = np.full(len(tracks), 2 * _SURE_LINK_M)
-    for own, others in zip(tracks.T >= 0, known.T >= 0, strict=True):
+    """(N,) the distance to the nearest other antenna of the same image, over a track's images."""
+    gaps_m = np.full(tracks.shape, _SURE_LINK_M)
+    for image, (own, others) in enumerate(zip(tracks.T >= 0, known.T >= 0, strict=True)):
         if own.any() and others.any():
             two_m = KDTree(known_m[others]).query(points_m[own], 2)[0]
-            gaps_m[own] = np.minimum(gaps_m[own], np.where(two_m[:, 0] < 0.02, *two_m.T[::-1]))
-    return gaps_m
+            gaps_m[own, image] = np.where(two_m[:, 0] < 0.02, *two_m.T[::-1])
+    return np.mean(np.minimum(gaps_m, 2 * _SURE_LINK_M), axis=1, where=tracks >= 0)
