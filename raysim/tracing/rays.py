@@ -92,6 +92,12 @@ def drop_twins(rays: Rays) -> Rays:
 
 def drop_backing(rays: Rays, stage: Stage) -> Rays:
     """Drop the images of a mounted antenna in the skin behind it, which its pattern stands for."""
+    backed = is_backing(rays, stage)
+    return rays.take(~backed) if backed.any() else rays
+
+
+def is_backing(rays: Rays, stage: Stage) -> Bools:
+    """(P,) which rays are such images."""
     backed = np.zeros(len(rays), dtype=np.bool_)
     firsts, lasts = rays.hit_starts[:-1], rays.hit_starts[1:]
     for ends, antennas, hits, back in (
@@ -106,4 +112,4 @@ def drop_backing(rays: Rays, stage: Stage) -> Rays:
         rows, antenna, hit = rows[on_carrier], antenna[on_carrier], hit[on_carrier]
         offsets_m = ends.positions_m[antenna] - rays.points_m[hit]
         backed[rows] |= (offsets_m * rays.normals[hit]).sum(axis=1) <= ends.backing_radii_m[antenna]
-    return rays.take(~backed) if backed.any() else rays
+    return backed

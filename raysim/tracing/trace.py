@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from raysim.scene.model import Scene
 from raysim.tracing import mirror_model
 from raysim.tracing.paths import Paths
+from raysim.tracing.physical import model as physical_model
 from raysim.tracing.stage import Stage, set_stage
 
 PAIRS_PER_BLOCK = 250_000
@@ -27,4 +28,5 @@ def trace_in_blocks(scene: Scene) -> Iterator[Paths]:
 
 
 def _prepare(stage: Stage) -> Callable[[Stage], Paths]:
-    return mirror_model.prepare(stage)
+    model = mirror_model if stage.scene.propagation.model == "mirror" else physical_model
+    return model.prepare(stage)

@@ -1,0 +1,103 @@
+"""The paths that meet a curved surface: scouted once, then followed for every pair of antennas."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from raysim.arrays import Complexes, Floats, Ints
+from raysim.compiled import on_threads
+from raysim.tracing.physical.chains import Chains, follow, illuminate, join_chains, settle
+from raysim.tracing.physical.launched_search import launched_guesses
+from raysim.tracing.physical.scouts import Leads, Scouts, choose_scouts, nearest_scouts
+from raysim.tracing.physical.single_search import build_normal_tree, single_guesses
+from raysim.tracing.physical.world import World
+from raysim.tracing.rays import Rays
+from raysim.tracing.stage import Stage
+
+PILOT_PAIRS = 9
+SINGLE_GUESSES = 200_000  # for all the scouts together
+GUESSES_PER_DESCENT = 10  # what a walk down the tree costs, beside its guesses
+SCOUTED_PAIRS = 512  # the fewest that search for single bounces
+LAUNCHING_PAIRS = 128
+SHARING_SCOUTS = 4  # at each end, that pool what they found
+GUESSES_PER_TASK = 8192
+# Scouts pass on nothing this much weaker than the strongest curved reflection that they found.
+WEAKEST_LEAD = 10 ** (-40 / 20)
+
+
+def scout(world: World, stage: Stage) -> tuple[list[Leads], bool]:
+    """The leads of each number of bounces, and whether they are sure to hold every path."""
+    max_bounces = stage.scene.propagation.max_bounces
+    if max_bounces == 0 or not (world.skin.regions >= 0).any():
+        return [], True
+    ends_m = stage.tx.positions_m, stage.rx.positions_m
+    scouts, chains, strengths = _search_singles(world, stage)
+    everyone = len(scouts.tx) * len(scouts.rx) == len(ends_m[0]) * len(ends_m[1])
+    found = [(scouts, chains, strengths)]
+    if max_bounces > 1:
+        scouts = choose_scouts(*ends_m, LAUNCHING_PAIRS)
+        for guesses in launched_guesses(world.skin, stage, scouts):
+            found.append((scouts, *_lit(world, stage, guesses)))
+
+    weakest = 0.0 if everyone else WEAKEST_LEAD * max(each[2].max(initial=0) for each in found)
+    leads = [
+        Leads.of(scouts, chains.take(np.flatnonzero(strengths >= weakest)))
+        for scouts, chains, strengths in found
+    ]
+    pooled = [_pool(world, stage, each) for each in leads[int(everyone) :]]
+    return leads[: int(everyone)] + pooled, everyone and max_bounces == 1
+
+
+def follow_leads(
+    world: World, stage: Stage, leads: Leads, nearest: tuple[Ints, Ints]
+) -> list[tuple[Rays, Complexes]]:
+    """The rays of a block of antennas, given the (N, 1) and (M, 1) scout nearest to each."""
+    senders, receivers = len(stage.tx.positions_m), len(stage.rx.positions_m)
+
+    def work(rows: slice) -> tuple[Rays, Complexes]:
+        tx, rx = np.divmod(np.arange(rows.start, rows.stop), receivers)
+        return follow(world, stage, leads.handed_to(tx, rx, nearest[0][tx], nearest[1][rx]))
+
+    return _in_tasks(work, senders * receivers, len(leads.chains.tx) / (len(leads.starts) - 1))
+
+
+def _search_singles(world: World, stage: Stage) -> tuple[Scouts, Chains, Floats]:
+    ends_m, tree = (stage.tx.positions_m, stage.rx.positions_m), build_normal_tree(world.skin)
+    tx, rx = choose_scouts(*ends_m, PILOT_PAIRS).pairs()
+    cost = GUESSES_PER_DESCENT + len(single_guesses(world.skin, tree, stage, tx, rx).tx) / len(tx)
+    scouts = choose_scouts(*ends_m, max(SCOUTED_PAIRS, int(SINGLE_GUESSES / cost)))
+    tx, rx = scouts.pairs()
+
+    def work(rows: slice) -> tuple[Chains, Floats]:
+        return _lit(world, stage, single_guesses(world.skin, tree, stage, tx[rows], rx[rows]))
+
+    chains, strengths = zip(*_in_tasks(work, len(tx), cost), strict=True)
+    return scouts, join_chains(chains), np.concatenate(strengths)
+
+
+def _lit(world: World, stage: Stage, guesses: Chains) -> tuple[Chains, Floats]:
+    """The chains that carry a wave, and their amplitudes if every surface were metal."""
+    settled, factors, _ = illuminate(world, stage, settle(world, stage, guesses))
+    return settled.chains, np.abs(factors[:, factors.shape[1] // 2]) / settled.rays.lengths_m
+
+
+def _pool(world: World, stage: Stage, leads: Leads) -> Leads:
+    """Give each pair of scouts its neighbours' chains, since what it cannot see its followers may."""
+    tx, rx = leads.scouts.pairs()
+    tx_scouts = nearest_scouts(stage.tx.positions_m, leads.scouts.tx, SHARING_SCOUTS)[tx]
+    rx_scouts = nearest_scouts(stage.rx.positions_m, leads.scouts.rx, SHARING_SCOUTS)[rx]
+
+    def work(rows: slice) -> Chains:
+        guesses = leads.handed_to(tx[rows], rx[rows], tx_scouts[rows], rx_scouts[rows])
+        return settle(world, stage, guesses).chains
+
+    cost = SHARING_SCOUTS**2 * len(leads.chains.tx) / len(tx)
+    return Leads.of(leads.scouts, join_chains(_in_tasks(work, len(tx), cost)))
+
+
+def _in_tasks(work: Callable[[slice], object], pairs: int, guesses_per_pair: float) -> list:
+    tasks = int(np.clip(pairs * guesses_per_pair // GUESSES_PER_TASK, 1, pairs))
+    return on_threads(
+        work, [slice(*span) for span in pairwise(pairs * i // tasks for i in range(tasks + 1))]
+    )

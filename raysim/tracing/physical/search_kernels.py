@@ -1,0 +1,136 @@
+"""Find every curved triangle that may reflect one point to another."""
+
+from raysim.arrays import Floats, Ints
+from raysim.compiled import inlined, kernel
+from raysim.geometry.ray_kernels import holds
+from raysim.geometry.tree_kernels import SKIP, START, STOP
+from raysim.geometry.vectors import (
+    ZERO,
+    Vector,
+    add,
+    along,
+    at,
+    cross,
+    dot,
+    norm,
+    row,
+    scaled,
+    sub,
+    unit,
+)
+from raysim.tracing.physical.chain_kernels import RIM_TILT_RAD
+from raysim.tracing.physical.patch_kernels import Skin, corners_of, facing, store
+
+# The rows of a bound. Each is a vector and, in a fourth column, how far its members stray from it.
+BALL, CONE = 0, 1
+
+
+@kernel
+def bound_triangles(skin: Skin, triangles: Ints, bounds: Floats) -> None:
+    """Fill (n, 2, 4) with a ball around each curved triangle, and one around its unit normals."""
+    for i, triangle in enumerate(triangles):
+        a, b, c = corners_of(skin.triangles_m, triangle)
+        n_a, n_b, n_c = corners_of(skin.normals, triangle)
+        centre, axis = scaled(add(a, add(b, c)), 1 / 3), unit(add(n_a, add(n_b, n_c)))
+        radius_m = max(norm(sub(a, centre)), norm(sub(b, centre)), norm(sub(c, centre)))
+        spread = max(norm(sub(n_a, axis)), norm(sub(n_b, axis)), norm(sub(n_c, axis)))
+        store(bounds, i, BALL, centre)
+        store(bounds, i, CONE, axis)
+        bounds[i, BALL, 3] = 1.01 * radius_m
+        bounds[i, CONE, 3] = spread + _rim_tilt(skin, triangle)
+
+
+@kernel
+def bound_nodes(links: Ints, items: Floats, nodes: Floats) -> None:
+    """Enclose the (n, 2, 4) bounds of the items, which are in the tree's order."""
+    for node in range(len(links)):
+        start, stop = links[node, START], links[node, STOP]
+        for kind in range(2):
+            centre = ZERO
+            for i in range(start, stop):
+                centre = along(centre, at(items, i, kind), 1.0 / (stop - start))
+            reach = 0.0
+            for i in range(start, stop):
+                reach = max(reach, norm(sub(at(items, i, kind), centre)) + items[i, kind, 3])
+            store(nodes, node, kind, centre)
+            nodes[node, kind, 3] = reach
+
+
+@inlined
+def _rim_tilt(skin: Skin, triangle: int) -> float:
+    beyond = skin.neighbours
+    at_rim = min(beyond[triangle, 0], beyond[triangle, 1], beyond[triangle, 2]) < 0
+    return RIM_TILT_RAD[1] if at_rim else 0.0
+
+
+@inlined
+def _may_reflect(bounds: Floats, i: int, source: Vector, sink: Vector) -> bool:
+    """Whether the sum of the directions to source and sink can lie along a normal."""
+    centre, radius_m = at(bounds, i, BALL), bounds[i, BALL, 3]
+    back, on = sub(source, centre), sub(sink, centre)
+    per_back, per_on = 1.0 / norm(back), 1.0 / norm(on)
+    x, y = radius_m * per_back, radius_m * per_on
+    if max(x, y) >= 1.0:
+        return True
+    pull = along(scaled(back, per_back), on, per_on)
+    # Across the ball a unit vector changes by 2 sin(½ asin x), which is at most x + x³/2.
+    slack = x + y + 0.5 * (x * x * x + y * y * y) + norm(pull) * bounds[i, CONE, 3]
+    off = cross(pull, at(bounds, i, CONE))
+    return dot(off, off) <= slack * slack
+
+
+@inlined
+def _slips_surround_zero(
+    skin: Skin, triangle: int, radius_m: float, source: Vector, sink: Vector
+) -> bool:
+    """Whether the halfway vector less the normal, taken as linear, comes near zero in a triangle."""
+    face = unit(
+        add(
+            at(skin.normals, triangle, 0),
+            add(at(skin.normals, triangle, 1), at(skin.normals, triangle, 2)),
+        )
+    )
+    slips, swing, spread = (ZERO, ZERO, ZERO), 0.0, 0.0
+    for corner in range(3):
+        point, normal = at(skin.triangles_m, triangle, corner), at(skin.normals, triangle, corner)
+        back, on = sub(source, point), sub(sink, point)
+        per_back, per_on = 1.0 / norm(back), 1.0 / norm(on)
+        pull = along(scaled(back, per_back), on, per_on)
+        per_pull = 1.0 / norm(pull)
+        slips = (slips[1], slips[2], sub(facing(scaled(pull, per_pull), face), normal))
+        swing = max(swing, radius_m * (per_back + per_on) * per_pull)
+        spread = max(spread, norm(sub(normal, face)))
+    slack = 2 * swing * swing + swing * spread + spread * spread * spread + 1e-6
+    slack += _rim_tilt(skin, triangle)
+    return not slack < 1.0 or holds(slips[0], slips[1], slips[2], face, ZERO, slack)
+
+
+@kernel
+def find_reflectors(
+    skin: Skin,
+    links: Ints,
+    nodes: Floats,  # (nodes, 2, 4)
+    items: Floats,  # (n, 2, 4)
+    triangles: Ints,  # (n,) of the items
+    sources_m: Floats,  # (Q, 3)
+    sinks_m: Floats,  # (Q, 3)
+    found: Ints,  # (room, 2) out: the query and the triangle
+) -> int:
+    """Returns how many there are, which may be more than there is room for."""
+    count = 0
+    for query in range(len(sources_m)):
+        source, sink, node = row(sources_m, query), row(sinks_m, query), 0
+        while node < len(links):
+            if not _may_reflect(nodes, node, source, sink):
+                node = links[node, SKIP]
+                continue
+            if links[node, SKIP] == node + 1:
+                for i in range(links[node, START], links[node, STOP]):
+                    if not _may_reflect(items, i, source, sink):
+                        continue
+                    if _slips_surround_zero(skin, triangles[i], items[i, BALL, 3], source, sink):
+                        if count < len(found):
+                            found[count, 0], found[count, 1] = query, triangles[i]
+                        count += 1
+            node += 1
+    return count

@@ -1,0 +1,124 @@
+"""A stage as the physical model sees it, and the steps that flat and curved rays share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysim.arrays import Bools, Complexes, Floats
+from raysim.compiled import in_chunks
+from raysim.tracing.physical.gain_kernels import Coatings, Sheets, carry_fields
+from raysim.tracing.physical.gains import gather_sheets, sample_band
+from raysim.tracing.physical.panel_kernels import Outlines, apply_outlines
+from raysim.tracing.physical.panels import outline_panels
+from raysim.tracing.physical.patch_kernels import Skin
+from raysim.tracing.physical.sight_kernels import check_sight
+from raysim.tracing.physical.smoothing import smooth_skin
+from raysim.tracing.physical.topology import weld
+from raysim.tracing.rays import Rays
+from raysim.tracing.stage import Stage
+from raysim.tracing.visibility import Obstacles
+
+NO_ZONES = np.empty((0, 2, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Everything that does not depend on the antennas. The band is sampled at K frequencies."""
+
+    skin: Skin
+    outlines: Outlines
+    obstacles: Obstacles
+    sheets: Sheets
+    coatings: Coatings
+    fit: Floats  # (K, K)
+
+    @property
+    def wavenumber_rad_m(self) -> float:
+        """At the band's centre."""
+        return float(self.coatings.wavenumbers_rad_m[len(self.fit) // 2])
+
+    @property
+    def frequency_ratios(self) -> Floats:
+        """(K,) f/f_c"""
+        return self.coatings.wavenumbers_rad_m / self.wavenumber_rad_m
+
+
+def build_world(stage: Stage) -> World:
+    """Rebuild the smooth surfaces, outline the panels and sample the materials."""
+    surfaces, objects = stage.surfaces, stage.scene.objects
+    topology = weld(surfaces, [each.mesh for each in objects])
+    skin = smooth_skin(surfaces, topology, objects)
+    coatings, fit, passes = sample_band(stage.scene.radio, stage.materials)
+    wavelength_m = 2 * np.pi / coatings.wavenumbers_rad_m[len(fit) // 2]
+    opaque = ~passes[stage.material_of]
+    return World(
+        skin=skin,
+        outlines=outline_panels(surfaces, topology, skin.regions < 0, wavelength_m),
+        obstacles=Obstacles(
+            *(surfaces.triangles_m, surfaces.borders_m, opaque, surfaces.facets.facet_of),
+            *(surfaces.bvh.links, surfaces.bvh.boxes),
+        ),
+        sheets=gather_sheets(surfaces.triangles_m, ~opaque),
+        coatings=coatings,
+        fit=fit,
+    )
+
+
+def are_clear(world: World, stage: Stage, rays: Rays, points_m: Floats, tested: Bools) -> Bools:
+    """(P,) which of the `tested` rays nothing blocks, if they reflect at the (H, 3) points."""
+    clear, hit_starts = tested.copy(), rays.hit_starts
+
+    def check(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        check_sight(
+            *(world.skin, world.obstacles),
+            stage.tx.positions_m.take(rays.tx[span], axis=0),
+            stage.rx.positions_m.take(rays.rx[span], axis=0),
+            *(hit_starts[start : stop + 1], points_m, rays.normals, rays.triangles, clear[span]),
+        )
+
+    in_chunks(check, len(rays), smallest_chunk=16384)
+    return clear
+
+
+def limit_to_panels(
+    world: World, stage: Stage, rays: Rays, factors: Complexes, zones: Floats = NO_ZONES
+) -> Bools:
+    """Multiply the (P, K) factors by each panel's own. Returns (P,) which rays are left."""
+    lit_m, fringe = np.empty_like(rays.points_m), np.empty(len(rays), dtype=np.bool_)
+    roots, hit_starts = np.sqrt(world.frequency_ratios), rays.hit_starts
+
+    def weigh(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        apply_outlines(
+            *(world.outlines, stage.tx.positions_m.take(rays.tx[span], axis=0)),
+            *(rays.lengths_m[span], hit_starts[start : stop + 1], rays.points_m, rays.normals),
+            *(rays.facets, zones, world.wavenumber_rad_m, roots, rays.triangles, lit_m),
+            *(fringe[span], factors[span], np.empty(len(roots), dtype=np.complex128)),
+        )
+
+    in_chunks(weigh, len(rays), smallest_chunk=16384)
+    left = factors[:, len(roots) // 2] != 0
+    # A point beside a panel may be in plain view while the panel is hidden, as inside a box.
+    return (left & ~fringe) | are_clear(world, stage, rays, lit_m, left & fringe)
+
+
+def physical_gains(
+    world: World, stage: Stage, rays: Rays, factors: Complexes
+) -> tuple[Complexes, Complexes]:
+    """The gains (P,) and band terms (P, K − 1) in a vacuum. A gain of NaN marks no path."""
+    tones, hit_starts = len(world.fit), rays.hit_starts
+    gains = np.empty(len(rays), dtype=np.complex128)
+    band_terms = np.empty((len(rays), tones - 1), dtype=np.complex128)
+
+    def carry(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        carry_fields(
+            *(rays.tx[span], rays.rx[span], rays.lengths_m[span], hit_starts[start : stop + 1]),
+            *(rays.points_m, rays.normals, rays.triangles, factors[span], stage.tx, stage.rx),
+            *(world.skin, world.sheets, stage.material_of, world.coatings, world.fit),
+            *(gains[span], band_terms[span], np.empty((tones, 3), dtype=np.complex128)),
+        )
+
+    in_chunks(carry, len(rays))
+    return gains, band_terms
