@@ -11,7 +11,19 @@ from typing import NamedTuple
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.tolerances import PADDING_M
-from raysim.geometry.vectors import Vector, add, along, at, cross, dot, scaled, sub, unit
+from raysim.geometry.vectors import (
+    ZERO,
+    Vector,
+    add,
+    along,
+    at,
+    cross,
+    dot,
+    scaled,
+    sub,
+    unit,
+    upper,
+)
 
 MOST_CROSSINGS = 256  # of edges, in one move
 
@@ -125,7 +137,8 @@ def move(
             if edge != behind and max(weights[opposite], 0.0) < -changes[opposite] * share:
                 share, leaving = max(weights[opposite], 0.0) / -changes[opposite], edge
         a, b, c = corners_of(triangles_m, triangle)
-        foot = mixed(a, b, c, along(weights, changes, share))
+        weights = upper(along(weights, changes, share), ZERO)
+        foot = mixed(a, b, c, scaled(weights, 1.0 / (weights[0] + weights[1] + weights[2])))
         if leaving < 0:
             break
         beyond = neighbours[triangle, leaving]
