@@ -46,6 +46,7 @@ from raysim.tracing.physical.small_maths import (
     lagging,
     plus,
     product,
+    times,
     transposed,
 )
 
@@ -149,9 +150,9 @@ def _integrate(profile: Floats, knots: int, window_rad: float) -> tuple[complex,
             half = 0.5 * gone_m / (span_m + 1e-300)
             phase = phase_rad + gone_m * (rate + half * (next_rate - rate))
             varied = varied_rad + gone_m * (abs(rate) + half * (abs(next_rate) - abs(rate)))
-            term = lagging(phase) * window(varied / window_rad)
+            term = times(lagging(phase), window(varied / window_rad))
             total += term
-            change += term * phase
+            change += times(term, phase)
             sample += 1
         phase_rad += 0.5 * (rate + next_rate) * span_m
         varied_rad += 0.5 * (abs(rate) + abs(next_rate)) * span_m

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
-from raysim.compiled import inlined, kernel, subroutine
-from raysim.geometry.facet_kernels import NORMAL
+from raysim.compiled import inlined, kernel
+from raysim.geometry.facet_kernels import NORMAL, U
 from raysim.geometry.tolerances import PADDING_M, TOUCH_M
 from raysim.geometry.tree_kernels import START, STOP, next_leaf_in_box
 from raysim.geometry.vectors import (
@@ -36,18 +36,22 @@ from raysim.geometry.vectors import (
 )
 from raysim.tracing.physical.chain_kernels import INSET_M
 from raysim.tracing.physical.patch_kernels import corners_of
-from raysim.tracing.physical.small_maths import fade, lagging
+from raysim.tracing.physical.small_maths import fade, lagging, times
 
 # Edge waves are faded out over these Fresnel parameters, so that a large panel is exactly a mirror.
 EDGE_FADE = (6.0, 12.0)
 TABLE_STEPS = 96
-TABLE_REACH = 16.0  # leaves room for the top of a wide band
+TABLE_MIDDLE = 1.5  # the Fresnel parameter of the table's middle row
 # Off its panel a reflection is followed to the first Fresnel parameter, or if the panel is small
 # to the end of its main lobe, but never beyond the second.
 FRINGE_ENDS = (3.0, 6.0)
 SEAM_M = 0.01  # an edge this near the next mirror's plane is where the two meet
 # The axes are turned by this angle, so that no symmetry puts a corner on one.
 TURN_COS, TURN_SIN = math.cos(0.4321), math.sin(0.4321)
+NUDGE = (1.1e-7, 0.7e-7)  # and moved by this, so that no point is exactly on an edge
+# Of an edge near a reflection, in Fresnel parameters: its distance to the left, where it begins
+# and ends, and the square of its least distance.
+EDGE, ACROSS, BEHIND, AHEAD, SQUARED = 0, 1, 2, 3, 4
 
 
 class Outlines(NamedTuple):
@@ -59,6 +63,7 @@ class Outlines(NamedTuple):
     frames: Floats  # (F, 4, 3) as in `Facets`
     half_sizes_m: Floats  # (F, 2)
     margins_m: Floats  # (F,) how far off each facet a reflection is followed
+    fringe_ends: Floats  # (F,) the same as a Fresnel parameter
     edge_waves: Complexes  # (TABLE_STEPS + 2, TABLE_STEPS + 2)
 
 
@@ -123,28 +128,101 @@ def _inside_span(
     return enter, leave
 
 
-@subroutine
+@inlined
 def _add_edge_wave(
-    table: Complexes, across: float, ahead: float, weight: float, roots: Floats, sums: Complexes
+    table: Complexes, across: float, ahead: float, weight: float, offsets: Floats, sums: Complexes
 ) -> None:
-    """Add the wave from one point of an edge at each frequency, whose √(f/f_c) are `roots`."""
-    radius = math.sqrt(across * across + ahead * ahead)
-    weight *= fade(radius, EDGE_FADE[0], EDGE_FADE[1])
-    y = TABLE_STEPS * ahead / (across + ahead + 1e-300)
-    column = int(y)
-    y -= column
-    for node in range(len(roots)):
-        v = radius * roots[node]
-        x = TABLE_STEPS * math.sqrt(min(v * (1 / TABLE_REACH), 1.0))
-        line = int(x)
-        x -= line
-        near = table[line, column] + y * (table[line, column + 1] - table[line, column])
-        far = table[line + 1, column] + y * (table[line + 1, column + 1] - table[line + 1, column])
-        sums[node] += weight * (near + x * (far - near)) * lagging(0.5 * math.pi * v * v)
+    """Add the wave from one point of an edge at the frequencies f_c · (1 + `offsets`)."""
+    squared = across * across + ahead * ahead
+    radius = math.sqrt(squared)
+    rest = TABLE_MIDDLE / (TABLE_MIDDLE + radius)
+    x, y = TABLE_STEPS * (1.0 - rest), TABLE_STEPS * ahead / (across + ahead + 1e-300)
+    line, column = int(x), int(y)
+    near = _between(table[line, column], table[line, column + 1], y - column)
+    far = _between(table[line + 1, column], table[line + 1, column + 1], y - column)
+    phase_rad = 0.5 * math.pi * squared
+    carrier = times(lagging(phase_rad), weight * fade(radius, EDGE_FADE[0], EDGE_FADE[1]))
+    wave, slope = (
+        _between(near, far, x - line) * carrier,
+        times(far - near, 0.5 * x * rest) * carrier,
+    )
+    middle = len(offsets) // 2
+    sums[middle] += wave
+    for node in range(middle):
+        turn, change = lagging(phase_rad * offsets[node]), times(slope, offsets[node])
+        sums[node] += (wave + change) * turn
+        sums[2 * middle - node] += (wave - change) * turn.conjugate()
 
 
 @inlined
-def _is_seam(start: Vector, end: Vector, points_m: Floats, normals: Floats, hit: int) -> bool:
+def _between(a: complex, b: complex, share: float) -> complex:
+    return a + times(b - a, share)
+
+
+@inlined
+def _locate(
+    outlines: Outlines, facet: int, point: Vector, one: Vector, two: Vector, near: Floats
+) -> tuple[bool, int]:
+    """Whether a point is on a panel, and how many edges are near enough to matter.
+
+    Each of those gets a row of `near`.
+    """
+    winding = count = 0
+    for edge in range(outlines.starts[facet], outlines.starts[facet + 1]):
+        start, end = (
+            sub(at(outlines.ends_m, edge, 0), point),
+            sub(at(outlines.ends_m, edge, 1), point),
+        )
+        x0, y0 = dot(start, one) + NUDGE[0], dot(start, two) + NUDGE[1]
+        x1, y1 = dot(end, one) + NUDGE[0], dot(end, two) + NUDGE[1]
+        area, squared = x0 * y1 - x1 * y0, (x1 - x0) * (x1 - x0) + (y1 - y0) * (y1 - y0)
+        if (y0 > 0.0) != (y1 > 0.0) and (y1 > 0.0) == (area > 0.0):
+            winding += 1 if area > 0.0 else -1
+        if area * area >= EDGE_FADE[1] * EDGE_FADE[1] * squared:
+            continue
+        length = math.sqrt(squared)
+        across, behind = area / length, (x0 * (x1 - x0) + y0 * (y1 - y0)) / length
+        closest = min(max(behind, 0.0), behind + length)
+        near[count, EDGE], near[count, ACROSS] = edge, across
+        near[count, BEHIND], near[count, AHEAD] = behind, behind + length
+        near[count, SQUARED] = across * across + closest * closest
+        count += near[count, SQUARED] < EDGE_FADE[1] * EDGE_FADE[1]
+    return winding > 0, count
+
+
+@inlined
+def _fringe(
+    outlines: Outlines,
+    facet: int,
+    point: Vector,
+    one: Vector,
+    two: Vector,
+    near: Floats,
+    count: int,
+) -> tuple[float, Vector, int]:
+    """How much is left of a reflection off its panel, the nearest point on it, and its triangle."""
+    best = 0
+    for i in range(count):
+        best = i if near[i, SQUARED] < near[best, SQUARED] else best
+    edge, normal = int(near[best, EDGE]), at(outlines.frames, facet, NORMAL)
+    start = at(outlines.ends_m, edge, 0)
+    step = sub(at(outlines.ends_m, edge, 1), start)
+    inset = min(0.5, 2 * INSET_M / norm(step))
+    share = near[best, BEHIND] / (near[best, BEHIND] - near[best, AHEAD])
+    nearest = along(start, step, min(max(share, inset), 1.0 - inset))
+    last = FRINGE_ENDS[0]
+    for axis in range(2):
+        half = scaled(at(outlines.frames, facet, U + axis), outlines.half_sizes_m[facet, axis])
+        last = max(last, 1.0 / math.sqrt(dot(half, one) ** 2 + dot(half, two) ** 2))
+    last = min(last, outlines.fringe_ends[facet])
+    left = fade(math.sqrt(near[best, SQUARED]) / last, 0.5, 1.0)
+    left *= fade(norm(sub(nearest, point)) / outlines.margins_m[facet], 0.5, 1.0)
+    return left, along(nearest, unit(cross(normal, step)), INSET_M), outlines.triangles[edge]
+
+
+@inlined
+def _is_seam(ends_m: Floats, edge: int, points_m: Floats, normals: Floats, hit: int) -> bool:
+    start, end = at(ends_m, edge, 0), at(ends_m, edge, 1)
     point, normal = row(points_m, hit), row(normals, hit)
     return max(dot(sub(start, point), normal), dot(sub(end, point), normal)) < SEAM_M
 
@@ -179,15 +257,15 @@ def apply_outlines(
     facets: Ints,  # (H,) −1 on a curved surface
     zones: Floats,  # (H, 2, 3) from `spread_chains`; empty if all mirrors are flat
     wavenumber_rad_m: float,
-    roots: Floats,  # (K,) √(f/f_c)
+    offsets: Floats,  # (K,) f/f_c − 1, symmetric about 0
     triangles: Ints,  # (H,) changed to the nearest where a reflection is off its panel
     lit_m: Floats,  # (H, 3) out: the point, or if that is off its panel the nearest on it
     fringe: Bools,  # (P,) out: whether any is off
     factors: Complexes,  # (P, K) multiplied in place; zero for a ray that misses a panel
     sums: Complexes,  # (K,) scratch
+    near: Floats,  # (the most edges of a panel, 5) scratch
 ) -> None:
     """Weigh each flat reflection by its panel's outline."""
-    starts, ends_m, edge_triangles, frames, half_sizes_m, margins_m, table = outlines
     for ray in range(len(lengths_m)):
         first, stop = hit_starts[ray], hit_starts[ray + 1]
         point, gone_m, fringe[ray] = row(sources_m, ray), 0.0, False
@@ -197,7 +275,7 @@ def apply_outlines(
             put(lit_m, hit, point)
             if facet < 0:
                 continue
-            normal = at(frames, facet, NORMAL)
+            normal = at(outlines.frames, facet, NORMAL)
             if len(zones):
                 one, two = at(zones, hit, 0), at(zones, hit, 1)
             else:
@@ -209,70 +287,38 @@ def apply_outlines(
                 along(scaled(two, TURN_COS), one, -TURN_SIN),
             )
 
-            winding, nearest, nearest_edge, nearest_share = 0, np.inf, np.int64(-1), 0.0
-            for node in range(len(roots)):
-                sums[node] = 0.0
-            for edge in range(starts[facet], starts[facet + 1]):
-                start, end = at(ends_m, edge, 0), at(ends_m, edge, 1)
-                x0, y0 = dot(sub(start, point), one) + 1.1e-7, dot(sub(start, point), two) + 0.7e-7
-                x1, y1 = dot(sub(end, point), one) + 1.1e-7, dot(sub(end, point), two) + 0.7e-7
-                area, squared = x0 * y1 - x1 * y0, (x1 - x0) ** 2 + (y1 - y0) ** 2
-                if (y0 > 0.0) != (y1 > 0.0) and (y1 > 0.0) == (area > 0.0):
-                    winding += 1 if area > 0.0 else -1
-                if area * area >= EDGE_FADE[1] ** 2 * squared:
-                    continue
-                length = math.sqrt(squared)
-                across, behind = abs(area) / length, (x0 * (x1 - x0) + y0 * (y1 - y0)) / length
-                closest = min(max(behind, 0.0), behind + length)
-                distance = math.sqrt(across * across + closest * closest)
-                if distance >= EDGE_FADE[1]:
-                    continue
-                if distance < nearest:
-                    nearest, nearest_edge, nearest_share = (
-                        distance,
-                        edge,
-                        (closest - behind) / length,
-                    )
+            inside, count = _locate(outlines, facet, point, one, two, near)
+            left = 1.0 if inside else 0.0
+            if count and not inside:
+                left, lit, triangles[hit] = _fringe(outlines, facet, point, one, two, near, count)
+                put(lit_m, hit, lit)
+                fringe[ray] = True
+            for node in range(len(offsets)):
+                sums[node] = 1.0 if inside else 0.0
+            for i in range(count if left else 0):
+                edge, is_seam = int(near[i, EDGE]), False
+                for other in range(max(hit - 1, first), min(hit + 2, stop)):
+                    if other != hit and facets[other] >= 0:
+                        is_seam |= _is_seam(outlines.ends_m, edge, points_m, normals, other)
                 # Across a seam the path carries on, with the two mirrors in the other order.
-                if (
-                    hit > first
-                    and facets[hit - 1] >= 0
-                    and _is_seam(start, end, points_m, normals, hit - 1)
-                ):
+                if is_seam:
                     continue
-                if (
-                    hit + 1 < stop
-                    and facets[hit + 1] >= 0
-                    and _is_seam(start, end, points_m, normals, hit + 1)
-                ):
-                    continue
-                side = 1.0 if area > 0.0 else -1.0
+                across, behind, ahead = near[i, ACROSS], near[i, BEHIND], near[i, AHEAD]
+                side = 1.0 if across > 0.0 else -1.0
                 at_start, at_end = (
-                    math.copysign(side, side * behind),
-                    math.copysign(side, side * (behind + length)),
+                    side * math.copysign(1.0, behind),
+                    side * math.copysign(1.0, ahead),
                 )
-                waves = ((0.0, at_start - at_end), (behind, -at_start), (behind + length, at_end))
-                for ahead, weight in waves:
-                    if weight != 0.0 and across * across + ahead * ahead < EDGE_FADE[1] ** 2:
-                        _add_edge_wave(table, across, abs(ahead), weight, roots, sums)
-
-            on_panel, left = (1.0 if winding > 0 else 0.0), 1.0
-            if winding <= 0:
-                left = 0.0
-                if nearest_edge >= 0:
-                    start = at(ends_m, nearest_edge, 0)
-                    step = sub(at(ends_m, nearest_edge, 1), start)
-                    inset = min(0.5, 2 * INSET_M / norm(step))
-                    lit = along(start, step, min(max(nearest_share, inset), 1.0 - inset))
-                    narrowest = np.inf
-                    for axis in range(2):
-                        side_m = scaled(at(frames, facet, 2 + axis), 2 * half_sizes_m[facet, axis])
-                        narrowest = min(narrowest, math.hypot(dot(side_m, one), dot(side_m, two)))
-                    last = min(max(2.0 / narrowest, FRINGE_ENDS[0]), FRINGE_ENDS[1])
-                    left = fade(nearest / last, 0.5, 1.0) * fade(
-                        norm(sub(lit, point)) / margins_m[facet], 0.5, 1.0
-                    )
-                    put(lit_m, hit, along(lit, unit(cross(normal, step)), INSET_M))
-                    triangles[hit], fringe[ray] = edge_triangles[nearest_edge], True
-            for node in range(len(roots)):
-                factors[ray, node] *= left * (on_panel + sums[node])
+                for place, weight in (
+                    (0.0, at_start - at_end),
+                    (behind, -at_start),
+                    (ahead, at_end),
+                ):
+                    if weight and across * across + place * place < EDGE_FADE[1] * EDGE_FADE[1]:
+                        _add_edge_wave(
+                            outlines.edge_waves, abs(across), abs(place), weight, offsets, sums
+                        )
+            for node in range(len(offsets)):
+                factors[ray, node] *= times(sums[node], left)
+            if not left:
+                break

@@ -9,23 +9,28 @@ from raysim.geometry.facet_kernels import NORMAL
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.physical.panel_kernels import (
     FRINGE_ENDS,
-    TABLE_REACH,
+    TABLE_MIDDLE,
     TABLE_STEPS,
     Outlines,
     uncovered_spans,
 )
-from raysim.tracing.physical.topology import Topology, next_corner
+from raysim.tracing.physical.topology import Topology, components, next_corner
+from raysim.tracing.stage import Stage
 
 # Margins hold the whole fringe while d₁d₂/(d₁ + d₂) is below this. Beyond, it fades out sooner.
-FRINGE_RANGE_M = 25.0
+FRINGE_RANGE_M = 20.0
+STRAIGHT_RAD = 1e-5
 
 
-def outline_panels(
-    surfaces: Surfaces, topology: Topology, flat: Bools, wavelength_m: float
-) -> Outlines:
+def outline_panels(stage: Stage, topology: Topology, flat: Bools, wavelength_m: float) -> Outlines:
     """Outline the facets of the (T,) `flat` triangles, which may overlap or meet at T-junctions."""
-    facets = surfaces.facets
-    triangles, ends_m = _unshared_edges(surfaces, topology, flat)
+    surfaces, facets = stage.surfaces, stage.surfaces.facets
+    triangles, vertices = _unshared_edges(surfaces, topology, flat)
+    kinds = (
+        facets.facet_of[triangles] * np.int64(len(stage.materials)) + stage.material_of[triangles]
+    )
+    firsts, ends_m = _straight_runs(topology.vertices_m, vertices, kinds)
+    triangles = triangles[firsts]
     room, count = -1, 2 * len(triangles)
     while count > room:
         room, spans = count, np.empty((count, 3))
@@ -39,19 +44,21 @@ def outline_panels(
         ends_m[edges, :1],
         np.diff(ends_m[edges], axis=1),
     )
+    margins_m, fringe_ends = _fringes(surfaces, wavelength_m)
     return Outlines(
         starts=np.searchsorted(facets.facet_of[triangles], np.arange(len(facets.frames) + 1)),
         ends_m=starts_m + spans[:count, 1:, None] * steps_m,
         triangles=triangles,
         frames=facets.frames,
         half_sizes_m=facets.half_sizes_m,
-        margins_m=_margins_m(surfaces, wavelength_m),
+        margins_m=margins_m,
+        fringe_ends=fringe_ends,
         edge_waves=edge_wave_table(),
     )
 
 
-def _unshared_edges(surfaces: Surfaces, topology: Topology, flat: Bools) -> tuple[Ints, Floats]:
-    """Facet by facet, each edge's triangle (E,) and ends (E, 2, 3), with the triangle on its left."""
+def _unshared_edges(surfaces: Surfaces, topology: Topology, flat: Bools) -> tuple[Ints, Ints]:
+    """Facet by facet, each edge's triangle (E,), which is on its left, and its vertices (E, 2)."""
     facets = surfaces.facets
     facet_of = np.repeat(facets.facet_of, 3)
     shared = (facet_of == facet_of[topology.partners]) & (topology.bend_cosines > 0)
@@ -62,26 +69,49 @@ def _unshared_edges(surfaces: Surfaces, topology: Topology, flat: Bools) -> tupl
     backward = np.einsum("ij,ij->i", topology.face_normals[triangles], normals) < 0
     corners[backward] = corners[backward, ::-1]
     # A double-sided panel has each edge twice, and so may two objects that coincide.
-    ends_m = topology.vertices_m[topology.corners.ravel()[corners]]
+    vertices = topology.corners.ravel()[corners]
+    ends_m = topology.vertices_m[vertices]
     keys = ends_m.reshape(-1, 6) @ np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0])
     order = np.lexsort([keys, owners])
     fresh = np.ones(len(order), dtype=np.bool_)
     fresh[1:] = np.abs(np.diff(ends_m[order], axis=0)).max(axis=(1, 2), initial=0) > 1e-6
     fresh[1:] |= np.diff(owners[order]) != 0
-    return triangles[order[fresh]], ends_m[order[fresh]]
+    return triangles[order[fresh]], vertices[order[fresh]]
 
 
-def _margins_m(surfaces: Surfaces, wavelength_m: float) -> Floats:
-    """(F,) the fringe's width, but little more than a facet's own if it is a detail of its object."""
+def _straight_runs(vertices_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, Floats]:
+    """Join edges of one kind that carry straight on. Returns each run's first, and its ends."""
+    ends_m = vertices_m[vertices]
+    if not len(vertices):
+        return np.empty(0, dtype=np.int64), ends_m
+    steps_m = ends_m[:, 1] - ends_m[:, 0]
+    directions = steps_m / (np.linalg.norm(steps_m, axis=1, keepdims=True) + 1e-300)
+    begins, finishes = kinds * len(vertices_m) + vertices.T
+    order = np.argsort(begins)
+    following = order[np.minimum(np.searchsorted(begins[order], finishes), len(order) - 1)]
+    straight = np.linalg.norm(directions[following] - directions, axis=1) < STRAIGHT_RAD
+    straight &= (begins[following] == finishes) & steps_m.any(axis=1)
+    runs = components(len(vertices), np.flatnonzero(straight), following[straight])
+    lasts = np.empty_like(runs)
+    lasts[runs[~straight]] = np.flatnonzero(~straight)
+    is_first = steps_m.any(axis=1)
+    is_first[following[straight]] = False
+    firsts = np.flatnonzero(is_first)
+    return firsts, np.stack([ends_m[firsts, 0], ends_m[lasts[runs[firsts]], 1]], axis=1)
+
+
+def _fringes(surfaces: Surfaces, wavelength_m: float) -> tuple[Floats, Floats]:
+    """(F,) each facet's margin, and its greatest Fresnel parameter.
+
+    A facet that is a detail of its object gets a margin of half its size: there are thousands.
+    """
     facets = surfaces.facets
-    zone_m = np.sqrt(wavelength_m * FRINGE_RANGE_M / 2)
-    main_lobe = zone_m / (facets.half_sizes_m.min(axis=1) + 1e-12)
     areas_m2 = np.bincount(facets.facet_of, surfaces.areas_m2)
     owners = surfaces.mesh_of[facets.members[facets.starts[:-1]]]
-    shares = areas_m2 / np.bincount(surfaces.mesh_of, surfaces.areas_m2)[owners]
-    return np.minimum(
-        zone_m * np.clip(main_lobe, *FRINGE_ENDS), np.sqrt(areas_m2) * (1 + 100 * shares)
-    )
+    shares = np.minimum(areas_m2 / np.bincount(surfaces.mesh_of, surfaces.areas_m2)[owners], 1.0)
+    zone_m = np.sqrt(wavelength_m * FRINGE_RANGE_M / 2)
+    ends = np.clip(shares * 2 * zone_m / (facets.half_sizes_m.min(axis=1) + 1e-12), *FRINGE_ENDS)
+    return np.minimum(zone_m * ends, np.sqrt(areas_m2) * (0.5 + 50 * shares**2)), ends
 
 
 @cache
@@ -90,11 +120,11 @@ def edge_wave_table() -> Complexes:
 
     For an edge that passes at d and ends t beyond its nearest point, it is (1/2π) ∫ exp(−jπ(τ² −
     t²)/2) d/(d² + τ²) dτ from t to infinity, taken along τ² = t² − jp where it does not oscillate.
-    Rows go by √v, with v² = d² + t², and columns by t/(d + t).
+    Rows go by v/(v + TABLE_MIDDLE), with v² = d² + t², and columns by t/(d + t).
     """
     steps = np.minimum(np.arange(TABLE_STEPS + 2) / TABLE_STEPS, 1.0)
     angles = np.arctan2(steps, 1 - steps)
-    squares = TABLE_REACH**2 * steps[1:] ** 4
+    squares = (TABLE_MIDDLE * steps[1:] / (1 + 1e-9 - steps[1:])) ** 2
     step = 0.5
     logs = np.arange(-28.0, 20.0, step)
     ratios = np.exp(logs)  # p / v²

@@ -1,4 +1,4 @@
-"""2 × 2 matrices as tuples, and two quick functions of one number, for kernels."""
+"""2 × 2 matrices as tuples, and quick functions of one number, for kernels."""
 
 import math
 
@@ -73,6 +73,12 @@ def fade(value: float, start: float, end: float) -> float:
     """1 up to `start` and 0 from `end`, with no kink."""
     share = min(max((end - value) / (end - start), 0.0), 1.0)
     return share * share * (3.0 - 2.0 * share)
+
+
+@inlined
+def times(value: complex, factor: float) -> complex:
+    """Numba would first make the factor complex."""
+    return complex(value.real * factor, value.imag * factor)
 
 
 @inlined

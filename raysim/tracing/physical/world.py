@@ -53,7 +53,7 @@ def build_world(stage: Stage) -> World:
     opaque = ~passes[stage.material_of]
     return World(
         skin=skin,
-        outlines=outline_panels(surfaces, topology, skin.regions < 0, wavelength_m),
+        outlines=outline_panels(stage, topology, skin.regions < 0, wavelength_m),
         obstacles=Obstacles(
             *(surfaces.triangles_m, surfaces.borders_m, opaque, surfaces.facets.facet_of),
             *(surfaces.bvh.links, surfaces.bvh.boxes),
@@ -86,19 +86,21 @@ def limit_to_panels(
 ) -> Bools:
     """Multiply the (P, K) factors by each panel's own. Returns (P,) which rays are left."""
     lit_m, fringe = np.empty_like(rays.points_m), np.empty(len(rays), dtype=np.bool_)
-    roots, hit_starts = np.sqrt(world.frequency_ratios), rays.hit_starts
+    offsets, hit_starts = world.frequency_ratios - 1, rays.hit_starts
+    most_edges = np.diff(world.outlines.starts).max(initial=0)
 
     def weigh(start: int, stop: int) -> None:
         span = slice(start, stop)
         apply_outlines(
             *(world.outlines, stage.tx.positions_m.take(rays.tx[span], axis=0)),
             *(rays.lengths_m[span], hit_starts[start : stop + 1], rays.points_m, rays.normals),
-            *(rays.facets, zones, world.wavenumber_rad_m, roots, rays.triangles, lit_m),
-            *(fringe[span], factors[span], np.empty(len(roots), dtype=np.complex128)),
+            *(rays.facets, zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m),
+            *(fringe[span], factors[span], np.empty(len(offsets), dtype=np.complex128)),
+            np.empty((most_edges, 5)),
         )
 
     in_chunks(weigh, len(rays), smallest_chunk=16384)
-    left = factors[:, len(roots) // 2] != 0
+    left = factors[:, len(offsets) // 2] != 0
     # A point beside a panel may be in plain view while the panel is hidden, as inside a box.
     return (left & ~fringe) | are_clear(world, stage, rays, lit_m, left & fringe)
 
