@@ -42,6 +42,8 @@ def score(
     from raysim.validation.sweep.scoring import Scoring
 
     scoring = Scoring(against, cutoff_m)
+    if (truth / "truth.npz").is_file():  # a folder of `raysim run`
+        truth /= "truth.npz"
     if any(each.is_dir() for each in (truth, *answers)):
         from raysim.validation.sweep.dataset import score_dataset
 

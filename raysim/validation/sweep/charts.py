@@ -28,7 +28,7 @@ _MOST_STEPS = 400  # of a drawn distribution
 # Each bound's column, label and line.
 _BOUNDS = (
     ("bound_m", "Cramér–Rao bound", "--"),
-    ("shared_phase_bound_m", "bound with shared phases", ":"),
+    ("free_phase_bound_m", "bound if each path's phase is free", ":"),
 )
 _OFF_SCALE_STYLE: dict[str, Any] = {"marker": "^", "linestyle": "", "markerfacecolor": "white"}
 _STYLE = {

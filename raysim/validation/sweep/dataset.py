@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -161,5 +162,7 @@ def _require_replaceable(output: Path) -> None:
     require_writable_folder(output)
     if (output / JOURNAL).exists():
         raise InputError(f"{output} holds a sweep. Choose another folder.")
-    if not (output / RECORD).exists():
-        require_no_results(output)
+    with suppress(OSError, ValueError, TypeError):
+        if "dataset" in json.loads((output / RECORD).read_bytes()):
+            return
+    require_no_results(output)

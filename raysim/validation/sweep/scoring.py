@@ -79,7 +79,7 @@ class Bounds:
             self._digest = digest
             self._columns = {
                 column: float(position_bound_m(truth, frequencies_hz, shared_phase=shared))
-                for column, shared in (("bound_m", False), ("shared_phase_bound_m", True))
+                for column, shared in (("bound_m", True), ("free_phase_bound_m", False))
             }
         return self._columns
 

@@ -30,6 +30,7 @@ def test_answers_in_files_score_as_the_sweep_does(finished, project, command, ex
     (answers / "0010.mat").write_text("cut off")
     (answers / "0011.mat").unlink()
 
+    assert command("score", "mine", "data", "--cutoff-m", 1)[0] == 0
     assert command("score", "mine", "data")[0] == 0
     rows, swept = project.results(Path("data/scores")), project.results(finished.output)
     for row, expected in zip(rows[:10], swept, strict=False):

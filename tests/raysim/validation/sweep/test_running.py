@@ -30,7 +30,9 @@ def test_each_row_is_what_the_plain_functions_give(finished, project):
         score = raysim.score(guess(capture), truth)
         for column in ("hausdorff_m", "rms_error_m", "ospa_m", "missed_points"):
             assert row[column] == pytest.approx(getattr(score, column), rel=1e-9)
-        assert row["bound_m"] == pytest.approx(position_bound_m(truth, capture.frequencies_hz))
+        for column, shared in (("bound_m", True), ("free_phase_bound_m", False)):
+            bound_m = position_bound_m(truth, capture.frequencies_hz, shared_phase=shared)
+            assert row[column] == pytest.approx(bound_m)
     assert len({row["hausdorff_m"] for row in rows}) == len(rows)
 
 
