@@ -31,7 +31,7 @@ from compop.mirrors.routes import can_be_followed, routes_through
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, attached, group
 
-_ROUNDS = 6
+_ROUNDS = 3
 _MAX_IMAGES = 40
 _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
@@ -53,23 +53,23 @@ class _Found:
 def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
     """The fit with every further route that its unexplained and doubtful sources attest."""
     for _ in range(_ROUNDS):
-        search = _Search(sightings, fit)
-        found = search.by_known_mirrors() or search.by_new_mirrors() or search.by_outline()
-        if not found or len(fit.optics.routes) + len(found) > _MAX_IMAGES:
-            break
-        known, explained = len(fit.optics.routes), np.sum(fit.tracks >= 0)
-        tracks, optics = _extended(fit, found)
-        fit = replace(fit_optics(sightings, tracks, optics, fit.clock_m), distortion=fit.distortion)
-        tracks = group(sightings.cloud(fit.clock_m), fit.optics.isometries, anchor).rows
-        # Image 0 stays, since the anchor is in it.
-        used = np.any(tracks >= 0, axis=0) | (np.arange(tracks.shape[1]) == 0)
-        optics = fit.optics.of_images(used)
-        fit = replace(
-            fit_optics(sightings, tracks[:, used], optics, fit.clock_m), distortion=fit.distortion
-        )
-        if len(optics.routes) == known and np.sum(tracks >= 0) <= explained:
+        before = set(fit.optics.routes)
+        for method in (_Search.by_known_mirrors, _Search.by_new_mirrors, _Search.by_outline):
+            found = method(_Search(sightings, fit))[: max(0, _MAX_IMAGES - len(fit.optics.routes))]
+            if found:
+                fit = _refitted(sightings, fit, found, anchor)
+        if before.issuperset(fit.optics.routes):
             break
     return fit
+
+
+def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Anchor) -> Fit:
+    rough = fit_optics(sightings, *_extended(fit, found), fit.clock_m)
+    tracks = group(sightings.cloud(rough.clock_m), rough.optics.isometries, anchor).rows
+    # Image 0 stays, since the anchor is in it.
+    used = np.any(tracks >= 0, axis=0) | (np.arange(tracks.shape[1]) == 0)
+    fine = fit_optics(sightings, tracks[:, used], rough.optics.of_images(used), rough.clock_m)
+    return replace(fine, distortion=fit.distortion)
 
 
 def attested(fit: Fit) -> Bools:

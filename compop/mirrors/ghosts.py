@@ -3,29 +3,90 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from compop.arrays import Bools
+from compop.arrays import Bools, Floats
+from compop.mirrors.completion import attested
 from compop.mirrors.fit import Fit
+from compop.mirrors.isometry import moved
+from compop.mirrors.outline import Outline
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.tracks import absences
 
-_MUCH_WEAKER = 4.0
+_LEAST_POINTS = 8  # fewer say nothing of what is usual on this vehicle
+_VAGUE_M = 0.045
+_FARTHEST_ECHO_M = 0.36  # a few resolution cells
+_FARTHEST_OWN_IMAGE_M = 0.12
+_ADRIFT_M = 0.3
+_LEAST_COMPANY = 4
 
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
     """The fit, with only the points that are credible."""
-    return fit.of_antennas(np.ones(len(fit.tracks), bool))
+    for test in (_vague, _own_images, _echoes, _adrift):
+        if len(fit.antennas_m) >= _LEAST_POINTS:
+            fit = fit.of_antennas(~test(sightings, fit))
+    return fit
 
 
-def _faint_and_misplaced(sightings: Sightings, fit: Fit) -> Bools:
-    """(A,) weak points that one image alone shows, where others should have shown them too."""
-    suspect = np.sum(fit.tracks >= 0, axis=1) == 1
-    known = fit.tracks[~suspect], fit.antennas_m[~suspect]
-    suspect[suspect] = absences(fit.tracks[suspect], fit.antennas_m[suspect], *known) > 0
-    rows = fit.tracks[suspect].max(1)
-    near = KDTree(sightings.positions_m).query(sightings.positions_m[rows], min(6, len(sightings)))[
-        1
-    ]
-    suspect[suspect] = _MUCH_WEAKER * sightings.snr[rows] < np.quantile(
-        sightings.snr[near], 0.75, axis=-1
-    )
-    return suspect
+def _vague(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) far less certain than the rest: heard faintly, on a sliver of the aperture."""
+    std_m = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2))
+    return std_m > max(_VAGUE_M, 5 * np.median(std_m))
+
+
+def _own_images(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) images of antennas in the panel that they stand off.
+
+    Many points then have a partner at one distance, and it is the farther on every path.
+    """
+    gaps_m, nearest = KDTree(fit.antennas_m).query(fit.antennas_m, [2])
+    gaps_m, nearest = gaps_m[:, 0], nearest[:, 0]
+    ranges_m = np.linalg.norm(moved(fit.optics.isometries, fit.antennas_m), axis=-1).T
+    behind = np.all((ranges_m > ranges_m[nearest]) | (fit.tracks < 0), axis=1)
+    behind &= gaps_m < _FARTHEST_OWN_IMAGE_M
+    if not behind.any():
+        return behind
+    alike = behind & (np.abs(gaps_m / np.median(gaps_m[behind]) - 1) < 0.1)
+    common = alike.sum() >= max(3, 0.15 * len(alike), 0.6 * behind.sum())
+    return behind & common
+
+
+def _echoes(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) sidelobes and poor sightings of a better attested neighbour."""
+    points_m, paths, seen = fit.antennas_m, fit.paths, fit.tracks >= 0
+    snr = np.where(seen, sightings.snr[fit.tracks], 0.0)
+    good_m = points_m[attested(fit)]
+    spacings_m = _spacings_m(good_m if len(good_m) >= _LEAST_POINTS else points_m)
+    closest_m, typical_m = np.quantile(spacings_m, [0.15, 0.5])
+    even = closest_m > 0.6 * typical_m  # antennas strewn at random give 0.48
+    std_m = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2))
+    reach_m = np.maximum(min(_FARTHEST_ECHO_M, 0.7 * typical_m) / np.sqrt(seen.sum(1)), 3 * std_m)
+
+    pairs = KDTree(points_m).query_pairs(reach_m.max(), output_type="ndarray")
+    echo, source = np.vstack([pairs, pairs[:, ::-1]]).T
+    near = np.linalg.norm(points_m[echo] - points_m[source], axis=1) < reach_m[echo]
+    together = seen[echo] & seen[source]
+    fading = np.sum(snr[source] * together, 1) / np.maximum(np.sum(snr[echo] * together, 1), 1e-9)
+    outnumbered = paths[source] >= np.maximum(2 * paths[echo], 1)
+    # Where antennas do stand this close, an echo must also be weaker, or stand in for its source.
+    telling = even | (fading > 2) | ~together.any(1)
+    overshadowed = even & (fading > 3) & (paths[source] >= paths[echo])
+    result = np.zeros(len(points_m), bool)
+    result[echo[near & (outnumbered & telling & (paths[echo] <= 2) | overshadowed)]] = True
+    return result
+
+
+def _adrift(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) a few points off the body, from one path. A side that one path shows has more."""
+    good = attested(fit)
+    if good.sum() < _LEAST_POINTS:
+        return np.zeros(len(good), bool)
+    typical_m = np.median(_spacings_m(fit.antennas_m[good]))
+    outside_m = Outline.of(fit.antennas_m[good]).outside_m(fit.antennas_m)
+    signed = np.any((fit.tracks >= 0) & (sightings.signature[fit.tracks] >= 0), axis=1)
+    beyond = fit.tracks[outside_m > _ADRIFT_M / 2] >= 0
+    company = np.max(np.where(fit.tracks >= 0, beyond.sum(0), 0), axis=1)
+    far = outside_m > max(_ADRIFT_M, 0.6 * typical_m)
+    return far & ~signed & (company < _LEAST_COMPANY)
+
+
+def _spacings_m(points_m: Floats) -> Floats:
+    return KDTree(points_m).query(points_m, [2])[0][:, 0]

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import GATE, Cloud
 from compop.mirrors.fit import Fit, fit_optics
 from compop.mirrors.isometry import inverse, moved, reflection
@@ -163,7 +163,7 @@ class _Family:
         """(2, 2) rows of two signature antennas, and of two sources that may be a new image."""
         antennas, cloud = self.tracks.antennas, self.cloud
         for known in map(np.array, combinations(self._signature_antennas(), 2)):
-            ends = [np.flatnonzero(cloud.signature == antennas.signature[each]) for each in known]
+            ends = [self._possible_images(each) for each in known]
             spans_m = cdist(*(cloud.points_m[each] for each in ends))
             variance_m2 = np.add.outer(*(cloud.variance_m2[each] for each in ends))
             variance_m2 += antennas.variance_m2[known].sum()
@@ -175,6 +175,22 @@ class _Family:
                 gaps_m = np.linalg.norm(images_m - cloud.points_m[found], axis=-1)
                 if gaps_m.min() > _SAME_ANTENNA_M:
                     yield np.column_stack([known, found])
+
+    def _possible_images(self, antenna: int) -> Ints:
+        """The sources that bear a signature antenna's label, or stand at a height that only it has."""
+        antennas, cloud = self.tracks.antennas, self.cloud
+        height_m, variance_m2 = antennas.points_m[antenna, 2], antennas.variance_m2[antenna]
+
+        def level_with(others: Cloud, points_m: Floats) -> Bools:
+            return (points_m[:, 2] - height_m) ** 2 < 4 * (others.variance_m2 + variance_m2)
+
+        level = level_with(cloud, cloud.points_m)
+        if self.anchor.floor is not None:
+            level |= level_with(cloud, moved(reflection(self.anchor.floor), cloud.points_m))
+        if np.any(level_with(antennas, antennas.points_m) & (antennas.signature < 0)):
+            level[:] = False
+        labelled = cloud.signature == antennas.signature[antenna]
+        return np.flatnonzero(labelled | level & (cloud.signature < 0))
 
     def _signature_antennas(self) -> Ints:
         """The row of each: the best attested, and then the nearest to the anchor."""
