@@ -4,6 +4,7 @@ from . import published as published
 from .capture import Capture as Capture
 from .capture import load_capture as load_capture
 from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
 from .estimate import Estimate as Estimate
 from .estimate import Mirror as Mirror
 from .estimate import Pose as Pose
