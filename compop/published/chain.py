@@ -99,7 +99,7 @@ def observe(
     if not (std_m < np.minimum(_TOLERANCE_M, _CURVATURE_SEEN * ranges_m)).all():
         faults.append(
             "the two tones' phase difference is too noisy to show a signature antenna's range, "
-            "so the clock is unknown: at the paper's settings that takes an SNR of about 70 dB"
+            "so the clock is unknown: on the paper's array that takes one path alone, at 70 dB"
         )
         direction = _likeliest_direction(path, direction)
     elif ranges_m.max() > max_range_m(path.step_hz):

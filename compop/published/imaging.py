@@ -26,7 +26,7 @@ from compop.published.profiles import delay_profile, gate, occupied_span
 from compop.published.regridding import Interpolation, regridding_matrix
 
 THRESHOLD = 0.45  # just above two first sidelobes that add, each 0.22 of a peak
-_MAX_VOXELS = 2**25
+_MAX_VOXELS = 2**24
 _MAX_SINE = 0.6  # of the angle from the arrival, along either axis
 _GATE_PER_SIGNAL = 2.5  # linear resampling needs a spectrum that turns slowly from tone to tone
 _ALIASED = 0.1  # power at the grid's Nyquist frequency, over that of the strongest angle
@@ -172,11 +172,14 @@ def _angular_spans(
     spans, aliased = [], False
     for axis, step_m in enumerate(steps_m):
         count = field.shape[axis]
-        power = fft.fftshift(np.mean(np.abs(fft.fft(field, axis=axis)) ** 2, axis=(1 - axis, 2)))
+        window = np.expand_dims(np.hanning(count + 2)[1:-1].astype(np.float32), (1 - axis, 2))
+        angular = fft.fft(field * window, axis=axis)
+        power = fft.fftshift(np.mean(np.abs(angular) ** 2, axis=(1 - axis, 2)))
         noise = noise_share * power.mean()
         aliased |= bool(power[0] - noise > _ALIASED * power.max())
         first, last = occupied_span(power, noise, field.size // count) or (0, count - 1)
-        edges = np.array([max(first - 1, 0), min(last + 1, count)]) - count // 2
+        rim = 0.5 + 0.05 * (last - first)  # the window dims the angles heard only at the edges
+        edges = np.clip([first - rim, last + rim], 0, count) - count // 2
         spans.append(2 * np.pi * edges / (count * step_m * wavenumber))
     return np.clip(spans, -_MAX_SINE, _MAX_SINE), aliased
 
@@ -188,7 +191,7 @@ def _sampling_faults(
         return {}
     spacing_mm, safe_mm = 1e3 * steps_m.max(), 1e3 * max_antenna_spacing_m(centre_hz)
     return {
-        "sparse": f"the receive antennas, about {spacing_mm:.2g} mm apart, are too sparse for "
+        "sparse": f"the receive antennas, about {spacing_mm:.1f} mm apart, are too sparse for "
         f"Fourier imaging of this target ({safe_mm:.2g} mm suits any)"
     }
 

@@ -50,8 +50,8 @@ def run(quick: bool, seed: int) -> Outcome:
         curves.label(law, title, "Receive antennas, N", "RMS clock error (ps)", "xy")
         curves.tick_at(law, counts)
         curves.plot_medians(noise, where(rows, panel="b"), "snr_db", "position_error_m", _LOOKS)
-        error = "Signature antenna's median error (m)"
-        curves.label(noise, "(b) With 200 receive antennas", "SNR (dB)", error, "y")
+        error = "Median position error (m)"
+        curves.label(noise, "(b) A signature antenna, from 200", "SNR (dB)", error, "y")
         curves.plot_medians(
             traced, where(rows, panel="c"), "receivers", "clock_error_s", _LOOKS, 1e12
         )
@@ -67,9 +67,10 @@ def run(quick: bool, seed: int) -> Outcome:
         f"ideal signal model, with {repeats} and {repeats // 2} trials a point. Every difference "
         "shares the first antenna's noise, so only the weighted fit follows Proposition 2, whose "
         "law is drawn from the first unweighted point. A fit that runs away is held at c/Δ = "
-        f"25.6 m. (c) is fed by the ray tracer (median and span; trials: {traced_repeats}). The "
-        "clock repeats after 85 ns, so an error of 20 ns is that of a guess. The default method "
-        "and its bound use the carrier phase and the whole comb."
+        f"25.6 m. (c) is fed by the ray tracer (median and span; trials: {traced_repeats}; a "
+        "triangle at the top marks trials that found nothing). The clock repeats after 85 ns, so "
+        "an error of 20 ns is that of a guess. The default method and its bound use the carrier "
+        "phase and the whole comb."
     )
     return Outcome("Synchronisation", caption, rows, draw, height_in=6.2)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from raysim.render import palette
 from raysim.validation.experiments.outcome import Row
@@ -62,6 +62,8 @@ def label(axes: Axes, title: str, x: str, y: str, log: str = "") -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
+    if log.endswith("y") and np.ptp(np.log10(axes.get_ylim())) < 2:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.grid(color=palette.GRID, alpha=0.4, linewidth=0.5)
 
 

@@ -103,9 +103,8 @@ class IdealLink:
             for row, tones_hz in zip(self.signature_rows, signature_hz, strict=True)
         ]
         signature = np.stack(signatures, axis=1) * np.sqrt(len(self.antennas_m))
-        power = np.mean(np.abs(comb) ** 2)
-        comb += noise(comb.shape, power / 10 ** (snrs_db[0] / 10), rng)
-        signature += noise(signature.shape, power / 10 ** (snrs_db[1] / 10), rng)
+        for heard, snr_db in zip((comb, signature), snrs_db, strict=True):
+            heard += noise(heard.shape, np.mean(np.abs(heard) ** 2) / 10 ** (snr_db / 10), rng)
         return Capture(rx_m, comb_hz, comb, signature_hz, signature, facing)
 
 

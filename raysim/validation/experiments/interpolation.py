@@ -58,7 +58,6 @@ def run(quick: bool, seed: int) -> Outcome:
         density = "Antennas along each side of 1 m²"
         curves.label(panels["d"], "(d) Against density", density, "Hausdorff distance (m)", "xy")
         curves.tick_at(panels["d"], sides)
-        panels["d"].set_yticks(ticks_m := [0.05, 0.1, 0.2, 0.5, 1.0], map(str, ticks_m))
         panels["d"].legend(loc="lower left")
 
     caption = (

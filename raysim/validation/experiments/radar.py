@@ -62,10 +62,11 @@ def run(quick: bool, seed: int) -> Outcome:
         "The same band, 1 m aperture, total transmit power and noise floor, at which COMPOP has "
         "10 dB at 8 m. The target is a 1.8 m × 0.6 m face of 48 patches, each with an antenna. "
         "The radar, 128 + 128 elements in a cross, is fed by the paper's cross-section (s² = "
-        f"{_SLOPE_VARIANCE}) times a patch's area, and back-projects. COMPOP on 200 random "
-        "antennas is fed by the ray tracer. With its assumptions met, the published method is "
-        "fed by the ideal signal model on 128 × 128 antennas, and given the clock. Markers are "
-        f"medians, and bars span the trials ({repeats})."
+        f"{_SLOPE_VARIANCE}) times a patch's area, and back-projects; its SNR sums its "
+        "transmitters. COMPOP on 200 random antennas is fed by the ray tracer. With its "
+        "assumptions met, the published method is fed by the ideal signal model on 128 × 128 "
+        "antennas, and given the clock. Markers are medians, and bars span the trials. Trials: "
+        f"{repeats}."
     )
     return Outcome("COMPOP against MIMO radar", caption, rows, draw, height_in=6.4)
 
