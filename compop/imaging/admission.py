@@ -13,6 +13,7 @@ LEAST_SURPRISE = 4.5  # of a wave that is kept on trial while its delay is still
 _FALSE_SHARE = 0.5  # of the waves taken on trial
 _CROWDED_FALSE_SHARE = 30.0
 _CROWDED = 0.1
+_LOBE_GHOST = 0.3  # share of the strongest candidate's energy
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
 _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
@@ -40,7 +41,12 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) ->
     energies = np.abs(match.amplitudes) ** 2 * scales
     levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
     both = skirts(sweep, fit.waves + waves, np.append(fit.energies, energies), len(fit.waves))
-    floors = np.maximum(_OFF_PEAK * least_energy, both[len(fit.waves) :])
+    floors = np.maximum(
+        _OFF_PEAK * least_energy * fit.background.kept(waves), both[len(fit.waves) :]
+    )
+    if len(sweep.lobes):
+        # A wave on the wrong lobe must have its chance to move before ghosts make up for it.
+        floors = np.maximum(floors, _LOBE_GHOST * np.max(energies * (energies > floors)))
     order = np.argsort(-energies, kind="stable")
     order = order[energies[order] > floors[order]]
     waves = waves.but(amplitudes=match.amplitudes)[order]
@@ -84,13 +90,23 @@ def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats
 def survivors(fit: Fit, needed: Floats) -> Bools:
     """(N,) the waves that are worth `needed`. Of a cluster, only the weakest goes at a time."""
     curvature, waves = fit.curvature, fit.waves
-    worth = curvature.losses * fit.sweep.tones / needed
+    worth = fit.worths / needed
     ghosts = fit.energies < 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
     # Two waves that share one source are each worth nothing while the other stays.
     order = np.lexsort([worth, curvature.clusters])
     weakest = np.zeros(len(waves), bool)
     weakest[order[np.unique(curvature.clusters[order], return_index=True)[1]]] = True
     return ~(ghosts | (fit.energies < needed) | (weakest & (worth < 1)))
+
+
+def certain(fit: Fit, threshold: float) -> Bools:
+    """(N,) the waves that neither noise nor clutter is likely to have made."""
+    background, waves = fit.background, fit.waves
+    needed = background.needed(waves, fit.match.levels, threshold)
+    # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
+    doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
+    picked = background.density(waves, np.minimum(doubtful, 3 * needed))
+    return fit.worths > needed + threshold * picked
 
 
 def on_trial(fit: Fit, threshold: float) -> Floats:

@@ -4,76 +4,122 @@ The band and the wavefront's curvature can, narrowly. So each wave is tried at i
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from compop.arrays import Complexes, Floats, Ints
-from compop.imaging.aperture import FARTHEST_M, Aperture
-from compop.imaging.fit import Fit
-from compop.imaging.scan import Blocks, scan, scan_profiles
-from compop.imaging.sweep import CELL_RAD, Sweep
+from compop.imaging.aperture import Aperture
+from compop.imaging.fit import Fit, moved
+from compop.imaging.information import ACROSS, DELAY, PARAMETERS, PHASE, UP
+from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
 
 _LEAST_LOBE = 0.45  # of the main lobe's power
-_MOST_LOBES = 12
-_TILES = 40
-_MOST_HOPS = 6
+_MOST_LOBES = 20
+_STEP_RAD, _STEPS = 0.55, 120  # the pattern is sampled out to 36 resolution cells
+_MOST_HOPS = 12
+_FINALISTS = 3
+_LARGEST_FAMILY = 12
+_ONE_WILL_DO = 0.9  # share of a family's energy
 
 
-def grating_lobes(aperture: Aperture, centre_hz: float) -> Floats:
+def grating_lobes(aperture: Aperture, wavelength_m: float) -> Floats:
     """(L, 3) the shifts of direction, nearest first, at which the array's pattern peaks again."""
-    sweep = Sweep(
-        aperture, centre_hz * np.array([1, 1 + 1e-6]), np.ones((len(aperture), 2), complex)
-    )
-    centres = sweep.tiles.centres
-    tiles = np.argsort(np.linalg.norm(centres[:, :2], axis=1) + 9 * (centres[:, 2] < 0))[:_TILES]
-    flat = Waves.plain(aperture, np.eye(3)[2:], np.array([FARTHEST_M]), np.zeros(1), tied=True)
-    signal = sweep.synthesise(flat.but(amplitudes=np.ones(1, complex)))
-    blocks = Blocks(tiles, np.zeros(len(tiles)), np.full((len(tiles), 16), FARTHEST_M), False)
-    least_energy = _LEAST_LOBE * signal.size
-    waves = scan(sweep, scan_profiles(sweep, signal), blocks, least_energy, 0, 20_000).waves
-    _, rows = np.unique(waves.directions.round(9), axis=0, return_index=True)
-    waves = waves[rows].but(ranges_m=np.full(len(rows), FARTHEST_M))
-    powers = np.abs(sweep.match(sweep.compress(signal), waves).amplitudes) ** 2
-    shifts = (waves.directions * [1, 1, 0])[powers > _LEAST_LOBE]
-    places = shifts * sweep.wavenumber * aperture.spread_m
-    lobes: list[int] = []
-    for row in np.argsort(np.linalg.norm(shifts, axis=1) / powers[powers > _LEAST_LOBE] ** 2):
-        taken = np.vstack([np.zeros(3), places[lobes]])
-        if np.linalg.norm(taken - places[row], axis=1).min() > CELL_RAD:
-            lobes.append(row)
-            if len(lobes) == _MOST_LOBES:
-                break
-    return shifts[lobes]
+    phases = 2 * np.pi / wavelength_m * aperture.positions_m[:, :2]
+    steps = _STEP_RAD / np.maximum(phases.std(axis=0), 1e-9)
+    lines = np.arange(-1, _STEPS + 1), np.arange(-_STEPS, _STEPS + 1)  # the pattern is symmetric
+    angles = [np.outer(lines[axis] * steps[axis], phases[:, axis]).astype("f4") for axis in (0, 1)]
+    first, second = (np.cos(each) + 1j * np.sin(each) for each in angles)
+    sizes = np.abs(first @ second.T) / len(aperture)
+    rows, columns = np.nonzero(sizes[1:-1, 1:-1] ** 2 > _LEAST_LOBE)
+    around = sliding_window_view(sizes, (3, 3))[rows, columns]
+    peaks = around.reshape(-1, 9).argmax(axis=1) == 4
+    logs = np.log(np.stack([around[peaks, :, 1], around[peaks, 1]], axis=1) + 1e-9)
+    bends = np.maximum(2 * logs[..., 1] - logs[..., 0] - logs[..., 2], 1e-6)
+    places = np.column_stack([lines[0][rows[peaks] + 1], lines[1][columns[peaks] + 1]])
+    half = (places[:, 0] > 0) | (places[:, 1] > 0)
+    shifts = ((places + (logs[..., 2] - logs[..., 0]) / (2 * bends)) * steps)[half]
+    lengths = np.linalg.norm(shifts, axis=1)
+    order = np.argsort(lengths, kind="stable")[: min(_MOST_LOBES // 2, np.sum(lengths < 2))]
+    return np.pad(np.stack([shifts[order], -shifts[order]], 1).reshape(-1, 2), ((0, 0), (0, 1)))
 
 
 def hopped(fit: Fit) -> Fit:
-    """Move each wave from lobe to lobe while that explains more."""
+    """Move each wave from lobe to lobe while that explains more.
+
+    Waves on each other's lobes can together mimic one source; where one will do, one is kept.
+    """
     if not len(fit.sweep.lobes) or not len(fit.waves):
         return fit
-    start, rows = fit.waves, np.arange(len(fit.waves))
-    waves, energies = start, _energies(fit, rows, start)[0] + fit.levels
-    for _ in range(_MOST_HOPS):
-        rivals, gains = _best_rivals(fit, rows, waves[rows], _at_lobes(fit.sweep, waves[rows]))
-        better = gains > energies[rows]
-        rows = rows[better]
-        if not len(rows):
-            break
-        waves, energies[rows] = waves.with_rows(rows, rivals[better]), gains[better]
-    return fit if waves is start else Fit(fit.sweep, waves)
+    rows = np.arange(len(fit.waves))
+    families, leaders = _families(fit)
+    if len(leaders):
+        waves, gains = _climbed(fit, fit.waves[leaders], families)
+        enough = gains > _ONE_WILL_DO * _joint_energies(fit, families) - fit.levels[leaders]
+        if enough.any():
+            rest = np.setdiff1d(rows, families[enough].indices)
+            return Fit(fit.sweep, fit.waves[rest] + waves[enough])
+    waves = _climbed(fit, fit.waves, _alone(len(rows)))[0]
+    return fit if waves is fit.waves else Fit(fit.sweep, waves)
 
 
 def alias_margins(fit: Fit) -> Floats:
     """(N,) the log-likelihood by which each wave beats its lobes, and its mirror image."""
-    sweep, waves, rows = fit.sweep, fit.waves, np.arange(len(fit.waves))
+    sweep, waves = fit.sweep, fit.waves
     directions = _at_lobes(sweep, waves)
     if sweep.aperture.both_sides:
-        directions = np.concatenate([directions, (waves.directions * [1, 1, -1])[:, None]], axis=1)
-        # In the array's own plane, the mirror image is the source.
-        apart = np.abs(waves.directions[:, 2]) > 0.02
-        directions[~apart, -1] *= -1
+        mirrored = waves.directions * [1, 1, -1]
+        mirrored[np.abs(mirrored[:, 2]) < 0.02] *= -1  # in the array's plane, it is the source
+        directions = np.concatenate([directions, mirrored[:, None]], axis=1)
     if not directions.size:
         return fit.energies / fit.levels
-    rivals = _best_rivals(fit, rows, waves, directions)[1]
-    return (_energies(fit, rows, waves)[0] - rivals) / fit.levels
+    own = _alone(len(waves))
+    rivals = _best_rivals(fit, waves, directions, own)[1]
+    return (_energies(fit, waves, own)[0] - rivals) / fit.levels
+
+
+def _alone(count: int) -> csr_array:
+    return csr_array((np.ones(count), np.arange(count), np.arange(count + 1)), (count, count))
+
+
+def _families(fit: Fit) -> tuple[csr_array, Ints]:
+    """(F, N) the sets of waves that lie on each other's lobes, and the strongest of each."""
+    count, pairs = len(fit.waves), fit.sweep.lobe_neighbours(fit.waves)
+    links = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+    labels = connected_components(links, directed=False)[1]
+    order = np.lexsort([-fit.energies, labels])
+    _, firsts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    families = csr_array((np.ones(count), (labels, np.arange(count))))
+    small = (sizes > 1) & (sizes <= _LARGEST_FAMILY)
+    return families[small], order[firsts[small]]
+
+
+def _joint_energies(fit: Fit, families: csr_array) -> Floats:
+    """(F,) what each family takes out of the signal."""
+    family, rows = families.nonzero()
+    members = fit.waves[rows]
+    heard = _energies(fit, members, families[family])[1] + fit.match.amplitudes[rows]
+    parts = (heard * members.amplitudes.conj()).real * fit.match.energies[rows]
+    return np.bincount(family, parts, families.shape[0]) * fit.sweep.tones
+
+
+def _climbed(fit: Fit, waves: Waves, replaced: csr_array) -> tuple[Waves, Floats]:
+    """Each wave at its best lobe, standing in for a row of `replaced`, and its energy there."""
+    rows = np.arange(len(waves))
+    polished = _polished(fit, waves, replaced)
+    energies, amplitudes = _energies(fit, polished, replaced)
+    if replaced.nnz > len(waves):
+        waves = polished.but(amplitudes=amplitudes)
+    for _ in range(_MOST_HOPS):
+        directions = _at_lobes(fit.sweep, waves[rows])
+        rivals, gains = _best_rivals(fit, waves[rows], directions, replaced[rows])
+        better = gains > energies[rows] + fit.background.noise
+        rows = rows[better]
+        if not len(rows):
+            break
+        waves, energies[rows] = waves.with_rows(rows, rivals[better]), gains[better]
+    return waves, energies
 
 
 def _at_lobes(sweep: Sweep, waves: Waves) -> Floats:
@@ -84,23 +130,50 @@ def _at_lobes(sweep: Sweep, waves: Waves) -> Floats:
     return shifted.reshape(count, lobes, 3)
 
 
-def _best_rivals(fit: Fit, rows: Ints, waves: Waves, directions: Floats) -> tuple[Waves, Floats]:
-    """Of the (n, L, 3) directions, the best for each of the fit's `rows`, and its energy."""
-    best, most = waves, np.zeros(len(rows))
-    for lobe in directions.swapaxes(0, 1):
-        rivals = waves.but(directions=lobe)
-        energies, amplitudes = _energies(fit, rows, rivals)
-        wins = np.flatnonzero(energies > most)
-        best = best.with_rows(wins, rivals.but(amplitudes=amplitudes)[wins])
-        most[wins] = energies[wins]
-    return best, most
+def _best_rivals(
+    fit: Fit, waves: Waves, directions: Floats, replaced: csr_array
+) -> tuple[Waves, Floats]:
+    """Each wave in the best of its (n, L, 3) directions, and its energy there."""
+    count, lobes, _ = directions.shape
+    rows = np.repeat(np.arange(count), lobes)
+    rivals = waves[rows].but(directions=directions.reshape(-1, 3))
+    energies = _energies(fit, rivals, replaced[rows])[0].reshape(count, lobes)
+    # Near the array a lobe is not quite where the pattern has it, so the likeliest are polished.
+    finalists = np.arange(count)[:, None] * lobes + np.argsort(-energies, axis=1)[:, :_FINALISTS]
+    stand_ins = replaced[rows[finalists.ravel()]]
+    rivals = _polished(fit, rivals[finalists.ravel()], stand_ins)
+    energies, amplitudes = _energies(fit, rivals, stand_ins)
+    best = np.arange(count) * finalists.shape[1] + energies.reshape(finalists.shape).argmax(axis=1)
+    return rivals.but(amplitudes=amplitudes)[best], energies[best]
 
 
-def _energies(fit: Fit, rows: Ints, rivals: Waves) -> tuple[Floats, Complexes]:
-    """What each rival would take out of the residual, were it to stand in for the wave in its row."""
-    sweep, own, count = fit.sweep, fit.waves[rows], len(rows)
+def _polished(fit: Fit, rivals: Waves, replaced: csr_array) -> Waves:
+    """After one Newton step in direction and delay."""
+    moments, free = _moments(fit, rivals, replaced, True)[0], [ACROSS, UP, DELAY, PHASE]
+    own = fit.sweep.overlap(rivals, np.arange(len(rivals))[:, None].repeat(2, axis=1)).real
+    pulls = (moments / moments[:, PHASE:]).imag * own[:, PHASE, PHASE:]
+    stiffness = own[:, free][:, :, free] + 1e-3 * np.eye(len(free))
+    steps = np.zeros((len(rivals), PARAMETERS))
+    steps[:, free] = np.linalg.solve(stiffness, pulls[:, free, None])[..., 0]
+    lengths = np.sqrt(np.abs(np.sum(steps[:, :5] * pulls, axis=1) / own[:, PHASE, PHASE]))
+    return moved(fit.sweep, rivals, steps / np.maximum(2 * lengths, 1)[:, None])
+
+
+def _energies(fit: Fit, rivals: Waves, replaced: csr_array) -> tuple[Floats, Complexes]:
+    """The energy and amplitude of each rival, were it to stand in for a row of `replaced`."""
+    moments, energies = _moments(fit, rivals, replaced, False)
+    amplitudes = moments[:, -1] / energies
+    return np.abs(amplitudes) ** 2 * energies * fit.sweep.tones, amplitudes
+
+
+def _moments(
+    fit: Fit, rivals: Waves, replaced: csr_array, derivatives: bool
+) -> tuple[Complexes, Floats]:
+    """As `Match.moments`, or its last column, and `Match.energies`, with the replaced put back."""
+    sweep, (rival, row) = fit.sweep, replaced.nonzero()
     match = sweep.match(fit.compressed, rivals)
-    pairs = np.column_stack([np.arange(count), count + np.arange(count)])
-    shared = sweep.overlap(rivals + own, pairs, derivatives=False)[:, 0, 0] * own.amplitudes
-    amplitudes = match.amplitudes + shared / match.energies
-    return np.abs(amplitudes) ** 2 * match.energies * sweep.tones, amplitudes
+    pairs = np.column_stack([rival, len(rivals) + row])
+    overlaps = sweep.overlap(rivals + fit.waves, pairs, derivatives=derivatives)[:, :, -1]
+    moments = match.moments[:, -overlaps.shape[1] :] + 1e-30
+    np.add.at(moments, rival, overlaps * fit.waves.amplitudes[row, None])
+    return moments, match.energies

@@ -22,6 +22,7 @@ _TOLERANCE_RAD = np.array([0.015, 0.03, 0.05, 0.12, 0.12])
 _OUTLIER = 16.0  # χ² beyond which a wave does not share a clock
 _NEIGHBOURS = 12
 _NEIGHBOURHOOD_M = 1.0
+_CURVED_SHARE = 0.4  # of a neighbourhood's energy
 _TRIAL_CLOCKS = 24
 
 
@@ -74,14 +75,16 @@ class Clocks:
     pooled: Focus  # with the help of the neighbours
 
     @classmethod
-    def of(cls, fit: Fit, known_m: Floats | None = None) -> "Clocks":
+    def of(cls, fit: Fit, known_m: Floats | None = None, voters: Ints | None = None) -> "Clocks":
         """The fewest clocks that explain the waves' curvature; or the known ones, refined."""
         waves, own = fit.waves, Focus.of(fit)
         tolerances = (_TOLERANCE_RAD[waves.shapes] / fit.sweep.focus_rad_m) ** 2
         tolerant = own.widened(tolerances)
-        pooled = _pooled(waves, tolerant).widened(tolerances)
-        spherical = waves.shapes != Shape.CURVED
-        offsets_m = _discover(pooled, spherical) if known_m is None else known_m.copy()
+        around = _neighbours(fit.sweep, waves)
+        pooled = _pooled(tolerant, around).widened(tolerances)
+        spherical = ~_among_curved(fit, around)
+        voting = spherical if voters is None else spherical & np.isin(np.arange(len(waves)), voters)
+        offsets_m = _discover(pooled, voting) if known_m is None else known_m.copy()
         deviations_m = np.full(len(offsets_m), fit.sweep.wrap_m / np.sqrt(12))
         vehicles, ranges_m = _assign(pooled, offsets_m, spherical)
         # Whole, plain waves carry the clock: they have no error but noise.
@@ -119,14 +122,26 @@ def retied(fit: Fit, clocks: Clocks) -> Waves:
     return refocused(fit, ranges_m, limit_rad=1.0).but(tied=tied)
 
 
-def _pooled(waves: Waves, own: Focus) -> Focus:
-    """Average each wave's focus with those of its neighbours that agree with it."""
-    sweep, count = own.sweep, len(waves)
+def _neighbours(sweep: Sweep, waves: Waves) -> Ints:
+    """(N, 12) the rows of each wave's nearest, itself first; N where there are no more."""
     turns = 2 * np.pi * waves.delays_m / sweep.wrap_m
     circle_m = np.column_stack([np.cos(turns), np.sin(turns)]) * sweep.wrap_m / (2 * np.pi)
     typical_m = min(float(np.median(waves.ranges_m)), 30.0)
     places_m = np.column_stack([waves.directions * typical_m, circle_m])
-    _, rows = cKDTree(places_m).query(places_m, _NEIGHBOURS, distance_upper_bound=_NEIGHBOURHOOD_M)
+    return cKDTree(places_m).query(places_m, _NEIGHBOURS, distance_upper_bound=_NEIGHBOURHOOD_M)[1]
+
+
+def _among_curved(fit: Fit, rows: Ints) -> Bools:
+    """(N,) the curved waves, and those amid them: a piece of a curved front can look spherical."""
+    curved = fit.waves.shapes == Shape.CURVED
+    energies = np.append(fit.energies, 0)
+    share = np.sum((energies * np.append(curved, 0))[rows], axis=1) / energies[rows].sum(axis=1)
+    return curved | (share > _CURVED_SHARE)
+
+
+def _pooled(own: Focus, rows: Ints) -> Focus:
+    """Average each wave's focus with those of its neighbours that agree with it."""
+    sweep, count = own.sweep, len(rows)
     present = rows < count
     rows = np.where(present, rows, np.arange(count)[:, None])
     # What each neighbour's focus would be at this wave's delay.

@@ -8,6 +8,7 @@ import numpy as np
 from compop.arrays import Bools, Floats, Ints
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.admission import certain
 from compop.imaging.aliases import grating_lobes
 from compop.imaging.aperture import FARTHEST_M, Aperture
 from compop.imaging.arrivals import SignatureWaves, find_arrivals
@@ -36,8 +37,10 @@ class Imaging:
 
     @cached_property
     def sources(self) -> Sources:
-        clocks = self._clocks if len(self._fit.waves) else None
-        return report(self._fit, clocks, self._arrivals, self._threshold, self._facing_known)
+        clocks = self._clocks if len(self._rows) else None
+        return report(
+            self._fit, self._rows, clocks, self._arrivals, self._threshold, self._facing_known
+        )
 
     def probe(self, positions_m: Floats, like: Ints) -> Probes:
         """Listen at (P, 3) positions, each with the clock of the source in row `like`."""
@@ -55,24 +58,36 @@ class Imaging:
         Any that the signal does not bear out are dropped. Vehicles keep their numbers.
         """
         sweep, offsets_m = self._fit.sweep, self._clocks.offsets_m
-        fit = Fit(sweep, self._fit.waves[keep])
+        kept = self._fit.waves[self._rows[keep]]
+        fit = Fit(sweep, kept.but(predicted=np.ones(len(kept), bool)))
         new = self._predicted(positions_m, like)
         new = new.but(amplitudes=sweep.match(fit.compressed, new).amplitudes)
         amplitudes = sweep.pursue(new, np.zeros(len(new)))
-        new = new.but(amplitudes=(amplitudes + new.amplitudes) / 2)
+        new = new.but(
+            amplitudes=(amplitudes + new.amplitudes) / 2, predicted=np.ones(len(new), bool)
+        )
         fit = settled(Fit(sweep, fit.waves + new), lambda at: PREDICTED_SNR * at.levels, offsets_m)
         return replace(self, _fit=fit, _known_clocks_m=offsets_m)
 
     @cached_property
     def _clocks(self) -> Clocks:
-        return Clocks.of(self._fit, self._known_clocks_m)
+        return Clocks.of(self._fit, self._known_clocks_m, self._rows)
+
+    @cached_property
+    def _rows(self) -> Ints:
+        """The waves that are reported. The doubtful ones stay in the fit, lest they be clutter."""
+        fit = self._fit
+        if not len(fit.waves):
+            return np.empty(0, int)
+        vouched = fit.waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
+        return np.flatnonzero(vouched | certain(fit, self._threshold))
 
     def _predicted(self, positions_m: Floats, like: Ints) -> Waves:
         aperture = self._fit.sweep.aperture
         local_m = (np.reshape(positions_m, (-1, 3)) - aperture.centre_m) @ aperture.axes.T
         local_m[:, 2] += 1e-12  # the array's own centre has no direction
         ranges_m = np.clip(np.linalg.norm(local_m, axis=1), aperture.nearest_m, FARTHEST_M)
-        delays_m = ranges_m - source_clocks_m(self._fit, self._clocks)[np.asarray(like, int)]
+        delays_m = ranges_m - source_clocks_m(self._fit, self._clocks)[self._rows[like]]
         return Waves.plain(aperture, aperture.in_front(local_m), ranges_m, delays_m, tied=True)
 
 
@@ -80,7 +95,7 @@ def form_images(capture: Capture, progress: Progress = silent) -> Imaging:
     """Find every virtual source that stands out of the noise."""
     wavelength_m = SPEED_OF_LIGHT_M_S / capture.centre_hz
     aperture = Aperture.of(capture.rx_positions_m, capture.facing, wavelength_m)
-    lobes = grating_lobes(aperture, capture.centre_hz)
+    lobes = grating_lobes(aperture, wavelength_m)
     sweep = Sweep(aperture, capture.frequencies_hz, capture.samples, _WIDEST_BIN_M, lobes)
     pursuit = Pursuit(sweep)
     progress("Finding arrivals")

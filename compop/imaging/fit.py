@@ -65,6 +65,11 @@ class Fit:
         """(N,) of each wave, over all samples."""
         return np.abs(self.waves.amplitudes) ** 2 * self.match.energies * self.sweep.tones
 
+    @property
+    def worths(self) -> Floats:
+        """(N,) by how much the cost would rise without each wave, were its neighbours refitted."""
+        return self.curvature.losses * self.sweep.tones
+
     @cached_property
     def levels(self) -> Floats:
         """(N,) noise and clutter at each wave."""

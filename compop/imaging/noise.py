@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from compop.arrays import Floats
+from compop.arrays import Floats, Ints
 from compop.imaging.sweep import Samples, Sweep
 from compop.imaging.waves import Waves
 
 FALSE_ALARMS = 0.003  # expected number of sources made of noise, in one capture
 # Noise is taken to be at least this share of the strongest source's energy: float32 ends here.
-LEAST_NOISE = 1e-6
+LEAST_NOISE = 5e-7
 FREEDOM = 2.0  # complex degrees of freedom that fitting one wave takes out of the residual
 _CHANCE_GAIN = 10.0  # noise units that a peak picked from clutter takes out
 
@@ -21,9 +21,8 @@ class Background:
     """A residual's power, per sample."""
 
     noise: float
-    antennas: int
+    sweep: Sweep
     loads: Floats  # (period,) fitted waves for each resolution cell and antenna, by delay
-    bin_m: float
 
     @classmethod
     def of(cls, sweep: Sweep, waves: Waves, residual: Samples) -> "Background":
@@ -36,12 +35,16 @@ class Background:
         profiles = sweep.profiles(residual, window / np.sqrt(np.mean(window**2)))[:antennas, cells]
         powers = sweep.tones * np.mean(profiles.real**2 + profiles.imag**2, axis=0, dtype=float)
         noise = _quiet_level(powers / _kept(loads[::step]), antennas)
-        strongest = np.max(np.abs(waves.amplitudes), initial=0) ** 2 * sweep.samples.size
-        return cls(max(noise, LEAST_NOISE * strongest, 1e-12), antennas, loads, sweep.bin_m)
+        strongest = _strong_size(waves) ** 2 * sweep.samples.size
+        return cls(max(noise, LEAST_NOISE * strongest, 1e-12), sweep, loads)
 
     def load(self, waves: Waves) -> Floats:
         """(N,) how crowded each wave's delay is."""
-        return self.loads[(waves.delays_m // self.bin_m).astype(int) % len(self.loads)]
+        return self.loads[_bins(self.sweep, waves)]
+
+    def density(self, waves: Waves, energies: Floats) -> Floats:
+        """(N,) the level at each wave's delay that these energies would make."""
+        return _loads(self.sweep, waves, energies)[_bins(self.sweep, waves)]
 
     def kept(self, waves: Waves) -> Floats:
         """(N,) the share of the noise that the fit leaves at each wave's delay."""
@@ -49,7 +52,7 @@ class Background:
 
     def clutter(self, waves: Waves, levels: Floats) -> Floats:
         """(N,) the part of the residual's `levels` at each wave that is surely not noise."""
-        allowance = self.noise * (1 + 2 / np.sqrt(self.antennas))
+        allowance = self.noise * (1 + 2 / np.sqrt(len(self.sweep.aperture)))
         return np.maximum(levels / self.kept(waves) - allowance, 0)
 
     def needed(self, waves: Waves, levels: Floats, threshold: float) -> Floats:
@@ -57,11 +60,11 @@ class Background:
         # Had all the waves at this delay been picked from clutter, it would have been this strong.
         unpicked = np.exp(np.minimum(self.load(waves) * (_CHANCE_GAIN - FREEDOM), 2))
         # The clutter's level is itself measured on few antennas (Fisher's F).
-        others = self.antennas - 1
+        others = len(self.sweep.aperture) - 1
         ratio = others * np.expm1(threshold / others)
         clutter = self.clutter(waves, levels)
         doubt = clutter / (clutter + self.noise)
-        return threshold * self.noise + clutter * unpicked * (
+        return threshold * self.noise / self.kept(waves) + clutter * unpicked * (
             threshold + doubt * (ratio - threshold)
         )
 
@@ -83,13 +86,22 @@ def surprise(energies: Floats, levels: Floats, antennas: int) -> Floats:
     return others * np.log1p(energies / (others * np.maximum(levels, 1e-30)))
 
 
+def _strong_size(waves: Waves) -> float:
+    """Not the very largest, which may be half of a pair that cancels."""
+    sizes = np.sort(np.abs(waves.amplitudes))
+    return float(sizes[len(sizes) * 19 // 20]) if len(sizes) else 0.0
+
+
 def _kept(loads: Floats) -> Floats:
     return np.maximum(1 - FREEDOM * loads, 0.25)
 
 
-def _loads(sweep: Sweep, waves: Waves) -> Floats:
-    bins = (waves.delays_m // sweep.bin_m).astype(int) % sweep.period
-    counts = np.bincount(bins, minlength=sweep.period).astype(float)
+def _bins(sweep: Sweep, waves: Waves) -> Ints:
+    return (waves.delays_m // sweep.bin_m).astype(int) % sweep.period
+
+
+def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
+    counts = np.bincount(_bins(sweep, waves), weights, sweep.period).astype(float)
     # An oblique wave meets each antenna at another delay.
     width_m = max(3 * sweep.cell_m, sweep.aperture.radius_m / 2)
     size = min(sweep.period, round(width_m / sweep.bin_m))

@@ -5,6 +5,7 @@ explanations compete, each paying for its parameters, before the residual is sea
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,13 +35,14 @@ _MOST_SHADOWS = 3
 _LEAST_LIT = 0.08  # share of the antennas
 _STEEPEST_TAPER = 0.2  # RMS; beyond this it is a twin or an edge
 _SLIGHT_BEND_RAD = 0.06  # RMS astigmatism that a flat mirror's image may have
+_CHIRP_ANGLES, _CHIRP_BINS, _CHIRP_REACH = 24, 96, 2.4
 _TWINS = -1  # in place of a `Shape`
 _SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED)  # their parameters trade with the direction
 # What each explanation must gain, in log-likelihood.
 _PRICE_OF_DEFOCUS, _PRICE_OF_TAPER, _PRICE_OF_SHADOW = 5.0, 7.0, 9.0
 _PRICE_OF_FRINGES, _PRICE_OF_CURVE, _PRICE_OF_TWIN = 10.0, 16.0, 16.0
 # How large each parameter may be, with data of unit size and coordinates of unit spread.
-_SPREADS = np.array([1.5, 1.5, 3, 3, 3, 5, 5, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3])
+_SPREADS = np.array([1.5, 1.5, 9, 9, 9, 9, 9, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,8 @@ class _Beams:
         shifts = np.where(members, 1 / ranges_m - 1 / waves.ranges_m, 0)
         self.start[:, DEFOCUS] = np.clip(-shifts * sweep.focus_rad_m, -1, 1)
         self.clocked = members
+        # The peak of a strongly curved front holds little of its energy.
+        self.spread = fit.unevenness[rows] > 0.4 * fit.energies[rows]
 
     def fitted(
         self, rows: Ints, starts: Singles, lit: Singles, free: list[int], price: Floats, shape: int
@@ -216,6 +220,11 @@ def _explain(beams: _Beams) -> _Explanations:
 
     curves = [DEFOCUS, ASTIGMATISM, ASTIGMATISM + 1]
     rival = beams.fitted(rows, plain, falls, curves, none + _PRICE_OF_CURVE, Shape.CURVED)
+    spread = np.flatnonzero(beams.spread)
+    starts, prices = _chirp_starts(beams, spread), none[spread] + 1.5 * _PRICE_OF_CURVE
+    rival = rival.or_better(
+        spread, beams.fitted(spread, starts, falls[spread], curves, prices, Shape.CURVED)
+    )
     bends = np.linalg.norm(rival.parameters[:, curves[1:]], axis=1)
     shapes = np.where(bends < _SLIGHT_BEND_RAD, Shape.TAPERED, Shape.CURVED)
     best = best.or_better(rows, replace(rival, shapes=shapes, doubts=rival.doubts + bends**2 / 8))
@@ -269,6 +278,45 @@ def _edge_starts(parameters: Singles, edges: Floats, column: int) -> Singles:
     tilts = np.array([0.3, 0.25, 0.1, 0.0])[:, None] * np.clip(1 - edges[:, None, 2:] / 2, 0, 2)
     starts[:, :, TILT : TILT + 2] -= edges[:, None, :2] * tilts
     return starts
+
+
+def _chirp_starts(beams: _Beams, rows: Ints) -> Singles:
+    """(n, 1, 19) the likeliest cylindrical wavefront through each wave, as off a door."""
+    count, (chirps, atoms) = len(rows), _chirps()
+    angles = np.pi * np.arange(_CHIRP_ANGLES) / _CHIRP_ANGLES
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+    depths = normals @ beams.bases[rows, :2] / (2 * _CHIRP_REACH) + 0.5
+    bins = np.clip(depths * _CHIRP_BINS, 0, _CHIRP_BINS - 1).astype(int)
+    bins += _CHIRP_BINS * np.arange(count * _CHIRP_ANGLES).reshape(count, _CHIRP_ANGLES, 1)
+    data = np.broadcast_to(beams.data[rows, None], bins.shape).ravel()
+    sums = np.zeros(count * _CHIRP_ANGLES * _CHIRP_BINS, np.complex64)
+    np.add.at(sums, bins.ravel(), data)
+    scores = np.abs(sums.reshape(-1, _CHIRP_BINS) @ atoms).reshape(
+        count, _CHIRP_ANGLES * len(chirps)
+    )
+    angle, chirp = np.divmod(scores.argmax(axis=1), len(chirps))
+
+    starts = np.zeros((count, 1, kernels.PARAMETERS), np.float32)
+    starts[:, 0, TILT : TILT + 2] = normals[angle] * chirps[chirp, 1:]
+    x, y = np.einsum("na,nab->bn", normals[angle], beams.whiteners[rows])
+    curves = np.column_stack([x * x + y * y, x * x - y * y, 2 * x * y])
+    starts[:, 0, DEFOCUS:GRADIENT] = curves * beams.bulge_m2 * chirps[chirp, :1]
+    return starts
+
+
+@cache
+def _chirps() -> tuple[Floats, Samples]:
+    """(C, 2) a and b of phases a t² + b t that are level somewhere, and (bins, C) their matches."""
+    chirps = np.array(
+        [
+            (sign * bend, tilt)
+            for sign in (-1, 1)
+            for bend in (1.0, 2.2, 3.4, 4.6, 5.8, 7.0, 8.4)
+            for tilt in 1.1 * np.arange(-round(2.7 * bend), round(2.7 * bend) + 1)
+        ]
+    )
+    depths = ((np.arange(_CHIRP_BINS) + 0.5) / _CHIRP_BINS - 0.5) * 2 * _CHIRP_REACH
+    return chirps, np.exp(-1j * np.column_stack([depths**2, depths]) @ chirps.T).astype("c8")
 
 
 def _twinned(beams: _Beams, plain: Singles, lit: Singles, prices: Floats) -> _Explanations:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Bools, Floats
 from compop.imaging.admission import admitted, crowded, least_gain, on_trial, survivors
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
@@ -18,6 +18,7 @@ from compop.imaging.waves import Waves
 
 MOST_ROUNDS = 40
 MOST_WAVES = 6000
+_SETTLING_TURNS = 4
 _SEED_MARGIN_M = 1.5
 _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
@@ -36,7 +37,7 @@ class Pursuit:
         self._explored = 0
         self._widest_scan = 1
         self._most_firm, self._least_cost = 0, np.inf
-        self._bold = False
+        self._bold = self._stalled = False
 
     @property
     def threshold(self) -> float:
@@ -51,9 +52,10 @@ class Pursuit:
         stage = 0
         for _ in range(MOST_ROUNDS):
             stage = 0 if self._advance(searches[stage]()) else stage + 1
+            self._stalled |= stage > 0
             if stage == len(searches):
                 break
-        return settled(self.fit, lambda fit: certain(fit, self.threshold))
+        return settled(self.fit, lambda fit: on_trial(fit, self.threshold))
 
     def _advance(self, new: Waves) -> bool:
         """Fit the new waves with the old; whether that was progress."""
@@ -62,16 +64,14 @@ class Pursuit:
         new = new[: max(most - len(before.waves), 0)]
         if not len(new):
             return False
-        fit = refine(Fit(self.sweep, before.waves + new), iterations=4, patience=0.2)
-        if (moved := hopped(fit)) is not fit:
+        fit = refine(hopped(Fit(self.sweep, before.waves + new)), iterations=4, patience=0.2)
+        for _ in range(3):
+            if (moved := hopped(fit)) is fit:
+                break
             fit = refine(moved, iterations=6, patience=0.2)
         kept = survivors(fit, on_trial(fit, self.threshold))
-        firm = np.sum(
-            kept & (fit.curvature.losses * self.sweep.tones > self.threshold * fit.levels)
-        )
-        clocks = Clocks.of(fit)
-        fit = Fit(self.sweep, retied(fit, clocks)[kept])
-        self.fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept])
+        firm = np.sum(kept & (fit.worths > self.threshold * fit.levels))
+        self.fit = _tidied(fit, kept, shaping=self._stalled or not len(self.sweep.lobes))
 
         noise = self.fit.background.noise * self.sweep.samples.size
         gain = min(before.cost, self._least_cost) - self.fit.cost
@@ -126,22 +126,32 @@ class Pursuit:
         return admitted(fit, peaks, least_energy, bold)
 
 
-def certain(fit: Fit, threshold: float) -> Floats:
-    """(N,) the energy that a wave needs to be reported."""
-    return fit.background.needed(fit.waves, fit.match.levels, threshold)
-
-
 def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = None) -> Fit:
-    """Converge, and drop the waves that are not worth what is `needed`."""
-    for turn in range(6):
+    """Converge, review the shapes, and drop the waves that are not worth what is `needed`."""
+    for turn in range(_SETTLING_TURNS):
         if not len(fit.waves):
             break
         fit = refine(hopped(fit), iterations=8, patience=0.01)
         kept = survivors(fit, needed(fit))
-        if turn == 5 or (kept.all() and (turn >= 2 or not suspects(fit, turn == 0).any())):
+        done = kept.all() and not suspects(fit, review=turn == 0).any()
+        if done or turn == _SETTLING_TURNS - 1:
             break
-        clocks = Clocks.of(fit, known_m)
-        fit = Fit(fit.sweep, retied(fit, clocks)[kept])
-        if turn < 2:
-            fit = reshaped(fit, clocks.members[kept], clocks.ranges_m[kept], turn == 0)
+        fit = _tidied(fit, kept, known_m, review=turn == 0)
     return fit
+
+
+def _tidied(
+    fit: Fit,
+    kept: Bools,
+    known_m: Floats | None = None,
+    *,
+    shaping: bool = True,
+    review: bool = False,
+) -> Fit:
+    """The kept waves, tied to their clocks and given their shapes."""
+    clocks = Clocks.of(fit, known_m)
+    tidy = Fit(fit.sweep, retied(fit, clocks)[kept])
+    # What a dropped wave leaves behind must not be taken for its neighbour's shape.
+    if np.any((fit.energies > 30 * fit.levels) & ~kept):
+        tidy = refine(tidy, iterations=3, patience=0.2)
+    return reshaped(tidy, clocks.members[kept], clocks.ranges_m[kept], review) if shaping else tidy

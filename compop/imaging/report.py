@@ -19,7 +19,8 @@ _MODEL_ERROR_RAD = np.array([0.0, 0.003, 0.005, 0.04, 0.1])
 
 def report(
     fit: Fit,
-    clocks: Clocks | None,  # None if there is no wave
+    rows: Ints,  # the waves to report
+    clocks: Clocks | None,  # None if there are none
     arrivals: SignatureWaves,
     threshold: float,
     facing_known: bool,
@@ -27,10 +28,11 @@ def report(
     """Everything that the mirror geometry needs to know."""
     sweep, aperture = fit.sweep, fit.sweep.aperture
     noise, size = fit.background.noise, sweep.samples.size
-    left = fit.cost + noise * (2 * len(fit.waves) - size - 3 * np.sqrt(size))
-    signal = max(fit.energies.sum() + left, 1e-30)
+    doubtful = np.delete(np.maximum(fit.energies - threshold * noise, 0), rows).sum()
+    left = fit.cost + doubtful + noise * (2 * len(fit.waves) - size - 3 * np.sqrt(size))
+    signal = max(fit.energies[rows].sum() + left, 1e-30)
     return Sources(
-        **(_no_sources(len(aperture)) if clocks is None else _sources(fit, clocks, arrivals)),
+        **(_no_sources(len(aperture)) if clocks is None else _sources(fit, rows, clocks, arrivals)),
         arrivals=Arrivals(
             positions_m=arrivals.waves.positions_m @ aperture.axes + aperture.centre_m,
             signature=arrivals.signatures,
@@ -58,14 +60,14 @@ def source_clocks_m(fit: Fit, clocks: Clocks) -> Floats:
     return np.where(clocks.members, np.append(clocks.offsets_m, 0)[clocks.vehicles], own_m)
 
 
-def _sources(fit: Fit, clocks: Clocks, arrivals: SignatureWaves) -> dict:
+def _sources(fit: Fit, rows: Ints, clocks: Clocks, arrivals: SignatureWaves) -> dict:
     sweep, aperture = fit.sweep, fit.sweep.aperture
     clocks_m = source_clocks_m(fit, clocks)
     waves = refocused(fit, clocks.ranges_m, limit_rad=0.5)
     waves = waves.but(ranges_m=clocks.ranges_m + waves.delays_m - fit.waves.delays_m)
     weights = waves.weights[:, : len(aperture)]
     misfits = _misfits(fit)
-    return {
+    columns = {
         "positions_m": waves.positions_m @ aperture.axes + aperture.centre_m,
         "amplitudes": waves.amplitudes * wrap_signs(sweep, waves, clocks_m) * sweep.scale,
         "vehicle": clocks.vehicles,
@@ -77,6 +79,9 @@ def _sources(fit: Fit, clocks: Clocks, arrivals: SignatureWaves) -> dict:
         "signature": _signatures(sweep, waves, arrivals),
         "own_clock_s": sweep.wrapped(1 / clocks.own.values - waves.delays_m) / SPEED_OF_LIGHT_M_S,
         "aperture_weights": weights,
+    }
+    return {
+        **{name: column[rows] for name, column in columns.items()},
         "clock_offsets_s": clocks.offsets_m / SPEED_OF_LIGHT_M_S,
         "clock_std_s": clocks.deviations_m / SPEED_OF_LIGHT_M_S,
     }
