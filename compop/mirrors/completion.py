@@ -66,6 +66,8 @@ def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
 def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Anchor) -> Fit:
     rough = fit_optics(sightings, *_extended(fit, found), fit.clock_m)
     tracks = group(sightings.cloud(rough.clock_m), rough.optics.isometries, anchor).rows
+    routed = [route is not None for route in rough.optics.routes]
+    tracks = tracks[np.any(tracks[:, routed] >= 0, axis=1) | np.isin(tracks.max(1), fit.tracks)]
     # Image 0 stays, since the anchor is in it.
     used = np.any(tracks >= 0, axis=0) | (np.arange(tracks.shape[1]) == 0)
     fine = fit_optics(sightings, tracks[:, used], rough.optics.of_images(used), rough.clock_m)
@@ -111,7 +113,9 @@ class _Search:
         self.outline = Outline.of(fit.antennas_m[attested(fit)])
         on_vehicle = self.outline.outside_m(fit.antennas_m) < _SAME_IMAGE_M
         # These make good antennas as they are. A regular layout would offer mirrors for them.
-        self.at_home = np.isin(self.rows, fit.tracks[on_vehicle])
+        self.at_home = (
+            np.isin(self.rows, fit.tracks[on_vehicle]) | sightings.overshadowed[self.rows]
+        )
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from compop.arrays import Bools, Floats
 from compop.mirrors.completion import attested
@@ -9,11 +10,13 @@ from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import moved
 from compop.mirrors.outline import Outline
 from compop.mirrors.sightings import Sightings
+from compop.mirrors.tracks import absences
 
 _LEAST_POINTS = 8  # fewer say nothing of what is usual on this vehicle
 _VAGUE_M = 0.045
 _FARTHEST_ECHO_M = 0.36  # a few resolution cells
 _FARTHEST_OWN_IMAGE_M = 0.12
+_FAINT = 8.0
 _ADRIFT_M = 0.3
 _LEAST_COMPANY = 4
 
@@ -56,22 +59,35 @@ def _echoes(sightings: Sightings, fit: Fit) -> Bools:
     good_m = points_m[attested(fit)]
     spacings_m = _spacings_m(good_m if len(good_m) >= _LEAST_POINTS else points_m)
     closest_m, typical_m = np.quantile(spacings_m, [0.15, 0.5])
-    even = closest_m > 0.6 * typical_m  # antennas strewn at random give 0.48
+    even = closest_m > 0.7 * typical_m  # antennas strewn at random give 0.48
     std_m = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2))
     reach_m = np.maximum(min(_FARTHEST_ECHO_M, 0.7 * typical_m) / np.sqrt(seen.sum(1)), 3 * std_m)
 
     pairs = KDTree(points_m).query_pairs(reach_m.max(), output_type="ndarray")
     echo, source = np.vstack([pairs, pairs[:, ::-1]]).T
-    near = np.linalg.norm(points_m[echo] - points_m[source], axis=1) < reach_m[echo]
+    gaps_m = np.linalg.norm(points_m[echo] - points_m[source], axis=1)
+    near = gaps_m < reach_m[echo]
     together = seen[echo] & seen[source]
     fading = np.sum(snr[source] * together, 1) / np.maximum(np.sum(snr[echo] * together, 1), 1e-9)
     outnumbered = paths[source] >= np.maximum(2 * paths[echo], 1)
     # Where antennas do stand this close, an echo must also be weaker, or stand in for its source.
-    telling = even | (fading > 2) | ~together.any(1)
+    telling = even | (fading > 2) | ~together.any(1) & (gaps_m < 0.03 + 5 * std_m[echo])
     overshadowed = even & (fading > 3) & (paths[source] >= paths[echo])
-    result = np.zeros(len(points_m), bool)
+    result = np.zeros(len(points_m), bool) if even else _faint_and_absent(sightings, fit)
     result[echo[near & (outnumbered & telling & (paths[echo] <= 2) | overshadowed)]] = True
     return result
+
+
+def _faint_and_absent(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) heard once and faintly, among antennas that are heard loudly and on several paths."""
+    suspect, good = np.sum(fit.tracks >= 0, axis=1) == 1, fit.paths > 1
+    known = fit.tracks[good], fit.antennas_m[good]
+    suspect[suspect] = absences(fit.tracks[suspect], fit.antennas_m[suspect], *known) > 1
+    for antenna in np.flatnonzero(suspect):
+        image = fit.tracks[:, fit.tracks[antenna].argmax()]
+        usual = np.median(sightings.snr[image[image >= 0]])
+        suspect[antenna] = _FAINT * sightings.snr[image[antenna]] < usual
+    return suspect
 
 
 def _adrift(sightings: Sightings, fit: Fit) -> Bools:
@@ -82,9 +98,11 @@ def _adrift(sightings: Sightings, fit: Fit) -> Bools:
     typical_m = np.median(_spacings_m(fit.antennas_m[good]))
     outside_m = Outline.of(fit.antennas_m[good]).outside_m(fit.antennas_m)
     signed = np.any((fit.tracks >= 0) & (sightings.signature[fit.tracks] >= 0), axis=1)
-    beyond = fit.tracks[outside_m > _ADRIFT_M / 2] >= 0
-    company = np.max(np.where(fit.tracks >= 0, beyond.sum(0), 0), axis=1)
-    far = outside_m > max(_ADRIFT_M, 0.6 * typical_m)
+    beyond = outside_m > _ADRIFT_M / 2
+    seen = fit.tracks >= 0
+    near = cdist(fit.antennas_m, fit.antennas_m[beyond]) < 3 * typical_m
+    company = np.sum(near & (seen @ seen[beyond].T), axis=1)
+    far = outside_m > max(_ADRIFT_M, 0.6 * typical_m) * np.minimum(seen.sum(1), 2)
     return far & ~signed & (company < _LEAST_COMPANY)
 
 

@@ -208,9 +208,15 @@ class _Family:
         tracks, rows = self.tracks.rows[match.pairs[:, 0]], match.pairs[:, 1]
         if np.isin(rows, self.tracks.rows).mean() < 0.5:
             return True
-        if np.isin(rows, tracks).mean() > 0.2:
-            return False
         host = np.isin(self.tracks.rows, rows).sum(0).argmax()
+        if np.isin(rows, tracks).mean() > 0.2:
+            # A reflection matches both ways. The image is the half that is the farther.
+            own_m = moved(self.isometries[host], self.tracks.antennas.points_m[match.pairs[:, 0]])
+            farther = np.sum(self.cloud.points_m[rows] ** 2, axis=1) > np.sum(own_m**2, axis=1)
+            tracks, rows = tracks[farther], rows[farther]
+            match = replace(match, pairs=match.pairs[farther])
+            if len(rows) < 4 or np.isin(rows, tracks).mean() > 0.2:
+                return False
         turn = (inverse(self.isometries[host]) @ match.isometry)[:3, :3]
         if np.abs(turn @ turn - np.eye(3)).max() > 0.05:
             return True
@@ -227,6 +233,7 @@ class _Family:
 
     def _ranked(self, matches: list[Match]) -> Floats:
         """(k, 4, 4) the isometries that make a plausible vehicle, the best attested first."""
+        matches = [each for each in matches if self._is_new(each.isometry, each.pairs[:, 0])]
         if len(matches) < 2:
             return np.reshape([each.isometry for each in matches], (-1, 4, 4))
         oddities = np.array([self._oddity(each) for each in matches])
@@ -265,8 +272,9 @@ class _Family:
         solid = np.abs((every_m - centre_m) @ axes[:, 0]).max() > _CROWDED_M
         return 2 * _MOST_ODDITY if solid else 0.1
 
-    def _is_new(self, isometry: Floats) -> bool:
-        points_m = self.tracks.antennas.points_m
+    def _is_new(self, isometry: Floats, antennas: Ints | slice = slice(None)) -> bool:
+        """Not a known image, nor what a panel just behind these antennas makes of one."""
+        points_m = self.tracks.antennas.points_m[antennas]
         gaps_m = moved(np.array(self.isometries), points_m) - moved(isometry, points_m)
         return bool(np.linalg.norm(gaps_m, axis=-1).mean(-1).min() > 2 * _SAME_ANTENNA_M)
 

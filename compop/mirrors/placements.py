@@ -95,9 +95,9 @@ class Placement:
 
 
 def crosses(plane: Floats, start_m: Floats, end_m: Floats, slack_m: float = 0.0) -> bool:
-    """Whether a segment reaches a plane, or comes within the slack of it."""
+    """Whether a segment reaches a plane, or starts within the slack of it."""
     first_m, second_m = plane[:3] @ start_m - plane[3], plane[:3] @ end_m - plane[3]
-    return bool(first_m * second_m < 0 or min(abs(first_m), abs(second_m)) < slack_m)
+    return bool(first_m * second_m < 0 or abs(first_m) < slack_m)
 
 
 def candidate_placements(poses: Poses, priors: Priors) -> Iterator[Placement]:

@@ -29,7 +29,7 @@ from compop.mirrors.road import is_road
 
 MAX_BOUNCES = 3
 _UNEXPLAINED_COST = 6  # that of a double bounce off two mirrors not otherwise heard
-_SLACK_M = 0.15  # the array and the vehicle are not points
+_SLACK_M = 0.3  # the array is not a point
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,5 +107,10 @@ def _fitted(
         tracks = regrouped if len(regrouped) else tracks
     copies = chosen @ inverse(explanation.placement)
     optics = Optics(explanation.planes, explanation.routes, copies, priors.receiver_height_m)
-    fit = fit_optics(sightings, tracks, optics, clock_m)
+    # A copy that no route pins down, and that could lie in several ways, places no antenna.
+    firm = [
+        route is not None or len(k) == 1
+        for route, k in zip(optics.routes, poses.options, strict=True)
+    ]
+    fit = fit_optics(sightings, tracks[np.any(tracks[:, firm] >= 0, axis=1)], optics, clock_m)
     return replace(fit, distortion=measure_distortion(sightings, fit).factor), anchor

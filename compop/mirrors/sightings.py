@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import Cloud
 from compop.sources import Sources
+
+_SIDELOBES_M = 0.35
+_SAME_RANGE_M = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,15 @@ class Sightings:
     def variance_m2(self) -> Floats:
         """(N,) the expected squared error of each position."""
         return np.trace(self.covariance, axis1=1, axis2=2)
+
+    @cached_property
+    def overshadowed(self) -> Bools:
+        """(N,) which may be sidelobes: beside a much stronger source, and at its very range."""
+        pairs = KDTree(self.positions_m).query_pairs(_SIDELOBES_M, output_type="ndarray")
+        weak, strong = np.vstack([pairs, pairs[:, ::-1]]).T
+        ranges_m = np.linalg.norm(self.positions_m, axis=1)
+        level = np.abs(ranges_m[weak] - ranges_m[strong]) < _SAME_RANGE_M
+        return np.isin(np.arange(len(self)), weak[level & (self.snr[strong] > 4 * self.snr[weak])])
 
     def positions_at(self, clock_m: float) -> Floats:
         """(N, 3) where the sources are if the clock is this: each slides along its ray."""
