@@ -153,7 +153,7 @@ def _source_factor(
     directions = images_m[heard, None] - rx_positions_m
     directions /= np.sqrt(np.einsum("nmi,nmi->nm", directions, directions))[..., None]
     means = shares[:, None] @ directions  # (n, 1, 3)
-    spreads = np.linalg.qr(np.sqrt(shares)[..., None] * (directions - means), mode="r")
+    spreads = _triangle(np.sqrt(shares)[..., None] * (directions - means))
     factor[heard, 0, :3], factor[heard, 0, 4] = -wavenumbers.mean() * means[:, 0], 1.0
     factor[heard, 1, :3], factor[heard, 1, 3] = -wavenumbers.std() * means[:, 0], wavenumbers.std()
     factor[heard, 2 : 2 + spreads.shape[1], :3] = np.sqrt(np.mean(wavenumbers**2)) * spreads
@@ -169,12 +169,16 @@ def _variances(rows: Floats) -> tuple[Floats, Floats]:
     count, _, columns = rows.shape
     prior = np.eye(columns) / _PRIOR_STD
     own_prior = np.broadcast_to(prior[:own], (count, own, columns))
-    triangles = np.linalg.qr(np.concatenate([rows, own_prior], axis=1), mode="r")
+    triangles = _triangle(np.concatenate([rows, own_prior], axis=1))
     left_over = triangles[:, own:, own:].reshape(-1, columns - own)
-    common_root = np.linalg.inv(np.linalg.qr(np.vstack([left_over, prior[own:, own:]]), mode="r"))
+    common_root = np.linalg.inv(_triangle(np.vstack([left_over, prior[own:, own:]])))
     own_root = np.linalg.inv(triangles[:, :own, :own])
     inherited = own_root @ triangles[:, :own, own:] @ common_root
     return (own_root**2).sum(axis=2) + (inherited**2).sum(axis=2), (common_root**2).sum(axis=1)
+
+
+def _triangle(rows: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _std(variance: Floats) -> Floats:

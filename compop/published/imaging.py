@@ -13,22 +13,23 @@ from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from compop.analysis.resolution import max_antenna_spacing_m, max_range_m
-from compop.arrays import Complexes, Floats, Ints
+from compop.arrays import Floats, Ints
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.errors import InputError, InputWarning
 from compop.published.aperture import UnfitArrayError, as_grid, frame_toward, listening_side
-from compop.published.profiles import delay_profile, gate, occupied_span
+from compop.published.profiles import Signal, delay_profile, gate, occupied_span
 from compop.published.regridding import Interpolation, regridding_matrix
 
 THRESHOLD = 0.45  # just above two first sidelobes that add, each 0.22 of a peak
 _MAX_VOXELS = 2**24
 _MAX_SINE = 0.6  # of the angle from the arrival, along either axis
 _GATE_PER_SIGNAL = 2.5  # linear resampling needs a spectrum that turns slowly from tone to tone
+_MIN_DEPTH_BINS = 20  # room for a lone antenna's sidelobes, which would otherwise wrap round
 _ALIASED = 0.1  # power at the grid's Nyquist frequency, over that of the strongest angle
 
 
@@ -36,7 +37,7 @@ _ALIASED = 0.1  # power at the grid's Nyquist frequency, over that of the strong
 class FourierImage:
     """The spectrum Φ on a grid of voxels, in the frame that faces the arrival."""
 
-    spectrum: NDArray[np.complex64]  # (X, Y, Z) scaled so that the greatest magnitude is 1
+    spectrum: Signal  # (X, Y, Z) scaled so that the greatest magnitude is 1
     coordinates_m: tuple[Floats, Floats, Floats]  # of the voxels, along each axis from origin_m
     origin_m: Floats  # (3,) the centre of the receive array
     axes: Floats  # (3, 3) rows: level, upward, and toward the arrival
@@ -93,8 +94,9 @@ def fourier_image(
     samples = _projected(path, local_m[:, 2], clock_offset_s)
 
     profile, tones = delay_profile(samples), len(path.frequencies_hz)
-    bin_m = max_range_m(path.step_hz) / tones
-    range_m, depth_m = (profile.centre_bin or tones) * bin_m, (profile.width_bins + 4) * bin_m
+    bin_m = float(max_range_m(path.step_hz)) / tones
+    range_m = (profile.centre_bin or tones) * bin_m
+    depth_m = max(profile.width_bins + 4, _MIN_DEPTH_BINS) * bin_m
     gate_bins = int(_GATE_PER_SIGNAL * depth_m / bin_m)
     noise_share = profile.noise_power * min(gate_bins / tones, 1) / (np.var(samples) or 1.0)
     samples, tones_hz = gate(samples, path.frequencies_hz, profile.centre_bin, gate_bins)
@@ -104,16 +106,9 @@ def fourier_image(
     sizes_m = steps_m * field.shape[:2]
     sines, aliased = _angular_spans(field, steps_m, wavenumbers.mean(), noise_share)
     faults = _sampling_faults(steps_m, sizes_m, range_m, path.centre_hz, aliased)
-    while True:
-        lateral = [
-            _axis(*each, wavenumbers.mean(), range_m, depth_m)
-            for each in zip(sines, field.shape[:2], steps_m, strict=True)
-        ]
-        heights = _heights(lateral, wavenumbers, range_m, depth_m)
-        voxels = len(lateral[0].bins) * len(lateral[1].bins) * max(len(heights), len(tones_hz))
-        if voxels <= _MAX_VOXELS or np.abs(sines).max() < 1e-3:
-            break
-        sines, faults["cut"] = 0.85 * sines, "the signal fills more space than one image can hold"
+    lateral, heights, cut = _grids(sines, field.shape, steps_m, wavenumbers, range_m, depth_m)
+    if cut:
+        faults.append("the signal fills more space than one image can hold")
 
     spectrum = _lateral_transform(field, lateral, corner_m)
     spectrum = _onto_grid(spectrum, lateral, wavenumbers, heights, range_m)
@@ -122,12 +117,12 @@ def fourier_image(
     periods_m = [lateral[0].width_m, lateral[1].width_m, 2 * np.pi / (heights[1] - heights[0])]
     centres_m = [lateral[0].centre_m, lateral[1].centre_m, range_m]
     spectrum, coordinates_m = _inverse_transform(spectrum, periods_m, centres_m, resolution_m)
-    for fault in faults.values():
+    for fault in faults:
         warnings.warn(f"{fault}.", InputWarning, stacklevel=2)
-    return FourierImage(spectrum, coordinates_m, origin_m, axes, resolution_m, (*faults.values(),))
+    return FourierImage(spectrum, coordinates_m, origin_m, axes, resolution_m, tuple(faults))
 
 
-def phasors(angles_rad: Floats) -> NDArray[np.complex64]:
+def phasors(angles_rad: Floats) -> Signal:
     """exp(j angle) in single precision, which is good to milliradians out to c/step."""
     angles = angles_rad.astype(np.float32)
     turned = np.empty(angles.shape, dtype=np.complex64)
@@ -135,7 +130,7 @@ def phasors(angles_rad: Floats) -> NDArray[np.complex64]:
     return turned
 
 
-def _projected(path: Capture, ahead_m: Floats, clock_offset_s: float) -> Complexes:
+def _projected(path: Capture, ahead_m: Floats, clock_offset_s: float) -> Signal:
     """(M, K) without the clock offset, and as if each antenna stood on the plane Z = 0."""
     lead_m = ahead_m + SPEED_OF_LIGHT_M_S * (clock_offset_s % (1 / path.step_hz))
     samples = (path.samples / (np.abs(path.samples).max() or 1.0)).astype(np.complex64)
@@ -145,8 +140,8 @@ def _projected(path: Capture, ahead_m: Floats, clock_offset_s: float) -> Complex
 
 
 def _regridded(
-    path: Capture, axes: Floats, places_m: Floats, samples: Complexes, method: Interpolation
-) -> tuple[Floats, Floats, Complexes]:
+    path: Capture, axes: Floats, places_m: Floats, samples: Signal, method: Interpolation
+) -> tuple[Floats, Floats, Signal]:
     """The first node (2,) and steps (2,) of a grid as dense as the antennas, and its field."""
     corner_m, sizes_m = places_m.min(axis=0), np.ptp(places_m, axis=0)
     if sizes_m.min() < 1e-3 * sizes_m.max():
@@ -166,7 +161,7 @@ def _regridded(
 
 
 def _angular_spans(
-    field: Complexes, steps_m: Floats, wavenumber: float, noise_share: float
+    field: Signal, steps_m: Floats, wavenumber: float, noise_share: float
 ) -> tuple[Floats, bool]:
     """(2, 2) the sines between which power arrives along each axis, and whether it aliases."""
     spans, aliased = [], False
@@ -178,7 +173,7 @@ def _angular_spans(
         noise = noise_share * power.mean()
         aliased |= bool(power[0] - noise > _ALIASED * power.max())
         first, last = occupied_span(power, noise, field.size // count) or (0, count - 1)
-        rim = 0.5 + 0.05 * (last - first)  # the window dims the angles heard only at the edges
+        rim = 0.5 + 0.1 * (last - first)  # the window dims the angles heard only at the edges
         edges = np.clip([first - rim, last + rim], 0, count) - count // 2
         spans.append(2 * np.pi * edges / (count * step_m * wavenumber))
     return np.clip(spans, -_MAX_SINE, _MAX_SINE), aliased
@@ -186,14 +181,36 @@ def _angular_spans(
 
 def _sampling_faults(
     steps_m: Floats, sizes_m: Floats, range_m: float, centre_hz: float, aliased: bool
-) -> dict[str, str]:
+) -> list[str]:
     if not aliased and (steps_m <= max_antenna_spacing_m(centre_hz, range_m, sizes_m)).all():
-        return {}
+        return []
     spacing_mm, safe_mm = 1e3 * steps_m.max(), 1e3 * max_antenna_spacing_m(centre_hz)
-    return {
-        "sparse": f"the receive antennas, about {spacing_mm:.1f} mm apart, are too sparse for "
+    return [
+        f"the receive antennas, about {spacing_mm:.1f} mm apart, are too sparse for "
         f"Fourier imaging of this target ({safe_mm:.2g} mm suits any)"
-    }
+    ]
+
+
+def _grids(
+    sines: Floats,
+    shape: tuple[int, ...],
+    steps_m: Floats,
+    wavenumbers: Floats,
+    range_m: float,
+    depth_m: float,
+) -> tuple[list[_Axis], Floats, bool]:
+    """The grids of k_x and k_y, that of k_z, and whether the angles were cut to save memory."""
+    share = 1.0
+    while True:
+        lateral = [
+            _axis(*each, wavenumbers.mean(), range_m, depth_m)
+            for each in zip(share * sines, shape[:2], steps_m, strict=True)
+        ]
+        heights = _heights(lateral, wavenumbers, range_m, depth_m)
+        voxels = len(lateral[0].bins) * len(lateral[1].bins) * max(len(heights), len(wavenumbers))
+        if voxels <= _MAX_VOXELS or share < 1e-3:
+            return lateral, heights, share < 1
+        share *= 0.85
 
 
 def _axis(
@@ -216,7 +233,7 @@ def _heights(lateral: list[_Axis], wavenumbers: Floats, range_m: float, depth_m:
     return lowest + step * np.arange(int((wavenumbers[-1] - lowest) / step) + 2)
 
 
-def _lateral_transform(field: Complexes, lateral: list[_Axis], corner_m: Floats) -> Complexes:
+def _lateral_transform(field: Signal, lateral: list[_Axis], corner_m: Floats) -> Signal:
     """(X, Y, K) the zero-padded 2D transform, referred to the centre of the imaged space."""
     for index in np.argsort([len(axis.bins) for axis in lateral]):
         axis = lateral[index]
@@ -230,8 +247,8 @@ def _lateral_transform(field: Complexes, lateral: list[_Axis], corner_m: Floats)
 
 
 def _onto_grid(
-    spectrum: Complexes, lateral: list[_Axis], wavenumbers: Floats, heights: Floats, range_m: float
-) -> Complexes:
+    spectrum: Signal, lateral: list[_Axis], wavenumbers: Floats, heights: Floats, range_m: float
+) -> Signal:
     """(X, Y, Z) resampled linearly from even steps of k to even steps of k_z (Stolt)."""
     resampled = np.zeros((*spectrum.shape[:2], len(heights)), dtype=np.complex64)
     tones, rows = len(wavenumbers), np.arange(spectrum.shape[1])[:, None]
@@ -251,8 +268,8 @@ def _onto_grid(
 
 
 def _inverse_transform(
-    spectrum: Complexes, periods_m: list[float], centres_m: list[float], resolution_m: Floats
-) -> tuple[NDArray[np.complex64], tuple[Floats, Floats, Floats]]:
+    spectrum: Signal, periods_m: list[float], centres_m: list[float], resolution_m: Floats
+) -> tuple[Signal, tuple[Floats, Floats, Floats]]:
     """Φ and its coordinates, with two voxels to a resolution cell if there is room."""
     shape = np.maximum(spectrum.shape, np.ceil(2 * np.array(periods_m) / resolution_m))
     counts = [

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
-from compop.arrays import Complexes, Floats
+from compop.arrays import Floats
+
+Signal = NDArray[np.complexfloating]  # in single precision where it is large
 
 _FAINTEST = 3e-3  # of the strongest bin
 _NOISE_DEVIATIONS = 6.0
@@ -20,7 +23,7 @@ class DelayProfile:
     noise_power: float  # of one sample
 
 
-def delay_profile(samples: Complexes) -> DelayProfile:
+def delay_profile(samples: Signal) -> DelayProfile:
     """Find the span of delays in (M, K) samples."""
     antennas, tones = samples.shape
     window = np.hanning(tones + 2)[1:-1].astype(samples.real.dtype)
@@ -44,8 +47,8 @@ def occupied_span(power: Floats, floor: float, averaged: int) -> tuple[int, int]
 
 
 def gate(
-    samples: Complexes, frequencies_hz: Floats, centre_bin: int, bins: int
-) -> tuple[Complexes, Floats]:
+    samples: Signal, frequencies_hz: Floats, centre_bin: int, bins: int
+) -> tuple[Signal, Floats]:
     """Keep `bins` delays about one: (..., bins) samples, on fewer tones over the same band.
 
     The centre's delay is taken out, but for its phase at the first tone.

@@ -54,4 +54,6 @@ def _antenna_bounds_m(
 
 
 def _is_usable(route: TrueRoute) -> bool:
-    return route.is_flat and np.sum(10 ** (route.snr_db / 10)) >= 10 ** (DETECTABLE_SNR_DB / 10)
+    return route.is_flat and float(np.sum(10 ** (route.snr_db / 10))) >= 10 ** (
+        DETECTABLE_SNR_DB / 10
+    )

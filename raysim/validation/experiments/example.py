@@ -45,7 +45,8 @@ def run(quick: bool, seed: int) -> Outcome:
         rows += [{"series": name, "x_m": x, "y_m": y, "z_m": z} for x, y, z in points_m.tolist()]
 
     def draw(figure: Figure) -> None:
-        above, below = figure.subfigures(2, 1, height_ratios=(1.35, 1))
+        rows_of_panels = figure.add_gridspec(2, 1, height_ratios=(1.35, 1))
+        above, below = (figure.add_subfigure(rows_of_panels[row]) for row in (0, 1))
         plans = above.subplots(1, 3)
         _draw_topology(plans[0], scene, link)
         _draw_virtual(plans[1], link, np.vstack([s.points_m for s in seen]), clouds_m[PUBLISHED])

@@ -10,6 +10,7 @@ from compop.analysis import cramer_rao_bound
 from compop.capture import Capture
 from compop.estimate import Mirror
 from compop.published.aperture import frame_toward
+from compop.published.profiles import Signal
 from compop.waveform import signature_frequencies_hz
 from raysim.arrays import Complexes, Floats
 from raysim.channel.tones import sum_tones
@@ -121,7 +122,7 @@ def point_sources(sources_m: Floats, rx_m: Floats, tones_hz: Floats, spreading: 
     return np.vstack(blocks) * np.exp(2j * np.pi * tones_hz * CLOCK_OFFSET_S)
 
 
-def noise(shape: tuple[int, ...], power: float, rng: np.random.Generator) -> Complexes:
+def noise(shape: tuple[int, ...], power: float, rng: np.random.Generator) -> Signal:
     """Circular Gaussian noise."""
     parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(np.sqrt(power / 2))
     return parts.view(np.complex64)[..., 0]

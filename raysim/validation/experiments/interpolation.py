@@ -1,5 +1,6 @@
 """Fourier imaging with each way of regridding the aperture (Section V-C)."""
 
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -35,9 +36,9 @@ def run(quick: bool, seed: int) -> Outcome:
         places_m = grid_places_m(side)
         jitter_m = rng.uniform(-_JITTER, _JITTER, places_m.shape) / (side - 1)
         regular, uneven = (link.separated(0, p, rng) for p in (places_m, places_m + jitter_m))
-        images = [(each, uneven, each) for each in get_args(Interpolation)]
-        for name, path, method in [*images, (_REGULAR, regular, "linear")]:
-            image = fourier_image(path, [0, 1, 0], CLOCK_OFFSET_S, interpolation=method)
+        imaged = partial(fourier_image, direction=[0, 1, 0], clock_offset_s=CLOCK_OFFSET_S)
+        images = {each: imaged(uneven, interpolation=each) for each in get_args(Interpolation)}
+        for name, image in (images | {_REGULAR: imaged(regular)}).items():
             points_m = image.points_m()
             error_m = hausdorff_m(points_m, link.antennas_m)
             case = {"antennas_a_side": side, "series": name, "hausdorff_m": error_m}

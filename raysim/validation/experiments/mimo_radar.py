@@ -8,13 +8,12 @@ depends on (R, u) alone and the way back on (R, w), so back-projection is two ma
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from compop.analysis import radar_direct_gain, rough_surface_cross_section
 from compop.published.imaging import THRESHOLD, phasors
-from compop.published.profiles import delay_profile, gate
-from raysim.arrays import Complexes, Floats
+from compop.published.profiles import Signal, delay_profile, gate
+from raysim.arrays import Floats
 from raysim.constants import SPEED_OF_LIGHT_M_S
 
 _MAX_ELEVATION_SINE = 0.15
@@ -35,7 +34,7 @@ class MimoRadar:
 
     def echoes(
         self, points_m: Floats, normals: Floats, patch_m2: float, slope_variance: float
-    ) -> Complexes:
+    ) -> Signal:
         """(T, R, K) every pair's echo of (N, 3) rough patches, with a total power of 1 sent.
 
         The transmitters share that power, and are taken to be perfectly orthogonal.
@@ -52,7 +51,7 @@ class MimoRadar:
         out *= np.sqrt(gains / self.elements)[:, None]
         return np.ascontiguousarray((out @ back.transpose(0, 2, 1)).transpose(1, 2, 0))
 
-    def locate(self, echoes: Complexes, threshold: float = THRESHOLD) -> Floats:
+    def locate(self, echoes: Signal, threshold: float = THRESHOLD) -> Floats:
         """(P, 3) the voxels that reach `threshold` of the peak, at the ranges that hold power."""
         tones_hz = self.frequencies_hz
         bin_m = SPEED_OF_LIGHT_M_S / (len(tones_hz) * (tones_hz[1] - tones_hz[0]))
@@ -75,7 +74,7 @@ class MimoRadar:
         u, w = sines[across], heights[up]
         return ranges_m[shells, None] * np.column_stack([u, np.sqrt(1 - u**2 - w**2), w])
 
-    def _focus(self, range_m: float, sines: Floats, wavenumbers: Floats) -> NDArray[np.complex64]:
+    def _focus(self, range_m: float, sines: Floats, wavenumbers: Floats) -> Signal:
         """(K, directions, elements) undoes the way between each element and each voxel."""
         places_m = self._places_m
         lengths_m = np.sqrt(range_m**2 - 2 * range_m * np.outer(sines, places_m) + places_m**2)

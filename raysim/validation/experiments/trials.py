@@ -33,8 +33,10 @@ _FACING_DEG = 75.0  # midway between the arrivals of all five mirrors and the di
 
 def target_m(quick: bool, distance_m: float = 8.0) -> Floats:
     """(N, 3) the antennas of the paper's target; a fifth of them for a quick run."""
-    overrides = {"transmitter.target.antennas.count": 40 if quick else 200}
-    overrides |= {"transmitter.target.position_m": list(distance_m * _level(_BEARING_DEG))}
+    overrides = {
+        "transmitter.target.antennas.count": 40 if quick else 200,
+        "transmitter.target.position_m": (distance_m * _level(_BEARING_DEG)).tolist(),
+    }
     return load_scene("paper", overrides).tx_positions_m
 
 

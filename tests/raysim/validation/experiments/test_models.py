@@ -7,7 +7,7 @@ from compop import analysis, published
 from compop.metrics import hausdorff_m
 from raysim.constants import SPEED_OF_LIGHT_M_S as C
 from raysim.scene.model import Radio
-from raysim.validation.experiments import ideal, trials
+from raysim.validation.experiments import ideal, rcs, trials
 from raysim.validation.experiments.mimo_radar import MimoRadar
 
 FEW = {"transmitter.target.antennas.count": 6, "receiver.antennas.count": 5, "radio.snr_db": None}
@@ -71,3 +71,10 @@ def test_the_radar_finds_the_patches_that_face_it(range_m):
     )
     echoes = radar.echoes(points_m, TOWARD_RADAR * [[1], [1], [-1]], 0.02, 0.3)
     assert hausdorff_m(radar.locate(echoes), points_m[:2]) < 0.08
+
+
+def test_budgets_of_one_bounce_or_none_match_the_tracer():
+    rows = [row for row in rcs.run(True, 0).rows if "traced_db" in row]
+    rows = [row for row in rows if row["series"] != "radar, by a 3 cm plate"]
+    assert len(rows) == 12
+    assert [r["traced_db"] for r in rows] == pytest.approx([r["formula_db"] for r in rows], abs=0.1)
