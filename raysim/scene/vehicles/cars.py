@@ -1,6 +1,6 @@
 """The sedan and the SUV. See `Station` for the columns of each side view."""
 
-from raysim.scene.vehicles.design import Block, Design
+from raysim.scene.vehicles.design import Block, Chassis, Design
 from raysim.scene.vehicles.fittings import Wheels
 from raysim.scene.vehicles.shell import Inlay, Shell, Station, rectangle
 
@@ -61,8 +61,8 @@ SEDAN = Design(
         ),
     ),
     wheels=Wheels((-1.36, 1.46), radius_m=0.335, width_m=0.22, rim_share=0.72, spokes="#."),
+    chassis=Chassis((-1.80, 1.90), 0.62, (0.17, 0.74)),
     blocks=(
-        Block("underbody", (-1.80, 1.90), (-0.62, 0.62), (0.17, 0.74)),
         Block("underbody", (0.00, 0.05), (-0.88, 0.88), (0.20, 0.92)),  # stops a view through
         Block("paint", (0.62, 0.73), (0.83, 1.03), (0.98, 1.09), 0.045),
     ),
@@ -98,7 +98,7 @@ SUV = Design(
         inlays=(
             rectangle("door_seal", 0.892, 0.90, 0.40, 1.03),
             rectangle("door_seal", -0.174, -0.166, 0.40, 1.05),
-            rectangle("trim", -0.88, 0.96, 0.29, 0.385),
+            rectangle("rubber_trim", -0.88, 0.96, 0.29, 0.385),
             rectangle("chrome", -0.10, 0.11, 0.96, 0.995),
             rectangle("chrome", -1.10, -0.89, 0.98, 1.015),
         ),
@@ -127,8 +127,8 @@ SUV = Design(
         frame_m=0.025,
     ),
     wheels=Wheels((-1.40, 1.48), 0.385, 0.25, rim_share=0.66, spokes="##..", arch_trim_m=0.06),
+    chassis=Chassis((-1.90, 1.96), 0.64, (0.24, 0.88)),
     blocks=(
-        Block("underbody", (-1.90, 1.96), (-0.64, 0.64), (0.24, 0.88)),
         Block("underbody", (0.00, 0.05), (-0.93, 0.93), (0.28, 1.09)),
         Block("paint", (0.66, 0.78), (0.88, 1.10), (1.16, 1.30), 0.05),
         Block("roof_trim", (-1.55, -0.10), (0.50, 0.55), (1.64, 1.715), 0.024),

@@ -1,6 +1,6 @@
 """The van, the bus and the truck. See `Station` for the columns of each side view."""
 
-from raysim.scene.vehicles.design import Block, Design
+from raysim.scene.vehicles.design import Block, Chassis, Design
 from raysim.scene.vehicles.fittings import Wheels
 from raysim.scene.vehicles.shell import Inlay, Shell, Station, rectangle
 
@@ -40,13 +40,13 @@ VAN = Design(
                 ((0.72, 1.44), (1.84, 1.34), (1.84, 1.44), (1.22, 2.04), (0.72, 2.04)),
             ),
             rectangle("door_seal", 0.60, 0.61, 0.62, 2.12),
-            rectangle("trim", 0.68, 0.90, 1.20, 1.25),
-            rectangle("trim", -1.18, 1.52, 0.46, 0.58),
+            rectangle("rubber_trim", 0.68, 0.90, 1.20, 1.25),
+            rectangle("rubber_trim", -1.18, 1.52, 0.29, 0.38),
         ),
     ),
     wheels=Wheels((-1.68, 2.02), 0.36, 0.23, rim_share=0.62, spokes="#.", arch_trim_m=0.05),
+    chassis=Chassis((-2.20, 2.50), 0.70, (0.24, 0.82)),
     blocks=(
-        Block("underbody", (-2.20, 2.50), (-0.70, 0.70), (0.24, 0.82)),
         Block("underbody", (0.50, 0.54), (-0.99, 0.99), (0.28, 2.42)),  # behind the cab
         Block("trim", (1.66, 1.78), (1.00, 1.22), (1.40, 1.72), 0.05),
     ),
@@ -91,8 +91,8 @@ BUS = Design(
         ),
     ),
     wheels=Wheels((-2.70, 3.30), 0.48, 0.29, rim_share=0.62, spokes="#.", arch_trim_m=0.04),
+    chassis=Chassis((-5.60, 4.00), 0.90, (0.28, 1.04)),
     blocks=(
-        Block("underbody", (-5.60, 4.00), (-0.90, 0.90), (0.28, 1.04)),
         Block("paint", (0.60, 3.40), (-0.85, 0.85), (2.90, 3.27), 0.14),  # air conditioning
         Block("paint", (-5.00, -3.40), (-0.75, 0.75), (2.90, 3.20), 0.12),
         Block("trim", (5.66, 5.76), (1.32, 1.52), (2.05, 2.50), 0.04),
@@ -128,15 +128,15 @@ TRUCK = Design(
         inlays=(
             Inlay("side_window", ((2.85, 1.84), (3.86, 1.70), (3.71, 2.54), (2.85, 2.54))),
             rectangle("door_seal", 2.72, 2.732, 1.16, 2.60),
-            rectangle("trim", 2.82, 3.04, 1.52, 1.58),
-            rectangle("trim", 3.64, 3.92, 0.50, 0.58),
-            rectangle("trim", 3.64, 3.92, 0.80, 0.88),
+            rectangle("rubber_trim", 2.82, 3.04, 1.52, 1.58),
+            rectangle("rubber_trim", 3.64, 3.92, 0.50, 0.58),
+            rectangle("rubber_trim", 3.64, 3.92, 0.80, 0.88),
         ),
     ),
     wheels=Wheels((-2.75, -1.62, 2.98), 0.49, 0.30, rim_share=0.6, spokes="#.", arch_trim_m=0.06),
+    chassis=Chassis((-4.10, 3.70), 0.80, (0.42, 1.09)),
     blocks=(
         Block("paint", (-4.25, 2.15), (-1.275, 1.275), (1.08, 3.60)),  # the cargo box
-        Block("underbody", (-4.10, 3.70), (-0.80, 0.80), (0.42, 1.09)),
         Block("tank_aluminium", (0.55, 1.95), (0.72, 1.22), (0.40, 0.98), 0.14),
         Block("trim", (-0.85, 0.35), (0.75, 1.20), (0.45, 1.00)),
         Block("bumper", (-4.22, -4.10), (-1.20, 1.20), (0.48, 0.62)),

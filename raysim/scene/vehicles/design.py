@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raysim.geometry.mesh import Mesh
-from raysim.scene.vehicles.fittings import Span, Wheels, block, side_and_floor, wheel
+from raysim.scene.vehicles.fittings import Span, Wheels, block, chassis, side_and_floor, wheel
 from raysim.scene.vehicles.pieces import assemble
 from raysim.scene.vehicles.shell import Shell
 
@@ -20,11 +20,20 @@ class Block(NamedTuple):
     radius_m: float = 0.0
 
 
+class Chassis(NamedTuple):
+    """What fills the space between the wheels, by its bounds."""
+
+    x_m: Span
+    half_width_m: float
+    z_m: Span
+
+
 class Design(NamedTuple):
     """A vehicle that is the same left and right."""
 
     body: Shell
     wheels: Wheels
+    chassis: Chassis
     blocks: tuple[Block, ...]
     cabin: Shell | None = None  # a car's glasshouse, which stands in its body
 
@@ -36,7 +45,7 @@ def build(design: Design) -> Mesh:
         left += [design.cabin.skin(), *design.cabin.side()]
     for x_m in design.wheels.axles_m:
         left += wheel(design.wheels, x_m, design.body.half_width_m - _WHEEL_RECESS_M)
-    middle = []
+    middle = [chassis(*design.chassis)]
     for each in design.blocks:
         if each.y_m[0] > 0:
             left += block(*each)

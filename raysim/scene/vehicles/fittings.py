@@ -14,6 +14,7 @@ Span = tuple[float, float]
 _WHEEL_SECTORS = 20
 _ARCH_SECTORS = 12
 _ARCH_GAP_M = 0.05
+_KEEL_RAD = np.radians(30.0)
 _DOWN = (0.0, 0.0, -1.0)
 
 
@@ -68,7 +69,7 @@ def side_and_floor(shell: Shell, wheels: Wheels) -> list[Piece]:
     edge_m = [tail_m[-1:]]
     for inner, outer in zip(inner_m, outer_m, strict=True):
         trim_m = np.stack([shell.on_side(inner), shell.on_side(outer)])
-        pieces.append(quilt(trim_m, np.array([0.0, 1.0, 0.0]), "trim"))
+        pieces.append(quilt(trim_m, np.array([0.0, 1.0, 0.0]), "rubber_trim"))
         edge_m.append(trim_m[0] if len(edge_m) > 1 else np.vstack([trim_m[1, :1], trim_m[0]]))
     pieces += _swept_to_centre(np.vstack([*edge_m, nose_m[-1:]]))
     for hem_m in (nose_m, tail_m):
@@ -82,9 +83,7 @@ def block(part: str, x_m: Span, y_m: Span, z_m: Span, radius_m: float = 0.0) -> 
     centre_m, half_m = (low_m + high_m) / 2, (high_m - low_m) / 2
     if not radius_m:
         triangles_m = primitives.box(*2 * half_m).triangles_m + np.r_[centre_m[:2], low_m[2]]
-        a, b, c = triangles_m.transpose(1, 0, 2)
-        normals = unit(np.cross(b - a, c - a))[:, None].repeat(3, axis=1)
-        return [Piece(triangles_m, normals, np.full(len(normals), part))]
+        return [_flat(triangles_m, part)]
     # A sphere's eight octants, pulled apart to the corners.
     azimuths = np.radians([*(np.arange(4)[:, None] * 90 + [0, 45, 90]).ravel(), 0])
     elevations = np.radians([-90, -45, 0, 0, 45, 90])[:, None]
@@ -96,6 +95,21 @@ def block(part: str, x_m: Span, y_m: Span, z_m: Span, radius_m: float = 0.0) -> 
     points_m = centre_m + signs * (half_m - radius_m) + radius_m * normals.round(15)
     caps = (panel(points_m[row, :-1:3], normals[row, 0].round(), part) for row in (0, -1))
     return [quilt(points_m, normals, part), *caps]
+
+
+def chassis(x_m: Span, half_width_m: float, z_m: Span) -> Piece:
+    """The running gear. Real ones are clutter, so its sides lean and mirror nothing level."""
+    low_m, high_m = z_m
+    triangles_m = primitives.box(x_m[1] - x_m[0], 2 * half_width_m, high_m - low_m).triangles_m
+    below_top_m = high_m - low_m - triangles_m[..., 2]
+    triangles_m[..., 1] -= np.sign(triangles_m[..., 1]) * np.tan(_KEEL_RAD) * below_top_m
+    return _flat(triangles_m + np.array([sum(x_m) / 2, 0.0, low_m]), "underbody")
+
+
+def _flat(triangles_m: Floats, part: str) -> Piece:
+    a, b, c = triangles_m.transpose(1, 0, 2)
+    normals = unit(np.cross(b - a, c - a))[:, None].repeat(3, axis=1)
+    return Piece(triangles_m, normals, np.full(len(normals), part))
 
 
 def _arch(x_m: float, axle_height_m: float, radius_m: float, sill_m: float) -> Floats:

@@ -59,6 +59,20 @@ def test_its_sides_are_exactly_flat(name):
         assert np.abs(mesh.corner_normals[flat] - [0, side, 0]).max() < 1e-12
 
 
+def test_nothing_behind_its_side_is_a_second_mirror(name):
+    """Through its arches and under its sills, a level ray meets no flat chassis."""
+    mesh, (length_m, width_m, _) = vehicle(name), SIZES_M[name]
+    ends_m = np.random.default_rng(0).uniform(
+        [-length_m / 2, 0, 0], [length_m / 2, 0, 1], (4000, 3)
+    )
+    hits = build_surfaces([mesh]).first_hits(ends_m + np.array([0, 5, 0]), ends_m)
+    faces = hits.faces[(hits.faces >= 0) & (hits.points_m[:, 1] < width_m / 2 - 1e-6)]
+    parts = np.array(mesh.part_names)[mesh.face_parts[faces]]
+    square_on = face_normals(mesh)[faces, 1] > 0.9999
+    assert len(faces) > 200
+    assert not (square_on & (parts == "underbody")).any()
+
+
 def test_its_normals_follow_its_faces(name):
     mesh = vehicle(name)
     cosines = np.einsum("fi,fci->fc", face_normals(mesh), mesh.corner_normals)
