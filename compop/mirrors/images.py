@@ -218,14 +218,15 @@ class _Family:
             if len(rows) < 4 or np.isin(rows, tracks).mean() > 0.2:
                 return False
         turn = (inverse(self.isometries[host]) @ match.isometry)[:3, :3]
-        if np.abs(turn @ turn - np.eye(3)).max() > 0.05:
+        sure = self.tracks.sure[match.pairs[:, 0]]
+        if np.abs(turn @ turn - np.eye(3)).max() > 0.05 and sure.mean() > 0.5:
             return True
         antennas, labels = self.tracks.antennas[match.pairs[:, 0]], self.cloud.signature[rows]
         fading = antennas.snr / self.cloud.snr[rows]
         if np.any((antennas.signature != labels) & (fading < _MUCH_WEAKER) & (labels >= 0)):
             return False
         # The one image would show both halves of the layout, and the others only the same half.
-        lopsided = np.mean(self.tracks.sure[match.pairs[:, 0]] & (tracks[:, host] >= 0)) > 0.5
+        lopsided = np.mean(sure & (tracks[:, host] >= 0)) > 0.5
         faded = np.median(fading) > _MUCH_WEAKER and not np.any(
             (antennas.signature != labels) & (fading < _MUCH_WEAKER)
         )

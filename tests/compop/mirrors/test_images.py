@@ -104,6 +104,44 @@ def test_a_layouts_own_symmetry_is_not_taken_for_a_mirror(points, routes):
     assert_found(np.random.default_rng(0), points, routes, "assumed_direct", snr_db=40)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("routes", [[[]], [[], [ROAD]]])
+def test_a_nearly_regular_layout_heard_faintly_stays_whole(routes, seed):
+    rng = np.random.default_rng(seed)
+    points = grid(1, 12, 4) + rng.uniform(-0.03, 0.03, (48, 3)) * [0, 1, 1]
+    assert_found(rng, points, routes, "assumed_direct", snr_db=18, within_m=0.05)
+
+
+def test_antennas_images_in_their_own_panels_are_dropped():
+    rng = np.random.default_rng(0)
+    points = car(rng, 60, yaw_deg=0)
+    local = (points - AT) / [1.8, 0.8, 0.5]
+    behind = points - 0.04 * np.where(np.isclose(np.abs(local), 1), local, 0)
+    routes = [[], [B], [D]]
+    heard = shaded(points, routes, [1] * 3)
+    both = hear(
+        rng,
+        np.vstack([points, behind[2:]]),
+        routes,
+        snr_db=40,
+        heard=np.hstack([heard, heard[:, 2:]]),
+    )
+    (vehicle,) = vehicles_in(sources_of(rng, both))
+    assert vehicle.status == "located"
+    assert len(vehicle.points_m) == heard.any(0).sum()
+    assert hausdorff_m(vehicle.points_m, points[heard.any(0)]) < 0.01
+
+
+def test_a_route_with_two_sources_makes_no_false_antennas():
+    rng = np.random.default_rng(0)
+    points = car(rng, 60, yaw_deg=0)
+    heard = np.ones((5, 60), bool)
+    heard[3] = np.isin(np.arange(60), np.argsort(points[:, 1])[-2:])
+    heard[4] = np.arange(60) == 7
+    routes = [*THREE, [wall(90, (0, 1.7)), B], [A, B]]
+    assert_found(rng, points, routes, heard=heard, snr_db=35)
+
+
 def test_a_wall_close_beside_the_vehicle():
     rng = np.random.default_rng(0)
     routes = [[], [wall(90, (0, 1.7))], [wall(90, (0, -3))]]
