@@ -15,6 +15,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -153,6 +154,8 @@ def serve() -> None:
         # A fork that kept the pipe open would hide this process's crash.
         os.register_at_fork(after_in_child=lambda: os.dup2(nowhere, replies.fileno()))
 
+    warnings.formatwarning = _warning_line
+
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         servant = pkgutil.resolve_name(pickle.load(requests))()
         while True:
@@ -166,6 +169,15 @@ def serve() -> None:
             replies.flush()
             del arguments, reply
     os._exit(0)  # without waiting for threads that an estimator left running
+
+
+def _warning_line(
+    message: object, category: type, filename: str, lineno: int, line: str | None = None
+) -> str:
+    place = (
+        "" if category.__name__ == "InputWarning" else f" ({Path(filename).name}, line {lineno})"
+    )
+    return f"warning: {message}{place}\n"
 
 
 def _reply(method: Any, arguments: tuple[object, ...]) -> tuple[type | None, object]:
