@@ -15,13 +15,12 @@ from raysim.geometry.facet_kernels import measure_triangles
 from raysim.geometry.facets import Facets, merge_coplanar
 from raysim.geometry.mesh import Mesh
 from raysim.geometry.ray_kernels import first_crossings
-from raysim.geometry.tolerances import BORDER_M, TOUCH_M
+from raysim.geometry.tolerances import BORDER_M, FLOAT32_ROUNDING, TOUCH_M
 from raysim.geometry.tree import Tree, build_tree, padded_boxes
 
 TRIANGLES_PER_LEAF = 4
 # The origin is a multiple of this, so that it is zero for most scenes and subtracts exactly.
 ORIGIN_STEP_M = 1024.0
-FLOAT32_ROUNDING = 2.0**-22  # of a coordinate, at its worst and after a fit
 # Beyond this, coordinates that fit float32 are more likely round numbers than rounded ones.
 LARGEST_ROUNDED_M = 4096.0
 # A triangle that leans more than this out of a plane belongs to a curve, however small it is.

@@ -10,3 +10,4 @@ LIFT_M = 2 * TOUCH_M
 NUDGE_M = 3e-4
 # Bounds are grown by this, which exceeds any sum of the above: culling never decides a tie.
 PADDING_M = 1e-4
+FLOAT32_ROUNDING = 2.0**-22  # of a coordinate: four times the worst, which allows for a fit

@@ -69,6 +69,7 @@ def light_faces(
     links: Ints,
     boxes: Floats,
     screens: Screens,
+    halvings: int,  # how finely to cut a mirror, in case several umbrae hide it together
     umbrae: Floats,  # scratch
     pending: Ints,  # (MAX_DEPTH + 2,) scratch
 ) -> tuple[int, int, int]:
@@ -105,7 +106,7 @@ def light_faces(
                 box = mirror_box(frames, reaches_m, mirror)
                 if mirror == last or not beam_meets(planes, count, box):
                     continue
-            if shades > 0 and is_shaded(umbrae, shades, box):
+            if shades > 0 and is_shaded(umbrae, shades, box, halvings if mirror >= 0 else 0):
                 continue
             if mirror < 0:
                 near, far = node + 1, np.int64(links[node + 1, SKIP])
@@ -126,7 +127,9 @@ def light_faces(
             solid_angle = area * abs(dot(normal, offset)) / np.sqrt(dot(offset, offset)) ** 3
             if shades < MOST_UMBRAE and area > source_size and solid_angle > WORTHWHILE_SR * shades:
                 facet, warp_m = np.int64(mirrors.facets[mirror]), mirrors.warps_m[mirror]
-                shades += cast_umbra(screens, facet, normal, warp_m, source, front, umbrae, shades)
+                shades += cast_umbra(
+                    screens, facet, normal, warp_m, source, last_box, front, umbrae, shades
+                )
     return len(prefixes), written, visits
 
 
@@ -176,6 +179,12 @@ def end_beams(
         last_face = np.int64(prefixes[prefix, FACES + bounces - 1])
         last_box = mirror_box(frames, reaches_m, last_face >> 1)
         least, greatest = direction_range(source, last_box)
+        if bounces > 1:
+            before = np.int64(prefixes[prefix, FACES + bounces - 2]) >> 1
+            normal = face_normal(frames, last_face)
+            window = image_box(mirror_box(frames, reaches_m, before), last_box[0], normal)
+            also_least, also_greatest = direction_range(source, window)
+            least, greatest = upper(least, also_least), lower(greatest, also_greatest)
         node = np.int64(0 if count >= 0 else len(links))
         while node < len(links):
             visits += 1

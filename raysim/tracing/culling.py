@@ -25,6 +25,8 @@ from raysim.tracing.umbrae import MOST_UMBRAE, UMBRA_NUMBERS, Screens
 PILOT_PREFIXES = 128  # sampled to tell beforehand whether a step is out of reach
 ROWS_PER_CALL = 2**16
 PREFIXES_PER_CALL = 2**12
+# A face that is wrongly taken to be seen from an antenna starts a whole beam, so more is spent there.
+FIRST_HALVINGS, LATER_HALVINGS = 10, 3
 DIRECTION_WEIGHT = 0.3  # a radian counts as this share of the scene's size, in a tree of endings
 
 # From prefixes, an output and scratch planes to the prefixes done, rows written and nodes visited.
@@ -79,9 +81,12 @@ class Culler:
         screens = Screens(self.surfaces.triangles_m, self.opaque, facets.starts, facets.members)
         fixed = sources.boxes, self.mirrors, self._reaches_m, tree.order, tree.links, tree.boxes
 
+        halvings = LATER_HALVINGS if (prefixes[:1, FACES] >= 0).any() else FIRST_HALVINGS
+
         def step(rows: Ints, extended: Ints, planes: Floats) -> tuple[int, int, int]:
-            scratch = np.empty(UMBRA_NUMBERS * MOST_UMBRAE), np.empty(MAX_DEPTH + 2, np.int64)
-            return light_faces(rows, extended, planes, *fixed, screens, *scratch)
+            umbrae = np.zeros(UMBRA_NUMBERS * MOST_UMBRAE, dtype=np.float32)
+            scratch = umbrae, np.empty(MAX_DEPTH + 2, dtype=np.int64)
+            return light_faces(rows, extended, planes, *fixed, screens, halvings, *scratch)
 
         return _take_step(step, prefixes, 2 * len(tree.order), budget)
 

@@ -33,7 +33,7 @@ from raysim.tracing.beams import face_normal
 from raysim.tracing.exact import toward_image
 from raysim.tracing.visibility import Obstacles
 
-BUNDLE = 256
+BUNDLE = 264  # no power of two, whose runs would share a set of the cache
 # A verdict only ever rises. TIED outranks DEAD, since `exact` moves such a ray before judging it.
 CLEAR, UNSURE, DEAD, TIED = 0, 1, 2, 3
 MOST_TRIANGLES = 48  # in a shaft: with more, it is quicker to walk the BVH for each ray

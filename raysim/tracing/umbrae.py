@@ -1,7 +1,7 @@
 """Umbrae: where no ray of a beam gets to, since a large facet is in the way. For kernels.
 
-An umbra is five half-spaces n · x ≤ d. They are stored as a flat (5, 4, MOST_UMBRAE) array, so
-that one vectorised loop tests a point against all of them.
+An umbra is five half-spaces n · x ≤ d. They are stored as a flat (5, 4, MOST_UMBRAE) float32 array,
+so that one vectorised loop tests a point against all of them.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,12 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, subroutine
-from raysim.geometry.tolerances import PADDING_M
+from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
 from raysim.geometry.vectors import ZERO, Vector, add, along, at, cross, dot, scaled, sub, unit
-from raysim.tracing.beams import Box, box_range, leaning_normal
+from raysim.tracing.beams import Box, box_range, leaning_normal, upright_half_sizes
 
-MOST_UMBRAE = 512
+LANES = 16  # a loop over whole vectors needs no scalar tail
+MOST_UMBRAE = 25 * LANES  # no power of two, whose rows would share a set of the cache
 UMBRA_NUMBERS = 21  # the twenty of its planes, and one of scratch
 INSET = 1e-3  # a screen is shrunk by this share, which lifts a wall's foot off the ground
 PARTNERS_TRIED = 8
@@ -43,30 +44,57 @@ def _put_plane(umbrae: Floats, umbra: int, side: int, normal: Vector, limit: flo
     umbrae[first + 3 * MOST_UMBRAE] = limit
 
 
-@subroutine
-def is_shaded(umbrae: Floats, count: int, box: Box) -> bool:
-    """Whether a box lies wholly in one of the umbrae."""
+@inlined
+def _shading(umbrae: Floats, count: int, box: Box) -> tuple[bool, bool]:
+    """Whether any umbra holds a box's centre, and whether one holds all of it."""
+    x, y, z = np.float32(box[0][0]), np.float32(box[0][1]), np.float32(box[0][2])
     holding = 0
-    for umbra in range(min(count, MOST_UMBRAE)):
-        holds_centre = True
+    for umbra in range(min((count + LANES - 1) // LANES * LANES, MOST_UMBRAE)):
+        holds_centre = umbra < count
         for side in range(5):
-            normal, limit = _plane(umbrae, umbra, side)
-            holds_centre &= dot(normal, box[0]) <= limit
-        umbrae[20 * MOST_UMBRAE + umbra] = 1.0 if holds_centre else 0.0
+            (a, b, c), limit = _plane(umbrae, umbra, side)
+            holds_centre &= a * x + b * y + c * z <= limit
+        umbrae[20 * MOST_UMBRAE + umbra] = np.float32(holds_centre)
         holding += holds_centre
-    for umbra in range(count):
-        if holding == 0:
-            break
-        if umbrae[20 * MOST_UMBRAE + umbra] == 0.0:
+    size_m = abs(x) + abs(y) + abs(z) + dot(upright_half_sizes(box), (1.0, 1.0, 1.0))
+    untried, umbra = holding, -1
+    while untried > 0:
+        umbra += 1
+        if umbrae[np.uint64(20 * MOST_UMBRAE + umbra)] == 0.0:
             continue
-        holding -= 1
+        untried -= 1
         for side in range(5):
-            normal, limit = _plane(umbrae, umbra, side)
-            if box_range(box, ZERO, normal)[1] > limit:
+            (a, b, c), limit = _plane(umbrae, umbra, side)
+            farthest = box_range(box, ZERO, (np.float64(a), np.float64(b), np.float64(c)))[1]
+            if farthest + FLOAT32_ROUNDING * (size_m + abs(limit)) > limit:
                 break
         else:
-            return True
-    return False
+            return True, True
+    return holding > 0, False
+
+
+@subroutine
+def is_shaded(umbrae: Floats, count: int, box: Box, most_halvings: int) -> bool:
+    """Whether a box can be cut, across its first two edges, into cells that each lie in an umbra.
+
+    Cell 1 is the whole, and cells 2n and 2n + 1 are the halves of cell n.
+    """
+    cell, halvings = 1, 0
+    while cell > 0:
+        centre, u, v, w = box
+        for bit in range(halvings - 1, -1, -1):
+            u, v = (scaled(u, 0.5), v) if dot(u, u) > dot(v, v) else (scaled(v, 0.5), u)
+            centre = along(centre, u, 2.0 * ((cell >> bit) & 1) - 1.0)
+        partly, wholly = _shading(umbrae, count, (centre, u, v, w))
+        if wholly:
+            while cell & 1:
+                cell, halvings = cell >> 1, halvings - 1
+            cell += cell > 0
+        elif partly and halvings < most_halvings:
+            cell, halvings = 2 * cell, halvings + 1
+        else:
+            return False
+    return True
 
 
 @inlined
@@ -104,7 +132,8 @@ def cast_umbra(
     normal: Vector,
     warp_m: float,
     source: Box,
-    front: tuple[Vector, float],  # the half-space in which the beam's rays are real
+    aperture: Box,  # the mirror that the beam leaves, or else the source
+    front: tuple[Vector, float],  # the half-space in front of that mirror
     umbrae: Floats,
     umbra: int,
 ) -> bool:
@@ -118,11 +147,13 @@ def cast_umbra(
     farthest, nearest = box_range(source, middle, onward)
     if nearest + 2.0 * slack_m >= 0.0:
         return False
+    # Between the source's image and the mirror the rays are not real, and nothing stops them.
+    is_past_aperture = box_range(aperture, middle, onward)[1] + 2.0 * slack_m < 0.0
     _put_plane(umbrae, umbra, 4, scaled(onward, -1.0), -dot(onward, middle) - slack_m)
     turn = 1.0 if dot(cross(sub(c, a), sub(d, b)), onward) > 0.0 else -1.0
     for side in range(4):
         corner = along(a, sub(middle, a), INSET)
-        if dot(front[0], corner) > front[1] - 2.0 * PADDING_M:
+        if not is_past_aperture and dot(front[0], corner) > front[1] - 2.0 * PADDING_M:
             return False
         outward = scaled(unit(cross(sub(b, a), onward)), turn)
         run = -box_range(source, corner, outward)[1]
