@@ -25,7 +25,7 @@ from raysim.tracing.umbrae import MOST_UMBRAE, UMBRA_NUMBERS, Screens
 PILOT_PREFIXES = 128  # sampled to tell beforehand whether a step is out of reach
 ROWS_PER_CALL = 2**16
 PREFIXES_PER_CALL = 2**12
-# A face that is wrongly taken to be seen from an antenna starts a whole beam, so more is spent there.
+# A face wrongly taken to be seen from an antenna starts a whole beam, so more is spent there.
 FIRST_HALVINGS, LATER_HALVINGS = 10, 3
 DIRECTION_WEIGHT = 0.3  # a radian counts as this share of the scene's size, in a tree of endings
 

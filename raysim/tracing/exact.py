@@ -34,6 +34,8 @@ class Reflectors(NamedTuple):
     frames: Floats  # (F, 4, 3)
     reaches_m: Floats  # (F, 2)
     warps_m: Floats  # (F,)
+    half_sizes_m: Floats  # (F, 2)
+    fringes_m: Floats  # (F,)
     facets: Ints  # (F,)
     fringe_triangles: Ints  # (F,) that stands for the margin around each; −1 if it has none
     source_faces: Ints  # (T,)
@@ -104,7 +106,7 @@ def judge_ray(
 
     A ray that meets two mirrors at one point is judged by the parallel ray just beside it.
     """
-    frames, reaches_m, warps_m, facets, fringe_triangles, source_faces = reflectors
+    frames, reaches_m, warps_m, _, _, facets, fringe_triangles, source_faces = reflectors
     verdict, start, end, nudge = TIED, sender, receiver, FIRST_NUDGE
     for _ in range(1 + NUDGES):
         if not mirror_antenna(start, faces, bounces, frames, corners_m):

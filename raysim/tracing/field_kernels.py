@@ -8,22 +8,29 @@ from raysim.arrays import Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.em.antennas import antenna_field
 from raysim.em.fresnel import half_space_coefficients, roughness_factor, stack_coefficients
-from raysim.geometry.vectors import Vector, cross, dot, reflect, row, scaled, sub, unit
+from raysim.geometry.vectors import Vector, along, cross, dot, reflect, row, scaled, sub, unit
 from raysim.tracing.stage import Ends
 
 Field = tuple[complex, complex, complex]
 
 # Nearer to normal incidence than this sine, TE and TM are one and any basis serves.
 HEAD_ON = 1e-7
+AT_POLE = 1e-11
+LEAN = (0.54e-8, 0.75e-8, 0.37e-8)  # along no likely axis
 
 
 @inlined
 def end_field(ends: Ends, antenna: int, direction: Vector) -> Field:
-    """An antenna's far field toward a unit direction."""
+    """An antenna's far field toward a unit direction.
+
+    At its pole a pattern has no azimuth. The ray is then leant, the same way at both of its ends.
+    """
+    axes = ends.axes[antenna]
+    off_pole = cross(direction, (axes[0, 2], axes[1, 2], axes[2, 2]))
+    if dot(off_pole, off_pole) < AT_POLE * AT_POLE:
+        direction = unit(along(direction, LEAN, ends.leans[antenna]))
     vertical, horizontal = ends.feeds[antenna, 0], ends.feeds[antenna, 1]
-    return antenna_field(
-        ends.patterns[antenna], vertical, horizontal, ends.axes[antenna], direction
-    )
+    return antenna_field(ends.patterns[antenna], vertical, horizontal, axes, direction)
 
 
 @inlined

@@ -21,6 +21,7 @@ from raysim.tracing.sieve import (
     screen,
     step_back,
     sweep_shaft,
+    trim_fringe,
 )
 from raysim.tracing.visibility import Obstacles
 
@@ -50,7 +51,7 @@ def _sieve_segments(
     obstacles: Obstacles,
 ) -> tuple[bool, int, int]:
     """Whether every clear ray has been proven so; and the last blocker, or −1, and its segment."""
-    frames, _, warps_m, facets, fringe_triangles, source_faces = reflectors
+    frames, _, warps_m, _, _, facets, fringe_triangles, source_faces = reflectors
     verdicts, facet, blocker, blocked_segment = marks[0], np.int64(-1), np.int64(-1), 0
     bounds = clear_bounds(lanes[0], verdicts, rays, np.float64(PADDING_M))
     for segment in range(bounces + 1):
@@ -119,6 +120,11 @@ def solve_pairs(
                     image, face = row(images_m, bounce), np.int64(faces[bounce - 1])
                     after, hits = lanes[bounce + 1], lanes[bounce]
                     alive = step_back(after, hits, verdicts, rays, image, frames, reaches_m, face)
+                    if alive > 0 and reflectors.fringes_m[face >> 1] > 0.0:
+                        images = image, row(images_m, bounces)
+                        alive = trim_fringe(
+                            hits, receivers, verdicts, rays, images, reflectors, face
+                        )
                     bounce -= 1
                 if alive == 0:
                     continue

@@ -30,8 +30,13 @@ def solve_images(stage: Stage, mirrors: Mirrors, opaque: Bools, candidates: Cand
     rows = candidates.rows
     seeds = facets.members[facets.starts[mirrors.facets]]
     reflectors = Reflectors(
-        *(mirrors.frames, mirrors.reaches_m, mirrors.warps_m, mirrors.facets),
-        *(np.where(mirrors.margins_m > 0, seeds, -1), surfaces.source_faces),
+        *(mirrors.frames, mirrors.reaches_m, mirrors.warps_m, mirrors.half_sizes_m),
+        *(
+            mirrors.fringes_m,
+            mirrors.facets,
+            np.where(mirrors.margins_m > 0, seeds, -1),
+            surfaces.source_faces,
+        ),
     )
     obstacles = Obstacles(
         *(surfaces.triangles_m, surfaces.borders_m, opaque, facets.facet_of),

@@ -16,6 +16,7 @@ class Mirrors(NamedTuple):
     half_sizes_m: Floats  # (F, 2) along u and v
     warps_m: Floats  # (F,) how far its triangles stray from its plane
     margins_m: Floats  # (F,) above 0, the whole rectangle reflects, and this far around it
+    fringes_m: Floats  # (F,) above 0, a ray may stray only √(this · d₁d₂/(d₁+d₂)) into the margin
     facets: Ints  # (F,) int32: the row of `Surfaces.facets`
     mirror_of: Ints  # (T,) each triangle's mirror, or −1
 
@@ -40,6 +41,7 @@ def flat_mirrors(surfaces: Surfaces) -> Mirrors:
         half_sizes_m=facets.half_sizes_m,
         warps_m=facets.warps_m,
         margins_m=np.zeros(count),
+        fringes_m=np.zeros(count),
         facets=np.arange(count, dtype=np.int32),
         mirror_of=facets.facet_of,
     )

@@ -24,13 +24,14 @@ from raysim.geometry.vectors import (
     cross,
     dot,
     lower,
+    norm,
     scaled,
     sub,
     unit,
     upper,
 )
 from raysim.tracing.beams import face_normal
-from raysim.tracing.exact import toward_image
+from raysim.tracing.exact import Reflectors, toward_image
 from raysim.tracing.visibility import Obstacles
 
 BUNDLE = 264  # no power of two, whose runs would share a set of the cache
@@ -81,7 +82,41 @@ def step_back(
             (height > 0.0) & (abs(dot(offset, u)) <= reach_u) & (abs(dot(offset, v)) <= reach_v)
         )
         verdict = TIED if abs(height) <= 2 * TOUCH_M else CLEAR if inside else DEAD
-        marks[ray] = verdict = max(marks[ray], verdict)
+        marks[ray] = verdict = verdict if marks[ray] == CLEAR else marks[ray]
+        alive += verdict != DEAD
+    return alive
+
+
+@inlined
+def _strays(beyond_m: float, sideways: float, upward: float, fringe_m2: float) -> bool:
+    """Whether a ray passes farther than √fringe from an edge, measured across the ray."""
+    clearance = beyond_m * upward
+    return (beyond_m > 0.0) & (clearance * clearance > fringe_m2 * (upward**2 + sideways**2))
+
+
+@inlined
+def trim_fringe(
+    hits: Floats,
+    receivers: Floats,
+    marks: Ints,
+    rays: int,
+    images: tuple[Vector, Vector],  # of the sender, in this face and in the last
+    reflectors: Reflectors,
+    face: int,
+) -> int:
+    """Drop rays that are too many Fresnel zones off a panel. Returns the number not dead."""
+    mirror, frames = face >> 1, reflectors.frames
+    centre, normal = at(frames, mirror, 0), at(frames, mirror, 1)
+    u, v = at(frames, mirror, 2), at(frames, mirror, 3)
+    half_u, half_v = reflectors.half_sizes_m[mirror, 0], reflectors.half_sizes_m[mirror, 1]
+    fringe_m, alive = reflectors.fringes_m[mirror], 0
+    for ray in range(rays):
+        offset, heading = sub(lane(hits, ray), centre), sub(lane(hits, ray), images[0])
+        before_m, length_m = norm(heading), norm(sub(lane(receivers, ray), images[1]))
+        fringe_m2, upward = fringe_m * before_m * (1.0 - before_m / length_m), dot(heading, normal)
+        strays = _strays(abs(dot(offset, u)) - half_u, dot(heading, u), upward, fringe_m2)
+        strays |= _strays(abs(dot(offset, v)) - half_v, dot(heading, v), upward, fringe_m2)
+        marks[ray] = verdict = max(marks[ray], DEAD if strays else CLEAR)
         alive += verdict != DEAD
     return alive
 

@@ -23,6 +23,7 @@ class Ends(NamedTuple):
     velocities_m_s: Floats  # (N, 3)
     carriers: Ints  # (N,) the object that each is mounted on, or −1
     backing_radii_m: Floats  # (N,)
+    leans: Floats  # (N,) +1 for senders and −1 for receivers; see `end_field`
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +69,19 @@ def set_stage(scene: Scene) -> Stage:
         surfaces=surfaces,
         materials=tuple(rows),
         material_of=np.concatenate(face_materials)[surfaces.source_faces],
-        tx=_gather(senders, names, surfaces.origin_m),
-        rx=_gather([scene.receiver.antennas], names, surfaces.origin_m),
+        tx=_gather(senders, names, surfaces.origin_m, lean=1.0),
+        rx=_gather([scene.receiver.antennas], names, surfaces.origin_m, lean=-1.0),
     )
 
 
-def _gather(devices: Sequence[Antennas], objects: list[str], origin_m: Floats) -> Ends:
-    tables = [_tabulate(antennas, objects, origin_m) for antennas in devices]
+def _gather(devices: Sequence[Antennas], objects: list[str], origin_m: Floats, lean: float) -> Ends:
+    tables = [_tabulate(antennas, objects, origin_m, lean) for antennas in devices]
     return Ends._make(
         np.ascontiguousarray(np.concatenate(column)) for column in zip(*tables, strict=True)
     )
 
 
-def _tabulate(antennas: Antennas, objects: list[str], origin_m: Floats) -> Ends:
+def _tabulate(antennas: Antennas, objects: list[str], origin_m: Floats, lean: float) -> Ends:
     count, carrier = len(antennas.positions_m), antennas.mounted_on
     axes = np.eye(3) if antennas.orientations is None else antennas.orientations
     return Ends(
@@ -91,4 +92,5 @@ def _tabulate(antennas: Antennas, objects: list[str], origin_m: Floats) -> Ends:
         velocities_m_s=np.full((count, 3), antennas.velocity_m_s, dtype=np.float64),
         carriers=np.full(count, -1 if carrier is None else objects.index(carrier)),
         backing_radii_m=np.full(count, antennas.backing_radius_m, dtype=np.float64),
+        leans=np.full(count, lean),
     )

@@ -175,3 +175,20 @@ def test_other_tracers_find_the_same_paths(shared, case, loose_rows):
 )
 def test_large_arrays_have_the_paths_of_an_exhaustive_search(shared, case, counts):
     assert np.bincount(trace(load_scene(shared / "cases" / case)).bounces).tolist() == counts
+
+
+def test_a_margin_reflects_off_the_panel_as_far_as_its_fringe_allows():
+    rx_m = np.array([[2 * (1 + beyond_m), 0, 1000] for beyond_m in (-0.1, 0.1, 0.3, 0.6)])
+    stage = set_stage(scene_of(rectangle([0, 0, 0], [1, 0, 0], [0, 2, 0]), [0, 0, 1000], rx_m))
+
+    def reflected_to(margin_m, fringe_m):
+        sizes = {"margins_m": np.array([margin_m]), "fringes_m": np.array([fringe_m])}
+        mirrors, opaque = flat_mirrors(stage.surfaces)._replace(**sizes), np.ones(2, bool)
+        ends_m = stage.tx.positions_m, stage.rx.positions_m
+        found = candidates.find_candidates(stage.surfaces, mirrors, opaque, *ends_m, 1)
+        rays = images.solve_images(stage, mirrors, opaque, found)
+        return rays.rx[rays.bounces == 1].tolist()
+
+    assert reflected_to(0.0, 0.0) == [0]
+    assert reflected_to(0.5, 0.0) == [0, 1, 2]
+    assert reflected_to(0.5, 0.2**2 / 500) == [0, 1]

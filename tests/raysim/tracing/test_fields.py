@@ -1,6 +1,7 @@
 """Gains, angles and Doppler shifts against closed forms."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -54,6 +55,15 @@ def test_free_space_follows_friis(rx_m):
     np.testing.assert_allclose(paths.delay_s, [length_m / C], rtol=1e-15)
 
 
+@given(generators)
+def test_a_vertical_link_is_the_limit_of_tilted_ones_whichever_way_its_antennas_face(rng):
+    turn, yawed = random_turn(rng), np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    tx = antennas(turn @ [0, 0, 3], orientations=[turn @ yawed])
+    rx = antennas(turn @ [0, 0, 1], orientations=[turn])
+    paths = trace(scene_of(GROUND @ turn.T, tx, rx))
+    np.testing.assert_allclose(paths.gain, [friis(2), fresnel(1.0)[1] * friis(4)], rtol=1e-5)
+
+
 def test_a_quarter_wavelength_of_travel_lags_by_90_degrees():
     paths = trace(scene_of([], [0, 0, 0], [2000.25 * WAVELENGTH_M, 0, 0]))
     response = frequency_response(paths, np.array([HZ]))
@@ -99,7 +109,7 @@ def test_polarisation_follows_a_product_of_reflection_matrices(rng):
         steps = np.diff(corners, axis=0)
         steps /= np.linalg.norm(steps, axis=1, keepdims=True)
         field, heard = ((np.eye(3)[2] - k[2] * k) / np.hypot(*k[:2]) for k in steps[[0, -1]])
-        for before, after in zip(steps, steps[1:], strict=False):
+        for before, after in pairwise(steps):
             normal = (after - before) / np.linalg.norm(after - before)
             te = np.cross(before, normal) / np.linalg.norm(np.cross(before, normal))
             r_te, r_tm = fresnel(after @ normal)
