@@ -5,9 +5,10 @@ import numpy as np
 from compop.arrays import Bools, Floats
 from compop.imaging.fit import Fit
 from compop.imaging.noise import surprise
+from compop.imaging.patterns import SHAPE_PRICE
 from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
 from compop.imaging.sweep import CELL_RAD, Sweep
-from compop.imaging.waves import Waves
+from compop.imaging.waves import Shape, Waves
 
 LEAST_SURPRISE = 4.5  # of a wave that is kept on trial while its delay is still cluttered
 _FALSE_SHARE = 0.5  # of the waves taken on trial
@@ -103,6 +104,7 @@ def certain(fit: Fit, threshold: float) -> Bools:
     """(N,) the waves that neither noise nor clutter is likely to have made."""
     background, waves = fit.background, fit.waves
     needed = background.needed(waves, fit.match.levels, threshold)
+    needed += SHAPE_PRICE * fit.levels * (waves.shapes != Shape.PLAIN)
     # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
     doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))

@@ -32,14 +32,17 @@ class SignatureWaves:
     signatures: Ints  # (A,)
     snr: Floats  # (A,)
     clock_deviations_m: Floats  # (A,)
+    sweeps: tuple[Sweep, ...]  # of each signature antenna's two tones
 
 
 def find_arrivals(capture: Capture, aperture: Aperture, noise_power: float) -> SignatureWaves:
     """The strong paths of each signature antenna. `noise_power` is the capture's, of one sample."""
     waves, rows = Waves.none(aperture), [np.empty((0, 3))]
+    sweeps = []
     for signature, tones_hz in enumerate(capture.signature_frequencies_hz[:_MOST_SIGNATURES]):
         order = np.argsort(tones_hz)
         sweep = Sweep(aperture, tones_hz[order], capture.signature_samples[:, signature, order])
+        sweeps.append(sweep)
         fit = _pursue(sweep, noise_power / sweep.scale**2)
         if len(fit.waves):
             levels = fit.match.levels / fit.background.kept(fit.waves)
@@ -50,7 +53,7 @@ def find_arrivals(capture: Capture, aperture: Aperture, noise_power: float) -> S
             waves += fit.waves
             rows.append(np.column_stack([np.full(len(snr), signature), snr, deviations_m]))
     signatures, snr, deviations_m = np.concatenate(rows).T
-    return SignatureWaves(waves, signatures.astype(int), snr, deviations_m)
+    return SignatureWaves(waves, signatures.astype(int), snr, deviations_m, tuple(sweeps))
 
 
 def _pursue(sweep: Sweep, noise: float) -> Fit:

@@ -102,6 +102,11 @@ class Clocks:
     def members(self) -> Bools:
         return self.vehicles != NO_VEHICLE
 
+    @property
+    def member_ranges_m(self) -> Floats:
+        """(N,) NaN for a wave of no vehicle."""
+        return np.where(self.members, self.ranges_m, np.nan)
+
 
 def refocused(fit: Fit, ranges_m: Floats, limit_rad: float = np.inf) -> Waves:
     """The waves at new ranges, with their other parameters making up for it as best they can."""

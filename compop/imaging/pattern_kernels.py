@@ -117,7 +117,7 @@ def _dot(rows: Array, one: int, other: int) -> float:
 
 @_inner
 def _solve(system: Array, size: int) -> None:
-    """Gaussian elimination of a symmetric system's upper half; the answer is left in column `size`."""
+    """Gaussian elimination on a symmetric system's upper half. Column `size` gets the answer."""
     for pivot in range(size):
         for row in range(pivot + 1, size):
             share = system[pivot, row] / system[pivot, pivot]

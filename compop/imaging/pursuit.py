@@ -10,11 +10,11 @@ from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
 from compop.imaging.fit import Fit, refine
 from compop.imaging.noise import detection_threshold
-from compop.imaging.patterns import reshaped, suspects
+from compop.imaging.patterns import absorbed, in_shadow, reshaped, suspects
 from compop.imaging.regions import Explorer, blocks_near
 from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, focus_layers, scan, scan_profiles
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves
+from compop.imaging.waves import Shape, Waves
 
 MOST_ROUNDS = 40
 MOST_WAVES = 6000
@@ -22,6 +22,7 @@ _SETTLING_TURNS = 4
 _SEED_MARGIN_M = 1.5
 _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
+_FAINT = 0.45  # of the threshold
 _FEW_WAVES = 60
 _EXPLORED_BLOCKS = 1500  # at a time
 _MOST_EXPLORED_BLOCKS = 16000
@@ -55,6 +56,8 @@ class Pursuit:
             self._stalled |= stage > 0
             if stage == len(searches):
                 break
+        if np.isin(self.fit.waves.shapes, [Shape.CUT, Shape.FRINGED]).any():
+            self._advance(self._in_shadow())
         return settled(self.fit, lambda fit: on_trial(fit, self.threshold))
 
     def _advance(self, new: Waves) -> bool:
@@ -87,11 +90,20 @@ class Pursuit:
         return self._near(waves, _MARGIN_M) if len(waves) else waves
 
     def _in_the_crowd(self) -> Waves:
-        """Where so many sources share a delay that none stands out, guess, and let the fit judge."""
+        """Where too many sources share a delay for any to stand out, guess; the fit will judge."""
         if self._bold or not len(self.fit.waves) or not crowded(self.fit, self.fit.waves).any():
             return self.fit.waves[:0]
         self._bold = True
         return self._nearby()
+
+    def _in_shadow(self) -> Waves:
+        """Where edges cut some waves, they will have dimmed others to just under the threshold."""
+        fit, sweep = self.fit, self.sweep
+        blocks = blocks_near(sweep, fit.waves, _MARGIN_M)
+        least_energy = _FAINT * self.threshold * fit.background.noise
+        profiles = scan_profiles(sweep, fit.residual)
+        peaks = scan(sweep, profiles, blocks, least_energy, _FAINT * self.threshold, 1500)
+        return in_shadow(fit, peaks.waves, self.threshold)
 
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         blocks = blocks_near(self.sweep, waves, margin_m)
@@ -132,6 +144,8 @@ def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = 
         if not len(fit.waves):
             break
         fit = refine(hopped(fit), iterations=8, patience=0.01)
+        if turn < _SETTLING_TURNS - 1:
+            fit = absorbed(fit, np.where(fit.waves.tied, fit.waves.ranges_m, np.nan))
         kept = survivors(fit, needed(fit))
         done = kept.all() and not suspects(fit, review=turn == 0).any()
         if done or turn == _SETTLING_TURNS - 1:
@@ -154,4 +168,4 @@ def _tidied(
     # What a dropped wave leaves behind must not be taken for its neighbour's shape.
     if np.any((fit.energies > 30 * fit.levels) & ~kept):
         tidy = refine(tidy, iterations=3, patience=0.2)
-    return reshaped(tidy, clocks.members[kept], clocks.ranges_m[kept], review) if shaping else tidy
+    return reshaped(tidy, clocks.member_ranges_m[kept], review) if shaping else tidy

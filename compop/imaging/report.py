@@ -9,7 +9,8 @@ from compop.imaging.arrivals import SignatureWaves
 from compop.imaging.clocks import Clocks, refocused
 from compop.imaging.fit import Fit
 from compop.imaging.information import DELAY, FOCUS, PHASE, SIZE
-from compop.imaging.sweep import CELL_RAD, Sweep
+from compop.imaging.signatures import signature_labels
+from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves, tangents
 from compop.sources import Arrivals, Sources
 
@@ -76,7 +77,7 @@ def _sources(fit: Fit, rows: Ints, clocks: Clocks, arrivals: SignatureWaves) -> 
         "coverage": np.mean(np.abs(weights) > 0.4, axis=1),
         "misfit": misfits,
         "alias_margin": np.minimum(_wrap_margins(sweep, clocks), alias_margins(fit)),
-        "signature": _signatures(sweep, waves, arrivals),
+        "signature": signature_labels(fit, clocks.vehicles, arrivals.sweeps),
         "own_clock_s": sweep.wrapped(1 / clocks.own.values - waves.delays_m) / SPEED_OF_LIGHT_M_S,
         "aperture_weights": weights,
     }
@@ -101,7 +102,7 @@ def _no_sources(antennas: int) -> dict:
 
 
 def _misfits(fit: Fit) -> Floats:
-    """(N,) the share of each wave's energy that its residual holds, in shapes that noise has not."""
+    """(N,) the smooth part of each wave's residual, beyond noise, as a share of its energy."""
     terms = fit.sweep.aperture.smooth.shape[1]
     beyond = np.maximum(fit.unevenness - fit.levels * (terms + 2 * np.sqrt(terms)), 0)
     return beyond / (fit.energies + beyond)
@@ -137,16 +138,3 @@ def _wrap_margins(sweep: Sweep, clocks: Clocks) -> Floats:
     nearer_m = np.where(nearer_m > sweep.aperture.nearest_m, nearer_m, ranges_m + sweep.wrap_m)
     rivals = np.minimum(focus.misfits(nearer_m), focus.misfits(ranges_m + sweep.wrap_m))
     return (rivals - focus.misfits(ranges_m)) / 2
-
-
-def _signatures(sweep: Sweep, waves: Waves, arrivals: SignatureWaves) -> Ints:
-    """(N,) give each arrival to the wave that is most nearly in its direction."""
-    signatures = np.full(len(waves), -1)
-    bearings = sweep.places(waves)[:, :3]
-    for row, bearing in enumerate(sweep.places(arrivals.waves)[:, :3]):
-        gaps_m = sweep.wrapped(waves.delays_m - arrivals.waves.delays_m[row])
-        misfits = np.sum((bearings - bearing) ** 2, axis=1) / (0.1 * CELL_RAD) ** 2
-        misfits += (gaps_m / (arrivals.clock_deviations_m[row] + sweep.cell_m)) ** 2
-        if misfits.min() < 25:
-            signatures[np.argmin(misfits)] = arrivals.signatures[row]
-    return signatures
