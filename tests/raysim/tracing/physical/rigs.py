@@ -9,7 +9,15 @@ from scipy.spatial.transform import Rotation
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.em.materials import Material, Medium
 from raysim.geometry.mesh import Mesh
-from raysim.scene.model import Antennas, Propagation, Radio, Receiver, Scene, SceneObject, Transmitter
+from raysim.scene.model import (
+    Antennas,
+    Propagation,
+    Radio,
+    Receiver,
+    Scene,
+    SceneObject,
+    Transmitter,
+)
 from raysim.tracing.trace import trace
 
 RADIO = Radio()
