@@ -50,7 +50,8 @@ def find_curved(
     has_rim = np.bincount(facet_of[~smooth], minlength=count) > 0
     large = 2 * facets.half_sizes_m.min(axis=1) >= LARGE_PANEL_M
     flat = (stated & ~shaded) | (large & has_rim & ~shaded)
-    flat |= _among_fillets(topology, facets, bends)
+    is_polygon = np.bincount(facet_of[inner], minlength=count) > 0
+    flat |= is_polygon & _among_fillets(topology, facets, bends)
 
     # One bend alone is a crease: a curve takes two in a row, or the author's word.
     lowest, highest = np.full(count, count, dtype=np.int32), np.full(count, -1, dtype=np.int32)
@@ -113,10 +114,8 @@ def _among_fillets(topology: Topology, facets: Facets, bends: Bends) -> Bools:
     np.maximum.at(greatest, bends.here, curvatures / (widths_m + 1e-12))
     alike = greatest[bends.there] < FILLET_RATIO * greatest[bends.here]
     alike_m = np.bincount(bends.here, lengths_m * alike, count)
-    return (
-        (alike_m < 0.1 * np.bincount(bends.here, lengths_m, count))
-        & (np.diff(facets.starts) > 1)
-        & (2 * facets.half_sizes_m.min(axis=1) >= SMALL_PANEL_M)
+    return (alike_m < 0.1 * np.bincount(bends.here, lengths_m, count)) & (
+        2 * facets.half_sizes_m.min(axis=1) >= SMALL_PANEL_M
     )
 
 

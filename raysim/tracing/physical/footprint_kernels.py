@@ -67,6 +67,13 @@ def window(share: float) -> float:
     return left * left * left
 
 
+@inlined
+def _window_slope(share: float) -> float:
+    """By the logarithm of the share."""
+    cube = min(share * share * share, 1.0)
+    return -9.0 * cube * (1.0 - cube) * (1.0 - cube)
+
+
 @subroutine
 def _walk(
     skin: Skin,
@@ -150,13 +157,13 @@ def _integrate(profile: Floats, knots: int, window_rad: float) -> tuple[complex,
             half = 0.5 * gone_m / (span_m + 1e-300)
             phase = phase_rad + gone_m * (rate + half * (next_rate - rate))
             varied = varied_rad + gone_m * (abs(rate) + half * (abs(next_rate) - abs(rate)))
-            term = times(lagging(phase), window(varied / window_rad))
-            total += term
-            change += times(term, phase)
+            share, wave = varied / window_rad, lagging(phase)
+            total += times(wave, window(share))
+            change += wave * complex(_window_slope(share), -phase * window(share))
             sample += 1
         phase_rad += 0.5 * (rate + next_rate) * span_m
         varied_rad += 0.5 * (abs(rate) + abs(next_rate)) * span_m
-    return total * spacing_m, change * (-1j * spacing_m)
+    return times(total, spacing_m), times(change, spacing_m)
 
 
 @subroutine

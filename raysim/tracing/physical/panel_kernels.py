@@ -19,6 +19,7 @@ from raysim.geometry.facet_kernels import NORMAL, U
 from raysim.geometry.tolerances import PADDING_M, TOUCH_M
 from raysim.geometry.tree_kernels import START, STOP, next_leaf_in_box
 from raysim.geometry.vectors import (
+    ZERO,
     Vector,
     add,
     along,
@@ -28,6 +29,7 @@ from raysim.geometry.vectors import (
     lower,
     norm,
     put,
+    reflect,
     row,
     scaled,
     sub,
@@ -84,7 +86,7 @@ def uncovered_spans(
         facet, start, end = facet_of[triangles[edge]], at(ends_m, edge, 0), at(ends_m, edge, 1)
         normal, step = at(frames, facet, NORMAL), sub(end, start)
         low, high = sub(lower(start, end), padding), add(upper(start, end), padding)
-        start = along(start, unit(cross(step, normal)), 2 * TOUCH_M)
+        outward = scaled(unit(cross(step, normal)), 2 * TOUCH_M)
         slack, done = 5 * PADDING_M / norm(step), 0.0
         while done < 1.0:
             covered_to, next_cover, leaf = done, 1.0, np.int64(-1)
@@ -93,8 +95,12 @@ def uncovered_spans(
                 if leaf == len(links):
                     break
                 for other in range(links[leaf, START], links[leaf, STOP]):
-                    if facet_of[other] == facet:
-                        enter, leave = _inside_span(triangles_m, other, normal, start, step)
+                    if facet_of[other] != facet:
+                        continue
+                    # Where triangles overlap along the outline, the first of them stands for all.
+                    for side in range(2 if other < triangles[edge] else 1):
+                        beside = along(start, outward, 1.0 - 2.0 * side)
+                        enter, leave = _inside_span(triangles_m, other, normal, beside, step)
                         if leave - enter > slack or (enter <= 0.0 and leave >= 1.0):
                             if enter <= done + slack:
                                 covered_to = max(covered_to, leave)
@@ -229,15 +235,13 @@ def _is_seam(ends_m: Floats, edge: int, points_m: Floats, normals: Floats, hit: 
 
 @inlined
 def _mirror_zone(
-    source: Vector,
-    point: Vector,
+    arriving: Vector,
     normal: Vector,
     before_m: float,
     after_m: float,
     wavenumber_rad_m: float,
 ) -> tuple[Vector, Vector]:
     """The rows that turn a step into Fresnel parameters, where all mirrors are flat."""
-    arriving = unit(sub(point, source))
     across = cross(arriving, normal)
     if dot(across, across) < 1e-16:
         across = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0))
@@ -269,6 +273,7 @@ def apply_outlines(
     for ray in range(len(lengths_m)):
         first, stop = hit_starts[ray], hit_starts[ray + 1]
         point, gone_m, fringe[ray] = row(sources_m, ray), 0.0, False
+        heading = ZERO
         for hit in range(first, stop):
             previous, point, facet = point, row(points_m, hit), facets[hit]
             gone_m += norm(sub(point, previous))
@@ -280,7 +285,9 @@ def apply_outlines(
                 one, two = at(zones, hit, 0), at(zones, hit, 1)
             else:
                 left_m = max(lengths_m[ray] - gone_m, TOUCH_M)
-                one, two = _mirror_zone(previous, point, normal, gone_m, left_m, wavenumber_rad_m)
+                heading = unit(sub(point, previous)) if hit == first else heading
+                one, two = _mirror_zone(heading, normal, gone_m, left_m, wavenumber_rad_m)
+                heading = reflect(heading, normal)
             two = scaled(two, math.copysign(1.0, dot(cross(one, two), normal)))
             one, two = (
                 along(scaled(one, TURN_COS), two, TURN_SIN),

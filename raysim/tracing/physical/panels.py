@@ -26,28 +26,16 @@ def outline_panels(stage: Stage, topology: Topology, flat: Bools, wavelength_m: 
     """Outline the facets of the (T,) `flat` triangles, which may overlap or meet at T-junctions."""
     surfaces, facets = stage.surfaces, stage.surfaces.facets
     triangles, vertices = _unshared_edges(surfaces, topology, flat)
+    triangles, vertices, ends_m = _uncovered(surfaces, triangles, vertices, topology.vertices_m)
     kinds = (
         facets.facet_of[triangles] * np.int64(len(stage.materials)) + stage.material_of[triangles]
     )
-    firsts, ends_m = _straight_runs(topology.vertices_m, vertices, kinds)
+    firsts, ends_m = _straight_runs(ends_m, vertices, kinds)
     triangles = triangles[firsts]
-    room, count = -1, 2 * len(triangles)
-    while count > room:
-        room, spans = count, np.empty((count, 3))
-        count = uncovered_spans(
-            *(surfaces.triangles_m, surfaces.bvh.links, surfaces.bvh.boxes),
-            *(facets.facet_of, facets.frames, triangles, ends_m, spans),
-        )
-    edges = spans[:count, 0].astype(np.int64)
-    triangles, starts_m, steps_m = (
-        triangles[edges],
-        ends_m[edges, :1],
-        np.diff(ends_m[edges], axis=1),
-    )
     margins_m, fringe_ends = _fringes(surfaces, wavelength_m)
     return Outlines(
         starts=np.searchsorted(facets.facet_of[triangles], np.arange(len(facets.frames) + 1)),
-        ends_m=starts_m + spans[:count, 1:, None] * steps_m,
+        ends_m=ends_m,
         triangles=triangles,
         frames=facets.frames,
         half_sizes_m=facets.half_sizes_m,
@@ -68,33 +56,48 @@ def _unshared_edges(surfaces: Surfaces, topology: Topology, flat: Bools) -> tupl
     normals = facets.frames[owners, NORMAL]
     backward = np.einsum("ij,ij->i", topology.face_normals[triangles], normals) < 0
     corners[backward] = corners[backward, ::-1]
-    # A double-sided panel has each edge twice, and so may two objects that coincide.
     vertices = topology.corners.ravel()[corners]
-    ends_m = topology.vertices_m[vertices]
-    keys = ends_m.reshape(-1, 6) @ np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0])
-    order = np.lexsort([keys, owners])
-    fresh = np.ones(len(order), dtype=np.bool_)
-    fresh[1:] = np.abs(np.diff(ends_m[order], axis=0)).max(axis=(1, 2), initial=0) > 1e-6
-    fresh[1:] |= np.diff(owners[order]) != 0
-    return triangles[order[fresh]], vertices[order[fresh]]
+    order = np.argsort(owners, kind="stable")
+    order = order[vertices[order, 0] != vertices[order, 1]]
+    return triangles[order], vertices[order]
 
 
-def _straight_runs(vertices_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, Floats]:
+def _uncovered(
+    surfaces: Surfaces, triangles: Ints, vertices: Ints, vertices_m: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The parts of those edges that are on the outline, and their ends (E, 2, 3)."""
+    facets, ends_m = surfaces.facets, vertices_m[vertices]
+    room, count = -1, 2 * len(triangles)
+    while count > room:
+        room, spans = count, np.empty((count, 3))
+        count = uncovered_spans(
+            *(surfaces.triangles_m, surfaces.bvh.links, surfaces.bvh.boxes),
+            *(facets.facet_of, facets.frames, triangles, ends_m, spans),
+        )
+    edges, shares = spans[:count, 0].astype(np.int64), spans[:count, 1:]
+    new_vertices = len(vertices_m) + np.arange(2 * count).reshape(-1, 2)
+    return (
+        triangles[edges],
+        np.where(shares == [0, 1], vertices[edges], new_vertices),
+        ends_m[edges, :1] + shares[..., None] * np.diff(ends_m[edges], axis=1),
+    )
+
+
+def _straight_runs(ends_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, Floats]:
     """Join edges of one kind that carry straight on. Returns each run's first, and its ends."""
-    ends_m = vertices_m[vertices]
     if not len(vertices):
         return np.empty(0, dtype=np.int64), ends_m
     steps_m = ends_m[:, 1] - ends_m[:, 0]
-    directions = steps_m / (np.linalg.norm(steps_m, axis=1, keepdims=True) + 1e-300)
-    begins, finishes = kinds * len(vertices_m) + vertices.T
+    directions = steps_m / np.linalg.norm(steps_m, axis=1, keepdims=True)
+    begins, finishes = kinds * (vertices.max() + 1) + vertices.T
     order = np.argsort(begins)
     following = order[np.minimum(np.searchsorted(begins[order], finishes), len(order) - 1)]
     straight = np.linalg.norm(directions[following] - directions, axis=1) < STRAIGHT_RAD
-    straight &= (begins[following] == finishes) & steps_m.any(axis=1)
+    straight &= begins[following] == finishes
     runs = components(len(vertices), np.flatnonzero(straight), following[straight])
     lasts = np.empty_like(runs)
     lasts[runs[~straight]] = np.flatnonzero(~straight)
-    is_first = steps_m.any(axis=1)
+    is_first = np.ones(len(vertices), dtype=np.bool_)
     is_first[following[straight]] = False
     firsts = np.flatnonzero(is_first)
     return firsts, np.stack([ends_m[firsts, 0], ends_m[lasts[runs[firsts]], 1]], axis=1)

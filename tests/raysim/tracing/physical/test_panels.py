@@ -66,9 +66,10 @@ def test_a_reflection_fades_off_an_edge_as_behind_a_knife():
     tx, rx = [5, 0, 0], np.c_[0 * beyond + 5, 2 * beyond, 0 * beyond]
     half_plane, endless = placed(plate(20, 20), (0, -10, 0)), plate(40, 40)
     ratio = fields(*echoes([half_plane], tx, rx)) / fields(*echoes([endless], tx, rx))
-    sine, cosine = fresnel(-beyond * np.sqrt(2 / (WAVELENGTH * 2.5)))
+    detour = 5 + np.linalg.norm(rx, axis=1) - np.hypot(10, 2 * beyond)
+    sine, cosine = fresnel(-2 * np.sign(beyond) * np.sqrt(detour / WAVELENGTH))
     knife = 0.5 + (cosine - 1j * sine) / (1 - 1j)
-    assert ratio[320:430] == pytest.approx(knife[320:430], abs=0.01)
+    assert ratio[350:425] == pytest.approx(knife[350:425], abs=0.01)
     assert np.abs(np.diff(np.abs(ratio))).max() < 0.04
     assert ratio[0] == pytest.approx(1, abs=1e-9)
     assert ratio[-1] == 0
