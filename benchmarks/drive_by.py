@@ -2,18 +2,21 @@
 
     python -m benchmarks.drive_by [--mesh FILE] [--positions N] [--figure FILE]
 
-The car is bare metal. The integral runs over every lit part of its own flat triangles, each cut
-until the phase across it is linear, with Embree deciding what is lit: it shares nothing with the
-tracer but the mesh.
+The car is bare metal. The integral runs over every lit part of it, cut until the phase across each
+piece is linear, with Embree deciding what is lit: it shares nothing with the tracer but the mesh.
+It is taken on the smooth surface that the file's normals describe, and on the bare triangles.
 """
 
 import argparse
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import trimesh
 
-from raysim.arrays import Complexes, Floats
+from raysim.arrays import Complexes, Floats, Ints
+from raysim.channel.response import frequency_response
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.em.catalogue import find_material
 from raysim.geometry.mesh import Mesh
@@ -23,9 +26,10 @@ from raysim.scene.vehicles import VEHICLES, vehicle
 from raysim.tracing.trace import trace
 
 CAR = Path(__file__).resolve().parents[2] / "shared/meshes/vehicles/asam/vehicle_example.gltf"
-RADIO = Radio(58.5e9, tones=1)
+RADIO = Radio(57e9, 93.75e6, 33)
 WAVENUMBER = 2 * np.pi * RADIO.centre_hz / SPEED_OF_LIGHT_M_S
-LONGEST_EDGE_M = 0.04
+LONGEST_EDGE_M, DEEPEST_SAG_M = 0.04, 1e-4  # of a piece
+MODELS = ("physical", "mirror")
 # The transmitter's place, and the lane's offset and height. The car is at the origin, along x.
 DRIVES = {
     "from behind": ((-6.0, 4.0, 0.8), 4.0, 0.8),
@@ -42,33 +46,52 @@ def load_car(name: str) -> Mesh:
 
 
 def traced(car: Mesh, tx_m: Floats, rx_m: Floats, model: str) -> Complexes:
-    """(M,) the sum of the reflections."""
+    """(M, K) the sum of the reflections."""
     body = SceneObject("car", car, (find_material("metal", RADIO.start_hz, RADIO.stop_hz),))
-    paths = trace(
-        Scene((Transmitter("tx", [tx_m]),), Receiver(rx_m), (body,), RADIO, Propagation(1, model))
+    scene = Scene(
+        (Transmitter("tx", [tx_m]),), Receiver(rx_m), (body,), RADIO, Propagation(1, model)
     )
-    waves = (
-        paths.gain * np.exp(-2j * np.pi * paths.centre_hz * paths.delay_s) * (paths.bounces == 1)
-    )
-    total = np.zeros(len(rx_m), dtype=np.complex128)
-    np.add.at(total, paths.rx, waves)
-    return total
+    paths = trace(scene)
+    echo = paths.bounces == 1
+    paths = replace(paths, gain=paths.gain * echo, band_terms=paths.band_terms * echo[:, None])
+    return frequency_response(paths, RADIO.frequencies_hz)[0]
 
 
-def cut_up(triangles_m: Floats) -> Floats:
-    """Halve the longest edge of each of the (n, 3, 3) triangles until all are short."""
-    done = []
-    while len(triangles_m):
-        lengths_m = np.linalg.norm(np.roll(triangles_m, -1, axis=1) - triangles_m, axis=2)
-        long = lengths_m.max(axis=1) > LONGEST_EDGE_M
-        done.append(triangles_m[~long])
-        turned = (lengths_m[long].argmax(axis=1)[:, None] + np.arange(3)) % 3
-        a, b, c = np.take_along_axis(triangles_m[long], turned[..., None], axis=1).transpose(
-            1, 0, 2
+def cut_up(car: Mesh) -> tuple[Floats, Floats]:
+    """(n, 3, 3) small pieces of the triangles, and the same raised to the file's smooth surface.
+
+    That surface is Boubekeur and Alexa's Phong tessellation, at the half strength that fits a circle.
+    """
+    rows = np.flatnonzero(car.face_areas_m2 > 1e-10)
+    rows = rows[
+        np.unique(car.triangles_m[rows].mean(axis=1).round(6), axis=0, return_index=True)[1]
+    ]
+    corners_m = car.triangles_m[rows]
+    normals = 0 * corners_m if car.corner_normals is None else car.corner_normals[rows]
+    owners, weights, done = np.arange(len(rows)), np.tile(np.eye(3), (len(rows), 1, 1)), []
+    while len(owners):
+        flat_m = weights @ corners_m[owners]
+        steps_m, turns = (
+            np.roll(each, -1, axis=1) - each for each in (flat_m, weights @ normals[owners])
         )
-        middle = 0.5 * (a + b)
-        triangles_m = np.concatenate([np.stack([a, middle, c], 1), np.stack([middle, b, c], 1)])
-    return np.concatenate(done)
+        sizes = np.maximum(
+            (steps_m**2).sum(axis=2) / LONGEST_EDGE_M**2,
+            np.abs(steps_m * turns).sum(axis=2) / 8 / DEEPEST_SAG_M,
+        )
+        long = sizes.max(axis=1) > 1
+        done.append((owners[~long], weights[~long]))
+        turned = (sizes[long].argmax(axis=1)[:, None] + np.arange(3)) % 3
+        a, b, c = np.take_along_axis(weights[long], turned[..., None], axis=1).transpose(1, 0, 2)
+        weights = np.concatenate(
+            [np.stack([a, (a + b) / 2, c], 1), np.stack([(a + b) / 2, b, c], 1)]
+        )
+        owners = np.tile(owners[long], 2)
+    owners, weights = map(np.concatenate, zip(*done, strict=True))
+    flat_m, normals = weights @ corners_m[owners], normals[owners]
+    depths_m = (corners_m[owners] * normals).sum(axis=2)[:, None] - flat_m @ normals.transpose(
+        0, 2, 1
+    )
+    return flat_m, flat_m + 0.5 * (weights * depths_m) @ normals
 
 
 def mean_phasor(phases: Floats) -> Complexes:
@@ -81,44 +104,56 @@ def mean_phasor(phases: Floats) -> Complexes:
     return 2j * (over_edge(middle, high) - over_edge(low, middle)) / (high - low)
 
 
-def physical_optics(car: Mesh, tx_m: Floats, rx_m: Floats) -> Complexes:
-    """(M,) the field of the currents 2 n × H, between vertical isotropic antennas."""
+def area_vectors(pieces_m: Floats) -> Floats:
+    """(n, 3)"""
+    return 0.5 * np.cross(pieces_m[:, 1] - pieces_m[:, 0], pieces_m[:, 2] - pieces_m[:, 0])
+
+
+def radiated(pieces_m: Floats, tx_m: Floats, rx_m: Floats) -> Complexes:
+    """(K,) the field of the currents 2 n × H on lit pieces, between vertical isotropic antennas."""
+    centres_m, areas = pieces_m.mean(axis=1), area_vectors(pieces_m)
+    distances_m = [np.linalg.norm(centres_m - each, axis=1, keepdims=True) for each in (tx_m, rx_m)]
+    out, back = (centres_m - tx_m) / distances_m[0], (centres_m - rx_m) / distances_m[1]
+    sent, heard = (
+        ([0, 0, 1] - each[:, 2:] * each) / np.sqrt(1 - each[:, 2:] ** 2) for each in (out, back)
+    )
+    areas *= -np.sign((areas * out).sum(axis=1, keepdims=True))
+    currents = (np.cross(areas, np.cross(out, sent)) * heard).sum(axis=1)
+    detours_m = np.einsum("nkj,nj->nk", pieces_m - centres_m[:, None], out + back)
+    waves = currents * mean_phasor(WAVENUMBER * detours_m) / np.multiply(*distances_m)[:, 0]
+    delays_s = np.add(*distances_m)[:, 0] / SPEED_OF_LIGHT_M_S
+    waves *= np.exp(-2j * np.pi * RADIO.start_hz * delays_s) * -1j / (4 * np.pi)
+    step, fields = np.exp(-2j * np.pi * RADIO.step_hz * delays_s), []
+    for _ in range(RADIO.tones):
+        fields.append(waves.sum())
+        waves *= step
+    return np.array(fields)
+
+
+def physical_optics(car: Mesh, tx_m: Floats, rx_m: Floats) -> dict[str, Complexes]:
+    """(M, K) the integral over the smooth surface, and over the bare triangles."""
     rays = trimesh.Trimesh(car.vertices_m, car.faces, process=False).ray
-    pieces_m = cut_up(car.triangles_m[car.face_areas_m2 > 1e-10])
-    pieces_m = pieces_m[np.unique(pieces_m.mean(axis=1).round(6), axis=0, return_index=True)[1]]
-    centres_m = pieces_m.mean(axis=1)
-    areas = 0.5 * np.cross(pieces_m[:, 1] - pieces_m[:, 0], pieces_m[:, 2] - pieces_m[:, 0])
-    areas *= np.sign(((tx_m - centres_m) * areas).sum(axis=1))[:, None]
-    lifted_m = centres_m + 5e-5 * areas / (np.linalg.norm(areas, axis=1, keepdims=True) + 1e-30)
+    flat_m, smooth_m = cut_up(car)
+    centres_m, normals = flat_m.mean(axis=1), area_vectors(flat_m)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    normals *= np.sign(((tx_m - centres_m) * normals).sum(axis=1, keepdims=True))
 
-    def seen_from(antenna_m: Floats, rows: np.ndarray) -> np.ndarray:
-        rows = rows[((antenna_m - centres_m[rows]) * areas[rows]).sum(axis=1) > 0]
-        return rows[~rays.intersects_any(lifted_m[rows], antenna_m - lifted_m[rows])]
-
-    def leg(antenna_m: Floats, rows: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:
-        distances_m = np.linalg.norm(centres_m[rows] - antenna_m, axis=1, keepdims=True)
-        away = (centres_m[rows] - antenna_m) / distances_m
-        upright = np.array([0, 0, 1.0]) - away[:, 2:] * away
-        upright /= np.linalg.norm(upright, axis=1, keepdims=True)
-        corners_m = distances_m + np.einsum(
-            "nkj,nj->nk", pieces_m[rows] - centres_m[rows, None], away
-        )
-        return away, upright, distances_m[:, 0], corners_m
+    def seen_from(antenna_m: Floats, rows: Ints) -> Ints:
+        rows = rows[((antenna_m - centres_m[rows]) * normals[rows]).sum(axis=1) > 0]
+        lifted_m = centres_m[rows] + 5e-5 * normals[rows]
+        return rows[~rays.intersects_any(lifted_m, antenna_m - lifted_m)]
 
     lit, fields = seen_from(tx_m, np.arange(len(centres_m))), []
     for each_m in rx_m:
         rows = seen_from(each_m, lit)
-        away, sent, first_m, there_m = leg(tx_m, rows)
-        _, heard, second_m, back_m = leg(each_m, rows)
-        currents = (np.cross(areas[rows], np.cross(away, sent)) * heard).sum(axis=1)
-        waves = currents * mean_phasor(WAVENUMBER * (there_m + back_m)) / (first_m * second_m)
-        fields.append(-1j / (4 * np.pi) * waves.sum())
-    return np.array(fields)
+        fields.append([radiated(pieces_m[rows], tx_m, each_m) for pieces_m in (smooth_m, flat_m)])
+    return dict(zip(("smooth", "faceted"), np.swapaxes(fields, 0, 1), strict=True))
 
 
 def decibels(fields: Complexes) -> Floats:
-    """NaN where there is no path."""
-    return 20 * np.log10(np.where(fields == 0, np.nan, np.abs(fields)))
+    """(M,) the mean power of (M, K) fields; NaN where there is no path."""
+    power = (np.abs(fields) ** 2).mean(axis=1)
+    return 10 * np.log10(np.where(power == 0, np.nan, power))
 
 
 def draw(along_m: Floats, results: dict[str, dict[str, Floats]], path: Path) -> None:
@@ -128,7 +163,7 @@ def draw(along_m: Floats, results: dict[str, dict[str, Floats]], path: Path) -> 
     figure = Figure(figsize=(8, 6.4), layout="constrained")
     panels = figure.subplots(len(results), sharex=True, sharey=True)
     for axes, (name, power) in zip(panels, results.items(), strict=True):
-        axes.plot(along_m, power["integral"], color="0.6", lw=2.2, label="physical-optics integral")
+        axes.plot(along_m, power["smooth"], color="0.6", lw=2.2, label="physical-optics integral")
         axes.plot(along_m, power["physical"], color="#0b62b0", lw=1.1, label='"physical"')
         axes.plot(along_m, power["mirror"], "x", color="#d1491c", ms=4, label='"mirror"')
         axes.set(ylabel="path gain (dB)", ylim=(-135, -72))
@@ -141,6 +176,22 @@ def draw(along_m: Floats, results: dict[str, dict[str, Floats]], path: Path) -> 
     figure.savefig(path, dpi=90)
 
 
+def report(fields: dict[str, Complexes]) -> None:
+    """Errors in dB wherever a model has a path. The two integrals are also set against each other."""
+    print(
+        f"{'power':9} {'of':9} {'against':8} {'has a path':>10} {'median':>7} {'90%':>6} {'bias':>6}"
+    )
+    for power, tones in (("band", slice(None)), ("one tone", [RADIO.tones // 2])):
+        for model, integral in [*product(MODELS, ("smooth", "faceted")), ("faceted", "smooth")]:
+            errors = decibels(fields[model][:, tones]) - decibels(fields[integral][:, tones])
+            found = errors[np.isfinite(errors)]
+            row = f"{power:9} {model:9} {integral:8} {len(found) / len(errors):10.0%}"
+            if len(found):
+                median, most = np.percentile(np.abs(found), [50, 90])
+                row += f" {median:7.1f} {most:6.1f} {np.median(found):+6.1f}"
+            print(row)
+
+
 def main() -> None:
     """Print the errors of both models."""
     parser = argparse.ArgumentParser(
@@ -151,29 +202,20 @@ def main() -> None:
     parser.add_argument("--figure", type=Path)
     options = parser.parse_args()
     car, along_m = load_car(options.mesh), np.linspace(-8, 8, options.positions)
-    results = {}
+    drives = {}
     for name, (place_m, offset_m, height_m) in DRIVES.items():
         tx_m = np.array(place_m)
         rx_m = np.column_stack(np.broadcast_arrays(along_m, offset_m, height_m))
-        results[name] = {
-            model: decibels(traced(car, tx_m, rx_m, model)) for model in ("physical", "mirror")
-        }
-        results[name]["integral"] = decibels(physical_optics(car, tx_m, rx_m))
-
-    print(f"{len(car.faces):,} triangles; errors in dB where the model has a path")
-    print(f"{'drive':12} {'model':9} {'has a path':>10} {'median':>7} {'90%':>6} {'bias':>6}")
-    whole = {key: np.concatenate([each[key] for each in results.values()]) for key in results[name]}
-    for name, power in {**results, "all": whole}.items():
-        for model in ("physical", "mirror"):
-            errors = power[model] - power["integral"]
-            found = errors[np.isfinite(errors)]
-            row = f"{name:12} {model:9} {len(found) / len(errors):10.0%}"
-            if len(found):
-                median, most = np.percentile(np.abs(found), [50, 90])
-                row += f" {median:7.1f} {most:6.1f} {np.median(found):+6.1f}"
-            print(row)
+        drives[name] = physical_optics(car, tx_m, rx_m)
+        drives[name] |= {model: traced(car, tx_m, rx_m, model) for model in MODELS}
+    print(f"{len(car.faces):,} triangles, {len(DRIVES) * len(along_m)} places")
+    report({key: np.concatenate([each[key] for each in drives.values()]) for key in drives[name]})
     if options.figure:
-        draw(along_m, results, options.figure)
+        powers = {
+            name: {key: decibels(each) for key, each in fields.items()}
+            for name, fields in drives.items()
+        }
+        draw(along_m, powers, options.figure)
 
 
 if __name__ == "__main__":

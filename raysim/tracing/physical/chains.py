@@ -9,7 +9,8 @@ from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.physical.chain_kernels import ROWS, settle_chains
-from raysim.tracing.physical.footprint_kernels import MOST_KNOTS, share_footprints, spread_chains
+from raysim.tracing.physical.footprint_kernels import MOST_KNOTS
+from raysim.tracing.physical.spreading_kernels import share_footprints, spread_chains
 from raysim.tracing.physical.world import World, are_clear, limit_to_panels
 from raysim.tracing.rays import Rays, is_backing, table_order
 from raysim.tracing.stage import Stage

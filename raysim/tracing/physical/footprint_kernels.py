@@ -1,30 +1,17 @@
-"""How strongly a chain of curved reflections arrives.
-
-Geometrical optics gives the spreading from the Hessian of the path's length. At each curved
-reflection its stationary-phase integral is then replaced by the physical-optics one, taken on the
-real surface along the Hessian's two principal directions. The two agree on a wide, evenly curved
-surface. Only the second knows of rims, and stays finite at a caustic.
-"""
+"""The physical-optics integral around a reflection, taken along two cuts of the smooth surface."""
 
 import math
+from typing import NamedTuple
 
-from raysim.arrays import Complexes, Floats, Ints
-from raysim.compiled import inlined, kernel, subroutine
-from raysim.geometry.vectors import ZERO, Vector, along, at, cross, dot, row, scaled, sub, unit
+from raysim.arrays import Floats
+from raysim.compiled import inlined, subroutine
+from raysim.geometry.vectors import ZERO, Vector, along, at, cross, dot, scaled, sub, unit
 from raysim.tracing.physical.chain_kernels import (
     BENDING,
-    COUPLING,
-    DIAGONAL,
     FIRST,
-    LEG,
     NORMAL,
-    PIVOT,
-    POINT,
     PULL,
     SECOND,
-    add_bending,
-    eliminate,
-    lay_out,
 )
 from raysim.tracing.physical.patch_kernels import (
     Skin,
@@ -32,22 +19,16 @@ from raysim.tracing.physical.patch_kernels import (
     facing,
     mixed,
     move,
-    store,
-    transformed,
     weights_at,
 )
 from raysim.tracing.physical.small_maths import (
     Matrix,
+    Pair,
     applied,
     block,
-    determinant,
     eigen,
-    inverse,
     lagging,
-    plus,
-    product,
     times,
-    transposed,
 )
 
 # An integral is faded out by the time that its phase has varied this much: soon where the surface
@@ -57,7 +38,19 @@ SAMPLES = 20  # of each half of an integral
 MOST_KNOTS = 512
 TURNED_AWAY_COS = 0.3
 DISTANCE, RATE = 0, 1  # the columns of a profile: along the surface, and the phase's derivative
-ONE_ZONE = 0.25  # reflections within this share of one window are one path
+RIM_MATTERS = 0.5  # within this share of the window
+LEAST_SINE = 0.3  # of the angle between the two lines
+
+
+class Line(NamedTuple):
+    """An integral along a line through a reflection."""
+
+    total: complex
+    change: complex  # its derivative by ln f
+    per_reach: float  # 1 / the distance at which its window closes
+    shift: Vector  # to the middle of its lit part
+    covered: float  # the share of the window that lies before the nearer rim
+    rim: Vector  # that rim's edge
 
 
 @inlined
@@ -84,10 +77,11 @@ def _walk(
     rates: Vector,  # phase per metre: constant, per metre walked, and per turn of the normal
     window_rad: float,
     profile: Floats,  # (MOST_KNOTS, 2) out
-) -> int:
+) -> tuple[int, float, Vector]:
     """Cut the surface from a foot along a direction, to the rim or the window's end.
 
-    Returns the number of knots: one at each edge, between which the phase is a parabola.
+    There is a knot at each edge, and the phase is a parabola between. Returns the number of knots,
+    the share of the window that they cover, and the rim's edge if one ended them.
     """
     triangles_m, normals = skin.triangles_m, skin.normals
     weights = weights_at(triangles_m, triangle, foot)
@@ -115,7 +109,7 @@ def _walk(
                     leaving, leaving_m, leaving_share = edge, ahead_m, share
             sides, aheads = (sides[1], sides[2], sides[0]), (aheads[1], aheads[2], aheads[0])
         if leaving < 0:
-            return knot
+            return knot, 1.0, ZERO
         a, b = at(normals, triangle, leaving), at(normals, triangle, (leaving + 1) % 3)
         here = facing(unit(along(a, sub(b, a), leaving_share)), here)
         span_m = max(leaving_m - distance_m, 1e-12)
@@ -129,14 +123,19 @@ def _walk(
             )
             profile[knot, DISTANCE] = distance_m + rest_m
             profile[knot, RATE] = rate + (next_rate - rate) * rest_m / span_m
-            return knot + 1
+            return knot + 1, 1.0, ZERO
         distance_m, rate, varied_rad = distance_m + span_m, next_rate, varied_rad + more_rad
         profile[knot, DISTANCE], profile[knot, RATE] = distance_m, rate
         beyond = skin.neighbours[triangle, leaving]
-        if beyond < 0 or dot(here, normal) < TURNED_AWAY_COS:
-            return knot + 1
+        if beyond < 0:
+            rim = sub(
+                at(triangles_m, triangle, (leaving + 1) % 3), at(triangles_m, triangle, leaving)
+            )
+            return knot + 1, varied_rad / window_rad, rim
+        if dot(here, normal) < TURNED_AWAY_COS:
+            return knot + 1, 1.0, ZERO
         triangle, entry = beyond // 3, beyond % 3
-    return MOST_KNOTS
+    return MOST_KNOTS, 1.0, ZERO
 
 
 @inlined
@@ -166,7 +165,7 @@ def _integrate(profile: Floats, knots: int, window_rad: float) -> tuple[complex,
     return times(total, spacing_m), times(change, spacing_m)
 
 
-@subroutine
+@inlined
 def _line_integral(
     skin: Skin,
     triangle: int,
@@ -176,20 +175,43 @@ def _line_integral(
     rates: Vector,
     window_rad: float,
     profile: Floats,
-) -> tuple[complex, complex, float, float]:
-    """The integral both ways from a foot, its derivative, and how far it ran ahead and behind."""
-    total, change, ahead_m, behind_m = 0j, 0j, 0.0, 0.0
+) -> Line:
+    """Integrate both ways from a foot."""
+    total, change, nearest, nearest_rim = 0j, 0j, 1.0, ZERO
+    reach_m, shift_m, sign = 1e-9, 0.0, 1.0
     for _ in range(2):
-        knots = _walk(skin, triangle, foot, normal, direction, rates, window_rad, profile)
+        way = scaled(direction, sign), (sign * rates[0], rates[1], rates[2])
+        knots, covered, rim = _walk(
+            skin, triangle, foot, normal, way[0], way[1], window_rad, profile
+        )
         part, part_change = _integrate(profile, knots, window_rad)
-        total, change = total + part, change + part_change
-        ahead_m, behind_m = behind_m, profile[knots - 1, DISTANCE]
-        direction, rates = scaled(direction, -1.0), (-rates[0], rates[1], rates[2])
-    return total, change, ahead_m, behind_m
+        total, change, end_m = total + part, change + part_change, profile[knots - 1, DISTANCE]
+        if covered < nearest:
+            nearest, nearest_rim = covered, rim
+        reach_m = max(reach_m, end_m / math.sqrt(max(covered, 0.1)))
+        # The lit part ends at the rim, or where the phase has turned by a quarter.
+        zone_m = end_m * min(1.0, math.sqrt(0.5 * math.pi / (covered * window_rad + 1e-300)))
+        shift_m, sign = shift_m + 0.5 * sign * zone_m, -sign
+    return Line(total, change, 1.0 / reach_m, scaled(direction, shift_m), nearest, nearest_rim)
 
 
 @inlined
-def _footprint(
+def _quadratic(a: Matrix, x: Pair) -> float:
+    first, second = applied(a, x)
+    return first * x[0] + second * x[1]
+
+
+@inlined
+def _axes_along(rim: Pair, hessian: Matrix) -> tuple[Pair, Pair]:
+    """The direction conjugate to a rim's, and the rim's. The phase has no cross term in them."""
+    x, y = applied(hessian, rim)
+    per_conjugate = 1.0 / math.sqrt(x * x + y * y + 1e-300)
+    per_rim = 1.0 / math.sqrt(rim[0] * rim[0] + rim[1] * rim[1] + 1e-300)
+    return (-y * per_conjugate, x * per_conjugate), (rim[0] * per_rim, rim[1] * per_rim)
+
+
+@inlined
+def footprint(
     skin: Skin,
     triangle: int,
     foot: Vector,
@@ -199,156 +221,46 @@ def _footprint(
     wavenumber_rad_m: float,
     profile: Floats,
 ) -> tuple[complex, complex, Vector, Vector]:
-    """The integral that stands for 1/√det(hessian), its d ln / d ln f, and its ellipse."""
-    normal, pull = at(work, i, NORMAL), at(work, i, PULL)
-    normal = facing(normal, pull)
-    greater, lesser, axis = eigen(hessian)
-    integrals, changes, zones = (0j, 0j), (0j, 0j), (ZERO, ZERO)
-    # Near a rim each line is taken again, through the middle of what the other found lit.
-    shifts = (ZERO, ZERO)
-    for line in range(4):
-        direction = along(scaled(at(work, i, FIRST), axis[0]), at(work, i, SECOND), axis[1])
-        x, y = applied(block(work, i, BENDING), axis)
-        bending = x * axis[0] + y * axis[1]
-        spreading = greater - bending
-        straightness = abs(spreading) / (abs(spreading) + abs(bending) + 1e-300)
+    """The integral that stands for 1/√det(hessian), its derivative by ln f, and its ellipse.
+
+    It is the product of two line integrals. Near a rim they are taken again, along and across it,
+    and each through the middle of what the other found lit.
+    """
+    first, second, pull = at(work, i, FIRST), at(work, i, SECOND), at(work, i, PULL)
+    normal, bending = facing(at(work, i, NORMAL), pull), block(work, i, BENDING)
+    axis = eigen(hessian)[2]
+    other_axis, sine = (-axis[1], axis[0]), 1.0
+    line = other = Line(0j, 0j, 0.0, ZERO, 1.0, ZERO)
+    for taken in range(5):
+        if taken == 2:
+            if min(line.covered, other.covered) > RIM_MATTERS:
+                break
+            rim = line.rim if line.covered < other.covered else other.rim
+            across, on = _axes_along((dot(rim, first), dot(rim, second)), hessian)
+            if abs(across[0] * on[1] - across[1] * on[0]) > LEAST_SINE:
+                axis, other_axis, sine = across, on, abs(across[0] * on[1] - across[1] * on[0])
+        start, through = triangle, foot
+        if taken > 2:
+            start, through, _ = move(
+                skin.triangles_m, skin.neighbours, triangle, foot, line.shift, -1
+            )
+        direction = along(scaled(first, axis[0]), second, axis[1])
+        own = _quadratic(bending, axis)
+        spreading = _quadratic(hessian, axis) - own
+        straightness = abs(spreading) / (abs(spreading) + abs(own) + 1e-300)
         window_rad = CURVED_WINDOW_RAD + straightness * (STRAIGHT_WINDOW_RAD - CURVED_WINDOW_RAD)
         rates = scaled((-dot(pull, direction), spreading, dot(pull, normal)), wavenumber_rad_m)
-        total, change, zone, shift = integrals[0], changes[0], zones[0], ZERO
-        if line < 2 or dot(shifts[1], shifts[1]) > 0.0:
-            start, through = triangle, foot
-            if line >= 2:
-                start, through, _ = move(
-                    skin.triangles_m, skin.neighbours, triangle, foot, shifts[1], -1
-                )
-            total, change, ahead_m, behind_m = _line_integral(
-                skin, start, through, normal, direction, rates, window_rad, profile
-            )
-            reach_m = max(ahead_m, behind_m, 1e-9)
-            zone_m = min(math.sqrt(math.pi / (wavenumber_rad_m * abs(greater) + 1e-300)), reach_m)
-            zone = scaled(direction, 1.0 / reach_m)
-            shift = scaled(direction, 0.5 * (min(ahead_m, zone_m) - min(behind_m, zone_m)))
-        integrals, changes, zones = (integrals[1], total), (changes[1], change), (zones[1], zone)
-        shifts = (shifts[1], shift if line < 2 else shifts[0])
-        greater, lesser, axis = lesser, greater, (-axis[1], axis[0])
-    scale = 0.5j * wavenumber_rad_m / math.pi
-    value = scale * integrals[0] * integrals[1]
-    change = value + scale * (changes[0] * integrals[1] + integrals[0] * changes[1])
-    return value, change, zones[0], zones[1]
-
-
-@inlined
-def _root_determinant(a: Matrix) -> complex:
-    """√det, a quarter turn behind for each negative eigenvalue: the phase of a caustic."""
-    value = determinant(a)
-    return -1j * math.sqrt(-value) if value < 0.0 else math.copysign(math.sqrt(value), a[0]) + 0j
-
-
-@inlined
-def _turn(skin: Skin, triangle: int, weights: Vector, step: Vector) -> Vector:
-    """How the normal changes over a step, by the corners' curvatures interpolated."""
-    turn = ZERO
-    for corner in range(3):
-        share = weights[corner] * skin.signs[triangle, corner]
-        turn = along(turn, transformed(skin.shapes, skin.fans[triangle, corner], step), share)
-    return turn
-
-
-@kernel
-def spread_chains(
-    skin: Skin,
-    sources_m: Floats,  # (S, 3)
-    sinks_m: Floats,  # (S, 3)
-    wavenumber_rad_m: float,
-    triangles: Ints,  # (S, n)
-    feet_m: Floats,  # (S, n, 3)
-    factors: Complexes,  # (S, 2) out: the field over that from mirrors, and its derivative by ln f
-    zones: Floats,  # (S, 2n, 3) out: see below
-    profile: Floats,  # (MOST_KNOTS, 2) scratch
-    work: Floats,  # (n + 2, ROWS, 4) scratch
-) -> None:
-    """Weigh settled chains, taking their flat panels to have no edges.
-
-    Each reflection has two rows of `zones`, whose products with a step over the surface are its
-    Fresnel parameters on a panel, and its shares of the footprint on a curved surface.
-    """
-    bounces = triangles.shape[1]
-    for chain in range(len(triangles)):
-        store(work, 0, POINT, row(sources_m, chain))
-        store(work, bounces + 1, POINT, row(sinks_m, chain))
-        size = lay_out(skin, triangles, feet_m, chain, work) / work[0, LEG, 3]
-        for i in range(1, bounces + 1):
-            triangle = triangles[chain, i - 1]
-            weights = weights_at(skin.triangles_m, triangle, at(feet_m, chain, i - 1))
-            first = _turn(skin, triangle, weights, at(work, i, FIRST))
-            second = _turn(skin, triangle, weights, at(work, i, SECOND))
-            twist = 0.5 * (dot(first, at(work, i, SECOND)) - dot(second, at(work, i, FIRST)))
-            first, second = (
-                along(first, at(work, i, SECOND), -twist),
-                along(second, at(work, i, FIRST), twist),
-            )
-            add_bending(work, i, first, second)
-            size *= 0.5 * abs(dot(at(work, i, PULL), at(work, i, NORMAL))) / work[i, LEG, 3]
-        eliminate(work)
-
-        factor, change = complex(size), 0j
-        later = (0.0, 0.0, 0.0, 0.0)  # what the reflections after this one take from its block
-        for i in range(bounces, 0, -1):
-            triangle, pivot = triangles[chain, i - 1], inverse(block(work, i, PIVOT))
-            hessian = plus(pivot, later, -1.0)
-            root = _root_determinant(pivot)
-            value, value_change = root.conjugate() * (1.0 / abs(determinant(pivot))), 0j
-            if skin.regions[triangle] >= 0:
-                foot = at(feet_m, chain, i - 1)
-                integral, integral_change, first, second = _footprint(
-                    skin, triangle, foot, work, i, hessian, wavenumber_rad_m, profile
-                )
-                value *= _root_determinant(hessian)
-                value, value_change = value * integral, value * integral_change
-            else:
-                greater, lesser, (x, y) = eigen(hessian)
-                first = along(scaled(at(work, i, FIRST), x), at(work, i, SECOND), y)
-                second = cross(at(work, i, NORMAL), first)
-                first = scaled(first, math.sqrt(wavenumber_rad_m * abs(greater) / math.pi))
-                second = scaled(second, math.sqrt(wavenumber_rad_m * abs(lesser) / math.pi))
-            factor, change = factor * value, change * value + factor * value_change
-            store(zones, chain, 2 * i - 2, first)
-            store(zones, chain, 2 * i - 1, second)
-            coupling = block(work, i - 1, COUPLING)
-            ahead = inverse(plus(block(work, i, DIAGONAL), later, -1.0))
-            later = product(product(coupling, ahead), transposed(coupling))
-        factors[chain, 0], factors[chain, 1] = factor, change
-
-
-@kernel
-def share_footprints(
-    firsts: Ints,  # (S,) the first row of the same pair of antennas, whose rows grow in length
-    surfaces: Ints,  # (S, n) equal for the same smooth surface or panel; negative for a panel
-    points_m: Floats,  # (S, n, 3)
-    zones: Floats,  # (S, 2n, 3)
-    phases_rad: Floats,  # (S,) of propagation
-    overlaps: Floats,  # (S,) 1 on entry; out: how many times each chain's integral is counted
-    leaders: Ints,  # (S,) each row's own on entry; out: the row whose path it is part of
-) -> None:
-    """Find the chains whose integrals cover one another, as near a fold or on a rippled surface."""
-    for chain in range(len(firsts)):
-        for other in range(chain - 1, firsts[chain] - 1, -1):
-            apart = (phases_rad[chain] - phases_rad[other]) / CURVED_WINDOW_RAD
-            if apart >= 1.0:
-                break
-            for hit in range(surfaces.shape[1]):
-                if surfaces[chain, hit] != surfaces[other, hit]:
-                    apart = 1.0
-                elif surfaces[chain, hit] >= 0:
-                    step, squares = sub(at(points_m, chain, hit), at(points_m, other, hit)), 0.0
-                    for zone in range(2 * hit, 2 * hit + 2):
-                        mine, theirs = (
-                            dot(at(zones, chain, zone), step),
-                            dot(at(zones, other, zone), step),
-                        )
-                        squares += 0.5 * (mine * mine + theirs * theirs)
-                    apart = max(apart, squares)
-            overlaps[chain] += window(apart)
-            overlaps[other] += window(apart)
-            if apart < ONE_ZONE:
-                leaders[chain] = leaders[other]
+        other, line = (
+            line,
+            _line_integral(skin, start, through, normal, direction, rates, window_rad, profile),
+        )
+        axis, other_axis = other_axis, axis
+    # `axis` is now that of `other`, and a step's share of each is measured across the other's.
+    scale = 0.5j * sine * wavenumber_rad_m / math.pi
+    value = scale * line.total * other.total
+    change = value + scale * (line.change * other.total + line.total * other.change)
+    of_line = scaled(along(scaled(first, -axis[1]), second, axis[0]), line.per_reach / sine)
+    of_other = scaled(
+        along(scaled(first, -other_axis[1]), second, other_axis[0]), other.per_reach / sine
+    )
+    return value, change, of_line, of_other
