@@ -14,11 +14,12 @@ from raysim.scene.spreading import sample_surface
 _MOST_ROUNDS = 20
 _LIFT_M = 1e-4  # keeps a ray clear of the face that it leaves
 _UNDERSIDE_COS = -0.7  # skin that faces further down than this sees only the road
+_SKY_SLOPE = 0.5
 _SIDE_COS = 0.7
 _CONE_RAD = np.radians(55.0)
 _CONE_RAYS, _CONE_RAYS_CLEAR = 8, 5  # a windscreen loses three to the bonnet
 # A convertible's seats are as open to the sky as its bonnet, so only their names tell.
-_FURNITURE = re.compile(r"seat|interior|dashboard|steering", re.IGNORECASE)
+_NOT_SKIN = re.compile(r"seat|interior|dashboard|steering|under(body|side|carriage)", re.IGNORECASE)
 
 _MAST_HEIGHTS_M = (0.15, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.25, 1.5)
 _MAST_SITES = 300
@@ -39,7 +40,7 @@ class Skin:
     """What of a body can be seen from outside, whatever its winding, holes and interior."""
 
     def __init__(self, body: Mesh) -> None:
-        self.body = _unfurnished(body)
+        self.body = _outer_parts(body)
         self.span_m = float(np.linalg.norm(np.ptp(body.bounds_m, axis=0)))
         self._surfaces = build_surfaces([body])
 
@@ -106,7 +107,11 @@ class Skin:
         angles = 2 * np.pi * np.arange(_CONE_RAYS)[:, None, None] / _CONE_RAYS
         rim = np.cos(angles) * across + np.sin(angles) * np.cross(normals, across)
         directions = np.cos(_CONE_RAD) * normals + np.sin(_CONE_RAD) * rim
-        return self._escapes(points_m, directions).sum(axis=0) >= _CONE_RAYS_CLEAR
+        is_open = self._escapes(points_m, directions).sum(axis=0) >= _CONE_RAYS_CLEAR
+        # Under a floor the cone is clear too, but only toward the road.
+        upward = normals.copy()
+        upward[:, 2] = np.maximum(normals[:, 2], _SKY_SLOPE * np.hypot(*normals[:, :2].T))
+        return is_open & self._escapes(points_m, upward)
 
     def _escapes(self, starts_m: Floats, directions: Floats) -> Bools:
         return self._clear(starts_m, starts_m + 2 * self.span_m * directions)
@@ -118,9 +123,9 @@ class Skin:
         return (hits.faces < 0).reshape(starts_m.shape[:-1])
 
 
-def _unfurnished(body: Mesh) -> Mesh:
-    """The body less the parts that are named as its interior, unless they are most of it."""
-    inside = np.array([bool(_FURNITURE.search(name)) for name in body.part_names])[body.face_parts]
+def _outer_parts(body: Mesh) -> Mesh:
+    """The body less the parts that are named as its interior or underside, unless they are most of it."""
+    inside = np.array([bool(_NOT_SKIN.search(name)) for name in body.part_names])[body.face_parts]
     if not inside.any() or np.average(inside, weights=body.face_areas_m2) > 0.75:
         return body
     faces, parts = body.faces[~inside], body.face_parts[~inside]

@@ -115,6 +115,11 @@ def test_no_antenna_sits_on_a_seat():
     np.testing.assert_allclose(beyond_m, 0.02)
 
 
+def test_no_antenna_hides_under_the_floor():
+    points_m = covered({"shape": "sedan"}, 400).tx_positions_m
+    assert not (np.abs(points_m) < [1.8, 0.65, 0.5]).all(axis=1).any()
+
+
 def test_antennas_ride_with_their_body():
     pose = {"position_m": [5e5, 5e6, 0], "yaw_deg": 90, "velocity_m_s": [0, 12, 0]}
     still, moved = (covered(BOX | keys).transmitters[0].antennas for keys in ({}, pose))
