@@ -3,8 +3,9 @@
 import numpy as np
 
 from compop.arrays import Bools, Floats
+from compop.imaging.clocks import neighbour_rows
 from compop.imaging.fit import Fit
-from compop.imaging.noise import surprise
+from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.patterns import SHAPE_PRICE
 from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
 from compop.imaging.sweep import CELL_RAD, Sweep
@@ -41,6 +42,11 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) ->
     scales = match.energies * sweep.tones
     energies = np.abs(match.amplitudes) ** 2 * scales
     levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+    strong = energies > _OFF_PEAK * least_energy * fit.background.kept(waves)
+    waves = waves.but(amplitudes=match.amplitudes)[strong]
+    scales, energies, levels = scales[strong], energies[strong], levels[strong]
+    if not len(waves):
+        return waves
     both = skirts(sweep, fit.waves + waves, np.append(fit.energies, energies), len(fit.waves))
     floors = np.maximum(
         _OFF_PEAK * least_energy * fit.background.kept(waves), both[len(fit.waves) :]
@@ -50,7 +56,7 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) ->
         floors = np.maximum(floors, _LOBE_GHOST * np.max(energies * (energies > floors)))
     order = np.argsort(-energies, kind="stable")
     order = order[energies[order] > floors[order]]
-    waves = waves.but(amplitudes=match.amplitudes)[order]
+    waves = waves[order]
 
     # What is left of a stronger candidate's sidelobe is no candidate.
     floors = np.maximum(floors, 0.4 * energies)[order]
@@ -105,6 +111,10 @@ def certain(fit: Fit, threshold: float) -> Bools:
     background, waves = fit.background, fit.waves
     needed = background.needed(waves, fit.match.levels, threshold)
     needed += SHAPE_PRICE * fit.levels * (waves.shapes != Shape.PLAIN)
+    # A wave that stands alone could have been anywhere in space, with any clock.
+    alone = neighbour_rows(fit.sweep, waves)[:, 1] == len(waves)
+    everywhere = len(fit.sweep.tiles) * CELLS_PER_BLOCK * max(fit.sweep.tones / 8, 1) * 16
+    needed += alone * fit.levels * max(detection_threshold(everywhere) - threshold, 0)
     # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
     doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))

@@ -20,6 +20,7 @@ _MOST_LOBES = 20
 _STEP_RAD, _STEPS = 0.55, 120  # the pattern is sampled out to 36 resolution cells
 _MOST_HOPS = 12
 _FINALISTS = 3
+_FEWEST_ANTENNAS = 8  # with fewer, the aliases are too many to try
 _LARGEST_FAMILY = 12
 _ONE_WILL_DO = 0.9  # share of a family's energy
 
@@ -67,6 +68,8 @@ def hopped(fit: Fit) -> Fit:
 def alias_margins(fit: Fit) -> Floats:
     """(N,) the log-likelihood by which each wave beats its lobes, and its mirror image."""
     sweep, waves = fit.sweep, fit.waves
+    if len(sweep.aperture) < _FEWEST_ANTENNAS:
+        return np.zeros(len(waves))
     directions = _at_lobes(sweep, waves)
     if sweep.aperture.both_sides:
         mirrored = waves.directions * [1, 1, -1]

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compop.arrays import Floats
+from compop.errors import InputError
 from compop.imaging.lanes import WIDTH
 from compop.imaging.scan_kernel import PIXELS
 
 PIXEL_IN_CELLS = 0.6  # of the resolution λ/D; a source between pixels loses at most 1.3 dB an axis
 FARTHEST_M = 1000.0
+WIDEST_IN_WAVELENGTHS = 2500
 FLAT_DEPTH_IN_WAVELENGTHS = 0.02  # RMS; shallower than this, front and back sound the same
 
 
@@ -29,6 +31,13 @@ class Aperture:
     def of(cls, positions_m: Floats, facing: Floats | None, wavelength_m: float) -> "Aperture":
         centre_m = positions_m.mean(axis=0)
         offsets_m = positions_m - centre_m
+        span_m = 2 * np.linalg.norm(offsets_m, axis=1).max()
+        if span_m > WIDEST_IN_WAVELENGTHS * wavelength_m:
+            raise InputError(
+                f"rx_positions_m spans {span_m:.4g} m, and imaging can search an array of up to "
+                f"{WIDEST_IN_WAVELENGTHS * wavelength_m:.3g} m in this band. Give the positions in "
+                "metres, or use a part of the array."
+            )
         variances, vectors = np.linalg.eigh(offsets_m.T @ offsets_m / len(offsets_m))
         first, second, normal = vectors.T[::-1]
         if facing is not None and variances[1] < (FLAT_DEPTH_IN_WAVELENGTHS * wavelength_m) ** 2:

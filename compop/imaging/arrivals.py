@@ -35,15 +35,15 @@ class SignatureWaves:
     sweeps: tuple[Sweep, ...]  # of each signature antenna's two tones
 
 
-def find_arrivals(capture: Capture, aperture: Aperture, noise_power: float) -> SignatureWaves:
-    """The strong paths of each signature antenna. `noise_power` is the capture's, of one sample."""
+def find_arrivals(capture: Capture, aperture: Aperture, noise_rms: float) -> SignatureWaves:
+    """The strong paths of each signature antenna. `noise_rms` is that of one sample."""
     waves, rows = Waves.none(aperture), [np.empty((0, 3))]
     sweeps = []
     for signature, tones_hz in enumerate(capture.signature_frequencies_hz[:_MOST_SIGNATURES]):
         order = np.argsort(tones_hz)
         sweep = Sweep(aperture, tones_hz[order], capture.signature_samples[:, signature, order])
         sweeps.append(sweep)
-        fit = _pursue(sweep, noise_power / sweep.scale**2)
+        fit = _pursue(sweep, min(noise_rms / sweep.scale, 1.0) ** 2)
         if len(fit.waves):
             levels = fit.match.levels / fit.background.kept(fit.waves)
             covariance = fit.curvature.covariance * (levels / (2 * sweep.tones))[:, None, None]
@@ -63,7 +63,7 @@ def _pursue(sweep: Sweep, noise: float) -> Fit:
     enough = max(size * noise * (1 + 2 / np.sqrt(size)), _LEFT_TO_THE_COMB * fit.cost)
     tiles = np.arange(len(sweep.tiles))
     threshold = detection_threshold(len(tiles) * CELLS_PER_BLOCK, false_alarms=0.1)
-    for layer in range(min(focus_layers(sweep), max(1, MOST_BLOCKS // len(tiles)))):
+    for layer in range(min(focus_layers(sweep), MOST_BLOCKS // len(tiles))):
         if fit.cost <= enough:
             break
         # One tone is enough to find a wave; the second then gives its delay.

@@ -125,6 +125,11 @@ class Beams:
         """(R, padded M)"""
         return self._solved(owners, parameters, lit, [], 0)[2]
 
+    def unevenness(self, best: Explanations) -> Floats:
+        """(N,) as `Fit.unevenness`, in units of the background, once explained."""
+        left = self.data - self.models(np.arange(len(self.data)), best.parameters, best.lit)
+        return np.sum(np.abs(left @ self.sweep.aperture.smooth) ** 2, axis=1) / self.noise
+
     def shadows(self, rows: Ints, data: Samples, lit: Singles) -> tuple[Floats, Floats]:
         """Each wave's likeliest shadow as (n, 3) n and b, and the (n,) cost that it saves."""
         lines = np.empty((len(rows), 3))

@@ -23,6 +23,7 @@ _OUTLIER = 16.0  # χ² beyond which a wave does not share a clock
 _NEIGHBOURS = 12
 _NEIGHBOURHOOD_M = 1.0
 _CURVED_SHARE = 0.4  # of a neighbourhood's energy
+_LEAST_VEHICLE_SNR = 100.0  # of all the waves of a further vehicle together
 _TRIAL_CLOCKS = 24
 
 
@@ -80,11 +81,15 @@ class Clocks:
         waves, own = fit.waves, Focus.of(fit)
         tolerances = (_TOLERANCE_RAD[waves.shapes] / fit.sweep.focus_rad_m) ** 2
         tolerant = own.widened(tolerances)
-        around = _neighbours(fit.sweep, waves)
+        around = neighbour_rows(fit.sweep, waves)
         pooled = _pooled(tolerant, around).widened(tolerances)
         spherical = ~_among_curved(fit, around)
         voting = spherical if voters is None else spherical & np.isin(np.arange(len(waves)), voters)
-        offsets_m = _discover(pooled, voting) if known_m is None else known_m.copy()
+        offsets_m = (
+            _discover(pooled, voting, fit.worths / fit.levels)
+            if known_m is None
+            else known_m.copy()
+        )
         deviations_m = np.full(len(offsets_m), fit.sweep.wrap_m / np.sqrt(12))
         vehicles, ranges_m = _assign(pooled, offsets_m, spherical)
         # Whole, plain waves carry the clock: they have no error but noise.
@@ -127,7 +132,7 @@ def retied(fit: Fit, clocks: Clocks) -> Waves:
     return refocused(fit, ranges_m, limit_rad=1.0).but(tied=tied)
 
 
-def _neighbours(sweep: Sweep, waves: Waves) -> Ints:
+def neighbour_rows(sweep: Sweep, waves: Waves) -> Ints:
     """(N, 12) the rows of each wave's nearest, itself first; N where there are no more."""
     turns = 2 * np.pi * waves.delays_m / sweep.wrap_m
     circle_m = np.column_stack([np.cos(turns), np.sin(turns)]) * sweep.wrap_m / (2 * np.pi)
@@ -162,7 +167,7 @@ def _pooled(own: Focus, rows: Ints) -> Focus:
     return Focus(sweep, own.delays_m, means, np.maximum(scatter, 1) / totals)
 
 
-def _discover(focus: Focus, eligible: Bools) -> Floats:
+def _discover(focus: Focus, eligible: Bools, snr: Floats) -> Floats:
     """Add the clock that explains the most of what is still unexplained, while that is enough."""
     own_m = 1 / focus.values - focus.delays_m
     sharpest = np.argsort(focus.variances / focus.values**4, kind="stable")
@@ -177,7 +182,7 @@ def _discover(focus: Focus, eligible: Bools) -> Floats:
         best = np.argmax(np.sum(np.maximum(_OUTLIER - misfits, 0) * waiting, axis=1))
         members = waiting & (misfits[best] < _OUTLIER)
         offset_m = trials_m[best] + _shift(focus, ranges_m[best], members)[0]
-        if not offsets_m or _stands_apart(focus, np.array(offsets_m), members):
+        if not offsets_m or _stands_apart(focus, np.array(offsets_m), members, snr):
             offsets_m.append(float(offset_m))
         else:
             waiting &= ~members
@@ -188,12 +193,12 @@ def _discover(focus: Focus, eligible: Bools) -> Floats:
     return np.array(offsets_m)
 
 
-def _stands_apart(focus: Focus, offsets_m: Floats, members: Bools) -> bool:
+def _stands_apart(focus: Focus, offsets_m: Floats, members: Bools, snr: Floats) -> bool:
     """Whether these waves are more than the stragglers of the known clocks."""
     misfits = focus.misfits(focus.ranges_m(offsets_m)).min(axis=0)
     explained = np.sum(misfits < _OUTLIER)
-    clear = np.sum(members & (misfits > 3 * _OUTLIER))
-    return bool(clear >= max(1, min(0.05 * explained, 6)))
+    clear = members & (misfits > 3 * _OUTLIER)
+    return bool(clear.sum() >= min(0.05 * explained, 6) and snr[clear].sum() > _LEAST_VEHICLE_SNR)
 
 
 def _assign(focus: Focus, offsets_m: Floats, eligible: Bools) -> tuple[Ints, Floats]:

@@ -99,7 +99,7 @@ def form_images(capture: Capture, progress: Progress = silent) -> Imaging:
     sweep = Sweep(aperture, capture.frequencies_hz, capture.samples, _WIDEST_BIN_M, lobes)
     pursuit = Pursuit(sweep)
     progress("Finding arrivals")
-    arrivals = find_arrivals(capture, aperture, pursuit.fit.background.noise * sweep.scale**2)
+    arrivals = find_arrivals(capture, aperture, pursuit.fit.background.noise**0.5 * sweep.scale)
     progress("Imaging")
     fit = pursuit.run(arrivals.waves)
     return Imaging(fit, arrivals, pursuit.threshold, capture.facing is not None)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -68,24 +67,19 @@ class Fit:
     @property
     def worths(self) -> Floats:
         """(N,) by how much the cost would rise without each wave, were its neighbours refitted."""
-        return self.curvature.losses * self.sweep.tones
+        curvatures = np.maximum(self.curvature.marginal[:, SIZE, SIZE], 0)
+        return curvatures * np.abs(self.waves.amplitudes) ** 2 * self.sweep.tones
 
     @cached_property
     def levels(self) -> Floats:
         """(N,) noise and clutter at each wave."""
         return self.background.noise + self.background.clutter(self.waves, self.match.levels)
 
-    def relabelled(self, **changes: Any) -> "Fit":
-        """With changes to the waves that leave their signal, and all that is known of it, alone."""
-        fit = Fit(self.sweep, self.waves.but(**changes))
-        vars(fit).update({name: v for name, v in vars(self).items() if name != "waves"})
-        return fit
-
 
 def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
     """The waves after (N, 6) steps in their parameters."""
     aperture = sweep.aperture
-    turned = waves.directions + np.einsum("na,nai->ni", steps[:, :2], tangents(waves.directions))
+    turned = waves.directions + (steps[:, None, :2] @ tangents(waves.directions))[:, 0]
     ranges_m = np.maximum(waves.ranges_m + steps[:, DELAY], aperture.nearest_m)
     focus = np.clip(1 / ranges_m + steps[:, FOCUS], 1 / FARTHEST_M, 1 / aperture.nearest_m)
     phases = np.angle(waves.amplitudes) + steps[:, PHASE]
@@ -97,8 +91,11 @@ def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
     )
 
 
-def refine(fit: Fit, iterations: int, patience: float = 0.05) -> Fit:
-    """Descend until a step gains less than `patience` times the background, for each wave."""
+def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -> Fit:
+    """Descend until a step gains less than `patience` times the background, for each wave.
+
+    If `hasty`, the result keeps the curvature of the start.
+    """
     if not len(fit.waves):
         return fit
     curvature, tones = fit.curvature, fit.sweep.tones
@@ -129,6 +126,8 @@ def refine(fit: Fit, iterations: int, patience: float = 0.05) -> Fit:
             fit, slopes, trust = trial, new_slopes, 1.0
         else:
             trust /= 2
+    if hasty:
+        vars(fit)["curvature"] = curvature
     return fit
 
 

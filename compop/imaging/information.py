@@ -30,7 +30,6 @@ class Curvature:
     FOCUS is the change of 1/range beyond that which a change of delay brings at the same clock.
     """
 
-    waves: Waves
     units: Floats  # (N, 6) the RMS change of phase, or relative size, for a unit of each parameter
     priors: Floats  # (N, 6) stiffness that does not come from the data
     ridges: Floats  # (N,) the cost of |amplitude|², which keeps a close pair from running away
@@ -66,7 +65,7 @@ class Curvature:
         priors[:, FOCUS] += _HELD * waves.tied * energies * (sizes * units[:, FOCUS]) ** 2
         blocks[:count] += priors[:, :, None] * np.eye(PARAMETERS)
         inverse, own_blocks = _inverted(blocks, groups, count)
-        return cls(waves, units, priors, ridges, blocks[:count], inverse, own_blocks, clusters)
+        return cls(units, priors, ridges, blocks[:count], inverse, own_blocks, clusters)
 
     @cached_property
     def marginal(self) -> Floats:
@@ -79,11 +78,6 @@ class Curvature:
         loose = self.priors.copy()
         loose[:, FOCUS] = loose[:, PHASE] * self.units[:, FOCUS] ** 2
         return np.linalg.inv(self.marginal + 0.01 * loose[:, :, None] * np.eye(PARAMETERS))
-
-    @property
-    def losses(self) -> Floats:
-        """(N,) by how much Σ|residual|² / K would rise without each wave."""
-        return np.maximum(self.marginal[:, SIZE, SIZE], 0) * np.abs(self.waves.amplitudes) ** 2
 
 
 def downhill(waves: Waves, moments: Complexes) -> Floats:

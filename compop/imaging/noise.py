@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from compop.arrays import Floats, Ints
@@ -29,12 +30,12 @@ class Background:
         """Noise is the level of the quietest delays: signal only ever adds to it."""
         antennas = len(sweep.aperture)
         loads = _loads(sweep, waves)
-        step = max(1, sweep.period // sweep.tones)
-        cells = slice(sweep.margin, sweep.margin + sweep.period, step)
-        window = np.sin(np.pi * (np.arange(sweep.tones) + 0.5) / sweep.tones)
-        profiles = sweep.profiles(residual, window / np.sqrt(np.mean(window**2)))[:antennas, cells]
-        powers = sweep.tones * np.mean(profiles.real**2 + profiles.imag**2, axis=0, dtype=float)
-        noise = _quiet_level(powers / _kept(loads[::step]), antennas)
+        window = np.sin(np.pi * (np.arange(sweep.tones, dtype=np.float32) + 0.5) / sweep.tones)
+        window /= np.linalg.norm(window)
+        parts = scipy.fft.ifft(residual * window, norm="forward", overwrite_x=True).view("f4")
+        powers = np.einsum("mk,mk->k", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
+        kept = _kept(loads[np.arange(sweep.tones) * sweep.period // sweep.tones])
+        noise = _quiet_level(powers / (antennas * kept), antennas)
         strongest = _strong_size(waves) ** 2 * sweep.samples.size
         return cls(max(noise, LEAST_NOISE * strongest, 1e-12), sweep, loads)
 
@@ -112,7 +113,10 @@ def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
 def _quiet_level(powers: Floats, antennas: int) -> float:
     """The mean of the lowest cluster of powers, each of which is a mean over the antennas."""
     scatter = 1 / np.sqrt(antennas)
-    level = float(np.quantile(powers, 0.1))
+    ordered = np.sort(powers)
+    means = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
+    level = ordered[len(ordered) // 10]
     for _ in range(6):
-        level = float(powers[powers <= level * (1 + 2.5 * scatter)].mean()) * (1 + 0.02 * scatter)
-    return level
+        count = np.searchsorted(ordered, level * (1 + 2.5 * scatter), side="right")
+        level = means[count - 1] * (1 + 0.02 * scatter)  # for the tail that is cut off
+    return float(level)

@@ -15,7 +15,8 @@ from compop.imaging.sweep import CELL_RAD, Samples
 from compop.imaging.waves import Shape, Waves
 
 SHAPE_PRICE = 6.0  # the SNR that a faint wave may gain by chance, from the choice of its shape
-_SUSPICION = 3.5  # standard deviations of unevenness
+_LARGE_CHANGE = 80.0  # in units of the background
+_SUSPICION = 4.0  # standard deviations of unevenness
 _MOST_VALUES = 600_000  # waves times antennas, at a time
 _PRICE_OF_SLOPE = 9.0
 _PRICE_OF_SATELLITE = 14.0
@@ -43,11 +44,13 @@ def reshaped(fit: Fit, clock_ranges_m: Floats, review: bool = False) -> Fit:
     rows = rows[np.argsort(-fit.unevenness[rows])][: _MOST_VALUES // len(fit.sweep.aperture)]
     leftovers, levels = fit.match.values[rows], _levels(fit)[rows]
     beams = Beams(fit.sweep, sloped[rows], leftovers, levels, clock_ranges_m[rows])
-    waves, twins = beams.applied(explain(beams))
-    fit = refine(Fit(fit.sweep, sloped.with_rows(rows, waves) + twins), 2, patience=0.2)
-    tolerated = fit.waves.tolerated.copy()
-    tolerated[rows] = (fit.unevenness / _levels(fit))[rows]
-    return fit.relabelled(tolerated=tolerated)
+    best = explain(beams)
+    waves, twins = beams.applied(best)
+    waves = waves.but(tolerated=beams.unevenness(best))
+    shaped = Fit(fit.sweep, sloped.with_rows(rows, waves) + twins)
+    # After a large change, the delays and the neighbours must follow before the next search.
+    large = np.any(fit.unevenness[rows] > _LARGE_CHANGE * levels)
+    return refine(shaped, iterations=2, patience=0.2) if large else shaped
 
 
 def absorbed(fit: Fit, clock_ranges_m: Floats) -> Fit:

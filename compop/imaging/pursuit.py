@@ -23,6 +23,7 @@ _SEED_MARGIN_M = 1.5
 _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
 _FAINT = 0.45  # of the threshold
+_NEAR_M = 7.5
 _FEW_WAVES = 60
 _EXPLORED_BLOCKS = 1500  # at a time
 _MOST_EXPLORED_BLOCKS = 16000
@@ -36,14 +37,14 @@ class Pursuit:
         self.fit = Fit(sweep, Waves.none(sweep.aperture))
         self._explorer = Explorer(sweep)
         self._explored = 0
-        self._widest_scan = 1
+        self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
         self._bold = self._stalled = False
 
     @property
     def threshold(self) -> float:
-        """The SNR that noise is unlikely to reach anywhere in what has been searched."""
-        return detection_threshold((self._widest_scan + self._explored) * CELLS_PER_BLOCK)
+        """The SNR that noise is unlikely to reach anywhere near the sources."""
+        return detection_threshold(self._widest_scan * CELLS_PER_BLOCK)
 
     def run(self, seeds: Waves) -> Fit:
         """Search about the seeds, then about what that finds, then wherever energy is left."""
@@ -67,7 +68,9 @@ class Pursuit:
         new = new[: max(most - len(before.waves), 0)]
         if not len(new):
             return False
-        fit = refine(hopped(Fit(self.sweep, before.waves + new)), iterations=4, patience=0.2)
+        fit = refine(
+            hopped(Fit(self.sweep, before.waves + new)), iterations=4, patience=0.2, hasty=True
+        )
         for _ in range(3):
             if (moved := hopped(fit)) is fit:
                 break
@@ -115,13 +118,15 @@ class Pursuit:
         if 0 < len(fit.waves) < _FEW_WAVES and len(new := self._near(fit.waves, _VEHICLE_M)):
             return new
         new = Waves.none(sweep.aperture)
-        while not len(new) and self._explored < _MOST_EXPLORED_BLOCKS:
-            tiles, delays_m = self._explorer.next_places(fit, _EXPLORED_BLOCKS)
+        far_layers = focus_layers(sweep, _NEAR_M)
+        while not len(new) and self._explored < _MOST_EXPLORED_BLOCKS * min(far_layers, 4):
+            places = max(_EXPLORED_BLOCKS // far_layers, 200)
+            tiles, delays_m = self._explorer.next_places(fit, places)
             if not len(tiles):
                 break
             for layer in range(focus_layers(sweep)):
                 # Near sources are loud, so only the loudest places are searched for them.
-                count = len(tiles) if layer == 0 else max(len(tiles) // 16, 8)
+                count = len(tiles) if layer < far_layers else max(len(tiles) // 16, 8)
                 blocks = Blocks.in_focus(sweep, tiles[:count], delays_m[:count], layer)
                 self._explored += len(blocks)
                 if len(new := self._peaks(blocks)):

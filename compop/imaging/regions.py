@@ -11,6 +11,7 @@ from compop.imaging.sweep import Samples, Sweep
 from compop.imaging.waves import Waves
 
 MOST_BLOCKS = 6000  # in one scan
+_USUAL_RANGE_M = 15.0
 _EXCESS_DEVIATIONS = 4.0
 
 
@@ -18,15 +19,16 @@ def blocks_near(sweep: Sweep, waves: Waves, margin_m: float) -> Blocks:
     """The blocks within a margin of any wave, each focused as that wave's clock demands."""
     slab_m, tiles = WIDTH * sweep.bin_m, sweep.tiles
     # One wave stands for all that are within a fraction of the margin.
-    coarse = np.column_stack([waves.positions_m, waves.clocks_m]) / (0.4 * margin_m)
+    coarse = np.column_stack([waves.positions_m, waves.clocks_m]) / (0.6 * margin_m)
     rows = _distinct(np.round(coarse))
     directions, ranges_m = waves.directions[rows], waves.ranges_m[rows]
     delays_m, reach = waves.delays_m[rows], margin_m / ranges_m[:, None]
 
     sizes = np.linalg.norm(tiles.steps, axis=2) * PIXELS / 2
     axes = tiles.steps * (PIXELS / 2 / sizes[:, :, None])
-    gaps = np.einsum("ni,tai->nta", directions, axes) - np.einsum("ti,tai->ta", tiles.centres, axes)
-    near = np.sum(np.maximum(np.abs(gaps) - sizes, 0) ** 2, axis=2) < reach**2
+    near = np.ones((len(rows), len(tiles)), bool)
+    for axis, size in zip(axes.swapaxes(0, 1), sizes.T, strict=True):
+        near &= np.abs(directions @ axis.T - np.sum(tiles.centres * axis, axis=1)) < size + reach
     if not sweep.aperture.flat:
         near &= directions @ tiles.centres.T > 0.5
     row, tile = np.nonzero(near)
@@ -72,7 +74,10 @@ class Explorer:
         sweep = self._sweep
         profiles = sweep.profiles(residual)[: len(residual)]
         powers = np.pad(profiles.real**2 + profiles.imag**2, ((0, 0), (0, WIDTH)))
-        ahead = sweep.tiles.centres @ sweep.aperture.positions_m.T / sweep.bin_m
+        positions_m = sweep.aperture.positions_m
+        along_m = sweep.tiles.centres @ positions_m.T
+        bulges_m = (np.sum(positions_m**2, axis=1) - along_m**2) / (2 * _USUAL_RANGE_M)
+        ahead = (along_m - bulges_m) / sweep.bin_m
         starts = np.clip(np.rint(sweep.margin - ahead), 0, 2 * sweep.margin).astype(np.int64)
         sums = np.zeros((len(starts), self._slabs * WIDTH), np.float32)
         sum_powers(powers, starts, sums)

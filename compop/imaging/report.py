@@ -43,7 +43,7 @@ def report(
         ),
         centre_m=aperture.centre_m,
         wavenumber_rad_m=sweep.wavenumber,
-        noise_power=noise * sweep.scale**2 * bool(sweep.samples.any()),
+        noise_power=noise * sweep.scale * sweep.scale * bool(sweep.samples.any()),
         detection_snr=threshold,
         unexplained=float(np.clip(left / signal, 0, 1)),
         assumed_facing=aperture.axes[2] if aperture.flat and not facing_known else None,

@@ -58,9 +58,10 @@ def focus_step(sweep: Sweep) -> float:
     return min(FOCUS_STEP_RAD / sweep.focus_rad_m, 1 / (sweep.aperture.nearest_m * WIDTH))
 
 
-def focus_layers(sweep: Sweep) -> int:
-    """How many layers reach from infinity to the nearest range."""
-    return int(np.ceil(1 / (sweep.aperture.nearest_m * focus_step(sweep) * WIDTH) - 0.01))
+def focus_layers(sweep: Sweep, nearest_m: float = 0.0) -> int:
+    """How many layers reach from infinity to this range, or to the nearest that is searched."""
+    nearest_m = max(nearest_m, sweep.aperture.nearest_m)
+    return max(1, int(np.ceil(1 / (nearest_m * focus_step(sweep) * WIDTH) - 0.01)))
 
 
 def scan_profiles(sweep: Sweep, residual: Samples) -> Samples:

@@ -25,7 +25,7 @@ def signature_labels(fit: Fit, vehicles: Ints, sweeps: tuple[Sweep, ...]) -> Int
         match = sweep.match(sweep.compressed, waves)
         sizes = np.abs(waves.amplitudes) ** 2 * match.energies
         heard = match.moments[:, 4] * waves.amplitudes.conj()
-        noise = fit.background.noise * (fit.sweep.scale / sweep.scale) ** 2 / sweep.tones
+        noise = fit.background.noise * min(fit.sweep.scale / sweep.scale, 1e6) ** 2 / sweep.tones
         tones = _Tones(sweep, waves, sizes, noise)
         left = float(np.sum(np.abs(sweep.samples) ** 2)) / sweep.tones
         for vehicle in np.unique(vehicles[vehicles >= 0]):

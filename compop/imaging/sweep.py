@@ -112,7 +112,8 @@ class Sweep:
         period = self.wrap_m * self.band_spread
         places = self.places(waves)
         scales = np.array([1, 1, 1, depth])
-        tree = cKDTree(places * scales, boxsize=[0, 0, 0, period * depth * (1 + 1e-12)])
+        box = [0, 0, 0, period * depth * (1 + 1e-12)]
+        tree = cKDTree(places * scales, boxsize=box, balanced_tree=False)
         pairs = tree.query_pairs(reach, output_type="ndarray")
         gaps = places[pairs[:, 0]] - places[pairs[:, 1]]
         gaps[:, 3] -= period * np.round(gaps[:, 3] / period)
@@ -142,7 +143,8 @@ class Sweep:
         """(M, bins) range compression; a wave of unit amplitude peaks at 1."""
         scaled = residual * np.asarray((1 if window is None else window) / self.tones, np.float32)
         periodic = scipy.fft.ifft(scaled, self.period, norm="forward")
-        profiles = np.zeros((self.aperture.packed.shape[1], self.bins), np.complex64)
+        profiles = np.empty((self.aperture.packed.shape[1], self.bins), np.complex64)
+        profiles[len(residual) :] = 0
         for here, there in self._periods:
             np.multiply(periodic[:, there], self._to_centre[here], profiles[: len(residual), here])
         return profiles
@@ -151,15 +153,15 @@ class Sweep:
         """Profiles in the form that `match` interpolates."""
         return self.profiles(residual, self._untaper)
 
-    def residual(self, waves: Waves, across: Floats | None = None) -> Samples:
+    def residual(self, waves: Waves) -> Samples:
         """(M, K) the samples less the waves."""
-        return self.samples - self.synthesise(waves, across) if len(waves) else self.samples
+        return self.samples - self.synthesise(waves) if len(waves) else self.samples
 
-    def synthesise(self, waves: Waves, across: Floats | None = None) -> Samples:
+    def synthesise(self, waves: Waves) -> Samples:
         """(M, K) the sum of the waves."""
         grid = np.empty((self.aperture.packed.shape[1], self.bins), np.complex64)
         amplitudes = (waves.amplitudes * self._signs(waves)).astype(np.complex64)
-        table = self._table(waves, across)
+        table = self._table(waves)
         kernels.spread(
             self.aperture.packed, table, waves.weights, amplitudes, self._taps, *self._rates, grid
         )
@@ -169,11 +171,11 @@ class Sweep:
             periodic[:, there] += grid[: len(periodic), here]
         return scipy.fft.fft(periodic, overwrite_x=True)[:, : self.tones] * self._untaper
 
-    def match(self, compressed: Samples, waves: Waves, across: Floats | None = None) -> Match:
-        """Correlate a compressed residual with each wave. Angles are along `across` (N, 2, 3)."""
+    def match(self, compressed: Samples, waves: Waves) -> Match:
+        """Correlate a compressed residual with each wave."""
         values = np.empty((len(waves), len(compressed)), np.complex64)
         moments, sums = np.empty((len(waves), 5), complex), np.empty((len(waves), 2))
-        table = self._table(waves, across)
+        table = self._table(waves)
         kernels.correlate(
             self.aperture.packed,
             table,
@@ -246,10 +248,10 @@ class Sweep:
     def _signs(self, waves: Waves) -> Floats:
         return self.wrap_signs(waves.delays_m // self.wrap_m)
 
-    def _table(self, waves: Waves, across: Floats | None = None) -> NDArray[np.float32]:
+    def _table(self, waves: Waves) -> NDArray[np.float32]:
         table = np.empty((len(waves), 12), np.float32)
         table[:, :3] = waves.directions
-        table[:, 3:9] = (tangents(waves.directions) if across is None else across).reshape(-1, 6)
+        table[:, 3:9] = tangents(waves.directions).reshape(-1, 6)
         table[:, kernels.RANGE] = np.maximum(waves.ranges_m, self.aperture.nearest_m)
         table[:, kernels.BIN] = self.bins_of(waves.delays_m) - (TAPS // 2 - 1)
         table[:, kernels.SLOPE] = waves.slopes_m

@@ -104,4 +104,4 @@ def tangents(directions: Floats) -> Floats:
     scale = -1 / (sign + z)
     mixed = x * y * scale
     columns = [1 + sign * x * x * scale, sign * mixed, -sign * x, mixed, sign + y * y * scale, -y]
-    return np.stack(columns, axis=1).reshape(-1, 2, 3)
+    return np.array(columns).T.reshape(-1, 2, 3)
