@@ -14,6 +14,7 @@ from compop.estimate import Mirror
 MIN_PATHS = 3  # Proposition 3
 # A mirror cannot pass through the vehicle, so an image this near to it is the vehicle itself.
 _DIRECT_WITHIN_M = 0.5
+_IN_LINE = 0.02  # the signature antennas' width over their length, below which no tilt shows
 _MIN_SINE = 1e-9  # of the angle between two mirrors
 _SEARCH_ANGLES = 360
 _SEARCH_ZOOMS = 5
@@ -50,7 +51,8 @@ def find_mirrors(signature_images_m: ArrayLike) -> Reflections:
             f"are {len(images_m)} and {images_m.shape[1]}"
         )
     centre_m = images_m.mean(axis=(0, 1))
-    solve = _upright if images_m.shape[1] == 2 else _tilted
+    widths = np.linalg.svd(images_m[0] - images_m[0].mean(axis=0), compute_uv=False)
+    solve = _upright if widths[1] <= _IN_LINE * widths[0] else _tilted
     real_m, normals = solve(images_m - centre_m)
     real_m = real_m + centre_m
     mirrors: list[Mirror | None] = [
@@ -75,8 +77,8 @@ def _least_parallel(sines: Floats) -> int:
 
 
 def _upright(images_m: Floats) -> tuple[Floats, Floats]:
-    """The real antennas (2, 3) and the normals (L, 3). The ground plan is the complex plane."""
-    plan = images_m[..., 0] + 1j * images_m[..., 1]  # (L, 2)
+    """The real antennas (S, 3) and the normals (L, 3). The ground plan is the complex plane."""
+    plan = images_m[..., 0] + 1j * images_m[..., 1]  # (L, S)
     half_headings = np.angle(plan[:, 1] - plan[:, 0]) / 2
     first = _least_parallel(np.sin(half_headings[:, None] - half_headings))
     turns = half_headings - half_headings[first]  # θ_ℓ − θ_1 = (φ_ℓ − φ_1) / 2
@@ -85,7 +87,7 @@ def _upright(images_m: Floats) -> tuple[Floats, Floats]:
     sines = np.where(np.abs(sines) < _MIN_SINE, _MIN_SINE, sines)
 
     def crossings(angles: Floats) -> Complexes:
-        """(A, L − 1, 2) where the line from each other image meets the line from the first."""
+        """(A, L − 1, S) where the line from each other image meets the line from the first."""
         along = np.exp(1j * angles)[:, None, None]
         theirs = along * np.exp(1j * turns[others, None])
         return plan[first] - along * ((plan[others] - plan[first]) * theirs.conj()).imag / sines
@@ -109,9 +111,6 @@ def _tilted(images_m: Floats) -> tuple[Floats, Floats]:
     """
     centres_m = images_m.mean(axis=1)
     shapes_m = images_m - centres_m[:, None]
-    widths = np.linalg.svd(shapes_m[0], compute_uv=False)
-    if widths[1] <= 1e-3 * widths[0]:
-        raise InputError("the signature antennas lie in line, and cannot show a mirror's tilt")
     rotations = [[Rotation.align_vectors(b, a)[0] for b in shapes_m] for a in shapes_m]
     sines = np.sin(np.array([[each.magnitude() for each in row] for row in rotations]) / 2)
     first = _least_parallel(sines)

@@ -66,6 +66,6 @@ def run(quick: bool, seed: int) -> Outcome:
         f"clock and the direction given, and ν = {THRESHOLD}. Each receive antenna is moved off "
         f"its grid by up to {_JITTER} of a step. Left: the image from above, with the true "
         "antennas in black, and its Hausdorff distance. 14 × 14 is about the paper's 200 "
-        "antennas. The default method does not interpolate."
+        "antennas."
     )
     return Outcome("Regridding the aperture", caption, rows, draw, height_in=7.4)

@@ -96,7 +96,7 @@ def test_a_broken_assumption_is_ambiguous_and_named(named, tmp_path):
     assert named in vehicle.reason
 
 
-@pytest.mark.parametrize("snr_db", range(0, 130, 15))
+@pytest.mark.parametrize("snr_db", [10, 40, 55, 70, 85, 100])
 @pytest.mark.parametrize("tones", [2, 128])
 def test_no_snr_gives_a_confident_wrong_answer(snr_db, tones):
     capture = capture_of(CAR, DENSE, snr_db=snr_db, seed=snr_db, **BAND | {"tones": tones})

@@ -51,6 +51,11 @@ def test_two_antennas_cannot_explain_a_tilted_mirror():
     assert find_mirrors(images([SIDE, END, ROAD])[:, :2]).misfit_m > 0.5
 
 
+def test_three_antennas_in_line_serve_as_two():
+    in_line_m = np.array([[1, 0], [0, 1], [0.3, 0.7]]) @ images(UPRIGHT)[:, :2]
+    np.testing.assert_allclose(find_mirrors(in_line_m).signature_m[:2], CAR[:2], atol=1e-6)
+
+
 def test_two_paths_are_refused():
     with pytest.raises(InputError, match="at least 3 paths"):
         find_mirrors(images(UPRIGHT[:2])[:, :2])
