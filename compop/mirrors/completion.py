@@ -114,7 +114,7 @@ class _Search:
         on_vehicle = self.outline.outside_m(fit.antennas_m) < _SAME_IMAGE_M
         # These make good antennas as they are. A regular layout would offer mirrors for them.
         self.at_home = (
-            np.isin(self.rows, fit.tracks[on_vehicle]) | sightings.overshadowed[self.rows]
+            np.isin(self.rows, fit.tracks[on_vehicle]) | sightings.overshadowed(0.6, 4.0)[self.rows]
         )
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)

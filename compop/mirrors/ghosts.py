@@ -23,7 +23,7 @@ _LEAST_COMPANY = 4
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
     """The fit, with only the points that are credible."""
-    for test in (_vague, _own_images, _echoes, _adrift):
+    for test in (_vague, _own_images, _edge_waves, _echoes, _adrift):
         if len(fit.antennas_m) >= _LEAST_POINTS:
             fit = fit.of_antennas(~test(sightings, fit))
     return fit
@@ -50,6 +50,15 @@ def _own_images(sightings: Sightings, fit: Fit) -> Bools:
     alike = behind & (np.abs(gaps_m / np.median(gaps_m[behind]) - 1) < 0.1)
     common = alike.sum() >= max(3, 0.15 * len(alike), 0.6 * behind.sum())
     return behind & common
+
+
+def _edge_waves(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) heard on one path, and overshadowed there. In a dense layout many are so by chance."""
+    strong = sightings.snr[fit.tracks.max(1)] >= np.median(sightings.snr[fit.tracks.max(1)])
+    typical_m = np.median(_spacings_m(fit.antennas_m[strong | (fit.paths > 1)]))
+    sparse = typical_m > _FARTHEST_ECHO_M
+    suspect = sightings.overshadowed(min(1.7 * typical_m, 1.0), 5.0 if sparse else 16.0)
+    return (fit.paths <= 1) & np.all(suspect[fit.tracks] | (fit.tracks < 0), axis=1)
 
 
 def _echoes(sightings: Sightings, fit: Fit) -> Bools:
@@ -98,8 +107,10 @@ def _adrift(sightings: Sightings, fit: Fit) -> Bools:
     typical_m = np.median(_spacings_m(fit.antennas_m[good]))
     outside_m = Outline.of(fit.antennas_m[good]).outside_m(fit.antennas_m)
     signed = np.any((fit.tracks >= 0) & (sightings.signature[fit.tracks] >= 0), axis=1)
-    beyond = outside_m > _ADRIFT_M / 2
     seen = fit.tracks >= 0
+    snr = np.ma.array(sightings.snr[fit.tracks], mask=~seen)
+    loud = np.any((_FAINT * snr > np.ma.median(snr, axis=0)).filled(False), axis=1)
+    beyond = (outside_m > _ADRIFT_M / 2) & (loud | (outside_m < 2 * _ADRIFT_M))
     near = cdist(fit.antennas_m, fit.antennas_m[beyond]) < 3 * typical_m
     company = np.sum(near & (seen @ seen[beyond].T), axis=1)
     far = outside_m > max(_ADRIFT_M, 0.6 * typical_m) * np.minimum(seen.sum(1), 2)

@@ -13,7 +13,7 @@ from compop.mirrors.images import Images, find_images
 from compop.mirrors.priors import Priors
 from compop.mirrors.selection import Selection, select
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.status import free_directions
+from compop.mirrors.status import free_directions, walls_heard
 from compop.sources import NO_VEHICLE, Sources
 
 _WIDE_SLACK_M = 0.012  # for images that are gently curved, or blurred by the vehicle's own panels
@@ -29,6 +29,7 @@ class Model:
     clock: int  # index into the sources' clocks
     sightings: Sightings
     selection: Selection
+    ghosts: Ints  # rows of the sources that only echo others
 
     @property
     def explained(self) -> Ints:
@@ -64,14 +65,15 @@ def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
             fit = selection.fit
             if not len(free_directions(fit)):
                 fit = completed(sightings, fit, selection.anchor)
-            selection = replace(selection, fit=without_ghosts(sightings, fit))
-            models.append(Model(clock, sightings, selection))
+            credible = without_ghosts(sightings, fit)
+            ghosts = rows[np.setdiff1d(fit.tracks[fit.tracks >= 0], credible.tracks)]
+            models.append(Model(clock, sightings, replace(selection, fit=credible), ghosts))
             if fit.distortion < _PLAINLY_DISTORTED or len(fit.optics.routes) < 4:
                 break
             worst = int(measure_distortion(sightings, fit).by_image.argmax())
         rows = np.delete(rows, fit.tracks[fit.tracks[:, worst] >= 0, worst])
-    first_walls = models[0].selection.fit.optics.walls
-    fair = [each for each in models if each.selection.fit.optics.walls >= min(first_walls, 2)]
+    first_walls = walls_heard(models[0].selection.fit)
+    fair = [each for each in models if walls_heard(each.selection.fit) >= min(first_walls, 2)]
     return min(fair, key=lambda model: model.selection.fit.position_std_m)
 
 

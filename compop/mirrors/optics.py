@@ -1,6 +1,5 @@
 """The model: a set of mirrors, and the route through them that makes each image."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,13 +21,6 @@ _STRIDE_M = 0.3
 _TWISTS = np.zeros((6, 4, 4))
 _TWISTS[:3, :3, :3] = np.cross(np.eye(3)[None], np.eye(3)[:, None])
 _TWISTS[3:, :3, 3] = np.eye(3)
-
-
-def heard_singly(planes: Floats, routes: Sequence[Route | None]) -> set[int]:
-    """The mirrors, other than the road, that make an image alone or with the road."""
-    roads = {mirror for mirror, plane in enumerate(planes) if is_road(plane)}
-    walls = [[mirror for mirror in route if mirror not in roads] for route in routes if route]
-    return {each[0] for each in walls if len(each) == 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +53,6 @@ class Optics:
                 for route, copy in zip(self.routes, self.copies, strict=True)
             ]
         )
-
-    @property
-    def walls(self) -> int:
-        """How many mirrors, other than the road, make an image alone or with the road."""
-        return len(heard_singly(self.planes, self.routes))
 
     @cached_property
     def twins(self) -> Ints:

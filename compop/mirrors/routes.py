@@ -5,7 +5,7 @@ only by way of another, since whatever reflects twice usually reflects once too.
 only if a ray can follow it to the receiver.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise, product
@@ -22,7 +22,6 @@ from compop.mirrors.isometry import (
     moved,
     reflection,
 )
-from compop.mirrors.optics import heard_singly
 from compop.mirrors.placements import Placement, Poses, candidate_placements, crosses
 from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
@@ -95,6 +94,13 @@ def _explain(poses: Poses, placement: Placement, road: Floats | None) -> Explana
             break
     cost = _cost(planes, routes, road is not None)
     return Explanation(placement.isometry, planes, tuple(routes), tuple(choices), cost, misfit)
+
+
+def heard_singly(planes: Floats, routes: Sequence[Route | None]) -> set[int]:
+    """The mirrors, other than the road, that make an image alone or with the road."""
+    roads = {mirror for mirror, plane in enumerate(planes) if is_road(plane)}
+    walls = [[mirror for mirror in route if mirror not in roads] for route in routes if route]
+    return {each[0] for each in walls if len(each) == 1}
 
 
 def _cost(planes: Floats, routes: list[Route | None], road_known: bool) -> int:

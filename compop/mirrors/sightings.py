@@ -10,7 +10,6 @@ from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import Cloud
 from compop.sources import Sources
 
-_SIDELOBES_M = 0.35
 _SAME_RANGE_M = 0.03
 
 
@@ -65,14 +64,17 @@ class Sightings:
         """(N,) the expected squared error of each position."""
         return np.trace(self.covariance, axis1=1, axis2=2)
 
-    @cached_property
-    def overshadowed(self) -> Bools:
-        """(N,) which may be sidelobes: beside a much stronger source, and at its very range."""
-        pairs = KDTree(self.positions_m).query_pairs(_SIDELOBES_M, output_type="ndarray")
+    def overshadowed(self, reach_m: float, fading: float) -> Bools:
+        """(N,) which lie beside a much stronger source, at its very range.
+
+        Its sidelobes do, and so does the wave that a mirror's edge diffracts.
+        """
+        pairs = KDTree(self.positions_m).query_pairs(reach_m, output_type="ndarray")
         weak, strong = np.vstack([pairs, pairs[:, ::-1]]).T
         ranges_m = np.linalg.norm(self.positions_m, axis=1)
         level = np.abs(ranges_m[weak] - ranges_m[strong]) < _SAME_RANGE_M
-        return np.isin(np.arange(len(self)), weak[level & (self.snr[strong] > 4 * self.snr[weak])])
+        faded = self.snr[strong] > fading * self.snr[weak]
+        return np.isin(np.arange(len(self)), weak[level & faded])
 
     def positions_at(self, clock_m: float) -> Floats:
         """(N, 3) where the sources are if the clock is this: each slides along its ray."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from compop.estimate import Status
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import handedness
 from compop.mirrors.road import is_road
+from compop.mirrors.routes import heard_singly
 from compop.mirrors.selection import Selection
 
 # Beyond these the position counts as undetermined, and a linear error analysis as void.
 _LOOSEST_M = 0.25
 _LOOSEST_RAD = 0.03
-_MOST_UNEXPLAINED = 0.1  # of the power, for an answer that only assumes its direct path
+_LEAST_IMAGE = 5  # sources
+_MOST_STRAYS = 0.15  # of the sources, for mirrors to confirm a direct path
+_MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
 _LEAST_ALIAS_MARGIN = 5.0
 
 _SETTLE = "A direct path, a double bounce or a mirror at another angle would settle it."
@@ -26,6 +30,7 @@ class Doubts:
     """What is amiss with the signal itself."""
 
     unexplained: float  # share of the power that is no image of any vehicle
+    strays: float  # and of the sources
     earlier_path: bool  # some of that comes by a shorter path than the vehicle is far
     alias_margin: float  # as in `Sources`, typical of the vehicle's
     unknown_side: bool  # a flat array that does not know which way it faces
@@ -42,7 +47,7 @@ def judge(selection: Selection, doubts: Doubts) -> tuple[Status, str, Floats]:
             free = gap_m[None] / np.linalg.norm(gap_m)
         return "ambiguous", " ".join(objections), free
     heard = _heard(fit)
-    if _rests_on_assumption(selection):
+    if _rests_on_assumption(selection, doubts):
         reason = (
             f"Heard {heard}, if the nearest image is what it seems. A vehicle hidden behind a "
             "mirror looks the same; the handedness of its antenna layout would tell."
@@ -106,7 +111,7 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
             "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
             "allows. The vehicle may be hidden, and heard off a curved panel."
         )
-    elif doubts.unexplained > _MOST_UNEXPLAINED and _rests_on_assumption(selection):
+    elif doubts.unexplained > _MOST_UNEXPLAINED and _rests_on_assumption(selection, doubts):
         yield (
             f"{doubts.unexplained:.0%} of the power fits no flat mirror, as when it comes off a "
             "curved panel or from another vehicle with the same clock, and the remaining paths do "
@@ -133,7 +138,15 @@ def _why_free(fit: Fit, direction: Floats) -> str:
     return f"{cause}, which leaves the vehicle free along {along}. {remedy} would settle it."
 
 
-def _rests_on_assumption(selection: Selection) -> bool:
+def walls_heard(fit: Fit) -> int:
+    """How many mirrors, other than the road, make an image that is too large to be chance."""
+    shared = np.sum(fit.tracks[fit.paths > 1] >= 0, axis=0)
+    shown = np.sum(fit.tracks >= 0, axis=0)
+    large = (shared >= 2) & (shown >= min(_LEAST_IMAGE, len(fit.tracks)))
+    return len(heard_singly(fit.optics.planes, list(compress(fit.optics.routes, large))))
+
+
+def _rests_on_assumption(selection: Selection, doubts: Doubts) -> bool:
     """Whether one more mirror, before the receiver, would explain the images plausibly too.
 
     It always would in principle. But it is not plausible if it has to hide the single bounces of
@@ -144,7 +157,8 @@ def _rests_on_assumption(selection: Selection) -> bool:
         return False
     roads = {mirror for mirror, plane in enumerate(optics.planes) if is_road(plane)}
     in_view = any(roads.issuperset(route) for route in optics.routes if route is not None)
-    return optics.walls < (2 if in_view else 1)
+    walls = walls_heard(selection.fit)
+    return (walls < 2 or doubts.strays > _MOST_STRAYS) if in_view else walls < 1
 
 
 def _heard(fit: Fit) -> str:

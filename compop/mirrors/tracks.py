@@ -18,6 +18,7 @@ from compop.mirrors.outline import Outline
 _SURE_LINK_M = 2.5  # antennas that several images attest are of one vehicle across such a gap
 _LINK_M = 1.3  # and the others across this
 _SIGHTING_WORTH_M = 2.0  # how much farther from the vehicle one more sighting lets a track be
+_DOUBT_M = 2.0  # the cost of an image that no sure antenna attests
 _ABSENCE_COST_M = 0.5
 _FARTHEST_MAST_M = 5.0
 _FEW = 6  # sources; more, with a signature antenna among them, may be an image of their own
@@ -83,6 +84,8 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
             rows_left[rest], points_m[rest], rows[sure], points_m[sure]
         )
         cost_m = cost_m - _SIGHTING_WORTH_M * counts_left[rest]
+        doubt_m = _DOUBT_M / (1 + np.sum(rows[sure] >= 0, axis=0))
+        cost_m += (rows_left[rest] >= 0) @ doubt_m / counts_left[rest]
         if len(sure) >= 2 * _NEIGHBOURS:
             cost_m += np.minimum(2 * Outline.of(core_m).outside_m(points_m[rest]), _LINK_M)
         for _ in range(2):

@@ -24,7 +24,7 @@ def describe(
     """Each model as a vehicle with a status, in the capture's frame."""
     if not models:
         return _unexplained_signal(sources)
-    explained = np.concatenate([model.explained for model in models])
+    explained = np.concatenate([np.append(model.explained, model.ghosts) for model in models])
     strays = np.setdiff1d(np.arange(len(sources)), explained)
     return tuple(_vehicle(model, sources, strays, priors, step_hz) for model in models)
 
@@ -85,6 +85,7 @@ def _doubts(model: Model, sources: Sources, strays: Ints) -> Doubts:
     early = (sources.vehicle[strays] == model.clock) & (ranges_m < nearest_m - _IMAGE_GAP_M)
     return Doubts(
         unexplained=float(stray / (own + stray)),
+        strays=len(strays) / (len(strays) + len(model.explained)),
         earlier_path=bool(early.sum() >= 4),
         alias_margin=float(np.median(sources.alias_margin[model.explained])),
         unknown_side=sources.assumed_facing is not None,
