@@ -7,18 +7,19 @@ import numpy as np
 
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.compiled import on_threads
-from raysim.tracing.physical.chains import Chains, follow, illuminate, join_chains, settle
+from raysim.tracing.physical.chains import Chains, Settled, follow, illuminate, join_chains, settle
 from raysim.tracing.physical.launched_search import launched_guesses
 from raysim.tracing.physical.scouts import Leads, Scouts, choose_scouts, nearest_scouts
-from raysim.tracing.physical.single_search import build_normal_tree, single_guesses
+from raysim.tracing.physical.search_kernels import BALL, find_reflectors
 from raysim.tracing.physical.world import World
 from raysim.tracing.rays import Rays
 from raysim.tracing.stage import Stage
 
 PILOT_PAIRS = 9
-SINGLE_GUESSES = 200_000  # for all the scouts together
+SINGLE_GUESSES = 60_000  # for all the scouts together
 GUESSES_PER_DESCENT = 10  # what a walk down the tree costs, beside its guesses
-SCOUTED_PAIRS = 512  # the fewest that search for single bounces
+SCOUTED_PAIRS = 256  # the fewest that search for single bounces
+LEASH_RADII = 2.5  # of its triangle: a point any farther off has a guess of its own
 LAUNCHING_PAIRS = 128
 SHARING_SCOUTS = 4  # at each end, that pool what they found
 GUESSES_PER_TASK = 8192
@@ -38,7 +39,7 @@ def scout(world: World, stage: Stage) -> tuple[list[Leads], bool]:
     if max_bounces > 1:
         scouts = choose_scouts(*ends_m, LAUNCHING_PAIRS)
         for guesses in launched_guesses(world.skin, stage, scouts):
-            found.append((scouts, *_lit(world, stage, guesses)))
+            found.append((scouts, *_lit(world, stage, settle(world, stage, guesses))))
 
     weakest = 0.0 if everyone else WEAKEST_LEAD * max(each[2].max(initial=0) for each in found)
     leads = [
@@ -63,22 +64,38 @@ def follow_leads(
 
 
 def _search_singles(world: World, stage: Stage) -> tuple[Scouts, Chains, Floats]:
-    ends_m, tree = (stage.tx.positions_m, stage.rx.positions_m), build_normal_tree(world.skin)
-    tx, rx = choose_scouts(*ends_m, PILOT_PAIRS).pairs()
-    cost = GUESSES_PER_DESCENT + len(single_guesses(world.skin, tree, stage, tx, rx).tx) / len(tx)
-    scouts = choose_scouts(*ends_m, max(SCOUTED_PAIRS, int(SINGLE_GUESSES / cost)))
+    ends_m = stage.tx.positions_m, stage.rx.positions_m
+    scouts, cost = choose_scouts(*ends_m, SCOUTED_PAIRS), float(GUESSES_PER_TASK // 64)
+    if len(ends_m[0]) * len(ends_m[1]) > SCOUTED_PAIRS:
+        tx, rx = choose_scouts(*ends_m, PILOT_PAIRS).pairs()
+        cost = GUESSES_PER_DESCENT + len(_single_guesses(world, stage, tx, rx)[1]) / len(tx)
+        if SINGLE_GUESSES / cost > SCOUTED_PAIRS:
+            scouts = choose_scouts(*ends_m, int(SINGLE_GUESSES / cost))
     tx, rx = scouts.pairs()
 
     def work(rows: slice) -> tuple[Chains, Floats]:
-        return _lit(world, stage, single_guesses(world.skin, tree, stage, tx[rows], rx[rows]))
+        guesses, leashes_m = _single_guesses(world, stage, tx[rows], rx[rows])
+        return _lit(world, stage, settle(world, stage, guesses, leashes_m))
 
     chains, strengths = zip(*_in_tasks(work, len(tx), cost), strict=True)
     return scouts, join_chains(chains), np.concatenate(strengths)
 
 
-def _lit(world: World, stage: Stage, guesses: Chains) -> tuple[Chains, Floats]:
+def _single_guesses(world: World, stage: Stage, tx: Ints, rx: Ints) -> tuple[Chains, Floats]:
+    """A guess in every triangle that may hold a pair's specular point, and how far it may move."""
+    tree, sources_m, sinks_m = world.normal_tree, stage.tx.positions_m[tx], stage.rx.positions_m[rx]
+    room, count = -1, 4096 + 256 * len(tx)
+    while count > room:
+        room, found, feet_m = count, np.empty((count, 2), dtype=np.int64), np.empty((count, 3))
+        count = find_reflectors(world.skin, *tree, sources_m, sinks_m, found, feet_m)
+    pairs, items = found[:count].T
+    guesses = Chains(tx[pairs], rx[pairs], tree.triangles[items, None], feet_m[:count, None])
+    return guesses, LEASH_RADII * tree.items[items, BALL, 3]
+
+
+def _lit(world: World, stage: Stage, settled: Settled) -> tuple[Chains, Floats]:
     """The chains that carry a wave, and their amplitudes if every surface were metal."""
-    settled, factors, _ = illuminate(world, stage, settle(world, stage, guesses))
+    settled, factors, _ = illuminate(world, stage, settled)
     return settled.chains, np.abs(factors[:, factors.shape[1] // 2]) / settled.rays.lengths_m
 
 

@@ -55,10 +55,13 @@ def prepare(stage: Stage) -> Callable[[Stage], Paths]:
 
 
 def _panels(world: World, stage: Stage) -> Mirrors:
-    facets = stage.surfaces.facets
-    rows = np.flatnonzero(world.skin.regions[facets.members[facets.starts[:-1]]] < 0)
-    return (
-        flat_mirrors(stage.surfaces).subset(rows)._replace(margins_m=world.outlines.margins_m[rows])
+    facets, outlines = stage.surfaces.facets, world.outlines
+    fringes_m = outlines.fringe_ends**2 * np.pi / world.wavenumber_rad_m
+    mirrors = flat_mirrors(stage.surfaces)._replace(
+        margins_m=outlines.margins_m, fringes_m=fringes_m
+    )
+    return mirrors.subset(
+        np.flatnonzero(world.skin.regions[facets.members[facets.starts[:-1]]] < 0)
     )
 
 

@@ -11,22 +11,17 @@ edge leaves a wave from its nearest point and one from each end, which `edge_wav
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.geometry.facet_kernels import NORMAL, U
-from raysim.geometry.tolerances import PADDING_M, TOUCH_M
-from raysim.geometry.tree_kernels import START, STOP, next_leaf_in_box
+from raysim.geometry.tolerances import TOUCH_M
 from raysim.geometry.vectors import (
     ZERO,
     Vector,
-    add,
     along,
     at,
     cross,
     dot,
-    lower,
     norm,
     put,
     reflect,
@@ -34,10 +29,8 @@ from raysim.geometry.vectors import (
     scaled,
     sub,
     unit,
-    upper,
 )
 from raysim.tracing.physical.chain_kernels import INSET_M
-from raysim.tracing.physical.patch_kernels import corners_of
 from raysim.tracing.physical.small_maths import fade, lagging, times
 
 # Edge waves are faded out over these Fresnel parameters, so that a large panel is exactly a mirror.
@@ -47,6 +40,8 @@ TABLE_MIDDLE = 1.5  # the Fresnel parameter of the table's middle row
 # Off its panel a reflection is followed to the first Fresnel parameter, or if the panel is small
 # to the end of its main lobe, but never beyond the second.
 FRINGE_ENDS = (3.0, 6.0)
+# A panel starts the wave afresh as its Fresnel zone, λ d₁d₂/(d₁ + d₂), grows to these shares of it.
+NARROWING = (0.05, 0.2)
 SEAM_M = 0.01  # an edge this near the next mirror's plane is where the two meet
 # The axes are turned by this angle, so that no symmetry puts a corner on one.
 TURN_COS, TURN_SIN = math.cos(0.4321), math.sin(0.4321)
@@ -64,74 +59,10 @@ class Outlines(NamedTuple):
     triangles: Ints  # (E,) that each belongs to
     frames: Floats  # (F, 4, 3) as in `Facets`
     half_sizes_m: Floats  # (F, 2)
+    areas_m2: Floats  # (F,)
     margins_m: Floats  # (F,) how far off each facet a reflection is followed
     fringe_ends: Floats  # (F,) the same as a Fresnel parameter
     edge_waves: Complexes  # (TABLE_STEPS + 2, TABLE_STEPS + 2)
-
-
-@kernel
-def uncovered_spans(
-    triangles_m: Floats,
-    links: Ints,
-    boxes: Floats,
-    facet_of: Ints,
-    frames: Floats,
-    triangles: Ints,  # (E,)
-    ends_m: Floats,  # (E, 2, 3) edges of those triangles, which lie to their left
-    spans: Floats,  # (room, 3) out: an edge, and the shares of it at which a bare span begins and ends
-) -> int:
-    """The parts of the edges with none of their own facet beyond. May count more than fit."""
-    count, padding = 0, (PADDING_M, PADDING_M, PADDING_M)
-    for edge in range(len(triangles)):
-        facet, start, end = facet_of[triangles[edge]], at(ends_m, edge, 0), at(ends_m, edge, 1)
-        normal, step = at(frames, facet, NORMAL), sub(end, start)
-        low, high = sub(lower(start, end), padding), add(upper(start, end), padding)
-        outward = scaled(unit(cross(step, normal)), 2 * TOUCH_M)
-        slack, done = 5 * PADDING_M / norm(step), 0.0
-        while done < 1.0:
-            covered_to, next_cover, leaf = done, 1.0, np.int64(-1)
-            while True:
-                leaf = next_leaf_in_box(links, boxes, leaf + 1, low, high)
-                if leaf == len(links):
-                    break
-                for other in range(links[leaf, START], links[leaf, STOP]):
-                    if facet_of[other] != facet:
-                        continue
-                    # Where triangles overlap along the outline, the first of them stands for all.
-                    for side in range(2 if other < triangles[edge] else 1):
-                        beside = along(start, outward, 1.0 - 2.0 * side)
-                        enter, leave = _inside_span(triangles_m, other, normal, beside, step)
-                        if leave - enter > slack or (enter <= 0.0 and leave >= 1.0):
-                            if enter <= done + slack:
-                                covered_to = max(covered_to, leave)
-                            else:
-                                next_cover = min(next_cover, enter)
-            if covered_to > done:
-                done = covered_to if covered_to < 1.0 - slack else 1.0
-                continue
-            if count < len(spans):
-                put(spans, count, (float(edge), done, next_cover))
-            count, done = count + 1, next_cover
-    return count
-
-
-@inlined
-def _inside_span(
-    triangles_m: Floats, triangle: int, normal: Vector, start: Vector, step: Vector
-) -> tuple[float, float]:
-    """The shares of a segment between which it is inside a coplanar triangle."""
-    a, b, c = corners_of(triangles_m, triangle)
-    normal = scaled(normal, math.copysign(1.0, dot(cross(sub(b, a), sub(c, a)), normal)))
-    enter, leave = 0.0, 1.0
-    for _ in range(3):
-        inward = cross(normal, sub(b, a))
-        depth, rate = dot(inward, sub(start, a)), dot(inward, step) + 1e-300
-        if rate > 0.0:
-            enter = max(enter, -depth / rate)
-        else:
-            leave = min(leave, -depth / rate)
-        a, b, c = b, c, a
-    return enter, leave
 
 
 @inlined
@@ -250,6 +181,42 @@ def _mirror_zone(
     return across, scaled(cross(normal, across), abs(dot(arriving, normal)))
 
 
+@inlined
+def _in_series(
+    outlines: Outlines,
+    source: Vector,
+    length_m: float,
+    hits: tuple[int, int],
+    points_m: Floats,
+    normals: Floats,
+    facets: Ints,
+    wavenumber_rad_m: float,
+) -> complex:
+    """What small panels do together, over the product of what each would do alone.
+
+    Each is taken as a Gaussian aperture of the same area, which is a lens of imaginary power.
+    """
+    point, gone_m, small = source, 0.0, 0
+    height, slope, alone = 0j, 1 + 0j, 1 + 0j
+    for hit in range(hits[0], hits[1]):
+        leg, point = sub(row(points_m, hit), point), row(points_m, hit)
+        leg_m = norm(leg)
+        gone_m, height = gone_m + leg_m, height + times(slope, leg_m)
+        seen_m2 = outlines.areas_m2[facets[hit]] * abs(dot(leg, row(normals, hit))) / leg_m
+        power, focal_m = (
+            2 * math.pi / (wavenumber_rad_m * seen_m2),
+            gone_m * (1 - gone_m / length_m),
+        )
+        if power * focal_m > NARROWING[0]:
+            power *= 1.0 - fade(power * focal_m, NARROWING[0], NARROWING[1])
+            slope -= height * complex(0.0, power)
+            alone, small = alone * complex(1.0, -power * focal_m), small + 1
+    if small < 2:
+        return 1 + 0j
+    height += times(slope, length_m - gone_m)
+    return times(alone * height.conjugate(), length_m / (height.real**2 + height.imag**2))
+
+
 @kernel
 def apply_outlines(
     outlines: Outlines,
@@ -273,7 +240,7 @@ def apply_outlines(
     for ray in range(len(lengths_m)):
         first, stop = hit_starts[ray], hit_starts[ray + 1]
         point, gone_m, fringe[ray] = row(sources_m, ray), 0.0, False
-        heading = ZERO
+        heading, in_series = ZERO, stop - first > 1 and not len(zones)
         for hit in range(first, stop):
             previous, point, facet = point, row(points_m, hit), facets[hit]
             gone_m += norm(sub(point, previous))
@@ -309,6 +276,7 @@ def apply_outlines(
                         is_seam |= _is_seam(outlines.ends_m, edge, points_m, normals, other)
                 # Across a seam the path carries on, with the two mirrors in the other order.
                 if is_seam:
+                    in_series = False
                     continue
                 across, behind, ahead = near[i, ACROSS], near[i, BEHIND], near[i, AHEAD]
                 side = 1.0 if across > 0.0 else -1.0
@@ -328,4 +296,18 @@ def apply_outlines(
             for node in range(len(offsets)):
                 factors[ray, node] *= times(sums[node], left)
             if not left:
+                in_series = False
                 break
+        if in_series:
+            together = _in_series(
+                outlines,
+                row(sources_m, ray),
+                lengths_m[ray],
+                (first, stop),
+                points_m,
+                normals,
+                facets,
+                wavenumber_rad_m,
+            )
+            for node in range(len(offsets)):
+                factors[ray, node] *= together

@@ -5,14 +5,14 @@ from functools import cache
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
-from raysim.geometry.facet_kernels import NORMAL
+from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.surfaces import Surfaces
+from raysim.tracing.physical.outline_kernels import uncovered_spans
 from raysim.tracing.physical.panel_kernels import (
     FRINGE_ENDS,
     TABLE_MIDDLE,
     TABLE_STEPS,
     Outlines,
-    uncovered_spans,
 )
 from raysim.tracing.physical.topology import Topology, components, next_corner
 from raysim.tracing.stage import Stage
@@ -39,6 +39,7 @@ def outline_panels(stage: Stage, topology: Topology, flat: Bools, wavelength_m: 
         triangles=triangles,
         frames=facets.frames,
         half_sizes_m=facets.half_sizes_m,
+        areas_m2=_enclosed_m2(ends_m, facets.facet_of[triangles], facets.frames),
         margins_m=margins_m,
         fringe_ends=fringe_ends,
         edge_waves=edge_wave_table(),
@@ -101,6 +102,13 @@ def _straight_runs(ends_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, F
     is_first[following[straight]] = False
     firsts = np.flatnonzero(is_first)
     return firsts, np.stack([ends_m[firsts, 0], ends_m[lasts[runs[firsts]], 1]], axis=1)
+
+
+def _enclosed_m2(ends_m: Floats, owners: Ints, frames: Floats) -> Floats:
+    """(F,) the area inside each outline, which overlapping triangles do not add to."""
+    starts_m, stops_m = (ends_m - frames[owners, CENTRE, None]).transpose(1, 0, 2)
+    doubled_m2 = np.einsum("ij,ij->i", np.cross(starts_m, stops_m), frames[owners, NORMAL])
+    return np.maximum(0.5 * np.bincount(owners, doubled_m2, len(frames)), 1e-12)
 
 
 def _fringes(surfaces: Surfaces, wavelength_m: float) -> tuple[Floats, Floats]:

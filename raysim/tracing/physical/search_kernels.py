@@ -1,5 +1,7 @@
 """Find every curved triangle that may reflect one point to another."""
 
+import math
+
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.geometry.ray_kernels import holds
@@ -13,13 +15,15 @@ from raysim.geometry.vectors import (
     cross,
     dot,
     norm,
+    put,
     row,
     scaled,
     sub,
     unit,
+    upper,
 )
 from raysim.tracing.physical.chain_kernels import RIM_TILT_RAD
-from raysim.tracing.physical.patch_kernels import Skin, corners_of, facing, store
+from raysim.tracing.physical.patch_kernels import Skin, corners_of, facing, mixed, store
 
 # The rows of a bound. Each is a vector and, in a fourth column, how far its members stray from it.
 BALL, CONE = 0, 1
@@ -80,16 +84,16 @@ def _may_reflect(bounds: Floats, i: int, source: Vector, sink: Vector) -> bool:
 
 
 @inlined
-def _slips_surround_zero(
-    skin: Skin, triangle: int, radius_m: float, source: Vector, sink: Vector
-) -> bool:
-    """Whether the halfway vector less the normal, taken as linear, comes near zero in a triangle."""
-    face = unit(
-        add(
-            at(skin.normals, triangle, 0),
-            add(at(skin.normals, triangle, 1), at(skin.normals, triangle, 2)),
-        )
-    )
+def _guess(
+    skin: Skin, rim_ways: Floats, triangle: int, radius_m: float, source: Vector, sink: Vector
+) -> Vector:
+    """Barycentric weights near which the path may be stationary, or zeros.
+
+    The slip, which is the halfway vector less the normal, is taken as linear over the triangle. It
+    must vanish inside, or be small and square to a rim, or small at a corner of the rim.
+    """
+    n_a, n_b, n_c = corners_of(skin.normals, triangle)
+    face = unit(add(n_a, add(n_b, n_c)))
     slips, swing, spread = (ZERO, ZERO, ZERO), 0.0, 0.0
     for corner in range(3):
         point, normal = at(skin.triangles_m, triangle, corner), at(skin.normals, triangle, corner)
@@ -100,9 +104,36 @@ def _slips_surround_zero(
         slips = (slips[1], slips[2], sub(facing(scaled(pull, per_pull), face), normal))
         swing = max(swing, radius_m * (per_back + per_on) * per_pull)
         spread = max(spread, norm(sub(normal, face)))
-    slack = 2 * swing * swing + swing * spread + spread * spread * spread + 1e-6
-    slack += _rim_tilt(skin, triangle)
-    return not slack < 1.0 or holds(slips[0], slips[1], slips[2], face, ZERO, slack)
+    a, b, c = slips
+    slack = 2 * swing * swing + swing * spread + 0.5 * spread * spread * spread + 1e-6
+    if not slack < 1.0 or holds(a, b, c, face, ZERO, slack):
+        weights = dot(cross(b, c), face), dot(cross(c, a), face), dot(cross(a, b), face)
+        weights = upper(
+            scaled(weights, math.copysign(1.0, weights[0] + weights[1] + weights[2])), ZERO
+        )
+        total = weights[0] + weights[1] + weights[2]
+        return (
+            scaled(weights, 1.0 / total) if total > 0.0 and slack < 0.1 else (1 / 3, 1 / 3, 1 / 3)
+        )
+
+    here, there, beyond = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    for edge in range(3):
+        if skin.neighbours[triangle, edge] < 0:
+            step = sub(
+                at(skin.triangles_m, triangle, (edge + 1) % 3), at(skin.triangles_m, triangle, edge)
+            )
+            at_start, at_end = dot(a, step), dot(b, step)
+            if at_start * at_end <= 0.0:
+                share = at_start / (at_start - at_end + 1e-300)
+                if norm(along(a, sub(b, a), share)) < RIM_TILT_RAD[1] + slack:
+                    return along(here, sub(there, here), share)
+            for corner, slip, weights in ((edge, a, here), ((edge + 1) % 3, b, there)):
+                fan = skin.fans[triangle, corner]
+                is_corner = dot(slip, at(rim_ways, fan, 0)) * dot(slip, at(rim_ways, fan, 1)) >= 0.0
+                if is_corner and norm(slip) < RIM_TILT_RAD[1]:
+                    return weights
+        a, b, c, here, there, beyond = b, c, a, there, beyond, here
+    return ZERO
 
 
 @kernel
@@ -112,9 +143,11 @@ def find_reflectors(
     nodes: Floats,  # (nodes, 2, 4)
     items: Floats,  # (n, 2, 4)
     triangles: Ints,  # (n,) of the items
+    rim_ways: Floats,  # (fans, 2, 3) the two edges of the rim that leave each fan on one
     sources_m: Floats,  # (Q, 3)
     sinks_m: Floats,  # (Q, 3)
-    found: Ints,  # (room, 2) out: the query and the triangle
+    found: Ints,  # (room, 2) out: the query and the item
+    feet_m: Floats,  # (room, 3) out
 ) -> int:
     """Returns how many there are, which may be more than there is room for."""
     count = 0
@@ -124,13 +157,16 @@ def find_reflectors(
             if not _may_reflect(nodes, node, source, sink):
                 node = links[node, SKIP]
                 continue
-            if links[node, SKIP] == node + 1:
-                for i in range(links[node, START], links[node, STOP]):
-                    if not _may_reflect(items, i, source, sink):
-                        continue
-                    if _slips_surround_zero(skin, triangles[i], items[i, BALL, 3], source, sink):
-                        if count < len(found):
-                            found[count, 0], found[count, 1] = query, triangles[i]
-                        count += 1
+            is_leaf = links[node, SKIP] == node + 1
+            for i in range(links[node, START], links[node, STOP] if is_leaf else 0):
+                if not _may_reflect(items, i, source, sink):
+                    continue
+                weights = _guess(skin, rim_ways, triangles[i], items[i, BALL, 3], source, sink)
+                if dot(weights, weights) > 0.0:
+                    if count < len(found):
+                        a, b, c = corners_of(skin.triangles_m, triangles[i])
+                        found[count, 0], found[count, 1] = query, i
+                        put(feet_m, count, mixed(a, b, c, weights))
+                    count += 1
             node += 1
     return count

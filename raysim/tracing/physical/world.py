@@ -1,13 +1,17 @@
 """A stage as the physical model sees it, and the steps that flat and curved rays share."""
 
+import hashlib
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats
 from raysim.compiled import in_chunks
+from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.physical.gain_kernels import Coatings, Sheets, carry_fields
 from raysim.tracing.physical.gains import gather_sheets, sample_band
+from raysim.tracing.physical.normal_tree import NormalTree, build_normal_tree
 from raysim.tracing.physical.panel_kernels import Outlines, apply_outlines
 from raysim.tracing.physical.panels import outline_panels
 from raysim.tracing.physical.patch_kernels import Skin
@@ -28,6 +32,7 @@ class World:
     skin: Skin
     outlines: Outlines
     obstacles: Obstacles
+    normal_tree: NormalTree
     sheets: Sheets
     coatings: Coatings
     fit: Floats  # (K, K)
@@ -43,8 +48,28 @@ class World:
         return self.coatings.wavenumbers_rad_m / self.wavenumber_rad_m
 
 
+_built: WeakKeyDictionary[Surfaces, tuple[object, World]] = WeakKeyDictionary()
+
+
 def build_world(stage: Stage) -> World:
-    """Rebuild the smooth surfaces, outline the panels and sample the materials."""
+    """Rebuild the smooth surfaces, outline the panels and sample the materials.
+
+    A scene in which only the antennas have changed reuses the last one's.
+    """
+    radio, objects = stage.scene.radio, stage.scene.objects
+    digest = hashlib.sha256(stage.material_of.tobytes())
+    for each in objects:
+        normals = each.mesh.corner_normals
+        digest.update(b"none" if normals is None else np.ascontiguousarray(normals).ravel().data)
+    creases = [each.crease_deg for each in objects]
+    key = digest.digest(), creases, stage.materials, radio.start_hz, radio.centre_hz
+    known = _built.get(stage.surfaces)
+    if known is None or known[0] != key:
+        known = _built[stage.surfaces] = key, _build(stage)
+    return known[1]
+
+
+def _build(stage: Stage) -> World:
     surfaces, objects = stage.surfaces, stage.scene.objects
     topology = weld(surfaces, [each.mesh for each in objects])
     skin = smooth_skin(surfaces, topology, objects)
@@ -58,6 +83,7 @@ def build_world(stage: Stage) -> World:
             *(surfaces.triangles_m, surfaces.borders_m, opaque, surfaces.facets.facet_of),
             *(surfaces.bvh.links, surfaces.bvh.boxes),
         ),
+        normal_tree=build_normal_tree(skin),
         sheets=gather_sheets(surfaces.triangles_m, ~opaque),
         coatings=coatings,
         fit=fit,

@@ -45,6 +45,17 @@ def test_a_plate_follows_the_kirchhoff_integral_as_it_grows_into_a_mirror(tx, rx
         assert abs(np.angle(ratio)) < 0.12
 
 
+@pytest.mark.parametrize("between", [2.0, 8.0, 32.0])
+def test_the_wave_starts_afresh_from_each_small_plate(between):
+    turn = (0, 0, np.pi / 4)
+    plates = [placed(plate(0.03, 0.03), (0, y, 0), turn) for y in (0, between)]
+    (row,), paths = echoes(plates, [4, 0, 0], [-3, between, 0], bounces=2)
+    seen = 0.03**2 * np.cos(np.pi / 4)
+    assert abs(paths.gain[row]) == pytest.approx(
+        seen**2 / (4 * np.pi * WAVELENGTH * 4 * between * 3), rel=0.03
+    )
+
+
 def test_a_small_plate_has_a_main_lobe():
     rx = np.array([[10, y, 0] for y in np.linspace(0, 0.6, 7)])
     ratio = fields(*echoes([plate(0.05, 0.05)], [10, 0, 0], rx)) / plate_integral(
@@ -70,7 +81,7 @@ def test_a_reflection_fades_off_an_edge_as_behind_a_knife():
     sine, cosine = fresnel(-2 * np.sign(beyond) * np.sqrt(detour / WAVELENGTH))
     knife = 0.5 + (cosine - 1j * sine) / (1 - 1j)
     assert ratio[350:425] == pytest.approx(knife[350:425], abs=0.01)
-    assert np.abs(np.diff(np.abs(ratio))).max() < 0.04
+    assert np.abs(np.diff(np.abs(ratio))).max() < 1.05 * np.abs(np.diff(np.abs(knife))).max()
     assert ratio[0] == pytest.approx(1, abs=1e-9)
     assert ratio[-1] == 0
 

@@ -1,4 +1,4 @@
-"""Every single reflection from a curved surface, by culling down a tree of positions and normals."""
+"""A tree that bounds the curved triangles' positions and normals."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,14 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.geometry.tree import build_tree
-from raysim.tracing.physical.chains import Chains
 from raysim.tracing.physical.patch_kernels import Skin
 from raysim.tracing.physical.search_kernels import (
     BALL,
     CONE,
     bound_nodes,
     bound_triangles,
-    find_reflectors,
 )
-from raysim.tracing.stage import Stage
+from raysim.tracing.physical.topology import next_corner
 
 TRIANGLES_PER_LEAF = 6
 # Seen from this far, a metre of position changes the halfway vector as a radian of normal does.
@@ -30,6 +28,7 @@ class NormalTree(NamedTuple):
     nodes: Floats  # (nodes, 2, 4) see `search_kernels`
     items: Floats  # (n, 2, 4)
     triangles: Ints  # (n,)
+    rim_ways: Floats  # (fans, 2, 3) the two edges of the rim that leave each fan on one
 
 
 def build_normal_tree(skin: Skin) -> NormalTree:
@@ -42,16 +41,14 @@ def build_normal_tree(skin: Skin) -> NormalTree:
     tree = build_tree(np.empty((len(keys), 0), dtype=np.float32), keys, TRIANGLES_PER_LEAF)
     items, nodes = items.take(tree.order, axis=0), np.empty((len(tree.links), 2, 4))
     bound_nodes(tree.links, items, nodes)
-    return NormalTree(tree.links, nodes, items, triangles[tree.order])
+    return NormalTree(tree.links, nodes, items, triangles[tree.order], _rim_ways(skin))
 
 
-def single_guesses(skin: Skin, tree: NormalTree, stage: Stage, tx: Ints, rx: Ints) -> Chains:
-    """For each of some pairs, a guess in every triangle that may hold its specular point."""
-    sources_m, sinks_m = stage.tx.positions_m[tx], stage.rx.positions_m[rx]
-    room, count = -1, max(1024 * len(tx), 4096)
-    while count > room:
-        room, found = count, np.empty((count, 2), dtype=np.int64)
-        count = find_reflectors(skin, *tree, sources_m, sinks_m, found)
-    pairs, triangles = found[:count].T
-    a, b, c = skin.triangles_m.take(triangles, axis=0).transpose(1, 0, 2)
-    return Chains(tx[pairs], rx[pairs], triangles[:, None].copy(), ((a + b + c) / 3)[:, None])
+def _rim_ways(skin: Skin) -> Floats:
+    edges = np.flatnonzero((skin.neighbours < 0) & (skin.regions >= 0)[:, None])
+    corners, others = np.r_[edges, next_corner(edges)], np.r_[next_corner(edges), edges]
+    points_m, fans = skin.triangles_m.reshape(-1, 3), skin.fans.take(corners)
+    ways_m = points_m.take(others, axis=0) - points_m.take(corners, axis=0)
+    rim_ways = np.zeros((len(skin.shapes), 2, 3))
+    rim_ways[fans, 0], rim_ways[fans[::-1], 1] = ways_m, ways_m[::-1]
+    return rim_ways
