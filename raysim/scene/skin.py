@@ -124,7 +124,7 @@ class Skin:
 
 
 def _outer_parts(body: Mesh) -> Mesh:
-    """The body less the parts that are named as its interior or underside, unless they are most of it."""
+    """The body less the parts named as its interior or underside, unless they are most of it."""
     inside = np.array([bool(_NOT_SKIN.search(name)) for name in body.part_names])[body.face_parts]
     if not inside.any() or np.average(inside, weights=body.face_areas_m2) > 0.75:
         return body
