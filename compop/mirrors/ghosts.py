@@ -12,7 +12,7 @@ from compop.mirrors.outline import Outline
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import absences
 
-_LEAST_POINTS = 8  # fewer say nothing of what is usual on this vehicle
+_LEAST_POINTS = 5  # fewer say nothing of what is usual on this vehicle
 _VAGUE_M = 0.045
 _FARTHEST_ECHO_M = 0.36  # a few resolution cells
 _FARTHEST_OWN_IMAGE_M = 0.12
@@ -23,9 +23,10 @@ _LEAST_COMPANY = 4
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
     """The fit, with only the points that are credible."""
-    for test in (_vague, _own_images, _edge_waves, _echoes, _adrift):
+    for test in (_vague, _own_images, _second_signatures, _edge_waves, _echoes, _adrift):
         if len(fit.antennas_m) >= _LEAST_POINTS:
-            fit = fit.of_antennas(~test(sightings, fit))
+            ghosts = test(sightings, fit)
+            fit = fit if ghosts.all() else fit.of_antennas(~ghosts)
     return fit
 
 
@@ -52,6 +53,17 @@ def _own_images(sightings: Sightings, fit: Fit) -> Bools:
     return behind & common
 
 
+def _second_signatures(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) bearing the signature of a better attested antenna: its image in a bonnet, say."""
+    seen = fit.tracks >= 0
+    labels = np.where(seen, sightings.signature[fit.tracks], -1)
+    result = np.zeros(len(labels), bool)
+    for label in np.unique(labels[labels >= 0]):
+        votes = np.sum(labels == label, axis=1)
+        result |= (votes < votes.max()) & (2 * votes > seen.sum(1))
+    return result
+
+
 def _edge_waves(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) heard on one path, and overshadowed there. In a dense layout many are so by chance."""
     strong = sightings.snr[fit.tracks.max(1)] >= np.median(sightings.snr[fit.tracks.max(1)])
@@ -65,10 +77,10 @@ def _echoes(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) sidelobes and poor sightings of a better attested neighbour."""
     points_m, paths, seen = fit.antennas_m, fit.paths, fit.tracks >= 0
     snr = np.where(seen, sightings.snr[fit.tracks], 0.0)
-    good_m = points_m[attested(fit)]
+    good_m = points_m[attested(fit) & (seen.sum(1) >= min(2, np.median(seen.sum(1))))]
     spacings_m = _spacings_m(good_m if len(good_m) >= _LEAST_POINTS else points_m)
-    closest_m, typical_m = np.quantile(spacings_m, [0.15, 0.5])
-    even = closest_m > 0.7 * typical_m  # antennas strewn at random give 0.48
+    typical_m = np.median(spacings_m)
+    even = np.mean(spacings_m < typical_m / 2) < 0.07  # antennas strewn at random give 0.16
     std_m = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2))
     reach_m = np.maximum(min(_FARTHEST_ECHO_M, 0.7 * typical_m) / np.sqrt(seen.sum(1)), 3 * std_m)
 
@@ -81,7 +93,9 @@ def _echoes(sightings: Sightings, fit: Fit) -> Bools:
     outnumbered = paths[source] >= np.maximum(2 * paths[echo], 1)
     # Where antennas do stand this close, an echo must also be weaker, or stand in for its source.
     telling = even | (fading > 2) | ~together.any(1) & (gaps_m < 0.03 + 5 * std_m[echo])
-    overshadowed = even & (fading > 3) & (paths[source] >= paths[echo])
+    rank = np.argsort(np.lexsort((snr.sum(1), seen.sum(1), paths)))
+    lesser = (rank[echo] < rank[source]) & (paths[echo] <= 1) & (paths.max() > 1)
+    overshadowed = even & ((fading > 3) & (paths[source] >= paths[echo]) | lesser)
     result = np.zeros(len(points_m), bool) if even else _faint_and_absent(sightings, fit)
     result[echo[near & (outnumbered & telling & (paths[echo] <= 2) | overshadowed)]] = True
     return result
@@ -111,9 +125,11 @@ def _adrift(sightings: Sightings, fit: Fit) -> Bools:
     snr = np.ma.array(sightings.snr[fit.tracks], mask=~seen)
     loud = np.any((_FAINT * snr > np.ma.median(snr, axis=0)).filled(False), axis=1)
     beyond = (outside_m > _ADRIFT_M / 2) & (loud | (outside_m < 2 * _ADRIFT_M))
-    near = cdist(fit.antennas_m, fit.antennas_m[beyond]) < 3 * typical_m
+    near = cdist(fit.antennas_m, fit.antennas_m[beyond]) < min(3 * typical_m, 2.0)
     company = np.sum(near & (seen @ seen[beyond].T), axis=1)
-    far = outside_m > max(_ADRIFT_M, 0.6 * typical_m) * np.minimum(seen.sum(1), 2)
+    far = outside_m > np.clip(0.6 * typical_m, _ADRIFT_M, 2 * _ADRIFT_M) * np.minimum(
+        seen.sum(1), 2
+    )
     return far & ~signed & (company < _LEAST_COMPANY)
 
 

@@ -93,7 +93,8 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
                 rows_left[rest], points_m[rest], known, known_m
             )
             chosen = rest[_disjoint(rows_left[rest], cost_m + gaps_m / 2)]
-            near = attached(points_m[chosen], core_m, _LINK_M)
+            # Where several images agree on a body, its extent is not in much doubt.
+            near = attached(points_m[chosen], core_m, _LINK_M, 3.0 if len(sure) < 3 else 1.7)
             labels = np.where(rows_left[chosen] >= 0, cloud.signature[rows_left[chosen]], -1).max(1)
             gaps_m = _gaps_m(points_m[chosen], np.vstack([core_m, points_m[chosen[near]]]))
             had = np.append(cloud.signature[rows[sure][rows[sure] >= 0]], labels[near])
