@@ -89,10 +89,11 @@ def domes(triangles: int, bounces: int = 2) -> Scene:
     return _on_a_road([{"mesh": mesh}] * 3, 64, bounces)
 
 
-SCENES: dict[str, Callable[[], Scene]] = {
+SCENES: dict[str, Callable[..., Scene]] = {
     "canyon": canyon,
     "munich-1": lambda: munich(1),
     "munich-16": lambda: munich(16),
     "munich-16-spread": lambda: munich(16, spread=True),
     "cars": cars,
+    "domes": domes,
 }

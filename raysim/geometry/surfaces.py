@@ -104,9 +104,14 @@ def build_surfaces(meshes: Sequence[Mesh]) -> Surfaces:
     known = _built.get(meshes[0])
     if known is None or known[0] != digest.digest():
         known = digest.digest(), _build(meshes)
-        _built.clear()
+        forget_surfaces()
         _built[meshes[0]] = known
     return known[1]
+
+
+def forget_surfaces() -> None:
+    """Let go of the surfaces that are kept for reuse."""
+    _built.clear()
 
 
 def _build(meshes: Sequence[Mesh]) -> Surfaces:

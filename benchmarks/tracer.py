@@ -1,0 +1,163 @@
+"""Time the tracer beside Sionna RT, and as its work and its threads grow.
+
+    python -m benchmarks.tracer [canyon munich-1 munich-16 munich-16-spread cars scaling]
+
+Every measurement is warm, in a process of its own, and leaves out loading the scene.
+"""
+
+import argparse
+import importlib.util
+import json
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.child import run_python
+from benchmarks.yardstick import yardstick_s
+
+# Sionna's samples and most paths for each source. The first is about the cheapest setting that
+# finds nearly all it ever does; more samples show what it gains for its time.
+SIONNA_SETTINGS = {
+    "canyon": [(3_000, 20_000)],
+    "munich-1": [(10_000, 10_000), (1_000_000, 1_000_000)],
+    "munich-16": [(10_000, 30_000), (100_000, 100_000)],
+    "munich-16-spread": [(100_000, 100_000)],
+    "cars": [(10_000, 20_000), (100_000, 200_000)],
+}
+SAME_PATH_M = 1e-3  # Sionna works in float32
+LONG_RUN_S = 5.0  # is repeated only once
+
+
+def _timed(work: Callable[[], Any], repeats: int) -> tuple[Any, dict[str, float]]:
+    """The last result, and the best wall and CPU time after a first run that is not counted."""
+    result, walls_s, cpus_s = work(), [], []
+    while len(walls_s) < repeats and sum(walls_s) < LONG_RUN_S:
+        del result
+        wall_s, cpu_s = time.perf_counter(), time.process_time()
+        result = work()
+        walls_s.append(time.perf_counter() - wall_s)
+        cpus_s.append(time.process_time() - cpu_s)
+    return result, {"wall_s": min(walls_s), "cpu_s": min(cpus_s)}
+
+
+def _child(job: dict[str, Any]) -> None:
+    from benchmarks import sionna_peer, tracer_scenes
+    from raysim import trace
+    from raysim.geometry.surfaces import forget_surfaces
+
+    warnings.simplefilter("ignore")
+    name, *arguments = job["scene"]
+    scene = tracer_scenes.SCENES[name](*arguments)
+    if job["sionna"]:
+        columns, times = _timed(sionna_peer.prepare(scene, *job["sionna"]), job["repeats"])
+        np.savez(job["file"], **columns, **times, complete=False)
+        return
+
+    def work() -> Any:
+        if job["afresh"]:
+            forget_surfaces()
+        return trace(scene)
+
+    paths, times = _timed(work, job["repeats"])
+    columns = {key: getattr(paths, key) for key in ("tx", "rx", "delay_s", "complete")}
+    np.savez(job["file"], **columns, **times)
+
+
+def measure(
+    scene: tuple, repeats: int, sionna: tuple = (), afresh: bool = False, **environment: str
+) -> dict[str, Any]:
+    """The paths of a scene, with the time and memory they took. `afresh` rebuilds the BVH."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder) / "result.npz")
+        job = {"scene": scene, "repeats": repeats, "sionna": sionna, "afresh": afresh, "file": file}
+        cost = run_python("-m", "benchmarks.tracer", "--child", json.dumps(job), **environment)
+        with np.load(file) as stored:
+            return {**stored, "peak_mb": cost.peak_bytes / 1e6}
+
+
+def unmatched(paths: dict[str, Any], among: dict[str, Any]) -> int:
+    """How many of the paths have none of their pair and length in another set."""
+
+    def keys_m(each: dict[str, Any]) -> np.ndarray:
+        return 1e4 * (each["tx"] * 1e3 + each["rx"]) + 299_792_458 * each["delay_s"]
+
+    wanted_m, known_m = keys_m(paths), np.sort(keys_m(among))
+    first, last = np.searchsorted(known_m, [wanted_m - SAME_PATH_M, wanted_m + SAME_PATH_M])
+    return int((first == last).sum())
+
+
+def _print_row(scene: str, tracer: str, result: dict[str, Any], note: str) -> None:
+    print(
+        f"{scene:17} {tracer:30} {len(result['tx']):9,} {result['wall_s']:8.3f} "
+        f"{result['cpu_s']:8.3f} {result['peak_mb']:8.0f}  {note}",
+        flush=True,
+    )
+
+
+def _completeness(result: dict[str, Any]) -> str:
+    return "complete" if result["complete"] else "not proven complete"
+
+
+def beside_sionna(name: str, repeats: int, with_sionna: bool) -> None:
+    """Sionna builds its BVH while it loads, so the row to compare it with is the first."""
+    ours = measure((name,), repeats)
+    _print_row(name, "raysim", ours, _completeness(ours))
+    _print_row("", "raysim, with BVH and facets", measure((name,), repeats, afresh=True), "")
+    for settings in SIONNA_SETTINGS[name] if with_sionna else []:
+        theirs = measure((name,), repeats, sionna=settings)
+        note = (
+            f"{theirs['wall_s'] / ours['wall_s']:.1f}× our time; misses "
+            f"{unmatched(ours, theirs):,} of ours, has {unmatched(theirs, ours):,} that we lack"
+        )
+        _print_row("", f"Sionna RT, {settings[0]:,} samples", theirs, note)
+
+
+def scaling(repeats: int) -> None:
+    """Each pair of rows differs in one thing, and includes building the BVH."""
+    comparisons = {
+        "10× the pairs": [("canyon", 200), ("canyon", 2000)],
+        "9× the triangles": [("canyon", 200, 1), ("canyon", 200, 9)],
+        "10× the facets": [("domes", 15_000), ("domes", 150_000)],
+    }
+    for label, scenes in comparisons.items():
+        small, large = (measure(scene, repeats, afresh=True) for scene in scenes)
+        _print_row(label, " ".join(map(str, scenes[0])), small, "")
+        note = f"{large['wall_s'] / small['wall_s']:.1f}× the time; {_completeness(large)}"
+        _print_row("", " ".join(map(str, scenes[1])), large, note)
+    for name in ("canyon", "cars"):
+        one, two = (measure((name,), repeats, NUMBA_NUM_THREADS=count) for count in "12")
+        _print_row("threads", f"{name}, one", one, "")
+        _print_row("", f"{name}, two", two, f"{one['wall_s'] / two['wall_s']:.2f}× as fast")
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", nargs="*", default=[*SIONNA_SETTINGS, "scaling"])
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--no-sionna", action="store_true")
+    parser.add_argument("--child", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.child:
+        _child(json.loads(options.child))
+        return
+    if unknown := set(options.work) - {*SIONNA_SETTINGS, "scaling"}:
+        parser.error(f"no such work: {', '.join(unknown)}")
+    with_sionna = not options.no_sionna and importlib.util.find_spec("sionna") is not None
+    measure(("canyon", 4), repeats=1)  # so that no row's memory is the compiler's
+    print(f"One NumPy yardstick is {yardstick_s():.2f} s")
+    print(f"{'Work':17} {'Tracer':30} {'Paths':>9} {'Wall, s':>8} {'CPU, s':>8} {'Peak, MB':>8}")
+    for name in options.work:
+        if name == "scaling":
+            scaling(options.repeats)
+        else:
+            beside_sionna(name, options.repeats, with_sionna)
+
+
+if __name__ == "__main__":
+    main()
