@@ -5,18 +5,44 @@ numba's parallel loops and is safe across a fork. They count no references, sinc
 contend for the counts, and so they cannot allocate: callers pass outputs and scratch space.
 """
 
+import gc
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
+from numba.core.registry import CPUDispatcher
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
+OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _Kernel(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        """Compile with the cycle collector paused, which saves a tenth of the time."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _Subroutine(CPUDispatcher):
+    """Compiled once for each set of types, whatever constants it is given and whoever calls it."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        plain_kws = {name: numba.types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), plain_kws)
+
+    def __call__(self, *args: Any, **kws: Any) -> Any:
+        return self.py_func(*args, **kws)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,16 +51,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     numba keeps the code beside the source, or else in the user's cache folder. Where neither can
     be written, each process compiles for itself.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = _Kernel(function, targetoptions=OPTIONS | {"nogil": True})
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+    return compiled
 
 
-# Called from kernels. From Python these run uncompiled.
-subroutine: Any = register_jitable(error_model="numpy", _nrt=False)
-inlined: Any = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call. From Python it runs uncompiled."""
+    return _Subroutine(function, targetoptions=OPTIONS | {"no_cpython_wrapper": True})
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A subroutine that is always compiled into its caller."""
+    options = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return _Subroutine(function, targetoptions=options)
 
 
 def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:

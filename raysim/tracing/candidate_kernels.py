@@ -9,9 +9,9 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel
-from raysim.geometry.tolerances import PADDING_M
-from raysim.geometry.tree_kernels import SKIP, START, box_corner, boxes_meet, centre_and_half_sizes
-from raysim.geometry.vectors import ZERO, Vector, add, at, dot, lower, put, scaled, sub, upper
+from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
+from raysim.geometry.tree_kernels import SKIP, START, box_corner, centre_and_half_sizes
+from raysim.geometry.vectors import ZERO, Vector, add, at, dot, lower, put, row, scaled, sub, upper
 from raysim.tracing.beams import (
     FACES,
     RX_GROUP,
@@ -36,6 +36,9 @@ from raysim.tracing.umbrae import MOST_UMBRAE, Screens, cast_umbra, is_shaded
 
 # Every umbra slows each later test, so the n-th must span n times this solid angle.
 WORTHWHILE_SR = 1e-5
+BITS = (1 << np.arange(32)).astype(np.uint32)
+# The powers of two below 2³⁶ differ modulo 37, so the remainder tells which bit is set.
+LOWEST_BIT = np.argsort([0, *(2**bit % 37 for bit in range(36))]) - 1
 ANY_DIRECTION = (-1.0, -1.0, -1.0), (1.0, 1.0, 1.0)
 
 
@@ -155,6 +158,42 @@ def bound_endings(
         put(ranges, 4 * i + 3, greatest)
 
 
+@inlined
+def _float32s(vector: Vector, change: float) -> tuple[np.float32, np.float32, np.float32]:
+    x, y, z = vector
+    return np.float32(x + change), np.float32(y + change), np.float32(z + change)
+
+
+@inlined
+def _children_reached(
+    boxes: Floats, least: Vector, greatest: Vector, planes: Floats, count: int, size_m: float
+) -> int:
+    """A bit for each of a node's (12, WIDTH) boxes whose directions and place a beam may share.
+
+    float32 fills a vector twice as well; its rounding is allowed for.
+    """
+    lows, highs = _float32s(least, -FLOAT32_ROUNDING), _float32s(greatest, FLOAT32_ROUNDING)
+    reached = np.uint32(0)
+    for child in range(boxes.shape[1]):
+        bit, overlaps = BITS[child], True
+        for axis in range(3):
+            overlaps &= boxes[3 + axis, child] <= highs[axis]
+            overlaps &= boxes[9 + axis, child] >= lows[axis]
+        reached = np.uint32(reached | (bit if overlaps else np.uint32(0)))
+    while reached and count > 0:
+        count -= 1
+        x, y, z = _float32s(row(planes, count), 0.0)
+        xs, ys, zs = boxes[6 * (x < 0.0)], boxes[1 + 6 * (y < 0.0)], boxes[2 + 6 * (z < 0.0)]
+        limit = np.float32(planes[count, 3] + 2.0 * FLOAT32_ROUNDING * size_m)
+        inside = np.uint32(0)
+        for child in range(boxes.shape[1]):
+            bit = BITS[child]
+            is_inside = x * xs[child] + y * ys[child] + z * zs[child] <= limit
+            inside = np.uint32(inside | (bit if is_inside else np.uint32(0)))
+        reached = np.uint32(reached & inside)
+    return np.int64(reached)
+
+
 @kernel
 def end_beams(
     prefixes: Ints,  # (n, W) with one face or more
@@ -164,9 +203,11 @@ def end_beams(
     sink_boxes: Floats,
     frames: Floats,
     reaches_m: Floats,
-    endings: Ints,  # (I, 2) as for `bound_endings`, one in each leaf of the tree
-    links: Ints,
-    boxes: Floats,  # (nodes, 12)
+    endings: Ints,  # (I, 2) as for `bound_endings`
+    children: Ints,  # their `WideTree`
+    boxes: Floats,
+    size_m: float,  # no ending has a greater |x| + |y| + |z|
+    pending: Ints,  # scratch
 ) -> tuple[int, int, int]:
     """Add each ending whose place and direction of arrival a beam may share."""
     written = visits = 0
@@ -185,21 +226,18 @@ def end_beams(
             window = image_box(mirror_box(frames, reaches_m, before), last_box[0], normal)
             also_least, also_greatest = direction_range(source, window)
             least, greatest = upper(least, also_least), lower(greatest, also_greatest)
-        node = np.int64(0 if count >= 0 else len(links))
-        while node < len(links):
+        waiting, pending[0] = 1 if count >= 0 else 0, len(endings) + len(children) - 1
+        while waiting > 0:
+            waiting -= 1
             visits += 1
-            centre, half_sizes = centre_and_half_sizes(
-                box_corner(boxes, node, 0), box_corner(boxes, node, 6)
-            )
-            if not (
-                boxes_meet(least, greatest, box_corner(boxes, node, 3), box_corner(boxes, node, 9))
-                and beam_meets_upright(planes, count, centre, half_sizes)
-            ):
-                node = np.int64(links[node, SKIP])
-                continue
-            ending, is_leaf = links[node, START], links[node, SKIP] == node + 1
-            node += 1
-            if not is_leaf:
+            ending = pending[waiting]
+            if ending >= len(endings):
+                node = ending - len(endings)
+                reached = _children_reached(boxes[node], least, greatest, planes, count, size_m)
+                while reached:
+                    pending[waiting] = children[node, LOWEST_BIT[(reached & -reached) % 37]]
+                    waiting += 1
+                    reached &= reached - 1
                 continue
             face, group = np.int64(endings[ending, 0]), np.int64(endings[ending, 1])
             if face >= 0:

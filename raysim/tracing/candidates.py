@@ -13,7 +13,7 @@ from raysim.tracing.groups import Groups, group_antennas
 from raysim.tracing.launch import propose_by_rays
 from raysim.tracing.mirrors import Mirrors
 
-EXHAUSTIVE_BUDGET = Budget(rows=15e6, visits=1e9)  # for each step: some seconds, and 1 GB
+EXHAUSTIVE_BUDGET = Budget(rows=15e6, visits=1.5e8)  # for each step: about 30 s of CPU, and 1 GB
 
 
 class Candidates(NamedTuple):

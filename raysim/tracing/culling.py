@@ -16,6 +16,7 @@ from raysim.compiled import in_chunks
 from raysim.geometry.surfaces import Surfaces
 from raysim.geometry.tree import Tree, build_tree, padded_boxes
 from raysim.geometry.tree_kernels import MAX_DEPTH
+from raysim.geometry.wide_tree import WideTree, build_wide_tree
 from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE, RX_GROUP, TX_GROUP
 from raysim.tracing.candidate_kernels import bound_endings, end_beams, light_faces
 from raysim.tracing.groups import Groups
@@ -27,7 +28,7 @@ ROWS_PER_CALL = 2**16
 PREFIXES_PER_CALL = 2**12
 # A face wrongly taken to be seen from an antenna starts a whole beam, so more is spent there.
 FIRST_HALVINGS, LATER_HALVINGS = 10, 3
-DIRECTION_WEIGHT = 0.3  # a radian counts as this share of the scene's size, in a tree of endings
+DIRECTION_WEIGHT = 0.5  # a radian counts as this share of the scene's size, in a tree of endings
 
 # From prefixes, an output and scratch planes to the prefixes done, rows written and nodes visited.
 Step = Callable[[Ints, Ints, Floats], tuple[int, int, int]]
@@ -47,7 +48,8 @@ class Endings(NamedTuple):
     """The ways in which a path may end, in a tree of places and of directions of arrival."""
 
     items: Ints  # (I, 2) a last face, or −1 for none, and the group that it leads to
-    tree: Tree
+    tree: WideTree
+    size_m: float  # none has a greater |x| + |y| + |z|
     sinks: Groups
 
 
@@ -93,10 +95,11 @@ class Culler:
     def end(self, prefixes: Ints, sources: Groups, endings: Endings, budget: Budget) -> Ints | None:
         """Each prefix with each ending that its beam may reach; None if over budget."""
         fixed = sources.boxes, endings.sinks.boxes, self.mirrors.frames, self._reaches_m
-        tree = endings.items, endings.tree.links, endings.tree.boxes
+        tree = endings.items, *endings.tree, endings.size_m
 
         def step(rows: Ints, extended: Ints, planes: Floats) -> tuple[int, int, int]:
-            return end_beams(rows, extended, planes, *fixed, *tree)
+            pending = np.empty(endings.tree.children.size, dtype=np.int64)
+            return end_beams(rows, extended, planes, *fixed, *tree, pending)
 
         return _take_step(step, prefixes, len(endings.items), budget)
 
@@ -109,12 +112,11 @@ class Culler:
         ranges = np.empty((len(items), 2, 6))
         frames = self.mirrors.frames
         bound_endings(items, frames, self._reaches_m, sinks.boxes, ranges.reshape(-1, 3))
-        lows, highs = ranges[:, 0], ranges[:, 1]
-        keys = _likeness(lows, highs)
-        if len(items):
-            keys[:, [3, 4, 5, 7]] *= DIRECTION_WEIGHT * keys[:, :3].std(axis=0).max()
-        tree = build_tree(padded_boxes(lows, highs), keys, leaf_size=1)
-        return Endings(items[tree.order], tree, sinks)
+        boxes = padded_boxes(ranges[:, 0], ranges[:, 1])
+        radian_m = DIRECTION_WEIGHT * boxes[:, :3].std(axis=0).max() if len(items) else 0.0
+        weights = np.array([1, 1, 1, radian_m, radian_m, radian_m, 1, radian_m], dtype=np.float32)
+        tree = build_wide_tree(boxes, lambda each: weights * _likeness(each))
+        return Endings(items, tree, 3 * float(np.abs(boxes).max(initial=0)), sinks)
 
     @cached_property
     def _reaches_m(self) -> Floats:
@@ -124,8 +126,8 @@ class Culler:
     def _mirror_tree(self) -> Tree:
         frames = self.mirrors.frames
         half_sizes_m = np.einsum("fa,fax->fx", self._reaches_m, np.abs(frames[:, 2:]))
-        lows_m, highs_m = frames[:, 0] - half_sizes_m, frames[:, 0] + half_sizes_m
-        return build_tree(padded_boxes(lows_m, highs_m), _likeness(lows_m, highs_m), leaf_size=1)
+        boxes = padded_boxes(frames[:, 0] - half_sizes_m, frames[:, 0] + half_sizes_m)
+        return build_tree(boxes, _likeness(boxes), leaf_size=1)
 
     def _facing(self, group: int, box: Floats) -> Ints:
         centres_m, normals = self.mirrors.frames[:, 0], self.mirrors.frames[:, 1]
@@ -145,8 +147,9 @@ def turned_around(candidates: Ints, bounces: int) -> Ints:
     return turned
 
 
-def _likeness(lows: Floats, highs: Floats) -> Floats:
+def _likeness(boxes: Floats) -> Floats:
     """Keys for a tree of boxes in one or two spaces: their middles, then their size in each."""
+    lows, highs = np.split(boxes, 2, axis=1)
     sizes = highs - lows
     widest = np.maximum(np.maximum(sizes[:, 0::3], sizes[:, 1::3]), sizes[:, 2::3])
     return np.column_stack([0.5 * (lows + highs), widest])

@@ -1,11 +1,11 @@
 """Solve the candidates exactly for every pair of antennas, and keep what is not blocked."""
 
-from itertools import pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
-from raysim.compiled import in_chunks, on_threads
+from raysim.compiled import on_threads
 from raysim.tracing.beams import FACES, PLANES_PER_BOUNCE
 from raysim.tracing.candidates import Candidates
 from raysim.tracing.exact import Reflectors
@@ -22,6 +22,8 @@ CANDIDATES_PER_TASK = 2048
 PAIRS_PER_TASK = 5000
 LISTED_ANTENNAS = 2**16
 FIRST_CAPACITY = 2**17  # solutions; a task that finds more runs again
+
+Solved = tuple[Ints, Floats]  # solutions, as `solve_pairs` writes them, and their lengths
 
 
 def solve_images(stage: Stage, mirrors: Mirrors, opaque: Bools, candidates: Candidates) -> Rays:
@@ -43,25 +45,29 @@ def solve_images(stage: Stage, mirrors: Mirrors, opaque: Bools, candidates: Cand
         *(surfaces.bvh.links, surfaces.bvh.boxes),
     )
 
-    def solve(task: tuple[slice, slice]) -> list[tuple[Ints, Floats]]:
-        run, senders = task
-        return _solve(stage, rows, run, _roster(stage, candidates, senders), reflectors, obstacles)
+    runs, shares = _share_out(stage, len(rows))
+    rosters = [_roster(stage, candidates, senders) for senders in shares]
 
-    found = [part for parts in on_threads(solve, _tasks(stage, len(rows))) for part in parts]
-    solutions, lengths_m = map(np.concatenate, zip(*found, strict=True))
-    return drop_twins(_lay_out(stage, rows, reflectors, solutions, lengths_m))
+    def solve(task: tuple[Roster, slice]) -> list[Solved]:
+        return _solve(stage, rows, task[1], task[0], reflectors, obstacles)
+
+    by_task = on_threads(solve, list(product(rosters, runs)))
+    by_share = [by_task[first : first + len(runs)] for first in range(0, len(by_task), len(runs))]
+    ordered = on_threads(lambda share: _in_order(rows, list(chain(*share))), by_share)
+    del by_task, by_share
+    return drop_twins(_lay_out(stage, rows, reflectors, ordered))
 
 
-def _tasks(stage: Stage, candidates: int) -> list[tuple[slice, slice]]:
-    """Runs of candidates and of senders. Few candidates are shared out by sender instead."""
+def _share_out(stage: Stage, candidates: int) -> tuple[list[slice], list[slice]]:
+    """Runs of candidates and runs of senders: a task is one of each."""
     senders, receivers = len(stage.tx.positions_m), len(stage.rx.positions_m)
     runs = -(-candidates // CANDIDATES_PER_TASK)
-    parts = int(np.clip(senders * receivers // (PAIRS_PER_TASK * runs), 1, senders))
-    return [
-        (slice(*run), slice(*part))
-        for run in pairwise(candidates * i // runs for i in range(runs + 1))
-        for part in pairwise(senders * i // parts for i in range(parts + 1))
-    ]
+    shares = int(np.clip(senders * receivers // (PAIRS_PER_TASK * runs), 1, senders))
+    return _cut(candidates, runs), _cut(senders, shares)
+
+
+def _cut(count: int, pieces: int) -> list[slice]:
+    return [slice(*span) for span in pairwise(count * i // pieces for i in range(pieces + 1))]
 
 
 def _roster(stage: Stage, candidates: Candidates, senders: slice) -> Roster:
@@ -84,7 +90,7 @@ def _solve(
     roster: Roster,
     reflectors: Reflectors,
     obstacles: Obstacles,
-) -> list[tuple[Ints, Floats]]:
+) -> list[Solved]:
     """Solutions and their lengths for a run of candidates, a listful of antennas at a time."""
     tx_m, rx_m, depth = stage.tx.positions_m, stage.rx.positions_m, rows.shape[1] - FACES
     planes = np.empty((PLANES_PER_BOUNCE * depth, 4))
@@ -117,9 +123,9 @@ def _solve(
     return found
 
 
-def _lay_out(
-    stage: Stage, rows: Ints, reflectors: Reflectors, solutions: Ints, lengths_m: Floats
-) -> Rays:
+def _in_order(rows: Ints, found: list[Solved]) -> tuple[Ints, Floats, Ints]:
+    """The solutions, lengths and bounces of some senders, in table order."""
+    solutions, lengths_m = map(np.concatenate, zip(*found, strict=True))
     # Rays of one length go by their faces, which the other antennas have no say in.
     used = np.flatnonzero(np.bincount(solutions[:, CANDIDATE]))
     ranks, depths = np.empty((2, len(rows)), dtype=np.int64)
@@ -128,18 +134,32 @@ def _lay_out(
     ranks = ranks.take(solutions[:, CANDIDATE])
     order = table_order(solutions[:, TX], solutions[:, RX], lengths_m, ranks)
     solutions = solutions.take(order, axis=0)
-    bounces = depths.take(solutions[:, CANDIDATE])
-    hit_starts = starts_of(bounces)
-    points_m, normals = np.empty((hit_starts[-1], 3)), np.empty((hit_starts[-1], 3))
-    triangles, facets = (np.empty(hit_starts[-1], dtype=np.int32) for _ in range(2))
+    return solutions, lengths_m.take(order), depths.take(solutions[:, CANDIDATE])
 
-    def place(start: int, stop: int) -> None:
+
+def _lay_out(
+    stage: Stage, rows: Ints, reflectors: Reflectors, ordered: list[tuple[Ints, Floats, Ints]]
+) -> Rays:
+    sizes = np.array([(len(bounces), bounces.sum()) for _, _, bounces in ordered])
+    first_rays, first_hits = starts_of(sizes[:, 0]), starts_of(sizes[:, 1])
+    rays = Rays(
+        *(np.empty(first_rays[-1], dtype=np.int64) for _ in ("tx", "rx", "bounces")),
+        np.empty(first_rays[-1]),
+        *(np.empty((first_hits[-1], 3)) for _ in ("points", "normals")),
+        *(np.empty(first_hits[-1], dtype=np.int32) for _ in ("triangles", "facets")),
+    )
+
+    def place(share: int) -> None:
+        solutions, lengths_m, bounces = ordered[share]
+        span = slice(first_rays[share], first_rays[share + 1])
+        rays.tx[span], rays.rx[span] = solutions[:, TX], solutions[:, RX]
+        rays.bounces[span], rays.lengths_m[span] = bounces, lengths_m
         place_reflections(
-            *(solutions[start:stop], hit_starts[start : stop + 1], rows),
+            *(solutions, first_hits[share] + starts_of(bounces), rows),
             *(reflectors.frames, reflectors.facets, stage.tx.positions_m, stage.rx.positions_m),
-            *(np.empty((rows.shape[1], 3)), points_m, normals, triangles, facets),
+            np.empty((rows.shape[1], 3)),
+            *(rays.points_m, rays.normals, rays.triangles, rays.facets),
         )
 
-    in_chunks(place, len(solutions))
-    tx, rx = solutions[:, TX].astype(np.int64), solutions[:, RX].astype(np.int64)
-    return Rays(tx, rx, bounces, lengths_m[order], points_m, normals, triangles, facets)
+    on_threads(place, range(len(ordered)))
+    return rays

@@ -15,7 +15,7 @@ from raysim.tracing.groups import Groups
 
 RAYS = 200_000  # from each end, spread evenly; as many again are aimed at mirrors
 FEWEST_RAYS_PER_GROUP = 20_000
-BUDGET = Budget(rows=5e6, visits=3e8)
+BUDGET = Budget(rows=5e6, visits=4e7)
 GOLDEN_ANGLE_RAD = np.pi * (3 - np.sqrt(5))
 
 
