@@ -9,7 +9,7 @@ from compop.imaging.admission import admitted, crowded, least_gain, on_trial, su
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
 from compop.imaging.fit import Fit, refine
-from compop.imaging.noise import detection_threshold
+from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.patterns import absorbed, in_shadow, reshaped, suspects
 from compop.imaging.regions import Explorer, blocks_near
 from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, focus_layers, scan, scan_profiles
@@ -36,7 +36,7 @@ class Pursuit:
         self.sweep = sweep
         self.fit = Fit(sweep, Waves.none(sweep.aperture))
         self._explorer = Explorer(sweep)
-        self._explored = 0
+        self._explored = self._widened = 0
         self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
         self._bold = self._stalled = False
@@ -53,7 +53,11 @@ class Pursuit:
         searches: list[Callable[[], Waves]] = [self._nearby, self._far_and_wide, self._in_the_crowd]
         stage = 0
         for _ in range(MOST_ROUNDS):
-            stage = 0 if self._advance(searches[stage]()) else stage + 1
+            new = searches[stage]()
+            if self._advance(new):
+                stage = 0
+            elif stage != 1 or not len(new):  # exploring goes on until no place is left
+                stage += 1
             self._stalled |= stage > 0
             if stage == len(searches):
                 break
@@ -115,8 +119,10 @@ class Pursuit:
 
     def _far_and_wide(self) -> Waves:
         fit, sweep = self.fit, self.sweep
-        if 0 < len(fit.waves) < _FEW_WAVES and len(new := self._near(fit.waves, _VEHICLE_M)):
-            return new
+        if self._widened < len(fit.waves) < _FEW_WAVES:
+            self._widened = len(fit.waves)
+            if len(new := self._near(fit.waves, _VEHICLE_M)):
+                return new
         new = Waves.none(sweep.aperture)
         far_layers = focus_layers(sweep, _NEAR_M)
         while not len(new) and self._explored < _MOST_EXPLORED_BLOCKS * min(far_layers, 4):
@@ -129,9 +135,21 @@ class Pursuit:
                 count = len(tiles) if layer < far_layers else max(len(tiles) // 16, 8)
                 blocks = Blocks.in_focus(sweep, tiles[:count], delays_m[:count], layer)
                 self._explored += len(blocks)
-                if len(new := self._peaks(blocks)):
-                    break
+                found = self._peaks(blocks)
+                # A source also shows, blurred, in the layers beside its own.
+                if _loudest(found) > _loudest(new):
+                    new = found
+            if not self._stands_out(new):
+                new = new[:0]
         return new
+
+    def _stands_out(self, new: Waves) -> bool:
+        """Whether any of these is too strong to be a chance peak of the explored clutter."""
+        match = self.sweep.match(self.fit.compressed, new)
+        antennas = len(self.sweep.aperture)
+        energies = np.abs(new.amplitudes) ** 2 * match.energies * self.sweep.tones
+        others = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+        return bool(np.any(surprise(energies, others, antennas) > self.threshold - 2))
 
     def _peaks(self, blocks: Blocks, bold: bool = False) -> Waves:
         fit, sweep = self.fit, self.sweep
@@ -174,3 +192,7 @@ def _tidied(
     if np.any((fit.energies > 30 * fit.levels) & ~kept):
         tidy = refine(tidy, iterations=3, patience=0.2)
     return reshaped(tidy, clocks.member_ranges_m[kept], review) if shaping else tidy
+
+
+def _loudest(waves: Waves) -> float:
+    return float(np.abs(waves.amplitudes).max(initial=0))
