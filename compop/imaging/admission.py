@@ -11,10 +11,10 @@ from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
 from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Shape, Waves
 
-LEAST_SURPRISE = 4.5  # of a wave that is kept on trial while its delay is still cluttered
+PREDICTED_SNR = 8.0  # what a source needs where the geometry says that there is one
+_LEAST_SURPRISE = 9.0  # of a candidate
+_LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial
 _FALSE_SHARE = 0.5  # of the waves taken on trial
-_CROWDED_FALSE_SHARE = 30.0
-_CROWDED = 0.1
 _LOBE_GHOST = 0.3  # share of the strongest candidate's energy
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
@@ -22,14 +22,12 @@ _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
 _NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
 
-def least_gain(antennas: int, bold: bool = False) -> float:
+def least_gain(antennas: int) -> float:
     """The least ratio of a peak to its delay's level that `admitted` could accept."""
-    return float(
-        -0.85 * antennas * np.expm1(-(LEAST_SURPRISE + (1 if bold else 4.5)) / (antennas - 1))
-    )
+    return float(-0.85 * antennas * np.expm1(-_LEAST_SURPRISE / (antennas - 1)))
 
 
-def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) -> Waves:
+def admitted(fit: Fit, peaks: Peaks, least_energy: float) -> Waves:
     """The peaks worth fitting, with their amplitudes.
 
     In clutter, few peaks are certain. A share of false ones is let in (Benjamini and Hochberg),
@@ -68,18 +66,7 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float, bold: bool = False) ->
     ranks = np.arange(1, len(ranked) + 1)
     shares = np.minimum.accumulate((false / ranks)[::-1])[::-1]
     waves = waves.but(amplitudes=amplitudes)[ranked]
-    limits = (
-        np.where(crowded(fit, waves), _CROWDED_FALSE_SHARE, _FALSE_SHARE) if bold else _FALSE_SHARE
-    )
-    return waves[shares < limits]
-
-
-def crowded(fit: Fit, waves: Waves) -> Bools:
-    """(N,) where many waves have been found, and yet much of the signal at that delay is left."""
-    sweep = fit.sweep
-    clutter = fit.background.clutter(waves, sweep.match(fit.compressed, waves).levels)
-    left = clutter > _CROWDED * sweep.match(sweep.compressed, waves).levels
-    return left & (fit.background.load(waves) > 0.01)
+    return waves[shares < _FALSE_SHARE]
 
 
 def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:
@@ -118,9 +105,11 @@ def certain(fit: Fit, threshold: float) -> Bools:
     # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
     doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))
-    return fit.worths > needed + threshold * picked
+    vouched = waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
+    return vouched | (fit.worths > needed + threshold * picked)
 
 
 def on_trial(fit: Fit, threshold: float) -> Floats:
     """(N,) the energy that keeps a wave in the fit while the search goes on."""
-    return np.maximum(_OFF_PEAK * threshold * fit.background.noise, LEAST_SURPRISE * fit.levels)
+    unforeseen = np.maximum(_OFF_PEAK * threshold * fit.background.noise, _LEAST_WORTH * fit.levels)
+    return np.where(fit.waves.predicted, PREDICTED_SNR * fit.levels, unforeseen)

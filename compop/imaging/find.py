@@ -13,7 +13,7 @@ from compop.imaging.aliases import grating_lobes
 from compop.imaging.aperture import FARTHEST_M, Aperture
 from compop.imaging.arrivals import SignatureWaves, find_arrivals
 from compop.imaging.clocks import Clocks
-from compop.imaging.fit import Fit
+from compop.imaging.fit import Fit, refine
 from compop.imaging.pursuit import Pursuit, settled
 from compop.imaging.report import report, source_clocks_m
 from compop.imaging.sweep import Sweep
@@ -21,7 +21,7 @@ from compop.imaging.waves import Waves
 from compop.progress import Progress, silent
 from compop.sources import Probes, Sources
 
-PREDICTED_SNR = 8.0  # what a source needs where the geometry says that there is one
+_WORTH_RESUMING = 0.1  # unexplained share of the signal
 _WIDEST_BIN_M = 0.15  # a narrow band's search in range must still follow the wavefront's curvature
 
 
@@ -55,18 +55,19 @@ class Imaging:
     def refit(self, keep: Bools, positions_m: Floats, like: Ints) -> "Imaging":
         """Fit afresh the sources in `keep` and those predicted, as for `probe`.
 
-        Any that the signal does not bear out are dropped. Vehicles keep their numbers.
+        Any that the signal does not bear out are dropped. If much of it was unexplained, the search
+        goes on from there. Vehicles keep their numbers.
         """
         sweep, offsets_m = self._fit.sweep, self._clocks.offsets_m
-        kept = self._fit.waves[self._rows[keep]]
-        fit = Fit(sweep, kept.but(predicted=np.ones(len(kept), bool)))
+        fit = Fit(sweep, self._fit.waves[self._rows[keep]])
         new = self._predicted(positions_m, like)
         new = new.but(amplitudes=sweep.match(fit.compressed, new).amplitudes)
-        amplitudes = sweep.pursue(new, np.zeros(len(new)))
-        new = new.but(
-            amplitudes=(amplitudes + new.amplitudes) / 2, predicted=np.ones(len(new), bool)
-        )
-        fit = settled(Fit(sweep, fit.waves + new), lambda at: PREDICTED_SNR * at.levels, offsets_m)
+        waves = fit.waves + new.but(amplitudes=sweep.pursue(new, np.zeros(len(new))))
+        fit = Fit(sweep, waves.but(predicted=np.ones(len(waves), bool)))
+        if self.sources.unexplained > _WORTH_RESUMING:
+            fit = Pursuit(refine(fit, iterations=6, patience=0.2), offsets_m).run()
+        else:
+            fit = settled(fit, self._threshold, offsets_m)
         return replace(self, _fit=fit, _known_clocks_m=offsets_m)
 
     @cached_property
@@ -79,15 +80,16 @@ class Imaging:
         fit = self._fit
         if not len(fit.waves):
             return np.empty(0, int)
-        vouched = fit.waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
-        return np.flatnonzero(vouched | certain(fit, self._threshold))
+        return np.flatnonzero(certain(fit, self._threshold))
 
     def _predicted(self, positions_m: Floats, like: Ints) -> Waves:
         aperture = self._fit.sweep.aperture
         local_m = (np.reshape(positions_m, (-1, 3)) - aperture.centre_m) @ aperture.axes.T
         local_m[:, 2] += 1e-12  # the array's own centre has no direction
         ranges_m = np.clip(np.linalg.norm(local_m, axis=1), aperture.nearest_m, FARTHEST_M)
-        delays_m = ranges_m - source_clocks_m(self._fit, self._clocks)[self._rows[like]]
+        delays_m = (
+            ranges_m - source_clocks_m(self._fit, self._clocks)[self._rows[np.asarray(like, int)]]
+        )
         return Waves.plain(aperture, aperture.in_front(local_m), ranges_m, delays_m, tied=True)
 
 
@@ -97,7 +99,7 @@ def form_images(capture: Capture, progress: Progress = silent) -> Imaging:
     aperture = Aperture.of(capture.rx_positions_m, capture.facing, wavelength_m)
     lobes = grating_lobes(aperture, wavelength_m)
     sweep = Sweep(aperture, capture.frequencies_hz, capture.samples, _WIDEST_BIN_M, lobes)
-    pursuit = Pursuit(sweep)
+    pursuit = Pursuit(Fit(sweep, Waves.none(aperture)))
     progress("Finding arrivals")
     arrivals = find_arrivals(capture, aperture, pursuit.fit.background.noise**0.5 * sweep.scale)
     progress("Imaging")

@@ -1,19 +1,17 @@
 """The search: image the residual, add its peaks, refit all the waves, and drop the needless."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from compop.arrays import Bools, Floats
-from compop.imaging.admission import admitted, crowded, least_gain, on_trial, survivors
+from compop.imaging.admission import admitted, least_gain, on_trial, survivors
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
+from compop.imaging.crowds import untangled
 from compop.imaging.fit import Fit, refine
 from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.patterns import absorbed, in_shadow, reshaped, suspects
 from compop.imaging.regions import Explorer, blocks_near
 from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, focus_layers, scan, scan_profiles
-from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Shape, Waves
 
 MOST_ROUNDS = 40
@@ -24,6 +22,7 @@ _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
 _FAINT = 0.45  # of the threshold
 _NEAR_M = 7.5
+_FEW_LOBES = 4
 _FEW_WAVES = 60
 _EXPLORED_BLOCKS = 1500  # at a time
 _MOST_EXPLORED_BLOCKS = 16000
@@ -32,76 +31,82 @@ _MOST_EXPLORED_BLOCKS = 16000
 class Pursuit:
     """One search of one sweep."""
 
-    def __init__(self, sweep: Sweep) -> None:
-        self.sweep = sweep
-        self.fit = Fit(sweep, Waves.none(sweep.aperture))
+    def __init__(self, start: Fit, known_clocks_m: Floats | None = None) -> None:
+        self._known_m = known_clocks_m
+        self.fit = start
+        self.sweep = sweep = start.sweep
         self._explorer = Explorer(sweep)
         self._explored = self._widened = 0
         self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
-        self._bold = self._stalled = False
+        self._firm_in_vain = 0  # how many were firm when the crowds were last searched
+        self._stalled = False
 
     @property
     def threshold(self) -> float:
         """The SNR that noise is unlikely to reach anywhere near the sources."""
         return detection_threshold(self._widest_scan * CELLS_PER_BLOCK)
 
-    def run(self, seeds: Waves) -> Fit:
+    def run(self, seeds: Waves | None = None) -> Fit:
         """Search about the seeds, then about what that finds, then wherever energy is left."""
-        if len(seeds):
-            self._advance(self._near(seeds, _SEED_MARGIN_M))
-        searches: list[Callable[[], Waves]] = [self._nearby, self._far_and_wide, self._in_the_crowd]
-        stage = 0
+        if seeds:
+            self._add(self._near(seeds, _SEED_MARGIN_M))
+        searches = [self._search_nearby, self._search_crowds, self._search_far_and_wide]
         for _ in range(MOST_ROUNDS):
-            new = searches[stage]()
-            if self._advance(new):
-                stage = 0
-            elif stage != 1 or not len(new):  # exploring goes on until no place is left
-                stage += 1
-            self._stalled |= stage > 0
-            if stage == len(searches):
+            if not any(search() for search in searches):
                 break
         if np.isin(self.fit.waves.shapes, [Shape.CUT, Shape.FRINGED]).any():
-            self._advance(self._in_shadow())
-        return settled(self.fit, lambda fit: on_trial(fit, self.threshold))
+            self._add(self._in_shadow())
+        return settled(self.fit, self.threshold, self._known_m)
 
-    def _advance(self, new: Waves) -> bool:
-        """Fit the new waves with the old; whether that was progress."""
-        before = self.fit
+    def _search_nearby(self) -> bool:
+        """This and the other searches tell whether they made progress."""
+        progress = bool(len(self.fit.waves)) and self._add(self._near(self.fit.waves, _MARGIN_M))
+        self._stalled |= not progress
+        return progress
+
+    def _search_crowds(self) -> bool:
+        if self._most_firm < 1.1 * self._firm_in_vain or len(self.sweep.lobes) > _FEW_LOBES:
+            return False
+        fit = untangled(self.fit, self.threshold)
+        progress = fit is not self.fit and self._adopt(fit)
+        self._firm_in_vain = self._most_firm + 1
+        return progress
+
+    def _search_far_and_wide(self) -> bool:
+        while len(new := self._unexplored()):
+            if self._add(new):
+                return True
+        return False
+
+    def _add(self, new: Waves) -> bool:
+        """Fit the new waves with the old."""
         most = min(MOST_WAVES, self.sweep.samples.size // 4)
-        new = new[: max(most - len(before.waves), 0)]
+        new = new[: max(most - len(self.fit.waves), 0)]
         if not len(new):
             return False
-        fit = refine(
-            hopped(Fit(self.sweep, before.waves + new)), iterations=4, patience=0.2, hasty=True
-        )
+        fit = hopped(Fit(self.sweep, self.fit.waves + new))
+        fit = refine(fit, iterations=4, patience=0.2, hasty=True)
         for _ in range(3):
             if (moved := hopped(fit)) is fit:
                 break
             fit = refine(moved, iterations=6, patience=0.2)
+        return self._adopt(fit)
+
+    def _adopt(self, fit: Fit) -> bool:
+        """Go on from this fit. Progress is more firm waves than ever, or much less residual."""
         kept = survivors(fit, on_trial(fit, self.threshold))
-        firm = np.sum(kept & (fit.worths > self.threshold * fit.levels))
-        self.fit = _tidied(fit, kept, shaping=self._stalled or not len(self.sweep.lobes))
+        firm = int(np.sum(kept & (fit.worths > self.threshold * fit.levels)))
+        least_cost = self._least_cost = min(self._least_cost, self.fit.cost)
+        # A shape would make up for a wrong grating lobe, so there the waves settle first.
+        shaping = self._stalled or not len(self.sweep.lobes)
+        self.fit = _tidied(fit, kept, self._known_m, shaping=shaping)
 
-        noise = self.fit.background.noise * self.sweep.samples.size
-        gain = min(before.cost, self._least_cost) - self.fit.cost
-        progress = firm > 1.005 * self._most_firm or gain > max(
-            0.08 * (before.cost - noise), 0.01 * noise
-        )
-        self._most_firm = max(self._most_firm, int(firm))
-        self._least_cost = min(self._least_cost, self.fit.cost)
-        return bool(progress)
-
-    def _nearby(self) -> Waves:
-        waves = self.fit.waves
-        return self._near(waves, _MARGIN_M) if len(waves) else waves
-
-    def _in_the_crowd(self) -> Waves:
-        """Where too many sources share a delay for any to stand out, guess; the fit will judge."""
-        if self._bold or not len(self.fit.waves) or not crowded(self.fit, self.fit.waves).any():
-            return self.fit.waves[:0]
-        self._bold = True
-        return self._nearby()
+        noise = fit.background.noise * self.sweep.samples.size
+        cheaper = least_cost - self.fit.cost > max(0.08 * (least_cost - noise), 0.01 * noise)
+        progress = cheaper or firm > 1.01 * self._most_firm
+        self._most_firm = max(self._most_firm, firm)
+        return progress
 
     def _in_shadow(self) -> Waves:
         """Where edges cut some waves, they will have dimmed others to just under the threshold."""
@@ -115,9 +120,9 @@ class Pursuit:
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         blocks = blocks_near(self.sweep, waves, margin_m)
         self._widest_scan = max(self._widest_scan, len(blocks))
-        return self._peaks(blocks, self._bold)
+        return self._peaks(blocks)
 
-    def _far_and_wide(self) -> Waves:
+    def _unexplored(self) -> Waves:
         fit, sweep = self.fit, self.sweep
         if self._widened < len(fit.waves) < _FEW_WAVES:
             self._widened = len(fit.waves)
@@ -151,25 +156,23 @@ class Pursuit:
         others = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
         return bool(np.any(surprise(energies, others, antennas) > self.threshold - 2))
 
-    def _peaks(self, blocks: Blocks, bold: bool = False) -> Waves:
+    def _peaks(self, blocks: Blocks) -> Waves:
         fit, sweep = self.fit, self.sweep
         least_energy = self.threshold * fit.background.noise
         profiles = scan_profiles(sweep, fit.residual)
-        peaks = scan(
-            sweep, profiles, blocks, least_energy, least_gain(len(sweep.aperture), bold), 3000
-        )
-        return admitted(fit, peaks, least_energy, bold)
+        peaks = scan(sweep, profiles, blocks, least_energy, least_gain(len(sweep.aperture)), 3000)
+        return admitted(fit, peaks, least_energy)
 
 
-def settled(fit: Fit, needed: Callable[[Fit], Floats], known_m: Floats | None = None) -> Fit:
-    """Converge, review the shapes, and drop the waves that are not worth what is `needed`."""
+def settled(fit: Fit, threshold: float, known_m: Floats | None = None) -> Fit:
+    """Converge, review the shapes, and drop the waves that are not worth keeping."""
     for turn in range(_SETTLING_TURNS):
         if not len(fit.waves):
             break
         fit = refine(hopped(fit), iterations=8, patience=0.01)
         if turn < _SETTLING_TURNS - 1:
             fit = absorbed(fit, np.where(fit.waves.tied, fit.waves.ranges_m, np.nan))
-        kept = survivors(fit, needed(fit))
+        kept = survivors(fit, on_trial(fit, threshold))
         done = kept.all() and not suspects(fit, review=turn == 0).any()
         if done or turn == _SETTLING_TURNS - 1:
             break
