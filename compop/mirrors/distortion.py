@@ -1,7 +1,8 @@
 """Tests whether each image is the rigid copy that a flat mirror makes.
 
-A gently curved mirror stretches and shears its image, and turns it too, by an amount that nothing
-can measure. A strongly curved one leaves most of its sources where no antenna is.
+A gently curved mirror stretches and shears its image, and makes its wavefronts disagree with its
+delays. It turns the image too, by an amount that nothing can measure. A strongly curved one leaves
+most of its sources where no antenna is.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from compop.arrays import Floats, Ints
 from compop.mirrors.fit import Fit, Problem
 from compop.mirrors.sightings import Sightings
 
-_FALSE_ALARM = 0.01
+_MODES = 16
+_FALSE_ALARM = 1e-3
 _LEAST_MISPLACED = 5
 _MOST_MISPLACED_SHARE = 0.3
 
@@ -30,14 +32,15 @@ class Distortion:
 def measure_distortion(sightings: Sightings, fit: Fit) -> Distortion:
     """Curved mirrors and wrong routes both show here."""
     images = np.flatnonzero([route is not None for route in fit.optics.routes])
-    affine = np.zeros((len(fit.optics.routes), len(images), 12, 4, 4))
-    affine[images, np.arange(len(images)), :, :3] = np.eye(12).reshape(12, 3, 4)
-    affine[..., 3] -= affine[..., :3] @ fit.antennas_m.mean(0)
-    fitted = fit.optics.derivatives()
-    derivatives = np.concatenate([fitted, affine.reshape(len(affine), -1, 4, 4)], axis=1)
-
     problem = Problem(sightings, fit.tracks, fit.weights, fit.optics, fit.clock_m)
-    jacobian = problem.reduced_jacobian(derivatives)[0].reshape(-1, 1 + derivatives.shape[1])
+    fitted = problem.reduced_jacobian(fit.optics.derivatives())[0]
+    # Each of an image's x, y, z and apparent clock may vary linearly over the vehicle.
+    places = np.column_stack([fit.antennas_m - fit.antennas_m.mean(0), np.ones(len(fit.tracks))])
+    own = np.einsum("alij,ak->alijk", problem.whitener, places).reshape(
+        *fit.tracks.shape, 4, 1, _MODES
+    )
+    warps = problem.reduced(own * np.eye(fit.tracks.shape[1])[:, None, images, None])[0]
+    jacobian = np.concatenate([fitted, warps], axis=-1).reshape(problem.residuals.size, -1)
     information, gradient = jacobian.T @ jacobian, problem.residuals.ravel() @ jacobian
     # Scaled by the information of one sighting, so that what rounding leaves counts as nothing.
     floor = 1e-6 * np.median(1 / sightings.variance_m2)
@@ -49,17 +52,17 @@ def measure_distortion(sightings: Sightings, fit: Fit) -> Distortion:
         removed = (gradient[columns] @ modes[:, measured]) ** 2 / strengths[measured]
         return np.array([removed.sum(), measured.sum()])
 
-    shared = np.arange(1 + fitted.shape[1])
+    shared = np.arange(fitted.shape[-1])
     already = gain(shared)
     removed, degrees = gain(np.arange(len(gradient))) - already
     by_image = np.zeros(len(fit.optics.routes))
     if degrees < 1 or removed < chdtri(degrees, _FALSE_ALARM):
         return Distortion(1.0, by_image)
     for count, image in enumerate(images):
-        own, own_degrees = (
-            gain(np.append(shared, len(shared) + 12 * count + np.arange(12))) - already
+        alone, own_degrees = (
+            gain(np.append(shared, len(shared) + _MODES * count + np.arange(_MODES))) - already
         )
-        by_image[image] = own / max(own_degrees, 1)
+        by_image[image] = alone / max(own_degrees, 1)
     return Distortion(float(removed / degrees), by_image)
 
 

@@ -15,6 +15,9 @@ from compop.mirrors.sightings import Sightings
 
 _STUDENT_DEGREES = 8.0
 _CLOCK_STRIDE_M = 1.0
+_PLAINLY_DISTORTED = 2.5
+# Mirrors that curve alike distort their images alike, and most of that passes for geometry.
+_UNSEEN_DISTORTION = 2.5
 _MAX_STEPS = 12
 # What the data leave free gets a deviation of this many strides: finite, but plainly useless.
 _FREE_STRIDES = 100.0
@@ -49,9 +52,23 @@ class Fit:
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
     @property
+    def is_distorted(self) -> bool:
+        """Whether the images are plainly not those of flat mirrors."""
+        return self.distortion > _PLAINLY_DISTORTED
+
+    @property
+    def inflation(self) -> float:
+        """The factor by which distortion raises the variance of the shared parameters."""
+        return (
+            1 + _UNSEEN_DISTORTION**2 * (self.distortion - 1)
+            if self.is_distorted
+            else self.distortion
+        )
+
+    @property
     def shared_covariance(self) -> Floats:
         """(A, 3, 3) the part of each antenna's error that it shares with the others."""
-        spread = self.sensitivity @ (self.distortion * self.covariance)
+        spread = self.sensitivity @ (self.inflation * self.covariance)
         return spread @ self.sensitivity.transpose(0, 2, 1)
 
     @property
@@ -138,6 +155,10 @@ class Problem:
         """(A, 4L, G) residuals and (A, 3, G) antennas by the shared parameters."""
         by_optics = self.whitener[..., :3] @ image_derivatives(derivatives, self.antennas_m)
         jacobian = np.concatenate([self.whitener[..., 3:], by_optics], axis=-1)
+        return self.reduced(jacobian)
+
+    def reduced(self, jacobian: Floats) -> tuple[Floats, Floats]:
+        """The same, from (A, L, 4, G) residuals by parameters with the antennas held still."""
         jacobian = jacobian.reshape(*self.residuals.shape, -1)
         sensitivity = self.solver @ jacobian
         return jacobian + self.by_antenna @ sensitivity, sensitivity

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compop.arrays import Ints
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.metrics import nearest_distances_m
 from compop.mirrors.carrier import with_shared_phase
 from compop.mirrors.completion import completed
 from compop.mirrors.distortion import bent_image, measure_distortion
@@ -19,7 +21,7 @@ from compop.sources import NO_VEHICLE, Sources
 _WIDE_SLACK_M = 0.012  # for images that are gently curved, or blurred by the vehicle's own panels
 _WORTH_WIDENING = 1.2  # times as many sources must then match
 _MOST_LEFT_OUT = 4  # images
-_PLAINLY_DISTORTED = 3.0
+_SAME_CLOCK_M = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +44,31 @@ class Model:
 def fit_models(sources: Sources, priors: Priors) -> list[Model]:
     """The simplest vehicle and mirrors that make each clock's sources."""
     clocks = np.unique(sources.vehicle[sources.vehicle != NO_VEHICLE])
-    return [_fit_model(sources, int(clock), priors.about(sources.centre_m)) for clock in clocks]
+    models = [_fit_model(sources, int(clock), priors.about(sources.centre_m)) for clock in clocks]
+    return [model for model in models if not _is_phantom(model, models, sources)]
+
+
+def _is_phantom(model: Model, models: list[Model], sources: Sources) -> bool:
+    """Whether it is a better heard vehicle's image in a curved panel, which shifts the clock."""
+    fit = model.selection.fit
+    better = [each.clock for each in models if _standing(each) > _standing(model)]
+    if not better or fit.paths.max() > 1:
+        return False
+    gap_s = np.abs(sources.clock_offsets_s[better] - sources.clock_offsets_s[model.clock]).min()
+    own_m = sources.positions_m[sources.vehicle == model.clock]
+    curved_m = sources.positions_m[sources.vehicle == NO_VEHICLE]
+    among_curved = np.sum(nearest_distances_m(curved_m, own_m) < 1.0) > len(own_m) / 3
+    return bool(fit.is_distorted or among_curved or gap_s * SPEED_OF_LIGHT_M_S < _SAME_CLOCK_M)
+
+
+def _standing(model: Model) -> tuple[bool, int, int]:
+    fit = model.selection.fit
+    return not fit.is_distorted, int(fit.paths.max()), len(model.sightings)
 
 
 def sharpened(model: Model, sources: Sources) -> Model:
     """The model, with each antenna's carrier phase shared between its paths if the data agree."""
-    if len(free_directions(model.selection.fit)):
+    if model.selection.fit.is_distorted or len(free_directions(model.selection.fit)):
         return model
     fit = with_shared_phase(model.sightings, model.selection.fit, sources.wavenumber_rad_m)
     return model if fit is None else replace(model, selection=replace(model.selection, fit=fit))
@@ -68,7 +89,7 @@ def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
             credible = without_ghosts(sightings, fit)
             ghosts = rows[np.setdiff1d(fit.tracks[fit.tracks >= 0], credible.tracks)]
             models.append(Model(clock, sightings, replace(selection, fit=credible), ghosts))
-            if fit.distortion < _PLAINLY_DISTORTED or len(fit.optics.routes) < 4:
+            if not fit.is_distorted or len(fit.optics.routes) < 3:
                 break
             worst = int(measure_distortion(sightings, fit).by_image.argmax())
         rows = np.delete(rows, fit.tracks[fit.tracks[:, worst] >= 0, worst])

@@ -16,6 +16,7 @@ from compop.mirrors.selection import Selection
 
 # Beyond these the position counts as undetermined, and a linear error analysis as void.
 _LOOSEST_M = 0.25
+_LOOSEST_DISTORTED_M = 0.1
 _LOOSEST_RAD = 0.03
 _LEAST_IMAGE = 5  # sources
 _MOST_STRAYS = 0.15  # of the sources, for mirrors to confirm a direct path
@@ -59,7 +60,8 @@ def judge(selection: Selection, doubts: Doubts) -> tuple[Status, str, Floats]:
 def free_directions(fit: Fit) -> Floats:
     """(F, 3) unit vectors along which the data do not hold the vehicle, the loosest first."""
     variances_m2, axes = np.linalg.eigh(fit.shared_covariance.mean(0))
-    if fit.position_std_m < _LOOSEST_M and _turn_std_rad(fit) < _LOOSEST_RAD:
+    loosest_m = _LOOSEST_DISTORTED_M if fit.is_distorted else _LOOSEST_M
+    if fit.position_std_m < loosest_m and _turn_std_rad(fit) < _LOOSEST_RAD:
         return np.empty((0, 3))
     loose = variances_m2 >= min(variances_m2[-1], max(_LOOSEST_M**2, 0.1 * variances_m2[-1]))
     return axes.T[loose][::-1]
@@ -68,7 +70,7 @@ def free_directions(fit: Fit) -> Floats:
 def _turn_std_rad(fit: Fit) -> float:
     """How far the shared errors move the antennas about their centroid, over their spread."""
     swing = fit.sensitivity - fit.sensitivity.mean(0)
-    variance_m2 = fit.distortion * np.sum(swing @ fit.covariance * swing)
+    variance_m2 = fit.inflation * np.sum(swing @ fit.covariance * swing)
     spread_m2 = np.sum((fit.antennas_m - fit.antennas_m.mean(0)) ** 2)
     return float(np.sqrt(variance_m2 / max(spread_m2, 1e-6)))
 
@@ -106,6 +108,11 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
             f"{distance_m:.1f} m from here. Its antenna layout, a search region or one more path "
             "would settle it."
         )
+    if fit.is_distorted and not len(free) and fit.paths.max() < 2:
+        yield (
+            "The wavefronts do not agree with the delays on one clock, as when they come off a "
+            "curved panel. A direct path or flat mirrors would settle it."
+        )
     if doubts.earlier_path:
         yield (
             "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
@@ -123,7 +130,7 @@ def _why_free(fit: Fit, direction: Floats) -> str:
     along = "({:.2f}, {:.2f}, {:.2f})".format(*(direction.round(2) + 0.0))
     routes = fit.optics.routes
     walls = np.array([plane for plane in fit.optics.planes if not is_road(plane)]).reshape(-1, 4)
-    if fit.distortion > 4:
+    if fit.is_distorted:
         cause, remedy = "The images are distorted, as by a curved mirror", "Flatter mirrors"
     elif () in routes or len(walls) < 2:
         cause, remedy = "The range and the clock are not told apart", "A wider array or more signal"

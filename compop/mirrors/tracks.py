@@ -78,7 +78,8 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
     counts_left = np.sum(rows_left >= 0, axis=1)
     rest = np.flatnonzero(counts_left > 0)
     chosen = np.empty(0, int)
-    core_m, known, known_m = np.vstack([seed_m, points_m[sure]]), rows[sure], points_m[sure]
+    core_m = np.vstack([seed_m if len(sure) < 3 else seed_m[:1], points_m[sure]])
+    known, known_m = rows[sure], points_m[sure]
     if len(rest):
         cost_m = _ABSENCE_COST_M * absences(
             rows_left[rest], points_m[rest], rows[sure], points_m[sure]

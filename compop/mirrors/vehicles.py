@@ -11,7 +11,7 @@ from compop.mirrors.models import Model
 from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
 from compop.mirrors.status import Doubts, judge
-from compop.sources import NO_VEHICLE, Sources
+from compop.sources import Sources
 from compop.waveform import wrap_clock_offset
 
 _HEIGHT_TOLERANCE_M = 0.05
@@ -26,14 +26,24 @@ def describe(
         return _unexplained_signal(sources)
     explained = np.concatenate([np.append(model.explained, model.ghosts) for model in models])
     strays = np.setdiff1d(np.arange(len(sources)), explained)
-    return tuple(_vehicle(model, sources, strays, priors, step_hz) for model in models)
+    clocks = [model.clock for model in models]
+    ownerless = ~np.isin(sources.vehicle[strays], clocks)
+    return tuple(
+        _vehicle(
+            model,
+            sources,
+            strays[ownerless | (sources.vehicle[strays] == model.clock)],
+            priors,
+            step_hz,
+        )
+        for model in models
+    )
 
 
 def _vehicle(
     model: Model, sources: Sources, strays: Ints, priors: Priors, step_hz: float
 ) -> Vehicle:
     fit, centre_m = model.selection.fit, sources.centre_m
-    strays = strays[np.isin(sources.vehicle[strays], [model.clock, NO_VEHICLE])]
     status, reason, free = judge(model.selection, _doubts(model, sources, strays))
 
     used = sorted({mirror for route in fit.optics.routes for mirror in route or ()})
