@@ -23,7 +23,7 @@ from benchmarks.yardstick import yardstick_s
 # Sionna's samples and most paths for each source. The first is about the cheapest setting that
 # finds nearly all it ever does; more samples show what it gains for its time.
 SIONNA_SETTINGS = {
-    "canyon": [(3_000, 20_000)],
+    "canyon": [(1_000, 10_000), (3_000, 20_000)],
     "munich-1": [(10_000, 10_000), (1_000_000, 1_000_000)],
     "munich-16": [(10_000, 30_000), (100_000, 100_000)],
     "munich-16-spread": [(100_000, 100_000)],

@@ -26,6 +26,7 @@ from raysim.geometry.vectors import (
 )
 
 CENTRE, NORMAL, U, V = 0, 1, 2, 3  # the rows of a facet's frame
+MOST_RANKED = 64  # neighbours of one triangle; ranking a whole paved square would take too long
 PADDING = (PADDING_M, PADDING_M, PADDING_M)
 
 
@@ -113,8 +114,8 @@ def grow_facets(
                         continue
                     if _are_apart(triangles_m, member, other, normal):
                         continue
-                    place = joined
-                    while place > first_new and ranks[members[place - 1]] > ranks[other]:
+                    place, earliest = joined, max(first_new, joined - MOST_RANKED)
+                    while place > earliest and ranks[members[place - 1]] > ranks[other]:
                         members[place] = members[place - 1]
                         place -= 1
                     facet_of[other], members[place] = facets, other

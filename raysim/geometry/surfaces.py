@@ -172,4 +172,4 @@ def _rounding_m(mesh: Mesh) -> float:
     largest_m = np.abs(vertices_m).max()
     if largest_m <= LARGEST_ROUNDED_M and (vertices_m.astype(np.float32) == vertices_m).all():
         size_m = max(size_m, largest_m)
-    return FLOAT32_ROUNDING * float(size_m)
+    return FLOAT32_ROUNDING * min(float(size_m), LARGEST_ROUNDED_M)

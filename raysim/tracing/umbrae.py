@@ -141,7 +141,7 @@ def cast_umbra(
     if not screens.opaque[screens.members[screens.starts[facet]]]:
         return False
     a, b, c, d = _outline(screens, facet)
-    middle = scaled(add(add(a, b), add(c, d)), 0.25)
+    middle = scaled(add(a, c), 0.5)  # on the shared edge: inside, even if the outline is concave
     onward = scaled(normal, 1.0 if dot(sub(middle, source[0]), normal) > 0.0 else -1.0)
     slack_m = 2.0 * warp_m + PADDING_M
     farthest, nearest = box_range(source, middle, onward)

@@ -86,3 +86,9 @@ def test_every_node_of_a_tree_bounds_its_own_items(points_m):
     for (_, start, stop), box in zip(tree.links, tree.boxes, strict=True):
         own = boxes[tree.order[start:stop]]
         np.testing.assert_array_equal(box, [*own[:, :3].min(axis=0), *own[:, 3:].max(axis=0)])
+
+
+def test_a_vast_ground_does_not_swallow_a_slab_on_it():
+    ground = rectangle([0, 0, 0], [1e5, 0, 0], [0, 1e5, 0])
+    slab = rectangle([0, 0, 0], [20, 0, 0], [0, 20, 0.005])
+    assert len(build_surfaces([mesh_of([ground, slab])]).facets.frames) == 2

@@ -192,3 +192,12 @@ def test_a_margin_reflects_off_the_panel_as_far_as_its_fringe_allows():
     assert reflected_to(0.0, 0.0) == [0]
     assert reflected_to(0.5, 0.0) == [0, 1, 2]
     assert reflected_to(0.5, 0.2**2 / 500) == [0, 1]
+
+
+def test_a_speck_is_seen_through_the_notch_of_a_concave_screen():
+    wings = np.array([[[5, 0, 0], [5, 0, 2], [5, y, -20], [5, y, -20]] for y in (-20, 20)], float)
+    sight = np.array([5, 0, -0.003])
+    across = np.cross(sight, [0, 0, 1e-4])
+    speck = rectangle(2 * sight, across, np.cross(sight, across) / 5)
+    paths = trace(scene_of(np.array([*wings, speck]), [0, 0, 0], [0, 0, 0], bounces=2))
+    np.testing.assert_allclose(C * paths.delay_s, [10, 4 * np.linalg.norm(sight)])
