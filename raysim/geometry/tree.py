@@ -1,4 +1,4 @@
-"""One bounding volume hierarchy for triangles, facets and antennas alike."""
+"""One bounding volume hierarchy for triangles and facets alike."""
 
 from typing import NamedTuple
 
@@ -43,8 +43,3 @@ def padded_boxes(low: Floats, high: Floats) -> Floats:
     outward = np.repeat(np.array([-1, 1], dtype=np.float32), width)
     boxes += outward * (np.abs(boxes) * np.float32(2**-22) + np.float32(PADDING_M))
     return boxes
-
-
-def point_tree(points_m: Floats) -> Tree:
-    """A tree with one of the (N, 3) points in each leaf."""
-    return build_tree(padded_boxes(points_m, points_m), points_m, leaf_size=1)

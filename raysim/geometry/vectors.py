@@ -94,10 +94,3 @@ def upper(a: Vector, b: Vector) -> Vector:
         a[1] if a[1] > b[1] else b[1],
         a[2] if a[2] > b[2] else b[2],
     )
-
-
-@inlined
-def reach(half_sizes: Vector, direction: Vector) -> float:
-    """How far a box extends from its centre along `direction`."""
-    x, y, z = direction
-    return half_sizes[0] * abs(x) + half_sizes[1] * abs(y) + half_sizes[2] * abs(z)

@@ -1,7 +1,6 @@
 """Paths as bare geometry, before they have fields."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -60,13 +59,6 @@ def table_order(tx: Ints, rx: Ints, lengths_m: Floats, ranks: Ints | None = None
         ranks = np.arange(len(tx)) if ranks is None else ranks
         sort_by_pair(pairs, lengths_m, ranks, np.zeros(pairs.max() + 2, dtype=np.int64), order)
     return order
-
-
-def joined(parts: Sequence[Rays]) -> Rays:
-    """Several sets of rays as one, in the order of the path table."""
-    columns = ([getattr(part, column.name) for part in parts] for column in fields(Rays))
-    rays = Rays(*map(np.concatenate, columns))
-    return rays.take(table_order(rays.tx, rays.rx, rays.lengths_m))
 
 
 def drop_twins(rays: Rays) -> Rays:
