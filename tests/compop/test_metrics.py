@@ -39,3 +39,21 @@ def test_two_points_cannot_both_claim_one_antenna():
     true_m = np.array([[0.0, 0, 0], [1, 0, 0]])
     estimated_m = np.array([[0.0, 0, 0], [0.1, 0, 0]])
     assert metrics.point_errors_m(estimated_m, true_m) == pytest.approx([0, 0.9])
+
+
+def test_a_doubled_point_leaves_its_neighbours_errors_alone():
+    true_m = np.outer(np.arange(8.0), [1, 0, 0])
+    estimated_m = true_m[[0, 0, 1, 2, 3, 4, 5, 6]] + [0, 0.002, 0]
+    assert metrics.point_errors_m(estimated_m, true_m) == pytest.approx(0.002)
+
+
+def test_a_shifted_cloud_is_charged_its_whole_shift():
+    true_m = np.random.default_rng(0).random((200, 3))
+    errors_m = metrics.point_errors_m(true_m + np.array([0.5, 0, 0]), true_m)
+    assert errors_m == pytest.approx(0.5)
+
+
+def test_lists_serve_and_transposed_points_are_refused():
+    assert metrics.ospa_m([[0, 0, 0]], [[0, 0, 0.5]], 1) == pytest.approx(0.5)
+    with pytest.raises(ValueError, match="rows of x, y, z"):
+        metrics.hausdorff_m(np.ones((3, 5)), np.ones((3, 5)))
