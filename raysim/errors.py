@@ -7,3 +7,10 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that loads but is probably not what was meant. The message names the likely fix."""
+
+
+def require_type(name: str, value: object, kind: type, remedy: str) -> None:
+    """Refuse the wrong kind of argument, most often a file's name in place of its contents."""
+    if not isinstance(value, kind):
+        found = type(value).__name__
+        raise InputError(f"{name} must be of type {kind.__name__}, not {found}. {remedy}")

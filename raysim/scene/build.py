@@ -1,10 +1,13 @@
 """From a checked scene file to the scene: read the meshes, place the objects, mount the radios."""
 
+import warnings
 from functools import lru_cache
 
+from raysim.errors import InputWarning
 from raysim.scene.bodies import own_mesh, place_object
 from raysim.scene.checks import require_at_most
 from raysim.scene.devices import Carrier, place_receiver, place_transmitter
+from raysim.scene.doubts import doubts
 from raysim.scene.limits import MAX_TRIANGLES
 from raysim.scene.meshes import read_mesh_file
 from raysim.scene.messages import within
@@ -29,7 +32,10 @@ def build_scene(spec: SceneSpec, label: str) -> Scene:
     with within("receiver"):
         receiver = place_receiver(spec.receiver, carriers.get(spec.receiver.on), centre_hz)
     settings = spec.radio, spec.propagation, spec.impairments
-    return Scene(tuple(transmitters), receiver, tuple(objects), *settings, name=spec.name)
+    scene = Scene(tuple(transmitters), receiver, tuple(objects), *settings, name=spec.name)
+    for doubt in doubts(spec, scene):
+        warnings.warn(f"{label}: {doubt}", InputWarning, stacklevel=3)
+    return scene
 
 
 def _objects(spec: SceneSpec, label: str) -> tuple[list[SceneObject], dict[str | None, Carrier]]:

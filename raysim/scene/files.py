@@ -10,13 +10,13 @@ from typing import Any
 
 from raysim.errors import InputError
 from raysim.scene.limits import MAX_SCENE_FILE_BYTES
+from raysim.scene.meshes import is_mesh_name
 from raysim.scene.text import find_file, read_text
 from raysim.scene.values import nearest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed from a wheel; beside it in a checkout.
 _SHIPPED_FOLDERS = (_PACKAGE / "shipped_scenes", _PACKAGE.parent / "scenes")
-_MESH_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae", ".3mf")
 _QUOTED_PATH = re.compile(r"""(\b(?:mesh|antennas|file)"?[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)""")
 _REMEDIES = (
     (r"[\u00a0\u2000-\u200b\u202f]", "It holds a no-break or other special space. Retype it."),
@@ -27,6 +27,9 @@ _REMEDIES = (
     (r"=\s*[-+\d.e]+\s*[A-Za-zµ°]+\s*(#|$)", "Give a bare number, in the unit that the key names."),
     (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "Write true or false."),
     (r"[=\[,]\s*[-+]?\.\d|\d\.\s*([,\]]|$)", "Put a digit on both sides of a decimal point."),
+    (r"=\s*\(", "Write a list in square brackets."),
+    (r"\{[^}]*$", "Keep a table in braces on one line."),
+    (r"^\w+\s*:", "Write key = value."),
     (r"=\s*[A-Za-z]", "Put text in quotes."),
     (r"^\s*\[(object|transmitter)\]", "Write double brackets, as in [[object]]."),
 )
@@ -60,7 +63,9 @@ def find_scene(source: str | PathLike[str]) -> Path:
 
 def read_tables(path: Path) -> dict[str, Any]:
     """The TOML in `path`. A backslash in a file's name is a separator, never an escape."""
-    if path.suffix.lower() in _MESH_SUFFIXES:
+    if path.suffix.lower() == ".xml":
+        raise InputError(f'{path}: a Sionna scene is one object of ours: mesh = "{path.name}".')
+    if is_mesh_name(path):
         raise InputError(
             f'{path}: this is a mesh, not a scene. Name it in a scene file: mesh = "{path.name}".'
         )

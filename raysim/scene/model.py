@@ -12,7 +12,7 @@ from pydantic import InstanceOf, PlainValidator
 
 from raysim.arrays import Floats
 from raysim.em.catalogue import find_material
-from raysim.errors import InputError, InputWarning
+from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene import limits
 from raysim.scene.checks import (
     CheckedMaterials,
@@ -282,3 +282,8 @@ class Scene:
     def rx_positions_m(self) -> Floats:
         """(M, 3)"""
         return self.receiver.antennas.positions_m
+
+
+def require_scene(scene: object) -> None:
+    """Refuse a scene's name or tables where the scene itself is needed."""
+    require_type("scene", scene, Scene, "Get one from raysim.load_scene.")

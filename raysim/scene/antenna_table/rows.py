@@ -151,6 +151,8 @@ def _refuse_positions(above: list[_Row], header: _Row) -> None:
 def _unnamed_columns(above: list[_Row], body: list[_Row]) -> list[Column]:
     """With no header, three columns of numbers can only be x, y and z."""
     first = body[0]
+    if len(body) == 3 and headers.axis_columns([row.cells[0] for row in body]):
+        raise InputError("its rows are x, y and z. Transpose it, to a row for each antenna.")
     numeric = {at for row in body for at, cell in enumerate(row.cells) if is_number(cell)}
     for row in above:
         filled = list(filter(None, row.cells))

@@ -13,6 +13,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
+from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.polygons import triangulate
 from raysim.scene.text import decode_text
@@ -20,6 +21,7 @@ from raysim.scene.text import decode_text
 _BLOCK_CHARACTERS = 4_000_000  # lines are turned into arrays a block at a time, to bound memory
 # Only geometry is continued: a comment or a name may end in a Windows folder's backslash.
 _CONTINUED_LINES = re.compile(r"^ *(?:v[nt]?|f) (?:[^#\n]*\\ *\n)+", re.MULTILINE)
+_DECLARED_UNIT = re.compile(r"^# *File units *= *(\w+)", re.MULTILINE)  # SketchUp's
 _UNNAMED = ("(null)", "default", "off")  # what exporters write for no group or no material
 
 
@@ -46,6 +48,8 @@ def read_obj(data: bytes) -> Contents:
     check_triangle_count(text.count("\nf "))
     if "\\" in text:
         text = _CONTINUED_LINES.sub(lambda lines: re.sub(r"\\ *\n", " ", lines[0]), text)
+    declared = _DECLARED_UNIT.search(text[:1000])
+    unit_m = UNITS_M.get(unit_symbol(declared[1]) or "") if declared else None
     last_line = text[text.rfind("\n") + 1 :].split()
     if _is_cut_short(last_line):
         raise damaged(f'it ends in mid-line, at "{" ".join(last_line)[:60]}"')
@@ -65,7 +69,7 @@ def read_obj(data: bytes) -> Contents:
         polygon_parts[polygons],
     )
     notes = [] if read.has_wires else _unused_vertices(piece, unfinished=last_line[:1] == ["f"])
-    return Contents(Node([piece]), notes=tuple(notes))
+    return Contents(Node([piece]), unit_m=unit_m, notes=tuple(notes))
 
 
 def _blocks(text: str) -> Iterator[str]:

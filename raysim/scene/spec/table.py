@@ -25,6 +25,7 @@ _OTHER_WORDS = {
     "scale": "length_m",
     "heading_deg": "yaw_deg",
     "rotation": "yaw_deg",
+    "count": "rows",
     "tx": "transmitter",
     "rx": "receiver",
 }

@@ -115,3 +115,9 @@ def test_the_antenna_limit(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_ANTENNAS", 1)
     with pytest.raises(InputError, match="the limit is 1 "):
         read(content)
+
+
+def test_a_table_with_a_row_for_each_axis_is_refused(tmp_path):
+    (tmp_path / "rx.csv").write_text("x,1,2,3\ny,4,5,6\nz,7,8,9\n")
+    with pytest.raises(InputError, match="Transpose"):
+        read_antenna_table(tmp_path / "rx.csv")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raysim.errors import InputError
-from raysim.scene.meshes import obj, read_mesh_file
+from raysim.scene.meshes import obj, read_mesh, read_mesh_file
 
 CORNERS = "v 0 0 0\nv 2 0 0\nv 2 1.5 0\nv 0 1.5 0\n"
 RECTANGLE = CORNERS + "f 1 2 3 4\n"
@@ -99,3 +99,10 @@ def test_faults_are_named(read, content, message):
 def test_a_tail_lost_between_lines_is_noted(write):
     (note,) = read_mesh_file(write("a.obj", CORNERS + "f 1 2 3\n")).notes
     assert "cut short" in note
+
+
+def test_the_unit_that_sketchup_declares_is_applied(tmp_path):
+    path = tmp_path / "panel.obj"
+    path.write_text("# File units = millimeters\nv 0 0 0\nv 2000 0 0\nv 0 1000 0\nf 1 2 3\n")
+    assert read_mesh(path).face_areas_m2.sum() == pytest.approx(1)
+    assert read_mesh(path, "cm").face_areas_m2.sum() == pytest.approx(100)

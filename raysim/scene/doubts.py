@@ -1,0 +1,52 @@
+"""Values that are allowed, but far more often a slip of the unit."""
+
+from collections.abc import Iterator
+from math import pi
+
+import numpy as np
+
+from raysim.scene.model import Scene
+from raysim.scene.spec.scene import SceneSpec
+from raysim.scene.spec.table import Placed
+
+_ROUGHEST_M = 0.05  # beyond any surface that still has a specular reflection
+_LARGEST_CLOCK_OFFSET_S = 1.0
+_WIDEST_DEVICE_M = 500.0
+_SQUARE_TURNS_RAD = pi * np.array([0.25, 0.5, 1.0, 1.5])
+
+
+def doubts(spec: SceneSpec, scene: Scene) -> Iterator[str]:
+    """A sentence for each, with the likely fix."""
+    things = {f'object "{each.name}"': each for each in spec.object}
+    for where, thing in (things | spec.devices()).items():
+        yield from (f"{where}: {doubt}" for doubt in _in_radians(thing))
+    for each in scene.objects:
+        roughness_m = max(material.roughness_m for material in each.materials)
+        if roughness_m > _ROUGHEST_M:
+            yield (
+                f'object "{each.name}": roughness_m is {roughness_m:g}, so it reflects nothing. '
+                "It is in metres: 1 mm is 1e-3."
+            )
+    devices = {"receiver": scene.receiver.antennas}
+    for sender in scene.transmitters:
+        devices[f'transmitter "{sender.name}"'] = sender.antennas
+        if abs(sender.clock_offset_s) >= _LARGEST_CLOCK_OFFSET_S:
+            yield (
+                f'transmitter "{sender.name}": clock_offset_s is {sender.clock_offset_s:g}. '
+                "It is in seconds: 1 ns is 1e-9."
+            )
+    for where, antennas in devices.items():
+        width_m = np.ptp(antennas.positions_m, axis=0).max()
+        if width_m > _WIDEST_DEVICE_M:
+            yield (
+                f"{where}: its antennas span {width_m:,.0f} m. If the table is in millimetres, "
+                'write antennas = { file = "FILE", units = "mm" }.'
+            )
+
+
+def _in_radians(thing: Placed) -> Iterator[str]:
+    for key in ("yaw_deg", "pitch_deg", "roll_deg"):
+        angle = getattr(thing, key)
+        for turn_rad in _SQUARE_TURNS_RAD[np.abs(abs(angle) - _SQUARE_TURNS_RAD) < 0.002]:
+            meant_deg = np.copysign(np.degrees(turn_rad), angle)
+            yield f"{key} is {angle:g}, which looks like radians. In degrees that is {meant_deg:g}."
