@@ -1,5 +1,7 @@
 """What a receiver records, and all that an estimator is given."""
 
+import difflib
+import warnings
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -8,8 +10,9 @@ import numpy as np
 
 from compop import sigmf
 from compop.arrays import Complexes, Floats
-from compop.errors import InputError
-from compop.files import FilePath, read_arrays, write_arrays
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.errors import InputError, InputWarning
+from compop.files import FilePath, read_arrays, stored_keys, write_arrays
 
 MIN_RX_ANTENNAS = 4  # a source's position and its clock are four unknowns
 SUFFIXES = (".npz", ".mat", *sigmf.SUFFIXES)
@@ -23,7 +26,9 @@ _SHAPES: dict[str, tuple[str | int, ...]] = {
     "signature_samples": ("M", "S", 2),
     "facing": (3,),
 }
-_STEP_TOLERANCE = 1e-3  # of a step; wide enough for tones that were once float32
+_STEP_TOLERANCE = 1e-3  # of a step; wide enough for tones that were once printed or rounded
+_POSITION_TOLERANCE = 0.05  # of a wavelength
+_WIDEST_ARRAY = 10_000  # wavelengths: 50 m at 60 GHz, and 1 m given in millimetres is far more
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,21 @@ class Capture:
 
     def __post_init__(self) -> None:
         sizes: dict[str, tuple[int, str]] = {}
+        given_m, given_hz = self.rx_positions_m, self.frequencies_hz
         for key, shape in _SHAPES.items():
             if key != "facing" or self.facing is not None:
                 values = _finite_numbers(key, getattr(self, key))
+                if len(shape) == 1 and values.ndim == 2 and 1 in values.shape:  # a row or column
+                    values = values.ravel()
                 _require_shape(key, values, shape, sizes)
                 object.__setattr__(self, key, values)
-        _require_comb(self.frequencies_hz, self.signature_frequencies_hz)
+        _require_tones(self.frequencies_hz, self.signature_frequencies_hz)
+        object.__setattr__(self, "frequencies_hz", _even_comb(self.frequencies_hz, given_hz))
+        if _rounding(given_m) > _POSITION_TOLERANCE * SPEED_OF_LIGHT_M_S / self.centre_hz:
+            raise InputError(
+                f"rx_positions_m is {np.asarray(given_m).dtype}, which rounds these coordinates to "
+                f"{_rounding(given_m):.2g} m. Store them as float64, or from a nearer origin."
+            )
         if self.facing is not None and not self.facing.any():
             raise InputError("facing is zero. Give a direction, or leave it out.")
 
@@ -90,19 +104,36 @@ def capture_suffix(path: FilePath) -> str:
 
 def load_capture(path: FilePath) -> Capture:
     """Read a capture from .npz, .mat or SigMF."""
-    if capture_suffix(path) in sigmf.SUFFIXES:
-        arrays = sigmf.read_recording(path)
-    else:
-        arrays = read_arrays(path, {key: len(shape) for key, shape in _SHAPES.items()})
-    missing = [key for key in _SHAPES if key not in arrays and key != "facing"]
-    if missing:
-        raise InputError(f"{path}: is not a capture: it lacks {', '.join(missing)}.")
-    if np.size(arrays.get("facing", 0)) == 0:  # MATLAB's way to say "none"
-        del arrays["facing"]
+    read = sigmf.read_recording if capture_suffix(path) in sigmf.SUFFIXES else _read_keys
+    arrays = read(path)
     try:
-        return Capture(**arrays)
+        capture = Capture(**arrays)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    width_m = np.ptp(capture.rx_positions_m, axis=0).max() if len(capture.samples) else 0.0
+    if width_m > _WIDEST_ARRAY * SPEED_OF_LIGHT_M_S / capture.centre_hz:
+        doubt = f"{path}: the receive array is {width_m:.3g} m wide. Is rx_positions_m in metres?"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return capture
+
+
+def _read_keys(path: FilePath) -> dict[str, np.ndarray]:
+    arrays = read_arrays(path, {key: len(shape) for key, shape in _SHAPES.items()})
+    others = [key for key in stored_keys(path) if key not in (*_SHAPES, "format")]
+    if missing := [key for key in _SHAPES if key not in arrays and key != "facing"]:
+        remedy = f"It has {', '.join(others[:8])}; " if others else ""
+        if len(others) == 1 and not arrays:
+            remedy += "unpack that: np.savez(file, **arrays), or save(file, '-struct', 'name')."
+        else:
+            remedy += f"{'s' if others else 'S'}tore each array under the name given here."
+        raise InputError(f"{path}: is not a capture: it lacks {', '.join(missing)}. {remedy}")
+    for key in others if "facing" not in arrays else ():
+        if difflib.get_close_matches(key.lower(), ["facing"], cutoff=0.75):
+            doubt = f'{path}: the key "{key}" is not read. Did you mean "facing"?'
+            warnings.warn(doubt, InputWarning, stacklevel=3)
+    if np.size(arrays.get("facing", 0)) == 0:  # MATLAB's way to say "none"
+        del arrays["facing"]
+    return arrays
 
 
 def _finite_numbers(key: str, values: Any) -> np.ndarray:
@@ -130,6 +161,7 @@ def _require_shape(
 ) -> None:
     """Check one array against its pattern, and note the sizes that it is the first to give."""
     known = [axis for axis in shape if isinstance(axis, str) and axis in sizes]
+    wanted = [sizes[a][0] if isinstance(a, str) and a in sizes else a for a in shape]
     if values.ndim == len(shape):
         for axis, size in zip(shape, values.shape, strict=True):
             if isinstance(axis, str):
@@ -137,11 +169,36 @@ def _require_shape(
         if values.shape == tuple(sizes[a][0] if isinstance(a, str) else a for a in shape):
             return
     origins = "".join(f"; {axis} = {sizes[axis][0]} from {sizes[axis][1]}" for axis in known)
-    pattern = ", ".join(map(str, shape))
-    raise InputError(f"{key} has shape {values.shape}, and must have shape ({pattern}){origins}.")
+    pattern = ", ".join(map(str, shape)) + "," * (len(shape) == 1)
+    is_transposed = values.ndim == len(shape) and all(
+        isinstance(axis, str) or axis == size
+        for axis, size in zip(wanted, values.shape[::-1], strict=True)
+    )
+    remedy = " Transpose it (in MATLAB with .', since ' also conjugates)." * is_transposed
+    raise InputError(
+        f"{key} has shape {values.shape}, and must have shape ({pattern}){origins}.{remedy}"
+    )
 
 
-def _require_comb(frequencies_hz: Floats, signature_frequencies_hz: Floats) -> None:
+def _rounding(given: Any) -> float:
+    """The gap between neighbouring values of a type narrower than float64; else 0."""
+    values = np.asarray(given)
+    is_narrow = values.dtype.kind == "f" and values.dtype.itemsize < 8
+    return float(np.spacing(np.abs(values).max(initial=0))) if is_narrow else 0.0
+
+
+def _even_comb(frequencies_hz: Floats, given_hz: Any) -> Floats:
+    """The tones, with what float32 rounded off them put back."""
+    if len(frequencies_hz) == 1:
+        return frequencies_hz
+    comb_hz, step_hz = np.linspace(*frequencies_hz[[0, -1]], len(frequencies_hz), retstep=True)
+    allowed_hz = max(_STEP_TOLERANCE * step_hz, _rounding(given_hz))
+    if step_hz <= 0 or np.abs(frequencies_hz - comb_hz).max() > allowed_hz:
+        raise InputError("frequencies_hz must rise in equal steps. Sort the tones; omit none.")
+    return comb_hz if _rounding(given_hz) else frequencies_hz
+
+
+def _require_tones(frequencies_hz: Floats, signature_frequencies_hz: Floats) -> None:
     if len(frequencies_hz) == 0:
         raise InputError("frequencies_hz is empty.")
     for key, tones_hz in [
@@ -155,7 +212,8 @@ def _require_comb(frequencies_hz: Floats, signature_frequencies_hz: Floats) -> N
             )
     if (signature_frequencies_hz[:, 0] == signature_frequencies_hz[:, 1]).any():
         raise InputError("signature_frequencies_hz must give each antenna two different tones.")
-    if len(frequencies_hz) > 1:
-        comb_hz, step_hz = np.linspace(*frequencies_hz[[0, -1]], len(frequencies_hz), retstep=True)
-        if step_hz <= 0 or np.abs(frequencies_hz - comb_hz).max() > _STEP_TOLERANCE * step_hz:
-            raise InputError("frequencies_hz must rise in equal steps. Sort the tones; omit none.")
+    if (np.abs(np.log10(signature_frequencies_hz / frequencies_hz[0])) > 1).any():
+        raise InputError(
+            f"signature_frequencies_hz starts at {signature_frequencies_hz.min():g}, and "
+            f"frequencies_hz at {frequencies_hz[0]:g}. Give both as sent, in hertz."
+        )

@@ -43,7 +43,7 @@ app = new_app("Find vehicles' antennas from the tones that a receive array recor
 @app.command()
 def locate(
     capture: Annotated[Path, typer.Argument(help="A capture: .npz, .mat or SigMF.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The estimate to write.")] = Path(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The estimate: .json.")] = Path(
         "estimate.json"
     ),
     method: Annotated[
@@ -65,14 +65,18 @@ def locate(
         ),
     ] = None,
 ) -> None:
-    """Locate every vehicle in a capture, seen directly or through unknown mirrors."""
+    """Locate every vehicle in a capture.
+
+    Each may be in plain view, or be heard only through mirrors that are not known.
+    """
     import numpy as np
 
     from compop.capture import load_capture
+    from compop.files import require_json_name, require_writable_file
     from compop.layout_file import read_layout
 
-    if output.resolve() == capture.resolve():
-        raise InputError(f"{output}: the estimate would replace the capture. Choose another -o.")
+    require_writable_file(output)
+    require_json_name(output)
     recorded = load_capture(capture)
     layout_m = None if antenna_layout_m is None else read_layout(antenna_layout_m)
     region_m = None if search_region_m is None else np.sort(np.reshape(search_region_m, (2, 3)), 0)

@@ -17,22 +17,46 @@ from compop.errors import InputError
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 16 * 2**30
+_LONGEST_NAME_BYTES = 255
 
 FilePath = str | os.PathLike[str]
+
+
+def require_writable_file(path: FilePath) -> None:
+    """Refuse, before long work, a name that a new file could not take. Creates nothing."""
+    if os.access(path, os.F_OK):
+        if Path(path).is_dir():
+            raise InputError(f"{path}: is a folder. Name a file.")
+        if not Path(path).is_file():
+            raise InputError(f"{path}: is a device or a pipe. Name a file.")
+        if not os.access(path, os.W_OK):
+            raise InputError(f"{path}: is read-only. Name another file.")
+    _require_place(Path(path).parent, path)
+
+
+def _require_place(folder: Path, wanted: FilePath) -> None:
+    if folder.parts[:1] == ("~",):
+        raise InputError(f"{wanted}: only a shell expands ~. Write the home folder out.")
+    if any(len(os.fsencode(part)) > _LONGEST_NAME_BYTES for part in Path(wanted).parts):
+        raise InputError(f"{wanted}: the name is too long. Shorten it.")
+    nearest = next(filter(os.path.lexists, [folder, *folder.parents]), folder)
+    if not nearest.is_dir():
+        raise InputError(f"{wanted}: {nearest} is a file, and holds no others. Choose a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{wanted}: no permission to write in {nearest}. Choose another folder.")
 
 
 @contextmanager
 def written_whole(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` if all goes well."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name a file.")
-    partial = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    require_writable_file(path)
+    target = Path(os.path.realpath(path))  # a link stays, and its file is replaced
+    partial = target.with_name(f".{target.stem[:40]}.{os.getpid()}.partial{Path(path).suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            partial.replace(path)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
@@ -41,14 +65,23 @@ def written_whole(path: FilePath) -> Iterator[Path]:
 
 def require_known_format(found: Any, path: FilePath) -> None:
     """Refuse a file that another release wrote in a form this one does not know."""
-    if np.size(found) != 1 or np.ravel(found)[0] != FORMAT:
+    if np.size(found) != 1 or np.asarray(found).dtype.kind not in "iuf":
+        raise InputError(f"{path}: its format is not a number. Store format = {FORMAT}, or none.")
+    if np.ravel(found)[0] != FORMAT:
         raise InputError(
             f"{path}: has format = {found}, and this release reads format {FORMAT}. Upgrade raysim."
         )
 
 
+def require_json_name(path: FilePath) -> None:
+    """Refuse a name that promises another kind of file, and may be an input's."""
+    if Path(path).suffix.lower() != ".json":
+        raise InputError(f"{path}: the name must end in .json.")
+
+
 def write_json(path: FilePath, content: Mapping[str, Any]) -> None:
     """Store the content, and `format`, as strict JSON: a number that is not finite is null."""
+    require_json_name(path)
     text = json.dumps(_plain({"format": FORMAT, **content}), indent=1, allow_nan=False)
     # One point a line. Line breaks inside strings are escaped, so no string can match.
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: "".join(row[0].split()), text)
@@ -90,7 +123,7 @@ def write_arrays(path: FilePath, arrays: Mapping[str, Any]) -> None:
 def read_arrays(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
     """Read those keys of `ndims` that the file has. MATLAB's matrices get their rank back."""
     suffix = array_file_suffix(path)
-    if not Path(path).is_file():
+    if not (os.access(path, os.F_OK) and Path(path).is_file()):
         raise InputError(f"{path}: no such file.")
     ndims = {"format": 0, **ndims}
     try:
@@ -105,12 +138,33 @@ def read_arrays(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarra
     return arrays
 
 
+def stored_keys(path: FilePath) -> list[str]:
+    """Every key of an array file that `read_arrays` has read."""
+    if array_file_suffix(path) == ".npz":
+        with np.load(path, allow_pickle=False) as stored:
+            return list(stored)
+    from scipy.io import whosmat
+
+    return [name for name, _, _ in whosmat(os.fspath(path), appendmat=False)]
+
+
 def _read_npz(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{path}: unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB, the limit.")
     with np.load(path, allow_pickle=False) as stored:
-        return {key: stored[key] for key in ndims if key in stored}
+        arrays = {}
+        for key in filter(stored.__contains__, ndims):
+            try:
+                arrays[key] = stored[key]
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                raise InputError(
+                    f"{path}: {key} holds Python objects, such as None, and only plain arrays are "
+                    "read. Store numbers, or leave it out."
+                ) from None
+        return arrays
 
 
 def _read_mat(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from rich.console import Console
 from rich.text import Text
@@ -31,8 +31,18 @@ def run_command(app: Callable[[], Any], *input_errors: type[Exception]) -> None:
         try:
             app()
         except input_errors as error:
-            messages.print(Text.assemble(("error: ", "bold red"), str(error)))
-            sys.exit(BAD_INPUT)
+            _fail(str(error))
+        except OSError as error:
+            if error.filename is None:
+                raise
+            _fail(f"{error.filename}: {error.strerror}. Check the name and its permissions.")
+        except MemoryError:
+            _fail("there is not enough memory. Use fewer antennas, tones, bounces or triangles.")
+
+
+def _fail(message: str) -> NoReturn:
+    messages.print(Text.assemble(("error: ", "bold red"), message))
+    sys.exit(BAD_INPUT)
 
 
 def warn(message: str) -> None:
@@ -78,7 +88,14 @@ def length_text(length_m: float | None) -> str:
     """A length to three figures, in millimetres where it is small."""
     if length_m is None or length_m == float("inf"):
         return "-"
-    return f"{1e3 * length_m:.3g} mm" if length_m < 0.1 else f"{length_m:.3g} m"
+    if length_m < 0.1:
+        return f"{1e3 * length_m:.3g} mm"
+    return f"{length_m:.3g} m" if length_m < 999 else f"{length_m:,.0f} m"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 mirror" or "1,200 triangles"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def print_rows(rows: list[tuple[str, str]]) -> None:
@@ -97,12 +114,12 @@ def estimate_rows(estimate: "Estimate") -> list[tuple[str, str]]:
     """An estimate in a few lines a vehicle."""
     rows = [] if estimate.vehicles else [("Estimate", "no vehicle")]
     for number, vehicle in enumerate(estimate.vehicles, start=1):
-        facts = [f"{len(vehicle.points_m)} antennas"]
+        facts = [counted(len(vehicle.points_m), "antenna")]
         if len(vehicle.points_m):
             facts[0] += " around ({:.2f}, {:.2f}, {:.2f}) m".format(*vehicle.points_m.mean(axis=0))
         if vehicle.position_std_m is not None:
             facts[0] += f" ± {length_text(vehicle.position_std_m)}"
-        facts.append(f"{len(vehicle.mirrors)} mirrors")
+        facts.append(counted(len(vehicle.mirrors), "mirror"))
         if vehicle.clock_offset_s is not None:
             facts.append(f"clock {1e9 * vehicle.clock_offset_s:+.3f} ns")
         rows += [

@@ -1,6 +1,7 @@
 """Write files whole or not at all, and keep named arrays in .npz or .mat.
 
-compop has the same module: neither it nor the tracer may import the other.
+compop has the same functions, since neither it nor the tracer may import the other. A test keeps
+the two alike.
 """
 
 import os
@@ -17,22 +18,51 @@ from raysim.errors import InputError
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 16 * 2**30
+_LONGEST_NAME_BYTES = 255
 
 FilePath = str | os.PathLike[str]
+
+
+def require_writable_folder(folder: FilePath) -> None:
+    """Refuse, before long work, a folder that could not take its results. Creates nothing."""
+    _require_place(Path(folder), folder)
+
+
+def require_writable_file(path: FilePath) -> None:
+    """Refuse, before long work, a name that a new file could not take. Creates nothing."""
+    if os.access(path, os.F_OK):
+        if Path(path).is_dir():
+            raise InputError(f"{path}: is a folder. Name a file.")
+        if not Path(path).is_file():
+            raise InputError(f"{path}: is a device or a pipe. Name a file.")
+        if not os.access(path, os.W_OK):
+            raise InputError(f"{path}: is read-only. Name another file.")
+    _require_place(Path(path).parent, path)
+
+
+def _require_place(folder: Path, wanted: FilePath) -> None:
+    if folder.parts[:1] == ("~",):
+        raise InputError(f"{wanted}: only a shell expands ~. Write the home folder out.")
+    if any(len(os.fsencode(part)) > _LONGEST_NAME_BYTES for part in Path(wanted).parts):
+        raise InputError(f"{wanted}: the name is too long. Shorten it.")
+    nearest = next(filter(os.path.lexists, [folder, *folder.parents]), folder)
+    if not nearest.is_dir():
+        raise InputError(f"{wanted}: {nearest} is a file, and holds no others. Choose a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{wanted}: no permission to write in {nearest}. Choose another folder.")
 
 
 @contextmanager
 def written_whole(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` if all goes well."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name a file.")
-    partial = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    require_writable_file(path)
+    target = Path(os.path.realpath(path))  # a link stays, and its file is replaced
+    partial = target.with_name(f".{target.stem[:40]}.{os.getpid()}.partial{Path(path).suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            partial.replace(path)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
@@ -41,7 +71,9 @@ def written_whole(path: FilePath) -> Iterator[Path]:
 
 def require_known_format(found: Any, path: FilePath) -> None:
     """Refuse a file that another release wrote in a form this one does not know."""
-    if np.size(found) != 1 or np.ravel(found)[0] != FORMAT:
+    if np.size(found) != 1 or np.asarray(found).dtype.kind not in "iuf":
+        raise InputError(f"{path}: its format is not a number. Store format = {FORMAT}, or none.")
+    if np.ravel(found)[0] != FORMAT:
         raise InputError(
             f"{path}: has format = {found}, and this release reads format {FORMAT}. Upgrade raysim."
         )
@@ -71,7 +103,7 @@ def write_arrays(path: FilePath, arrays: Mapping[str, Any]) -> None:
 def read_arrays(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
     """Read those keys of `ndims` that the file has. MATLAB's matrices get their rank back."""
     suffix = array_file_suffix(path)
-    if not Path(path).is_file():
+    if not (os.access(path, os.F_OK) and Path(path).is_file()):
         raise InputError(f"{path}: no such file.")
     ndims = {"format": 0, **ndims}
     try:
@@ -91,7 +123,18 @@ def _read_npz(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{path}: unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB, the limit.")
     with np.load(path, allow_pickle=False) as stored:
-        return {key: stored[key] for key in ndims if key in stored}
+        arrays = {}
+        for key in filter(stored.__contains__, ndims):
+            try:
+                arrays[key] = stored[key]
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                raise InputError(
+                    f"{path}: {key} holds Python objects, such as None, and only plain arrays are "
+                    "read. Store numbers, or leave it out."
+                ) from None
+        return arrays
 
 
 def _read_mat(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
@@ -114,12 +157,3 @@ def _with_rank(matrix: np.ndarray, ndim: int) -> np.ndarray:
     if ndim == 1 and matrix.ndim == 2 and min(matrix.shape) <= 1:
         return matrix.ravel()
     return np.ascontiguousarray(matrix)
-
-
-def require_writable_folder(folder: FilePath) -> None:
-    """Refuse, before long work, a folder that could not take its results. Creates nothing."""
-    nearest = next(each for each in [Path(folder), *Path(folder).parents] if each.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{folder}: {nearest} is a file. Name a folder.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{folder}: no permission to write in {nearest}. Name another folder.")

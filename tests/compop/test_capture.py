@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat, savemat
 from sigmf import sigmffile
 
-from compop import Capture, InputError, load_capture
+from compop import Capture, InputError, InputWarning, load_capture
 
 
 def arrays(antennas=6, tones=8, signatures=2):
@@ -16,7 +16,7 @@ def arrays(antennas=6, tones=8, signatures=2):
         return random.normal(size=shape) + 1j * random.normal(size=shape)
 
     return {
-        "rx_positions_m": random.normal(size=(antennas, 3)) + [5e5, 5e6, 0],
+        "rx_positions_m": random.normal(size=(antennas, 3)) + np.array([5e5, 5e6, 0]),
         "frequencies_hz": 57e9 + 11.72e6 * np.arange(tones),
         "samples": noise(antennas, tones),
         "signature_frequencies_hz": 56e9 + 1e7 * np.arange(2.0 * signatures).reshape(-1, 2),
@@ -88,6 +88,11 @@ def test_sigmf_of_sixteen_bit_samples_is_read(tmp_path):
     [
         ("samples", lambda x: np.where(np.eye(6, 8), np.nan, x), "samples has 6 NaN"),
         ("samples", lambda x: x.T, r"samples has shape \(8, 6\)"),
+        ("rx_positions_m", lambda x: x.T, "Transpose it"),
+        ("rx_positions_m", lambda x: x.astype(np.float32), "rounds these coordinates to 0.5 m"),
+        ("frequencies_hz", lambda x: x / 1e3, "Give both as sent, in hertz"),
+        ("facing", lambda _: None, "facing holds Python objects"),
+        ("format", lambda _: "1", "not a number"),
         ("samples", abs, "phase is lost"),
         ("rx_positions_m", lambda x: x[:, :2], r"must have shape \(M, 3\)"),
         ("frequencies_hz", lambda x: x / 1e9, "not in gigahertz"),
@@ -134,3 +139,32 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
         Capture(**arrays(5)).save(tmp_path / "sweep.npz")
     assert [each.name for each in tmp_path.iterdir()] == ["sweep.npz"]
     assert_same(load_capture(tmp_path / "sweep.npz"), Capture(**arrays()))
+
+
+def test_a_fine_comb_in_single_precision_is_made_even_again():
+    comb_hz = 77e9 + 1e6 * np.arange(8)
+    capture = Capture(**arrays() | {"frequencies_hz": comb_hz.astype(np.float32)[:, None]})
+    assert np.ptp(np.diff(capture.frequencies_hz)) < 1
+    assert capture.frequencies_hz == pytest.approx(comb_hz, abs=4096, rel=0)
+
+
+def test_missing_keys_are_set_beside_those_found(tmp_path):
+    savemat(tmp_path / "struct.mat", {"sweep": arrays()})
+    with pytest.raises(InputError, match=r"It has sweep; unpack that.*-struct"):
+        load_capture(tmp_path / "struct.mat")
+    np.savez(tmp_path / "named.npz", **{key.removesuffix("_m"): x for key, x in arrays().items()})
+    with pytest.raises(InputError, match=r"lacks rx_positions_m\. It has rx_positions;"):
+        load_capture(tmp_path / "named.npz")
+
+
+@pytest.mark.parametrize(
+    ("slip", "doubt"),
+    [
+        ({"Facing": [1, 0, 0]}, 'Did you mean "facing"'),
+        ({"rx_positions_m": 1e3 * np.eye(6, 3)}, "in metres"),
+    ],
+)
+def test_a_likely_slip_is_pointed_out(tmp_path, slip, doubt):
+    np.savez(tmp_path / "sweep.npz", **arrays() | slip)
+    with pytest.warns(InputWarning, match=doubt):
+        load_capture(tmp_path / "sweep.npz")
