@@ -35,8 +35,12 @@ def show(
         Literal["delay", "angles", "slices"] | None,
         typer.Option(help="Chart the power-delay profile, angle spectrum or image volume instead."),
     ] = None,
-    duration_s: Annotated[float, typer.Option(help="How much motion a GIF covers.")] = 2.0,
-    frames: Annotated[int, typer.Option(help="How many frames a GIF has.")] = 24,
+    duration_s: Annotated[
+        float | None, typer.Option(help="How much of a scene's motion a GIF covers.  [default: 2]")
+    ] = None,
+    frames: Annotated[
+        int | None, typer.Option(help="How many frames a GIF has.  [default: 24]")
+    ] = None,
     settings: SetOption = None,
     units: UnitsOption = None,
     up: UpOption = None,
@@ -44,6 +48,8 @@ def show(
     length_m: LengthOption = None,
 ) -> None:
     """Look at a scene, a mesh or a result in 3D."""
+    if plot is not None and (duration_s, frames) != (None, None):
+        raise InputError("--duration-s and --frames are for a GIF, not a plot. Leave them out.")
     with working("Loading") as progress:
         from raysim.render import show as render
 
@@ -54,10 +60,9 @@ def show(
                 thing, output, duration_s=duration_s, frames=frames, progress=progress
             )
         else:
-            progress("Plotting")
             if output is None and not render.opengl.has_screen():
                 output = render.fallback_file(f"{Path(subject).stem}-{plot}")
-            figure = render.plot(thing, plot, output)
+            figure = render.plot(thing, plot, output, progress=progress)
             if output is None:
                 from raysim.render.vista import open_figure
 

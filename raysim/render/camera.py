@@ -10,7 +10,7 @@ from raysim.render.drawing import Drawing
 
 VIEW_ANGLE_DEG = 22.0  # from the top of the frame to the bottom
 _TANGENT = np.tan(np.radians(VIEW_ANGLE_DEG / 2))
-_FILL = 0.9
+_FILL = np.array([0.9, 0.86])  # across and up, which leaves room for labels
 _SMALLEST_M = 1e-3  # keeps the camera off a lone point
 
 
@@ -57,9 +57,10 @@ def best_azimuth_rad(
     """
 
     def cost(azimuth_rad: float) -> float:
-        camera = _fitted(focus_m, azimuth_rad, elevation_rad, aspect=1.5)
-        leftward = camera.axes[0] @ left_to_right < 0.5 * np.linalg.norm(left_to_right[:2])
-        return camera.distance_m * (1 + 0.2 * leftward + hidden_share(camera.position_m))
+        camera = _fitted(focus_m, azimuth_rad, elevation_rad, aspect=1.7)
+        rightward = camera.axes[0] @ left_to_right / max(np.linalg.norm(left_to_right[:2]), 1e-9)
+        askew = 0.25 * min(1 - rightward, 1.0)
+        return camera.distance_m * (1 + askew + hidden_share(camera.position_m))
 
     # Never along an axis: streets usually are, and their walls would be seen edge on.
     return min(np.radians(np.add.outer([-90, 0, 90, 180], [-20, 20, -35, 35])).flat, key=cost)

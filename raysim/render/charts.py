@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compop.metrics import point_errors_m
+from compop.terminal import counted
 from raysim.arrays import Floats, Ints
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.errors import InputError
@@ -73,7 +74,7 @@ def plot_delays(figure: Figure, arrivals: Arrivals) -> None:
             facecolor=(colour, 0.18),
             edgecolor=colour,
             linewidth=1.2,
-            label=f"{bounces} bounce{'s' * int(bounces > 1)}" if bounces else "direct",
+            label=counted(int(bounces), "bounce") if bounces else "direct",
         )
     mean_ns = np.average(delay_ns, weights=arrivals.power)
     spread_ns = np.sqrt(np.average((delay_ns - mean_ns) ** 2, weights=arrivals.power))
@@ -116,7 +117,7 @@ def plot_errors(axes: Axes, result: Result) -> None:
         axes.axvline(per_m * stated_m, label="stated deviation", **line)  # type: ignore[arg-type]
         axes.legend(fontsize=8, loc="best", handlelength=1.6)
     counts = f"{result.score.missed_points} missed, {result.score.false_points} false"
-    axes.set_title(f"{len(errors_m)} antennas found: {counts}", size=9.5)
+    axes.set_title(f"{counted(len(errors_m), 'point')}: {counts}", size=9.5)
     axes.set_xlabel(scale.title, size=9)
     axes.set_ylabel("share within", size=9)
     axes.set_xlim(left=0)

@@ -10,6 +10,7 @@ from PIL import Image
 
 from compop.progress import Progress
 from raysim.channel.motion import scene_at
+from raysim.errors import InputError
 from raysim.files import written_whole
 from raysim.render.drawing import Drawing
 from raysim.render.link import gain_scale
@@ -20,6 +21,20 @@ from raysim.validation.sketch import preview
 
 _FRAME_MS = 100
 _DPI = 70
+_DURATION_S = 2.0
+_FRAMES = 24
+_MAX_FRAMES = 1000
+
+
+def checked_length(duration_s: float | None, frames: int | None, moves: bool) -> tuple[float, int]:
+    """The film's duration and frames, each by default if it is None."""
+    if duration_s is not None and not moves:
+        raise InputError("a duration is for a scene that moves. Set a velocity_m_s, or omit it.")
+    duration_s = _DURATION_S if duration_s is None else duration_s
+    frames = _FRAMES if frames is None else frames
+    if not 0 < duration_s < np.inf or frames not in range(1, _MAX_FRAMES + 1):
+        raise InputError(f"duration_s must be a positive time, and frames from 1 to {_MAX_FRAMES}.")
+    return duration_s, int(frames)
 
 
 def motion(scene: Scene, duration_s: float, frames: int, progress: Progress) -> list[Drawing]:

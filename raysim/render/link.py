@@ -30,7 +30,7 @@ def draw_radios(sketch: Sketch) -> Iterator[Item | Label]:
     """The antennas, with each device's name."""
     rx_m, tx_m = sketch.rx_positions_m, sketch.tx_positions_m
     yield Dots(rx_m, dot_size_px(len(rx_m), 4), name="receive antennas", colour=palette.RECEIVER)
-    yield Dots(tx_m, dot_size_px(len(tx_m), 3.5), name="true antennas", colour=palette.INK)
+    yield Dots(tx_m, dot_size_px(len(tx_m), 3.5), name="transmit antennas", colour=palette.INK)
     yield Label("receiver", above(rx_m), palette.RECEIVER)
     for name, antennas_m in zip(sketch.tx_names, transmitters_of(sketch), strict=True):
         yield Label(str(name), above(antennas_m))
@@ -48,7 +48,7 @@ def draw_rays(sketch: Sketch, span_m: float, scale: Scale | None = None) -> Iter
     if len(sketch.ray_counts):
         yield Lines(
             np.concatenate([segments_of(each) for each in sketch.rays_m]),
-            1.3,
+            1.3 if len(sketch.ray_counts) > 15 else 2.0,
             name="rays",
             scale=scale or gain_scale(sketch.ray_gains_db),
             values=np.repeat(sketch.ray_gains_db, sketch.ray_counts - 1),

@@ -14,6 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from compop.terminal import length_text
+from raysim.arrays import Floats
 from raysim.errors import InputWarning
 from raysim.render import opengl, painter, palette
 from raysim.render.camera import Camera, frame
@@ -71,8 +73,9 @@ def _view(figure: Figure, place: Rectangle, drawing: Drawing) -> Axes:
     axes.set(xlim=(-camera.aspect, camera.aspect), ylim=(-1, 1))
     axes.set_axis_off()
     _labels(axes, drawing, camera)
-    _compass(axes, camera)
-    _scale_bar(axes, camera)
+    seen = camera.project(drawing.focus_m)[:, :2] / [camera.aspect, 1]
+    _compass(axes, camera, _freer_corner(seen, -1))
+    _scale_bar(axes, camera, _freer_corner(seen, 1))
     return axes
 
 
@@ -93,9 +96,15 @@ def _labels(axes: Axes, drawing: Drawing, camera: Camera) -> None:
         text.set(color=label.colour, weight="bold", path_effects=_HALO)
 
 
-def _compass(axes: Axes, camera: Camera) -> None:
+def _freer_corner(seen: Floats, side: int) -> int:
+    """−1 for the bottom of that side, or 1 for the top if only the bottom holds some action."""
+    heights = seen[side * seen[:, 0] > 0.6, 1]
+    return 1 if (heights < -0.6).any() and not (heights > 0.5).any() else -1
+
+
+def _compass(axes: Axes, camera: Camera, corner: int) -> None:
     length = 2 * 0.33 * axes.figure.dpi / axes.bbox.height
-    foot = np.array([-camera.aspect, -1]) + 1.35 * length
+    foot = np.array([1.35 * length - camera.aspect, corner * (1 - 1.35 * length)])
     for name, colour, direction in zip("xyz", palette.AXES, camera.axes[:2].T, strict=True):
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", foot + length * direction, foot, arrowprops=arrow, zorder=9)
@@ -103,12 +112,15 @@ def _compass(axes: Axes, camera: Camera) -> None:
         axes.text(*beyond, name, color=colour, ha="center", va="center", zorder=9)
 
 
-def _scale_bar(axes: Axes, camera: Camera) -> None:
+def _scale_bar(axes: Axes, camera: Camera, corner: int) -> None:
     """True at the depth of the picture's middle."""
     length_m = round_length_m(0.2 * camera.aspect * camera.frame_height_m)
     right, length = camera.aspect - 0.07, 2 * length_m / camera.frame_height_m
-    axes.plot([right - length, right], [-0.93, -0.93], color=palette.INK, marker="|", zorder=9)
-    axes.text(right - length / 2, -0.91, f"{length_m:g} m", ha="center", va="bottom", zorder=9)
+    y = 0.88 * corner - 0.05
+    axes.plot([right - length, right], [y, y], color=palette.INK, marker="|", zorder=9)
+    axes.text(
+        right - length / 2, y + 0.02, length_text(length_m), ha="center", va="bottom", zorder=9
+    )
 
 
 def _key(figure: Figure, drawings: list[Drawing]) -> None:

@@ -23,7 +23,7 @@ Route = tuple[tuple[int, ...], Floats]  # the mirrors met, and the image's point
 
 def error_scale(errors_m: Floats) -> tuple[Scale, float]:
     """A scale from no error to the largest, and how many of its units make a metre."""
-    largest_m = max(float(errors_m.max(initial=0.0)), 1e-6)
+    largest_m = max(float(errors_m.max(initial=0.0)), 1e-4)
     unit, per_m = ("mm", 1e3) if largest_m < 0.1 else ("m", 1.0)
     title = f"error of an estimated antenna ({unit})"
     return Scale(title, f"error_{unit}", palette.ERROR_STOPS, 0.0, largest_m * per_m), per_m
@@ -44,19 +44,23 @@ def ghost_reach_m(vehicle: Vehicle) -> float:
     return max(0.7 * float(np.ptp(vehicle.points_m, axis=0).max()), 1.0)
 
 
-def draw_vehicles(estimate: Estimate, truth: Truth, dot_px: float) -> Iterator[Item | Label]:
-    """Each vehicle's points, envelope and uncertainty."""
+def draw_vehicles(
+    estimate: Estimate, truth: Truth, dot_px: float, only: Vehicle | None = None
+) -> Iterator[Item | Label]:
+    """Each vehicle's points, envelope and uncertainty, on a scale of errors that all share."""
     settled = [each for each in estimate.vehicles if each.status != "ambiguous"]
-    points_m = Estimate(tuple(settled)).points_m
-    if len(points_m):
-        errors_m = point_errors_m(points_m, truth.points_m)
-        scale, per_m = error_scale(errors_m)
-        size_px = dot_size_px(len(points_m), dot_px)
-        yield Dots(points_m, size_px, name="estimate", scale=scale, values=errors_m * per_m)
+    errors_m = point_errors_m(Estimate(tuple(settled)).points_m, truth.points_m)
+    scale, per_m = error_scale(errors_m)
+    ends = np.cumsum([len(each.points_m) for each in settled], dtype=int)
+    values = dict(zip(settled, np.split(errors_m * per_m, ends), strict=False))
     for vehicle in (each for each in estimate.vehicles if len(each.points_m)):
+        if only not in (None, vehicle):
+            continue
         if vehicle.status == "ambiguous":
             yield from _ambiguous(vehicle, dot_px)
             continue
+        size_px = dot_size_px(len(errors_m), dot_px)
+        yield Dots(vehicle.points_m, size_px, name="estimate", scale=scale, values=values[vehicle])
         yield from _envelope(vehicle.points_m, "estimated envelope", palette.ESTIMATE, 0.16)
         if vehicle.position_std_m and len(vehicle.points_m) <= _MAX_HALOS:
             halos = spheres(vehicle.points_m, 2 * vehicle.position_std_m)

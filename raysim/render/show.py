@@ -6,13 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from compop.progress import Progress, silent
 from raysim.channel.motion import is_moving
 from raysim.errors import InputError, InputWarning
-from raysim.files import FilePath, written_whole
+from raysim.files import FilePath, require_writable_file, written_whole
 from raysim.render import charts, film, opengl, views
 from raysim.render.drawing import Drawing
 from raysim.render.plate import plate
@@ -27,10 +26,9 @@ from raysim.validation.sketch import preview
 
 PlotKind = Literal["delay", "angles", "slices"]
 
-PAGE_SUFFIXES = (".png", ".jpg", ".pdf", ".svg")
+PAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _VTK_SUFFIXES = (".vtm", ".vtp", ".vtk")
 _VIEW_SUFFIXES = (*PAGE_SUFFIXES, ".html", ".gif", *_VTK_SUFFIXES)
-_MAX_FRAMES = 1000
 
 
 def show(
@@ -38,22 +36,27 @@ def show(
     output: FilePath | None = None,
     *,
     plotter: Any = None,
-    duration_s: float = 2.0,
-    frames: int = 24,
+    duration_s: float | None = None,
+    frames: int | None = None,
     progress: Progress = silent,
 ) -> Path | None:
     """Draw a scene, a mesh or a result, given as itself or by its path. Returns any file written.
 
-    `output` is a picture (.png, .jpg, .pdf, .svg), an interactive page (.html), a film (.gif: of
-    `duration_s` if the scene moves, else one turn of the camera) or VTK files (.vtm, .vtp, .vtk).
+    `output` is a picture (.png, .jpg, .pdf, .svg), an interactive page (.html), VTK files (.vtm,
+    .vtp, .vtk) or a film (.gif) of 24 `frames`: of a moving scene over a `duration_s` of 2, and
+    of anything else turning once.
+
     With a PyVista `plotter`, the drawing is added to that. With neither it opens in the notebook or
     in a window; where there is no screen, it is saved as a new PNG in the working folder.
     """
     if output is not None:
-        require_suffix(output, _VIEW_SUFFIXES)
-    if not 0 < duration_s < np.inf or not 1 <= frames <= _MAX_FRAMES:
-        raise InputError(f"duration_s must be a positive time, and frames from 1 to {_MAX_FRAMES}.")
+        _require_output(output, _VIEW_SUFFIXES)
+    is_film = output is not None and Path(output).suffix.lower() == ".gif"
+    if not is_film and (duration_s, frames) != (None, None):
+        raise InputError("a duration and frames are for a film. Name a .gif, or leave them out.")
     thing = open_subject(subject)
+    moves = isinstance(thing, Scene) and is_moving(thing)
+    duration_s, frames = film.checked_length(duration_s, frames, moves)
     drawing = _drawing(thing, progress)
     if plotter is not None:
         from raysim.render.vista import add_to
@@ -64,17 +67,19 @@ def show(
     if output is None:
         return None
     path = Path(output)
-    if path.suffix.lower() != ".gif":
+    if not is_film:
         progress("Drawing")
         _write(thing, drawing, path)
-    elif isinstance(thing, Scene) and is_moving(thing):
+    elif isinstance(thing, Scene) and moves:
         film.write_gif(film.motion(thing, duration_s, frames, progress), path, progress)
     else:
         film.write_gif(film.orbit(drawing, frames), path, progress)
     return path
 
 
-def plot(subject: Subject, kind: PlotKind, output: FilePath | None = None) -> Figure:
+def plot(
+    subject: Subject, kind: PlotKind, output: FilePath | None = None, *, progress: Progress = silent
+) -> Figure:
     """Chart a scene, its paths or a result, and save the figure if `output` is given.
 
     `kind` is "delay" (the power-delay profile), "angles" (the angle spectrum) or "slices" (of the
@@ -83,12 +88,16 @@ def plot(subject: Subject, kind: PlotKind, output: FilePath | None = None) -> Fi
     if kind not in get_args(PlotKind):
         raise InputError(f"kind is {kind!r}, and must be one of {', '.join(get_args(PlotKind))}.")
     if output is not None:
-        require_suffix(output, PAGE_SUFFIXES)
+        _require_output(output, PAGE_SUFFIXES)
     thing = open_subject(subject)
     if isinstance(thing, Model) or (kind == "slices" and isinstance(thing, Paths)):
         raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
-    if isinstance(thing, Scene):
-        thing = run(thing) if kind == "slices" else trace(thing)
+    if isinstance(thing, Scene) and kind == "slices":
+        thing = run(thing, progress=progress)
+    elif isinstance(thing, Scene):
+        progress("Tracing")
+        thing = trace(thing)
+    progress("Plotting")
     with styled():
         figure = Figure((10, 6) if kind == "slices" else (9, 4.8), 150, layout="constrained")
         if isinstance(thing, Result) and kind == "slices":
@@ -102,8 +111,9 @@ def plot(subject: Subject, kind: PlotKind, output: FilePath | None = None) -> Fi
     return figure
 
 
-def require_suffix(path: FilePath, suffixes: tuple[str, ...]) -> None:
-    """Refuse, before any work, a kind of file that cannot be made."""
+def _require_output(path: FilePath, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, a file that cannot be made."""
+    require_writable_file(path)
     if Path(path).suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
 

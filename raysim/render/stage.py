@@ -8,6 +8,8 @@ import numpy as np
 import trimesh
 
 from raysim.arrays import Floats, Ints
+from raysim.geometry.mesh import Mesh
+from raysim.geometry.surfaces import build_surfaces
 from raysim.render import palette
 from raysim.render.drawing import Item, Lines, Surface
 from raysim.render.shapes import flat_hull, sharp_edges
@@ -81,27 +83,37 @@ def overlaps(box_m: Floats, other_m: Floats) -> bool:
 
 
 def draw_stage(
-    bodies: list[Body], focus_m: Floats, floor_z_m: float, antennas_m: Floats
+    bodies: list[Body], focus_m: Floats, floor_z_m: float, devices_m: list[Floats]
 ) -> Iterator[Item]:
     """The bodies near the focus. Those that would hide it are sheer: walls, buildings, a room."""
     box_m = box_around(focus_m, _MARGIN)
     cutaway_m = box_m.copy()  # tall scenery loses its top, and the base that lies in the floor
     cutaway_m[:, 2] = floor_z_m + 0.01, focus_m[:, 2].max() + 0.04 * np.ptp(box_m[:, 0])
+    footing_m = box_m.copy()  # a town that is one mesh keeps its ground
+    footing_m[:, 2] = floor_z_m - 0.01, floor_z_m + 0.01
     for body in (each for each in bodies if overlaps(each.bounds_m, box_m)):
         top_m = body.bounds_m[1, 2]
         if body.is_floor and top_m <= floor_z_m + 1e-6:
             covers_focus = focus_m[:, 2].min() < top_m - 0.05
             yield from draw_body(_clipped(body, box_m), 0.7 if covers_focus else 1.0, on_floor=True)
-        elif body.is_compact and not body.is_panel and not _encloses(body, antennas_m):
+        elif not body.is_compact:
+            yield from draw_body(_clipped(body, footing_m), 1.0, on_floor=True)
+            yield from _sheer(_clipped(body, cutaway_m), 0.3)
+        elif body.is_panel:
+            yield from _sheer(body, 0.6)
+        elif _surrounds(body, np.vstack(devices_m)) or any(_roofs(body, at) for at in devices_m):
+            yield from _sheer(body, 0.14)
+        else:
             yield from draw_body(body, 1.0)
             yield from _shadow(body, box_m, floor_z_m)
-        else:
-            shown = body if body.is_compact else _clipped(body, cutaway_m)
-            yield from draw_body(shown, 0.6 if body.is_compact and body.is_panel else 0.3)
-            if 0 < len(shown.faces) <= _MAX_OUTLINED_FACES:
-                edges_m = sharp_edges(shown.vertices_m, shown.faces)
-                yield Lines(edges_m, 0.9, name="", colour=palette.FAINT_INK)
     yield _grid(box_m, floor_z_m)
+
+
+def _sheer(body: Body, opacity: float) -> Iterator[Item]:
+    yield from draw_body(body, opacity)
+    if 0 < len(body.faces) <= _MAX_OUTLINED_FACES:
+        edges_m = sharp_edges(body.vertices_m, body.faces)
+        yield Lines(edges_m, 0.9, name="", colour=palette.FAINT_INK)
 
 
 def draw_footing(body: Body, focus_m: Floats) -> Iterator[Item]:
@@ -141,8 +153,17 @@ def round_length_m(length_m: float) -> float:
     return float(decade_m * max(step for step in (1, 2, 5) if step <= length_m / decade_m + 1e-9))
 
 
-def _encloses(body: Body, points_m: Floats) -> bool:
+def _surrounds(body: Body, points_m: Floats) -> bool:
     return bool(((body.bounds_m[0] <= points_m) & (points_m <= body.bounds_m[1])).all())
+
+
+def _roofs(body: Body, points_m: Floats) -> bool:
+    """Whether a device is in a room or a cabin, rather than over a bonnet."""
+    if not _surrounds(body, points_m):
+        return False
+    sky_m = points_m + np.array([0, 0, 2 * _VEHICLE_SIZE_M[2]])
+    roof = build_surfaces([Mesh.from_arrays(body.vertices_m, body.faces)])
+    return bool((roof.first_hits(points_m, sky_m).meshes >= 0).all())
 
 
 def _clipped(body: Body, box_m: Floats) -> Body:

@@ -6,7 +6,7 @@ import numpy as np
 
 from compop.estimate import Estimate
 from compop.metrics import nearest_distances_m
-from compop.terminal import length_text
+from compop.terminal import counted, length_text
 from raysim.arrays import Floats
 from raysim.geometry.mesh import Mesh
 from raysim.geometry.surfaces import build_surfaces
@@ -18,6 +18,7 @@ from raysim.validation.sketch import Sketch
 
 _OVERVIEW_RAD = np.radians(38)
 _CLOSE_RAD = np.radians(22)
+_SMALLEST_CLOSE_UP_M = 0.02
 _FARTHEST_IMAGE = 1.2  # in spans of the real action, from its middle: farther ones leave the frame
 
 
@@ -26,11 +27,13 @@ def draw_mesh(mesh: Mesh, materials: Sequence[str], name: str) -> Drawing:
     looks, part_looks = palette.looks_of(mesh.part_names, materials)
     body = stage.Body(mesh.vertices_m, mesh.faces, part_looks[mesh.face_parts], looks)
     bounds_m = body.bounds_m
-    size = " × ".join(f"{each:.3g}" for each in np.ptp(bounds_m, axis=0))
-    focus_m = stage.corners_of(bounds_m)
-    parts = [*stage.draw_body(body, 1.0), *stage.draw_footing(body, focus_m)]
-    caption = f"{size} m, {len(mesh.faces):,} triangles"
-    return Drawing(name, caption, tuple(parts), focus_m, np.radians(50), _CLOSE_RAD)
+    size_m = np.ptp(bounds_m, axis=0)
+    size = " × ".join(f"{each:.3g}" if each < 999 else f"{each:,.0f}" for each in size_m)
+    parts = [*stage.draw_body(body, 1.0), *stage.draw_footing(body, bounds_m)]
+    caption = f"{size} m, {counted(len(mesh.faces), 'triangle')}"
+    elevation_rad = _OVERVIEW_RAD if size_m[2] < 0.1 * size_m[:2].min() else _CLOSE_RAD
+    focus_m = stage.corners_of(bounds_m) if len(mesh.vertices_m) > 1000 else mesh.vertices_m
+    return Drawing(name, caption, tuple(parts), focus_m, np.radians(50), elevation_rad)
 
 
 def draw_scene(
@@ -64,16 +67,19 @@ def draw_result(result: Result) -> Drawing:
 
 def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
     """The fullest estimated vehicle, on the true one nearest to it."""
-    found_m = max((each.points_m for each in result.estimate.vehicles), key=len)
+    fullest = max(result.estimate.vehicles, key=lambda each: len(each.points_m))
+    found_m = fullest.points_m
     name, true_m, body = _nearest_transmitter(result.sketch, found_m)
-    parts: list[Item | Label] = [Dots(true_m, 3.5, name="true antennas", colour=palette.INK)]
+    parts: list[Item | Label] = [Dots(true_m, 3.5, name="transmit antennas", colour=palette.INK)]
     if body:
         focus_m = np.vstack([true_m, found_m, stage.corners_of(body.bounds_m)])
         parts += stage.draw_body(body, 0.45)
     else:
         focus_m = np.vstack([true_m, found_m])
         parts += reconstruction.draw_true_envelope(true_m)
-    parts += reconstruction.draw_vehicles(result.estimate, result.truth, dot_px=7)
+    parts += reconstruction.draw_vehicles(result.estimate, result.truth, dot_px=7, only=fullest)
+    least_m = np.outer([-0.5, 0.5], [0, 0, _SMALLEST_CLOSE_UP_M])
+    focus_m = np.vstack([focus_m, focus_m.mean(axis=0) + least_m])
     length_axis = np.linalg.eigh(np.cov(focus_m.T, bias=True)[:2, :2])[1][:, 1]
     # From the overview's side of the vehicle, a little off square.
     broadside_rad = np.arctan2(length_axis[0], -length_axis[1])
@@ -122,10 +128,10 @@ def _span_m(points_m: Floats) -> float:
 
 def _scene_parts(sketch: Sketch, focus_m: Floats, gains: Scale | None = None) -> list[Item | Label]:
     bodies = stage.bodies_of(sketch)
-    antennas_m = np.vstack([sketch.tx_positions_m, sketch.rx_positions_m])
-    floor_z_m = stage.floor_height_m(bodies, antennas_m)
+    devices_m = [*link.transmitters_of(sketch), sketch.rx_positions_m]
+    floor_z_m = stage.floor_height_m(bodies, np.vstack(devices_m))
     return [
-        *stage.draw_stage(bodies, focus_m, floor_z_m, antennas_m),
+        *stage.draw_stage(bodies, focus_m, floor_z_m, devices_m),
         *link.draw_radios(sketch),
         *link.draw_rays(sketch, _span_m(focus_m), gains),
     ]
@@ -139,6 +145,9 @@ def _overview(
     walls = build_surfaces([Mesh.from_arrays(each.vertices_m, each.faces) for each in solid])
     sights_m = [*link.transmitters_of(sketch), sketch.rx_positions_m]
     sights_m = [each[:: 1 + len(each) // 50] for each in sights_m]
+    if len(sketch.blocked_links_m):
+        from_m, stops_m = sketch.blocked_links_m[:, 0], sketch.blocked_links_m[:, 1]
+        sights_m.append(stops_m + 0.01 * (from_m - stops_m))
     if len(sketch.ray_counts):
         sights_m.append(np.vstack([segments_of(each).mean(axis=1) for each in sketch.rays_m]))
 

@@ -88,3 +88,18 @@ def test_the_angle_spectrum_peaks_toward_the_source():
 def test_an_empty_link_has_nothing_to_plot():
     with pytest.raises(raysim.InputError, match="no path"):
         raysim.plot(small_scene(SCREEN), "delay")
+
+
+def test_a_body_around_one_device_is_sheer():
+    room = {"name": "room", "shape": "box", "size_m": [4, 4, 3], "material": "concrete"}
+    for x_m, is_sheer in ((8.5, True), (4, False)):
+        drawing = views.draw_scene(preview(small_scene(room | {"position_m": [x_m, 0, 0]})))
+        assert (named(drawing, "concrete")[0].opacity < 1) == is_sheer
+
+
+def test_a_close_up_holds_one_vehicle(result):
+    (first,) = result.estimate.vehicles
+    second = replace(first, points_m=first.points_m[:4] + 3)
+    both = replace(result, estimate=replace(result.estimate, vehicles=(first, second)))
+    (points,) = named(views.draw_close_up(both, 0.0), "estimate")
+    assert np.array_equal(points.points_m, first.points_m)
