@@ -1,14 +1,17 @@
 """The channel between each pair of antennas, with no clock offset and no noise."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raysim.arrays import Complexes, Floats
 from raysim.channel.tones import sum_tones
-from raysim.errors import InputError
+from raysim.errors import InputError, InputWarning, require_type
 from raysim.tracing.paths import Paths
 
 MAX_RESPONSE_BYTES = 8 * 2**30
+_BAND_MARGIN = 0.002  # of the centre frequency: room for the signature tones
 
 
 def band_amplitudes(paths: Paths) -> Complexes:
@@ -25,7 +28,9 @@ def band_shapes(paths: Paths, frequencies_hz: Floats) -> Floats:
 
 def frequency_response(paths: Paths, frequencies_hz: ArrayLike) -> Complexes:
     """(N_tx, N_rx, K) the channel of each pair, at frequencies in the band that was traced."""
+    require_type("paths", paths, Paths, "Get them from raysim.trace or raysim.load_paths.")
     tones_hz = _frequencies(frequencies_hz)
+    _warn_if_out_of_band(paths, tones_hz)
     shape = (len(paths.tx_positions_m), len(paths.rx_positions_m), len(tones_hz))
     if 16 * np.prod(shape, dtype=np.float64) > MAX_RESPONSE_BYTES:
         raise InputError(
@@ -63,3 +68,15 @@ def _frequencies(frequencies_hz: ArrayLike) -> Floats:
             "scene.radio.frequencies_hz: not in gigahertz, and not at baseband."
         )
     return tones_hz
+
+
+def _warn_if_out_of_band(paths: Paths, tones_hz: Floats) -> None:
+    reach_hz = paths.half_band_hz + _BAND_MARGIN * paths.centre_hz
+    if (np.abs(tones_hz - paths.centre_hz) > reach_hz).any():
+        low_ghz, high_ghz = (paths.centre_hz + paths.half_band_hz * np.array([-1, 1])) / 1e9
+        warnings.warn(
+            f"the paths were traced for {low_ghz:.4g}-{high_ghz:.4g} GHz, and their gains do not "
+            "hold outside that. Set the scene's [radio] to the band wanted, and trace again.",
+            InputWarning,
+            stacklevel=3,
+        )

@@ -11,7 +11,7 @@ from raysim.cli.simulate import simulate
 from raysim.cli.sweep import sweep
 from raysim.cli.trace import trace
 
-app = new_app("Trace millimetre-wave scenes, and locate vehicles in them. Try: raysim run paper")
+app = new_app("Trace millimetre-wave scenes, and locate vehicles in them.\n\nTry: raysim run paper")
 app.command()(run)
 app.command()(inspect)
 app.command()(trace)

@@ -31,7 +31,7 @@ def export(
         Literal["npz", "mat", "sigmf"], typer.Option("--format", help="Of the captures' files.")
     ] = "npz",
 ) -> None:
-    """Write a sweep's captures as a data set, for an estimator in MATLAB or any language."""
+    """Write a data set of captures for MATLAB or any language."""
     from raysim.validation.sweep.dataset import CAPTURES, export_dataset
     from raysim.validation.sweep.plan import Plan
 

@@ -39,7 +39,7 @@ def inspect(
     length_m: LengthOption = None,
     settings: SetOption = None,
 ) -> None:
-    """Tell the size, parts and materials of a mesh or a scene, and what is wrong with it."""
+    """Describe a mesh or a scene, and what is wrong with it."""
     from raysim.scene.meshes import is_mesh_name
 
     if is_mesh_name(source):

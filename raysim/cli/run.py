@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compop.terminal import estimate_rows, length_text, print_rows, working
+from compop.terminal import counted, estimate_rows, length_text, print_rows, working
 from raysim.cli.notices import warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
@@ -33,6 +33,7 @@ def run(
         typer.Option(
             "--estimator",
             "--method",
+            metavar="SPEC",
             help="default, published, or your own: FILE.py:FUNCTION or MODULE:FUNCTION.",
         ),
     ] = "default",
@@ -40,7 +41,7 @@ def run(
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
 ) -> None:
-    """Trace a scene, simulate a capture, locate the vehicle, score it and draw it."""
+    """Trace, simulate, locate, score and draw one scene."""
     from raysim.files import require_writable_folder
 
     loaded = open_scene(scene, settings)
@@ -66,7 +67,7 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
     routes = sum(len(each.routes) for each in truth.vehicles)
     antennas = f"{len(truth.points_m)} × {len(truth.rx_positions_m)} antennas"
     rows = [
-        ("Scene", f"{result.sketch.name}: {antennas}, {routes} route{'s' * (routes != 1)}"),
+        ("Scene", f"{result.sketch.name}: {antennas}, {counted(routes, 'route')}"),
         *estimate_rows(result.estimate),
     ]
     if score.estimated_points:

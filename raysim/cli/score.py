@@ -38,7 +38,10 @@ def score(
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
 ) -> None:
-    """Score answers from any program: one against its truth, or many against a data set."""
+    """Score the answers of any program.
+
+    One answer is scored against its truth, and folders of them against a data set.
+    """
     from raysim.validation.sweep.scoring import Scoring
 
     scoring = Scoring(against, cutoff_m)
@@ -60,7 +63,7 @@ def _score_one(answer: Path, truth: Path, output: Path | None, scoring: "Scoring
     from raysim.validation.sweep.answer_files import read_answer
     from raysim.validation.truth import load_truth
 
-    if output is not None and output.resolve() in (answer.resolve(), truth.resolve()):
+    if output is not None and output.resolve() == answer.resolve():
         raise InputError(f"{output}: is being scored. Name another file for the score.")
     found = compare(
         read_answer(answer), load_truth(truth), against=scoring.against, cutoff_m=scoring.cutoff_m

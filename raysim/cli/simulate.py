@@ -11,6 +11,8 @@ from raysim.cli.notices import warn_of_gaps
 from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
 from raysim.errors import InputError
 
+INTERVAL_S = 0.01
+
 
 def simulate(
     scene: SceneArgument,
@@ -22,13 +24,21 @@ def simulate(
     frames: Annotated[
         int, typer.Option(min=1, help="Write this many numbered, phase-coherent captures.")
     ] = 1,
-    frame_interval_s: Annotated[float, typer.Option(help="The time between frames.")] = 0.01,
+    frame_interval_s: Annotated[
+        float | None, typer.Option(help=f"The time between frames.  [default: {INTERVAL_S}]")
+    ] = None,
     settings: SetOption = None,
 ) -> None:
     """Make a noisy capture, with its truth beside it."""
     from compop.capture import capture_suffix
+    from raysim.files import require_writable_file
 
+    require_writable_file(output)
     truth_suffix = ".mat" if capture_suffix(output) == ".mat" else ".npz"
+    if frame_interval_s is None:
+        frame_interval_s = INTERVAL_S
+    elif frames == 1:
+        raise InputError("--frame-interval-s needs more than one frame. Add --frames N.")
     if not 0 < frame_interval_s < math.inf:
         raise InputError(f"--frame-interval-s is {frame_interval_s}, and must be a positive time.")
     loaded = open_scene(scene, settings)

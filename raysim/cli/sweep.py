@@ -26,6 +26,8 @@ def sweep(
     estimator: Annotated[
         list[str] | None,
         typer.Option(
+            "--estimator",
+            "--method",
             metavar="[NAME=]SPEC",
             help="default, published, or your own: FILE.py:FUNCTION or MODULE:FUNCTION. "
             "Repeat it to compare several.  [default: default]",
@@ -51,13 +53,15 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     timeout_s: Annotated[
-        float,
-        typer.Option("--timeout-s", "--timeout", help="An estimator that takes longer has failed."),
+        float, typer.Option(help="An estimator that takes longer has failed.")
     ] = 300.0,
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
 ) -> None:
-    """Score estimators over many settings and seeds, and write results.csv and report.html."""
+    """Score estimators over many settings and seeds.
+
+    Writes results.csv, with a row for each trial, and report.html. The same command resumes.
+    """
     from raysim.validation.sweep import running
 
     folder = output or default_folder(scene, "sweep")

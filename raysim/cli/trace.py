@@ -20,8 +20,9 @@ def trace(
     """Find the paths between every pair of antennas."""
     import numpy as np
 
-    from raysim.files import array_file_suffix
+    from raysim.files import array_file_suffix, require_writable_file
 
+    require_writable_file(output)
     array_file_suffix(output)
     loaded = open_scene(scene, settings)
     with working() as progress:

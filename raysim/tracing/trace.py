@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from raysim.scene.model import Scene
+from raysim.scene.model import Scene, require_scene
 from raysim.tracing import mirror_model
 from raysim.tracing.paths import Paths
 from raysim.tracing.physical import model as physical_model
@@ -13,6 +13,7 @@ PAIRS_PER_BLOCK = 250_000
 
 def trace(scene: Scene) -> Paths:
     """Find every direct and specular path between each pair of antennas."""
+    require_scene(scene)
     stage = set_stage(scene)
     solve = _prepare(stage)
     return solve(stage)

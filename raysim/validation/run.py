@@ -10,22 +10,24 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import compop.errors
 from compop.capture import Capture, load_capture
 from compop.estimate import Estimate, load_estimate
 from compop.progress import Progress, silent
 from raysim.errors import InputError
 from raysim.files import FilePath, require_known_format, require_writable_folder
-from raysim.scene.model import Scene
+from raysim.scene.model import Scene, require_scene
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
+from raysim.validation.answers import BadAnswer
 from raysim.validation.estimators import resolve_estimator
-from raysim.validation.score import Against, Score, score
+from raysim.validation.score import Against, Score, require_scoring, score
 from raysim.validation.simulate import simulate_blocks
 from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
 from raysim.validation.truth import Truth, load_truth
 
 PICTURE = "result.png"
-_FILES = {
+RESULT_FILES = {
     "capture": "capture.npz",
     "truth": "truth.npz",
     "estimate": "estimate.json",
@@ -50,11 +52,11 @@ class Result:
         require_writable_folder(folder)
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
-            for part, name in _FILES.items():
+            for part, name in RESULT_FILES.items():
                 getattr(self, part).save(Path(staging, name))
-            if (folder / _FILES["sketch"]).exists():  # the picture is of that earlier result
+            if (folder / RESULT_FILES["sketch"]).exists():  # the picture is of that earlier result
                 (folder / PICTURE).unlink(missing_ok=True)
-            for name in _FILES.values():
+            for name in RESULT_FILES.values():
                 Path(staging, name).replace(folder / name)
 
 
@@ -68,6 +70,8 @@ def run(
     progress: Progress = silent,
 ) -> Result:
     """Simulate one capture, give the estimator that alone, and score its answer."""
+    require_scene(scene)
+    require_scoring(against, cutoff_m)
     locate = resolve_estimator(estimator)
     times_s: dict[str, float] = defaultdict(float)
     rays: list[Ray] = []
@@ -90,7 +94,7 @@ def run(
                 yield paths
 
     capture, truth = simulate_blocks(scene, seed, traced())
-    with stage("locate", "Locating"):
+    with stage("locate", "Locating"), _as_our_errors(f"{scene.name}: "):
         estimate = locate(capture)
     with stage("score", "Scoring"):
         scored = score(estimate, truth, against=against, cutoff_m=cutoff_m)
@@ -100,22 +104,34 @@ def run(
 
 def is_result_folder(path: FilePath) -> bool:
     """Whether `raysim run` seems to have written there."""
-    return any(Path(path, _FILES[part]).is_file() for part in ("sketch", "score"))
+    return any(Path(path, RESULT_FILES[part]).is_file() for part in ("sketch", "score"))
 
 
 def load_result(folder: FilePath) -> Result:
     """Read a folder that `raysim run` wrote."""
-    paths = {part: Path(folder, name) for part, name in _FILES.items()}
+    paths = {part: Path(folder, name) for part, name in RESULT_FILES.items()}
     for path in paths.values():
         if not path.is_file():
             raise InputError(f"{folder}: is not a folder of `raysim run`: it lacks {path.name}.")
-    return Result(
-        load_capture(paths["capture"]),
-        load_truth(paths["truth"]),
-        load_estimate(paths["estimate"]),
-        _load_score(paths["score"]),
-        load_sketch(paths["sketch"]),
-    )
+    with _as_our_errors():
+        return Result(
+            load_capture(paths["capture"]),
+            load_truth(paths["truth"]),
+            load_estimate(paths["estimate"]),
+            _load_score(paths["score"]),
+            load_sketch(paths["sketch"]),
+        )
+
+
+@contextmanager
+def _as_our_errors(where: str = "") -> Iterator[None]:
+    """Whoever calls raysim need catch only raysim's InputError."""
+    try:
+        yield
+    except BadAnswer as error:
+        raise InputError(f"{where}the estimator {error}.") from None
+    except compop.errors.InputError as error:
+        raise InputError(f"{where}{error}") from None
 
 
 def _load_score(path: Path) -> Score:

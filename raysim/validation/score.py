@@ -5,13 +5,15 @@ from dataclasses import asdict, dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from compop import metrics
 from compop.estimate import Estimate, Mirror, Status, Vehicle
 from compop.files import FilePath, write_json
 from compop.waveform import wrap_clock_offset
 from raysim.arrays import Floats
-from raysim.errors import InputError
+from raysim.errors import InputError, require_type
+from raysim.validation.answers import BadAnswer, as_estimate
 from raysim.validation.truth import TrueVehicle, Truth
 
 Against = Literal["detectable", "all"]
@@ -42,14 +44,31 @@ class Score:
         write_json(path, asdict(self))
 
 
-def score(
-    estimate: Estimate, truth: Truth, *, against: Against = "detectable", cutoff_m: float = 0.1
-) -> Score:
-    """Compare. An antenna too faint to be detectable may be found, but need not be."""
+def require_scoring(against: Against, cutoff_m: float) -> None:
+    """Refuse, before long work, a way of scoring that does not exist."""
     if against not in get_args(Against):
         raise InputError(f'against is {against!r}, and must be "detectable" or "all".')
     if not 0 < cutoff_m < np.inf:
         raise InputError(f"cutoff_m is {cutoff_m}, and must be a positive length.")
+
+
+def score(
+    estimate: Estimate | ArrayLike,
+    truth: Truth,
+    *,
+    against: Against = "detectable",
+    cutoff_m: float = 0.1,
+) -> Score:
+    """Compare an estimate, or (N, 3) points, with the truth.
+
+    An antenna too faint to be detectable may be found, but need not be, unless `against` is "all".
+    """
+    require_scoring(against, cutoff_m)
+    require_type("truth", truth, Truth, "It comes second, from raysim.simulate or load_truth.")
+    try:
+        estimate = as_estimate(estimate)
+    except BadAnswer as error:
+        raise InputError(f"the estimator {error}.") from None
     points_m, antennas_m = estimate.points_m, truth.points_m
     required = truth.detectable if against == "detectable" else np.ones(len(antennas_m), bool)
     paired_points, paired_antennas, _ = metrics.match_points(points_m, antennas_m, cutoff_m)
@@ -119,8 +138,6 @@ def _clock_error_s(vehicle: Vehicle, true: TrueVehicle, step_hz: float) -> float
 def _mirror_error(mirror: Mirror, vehicle: TrueVehicle, truth: Truth) -> tuple[float, float]:
     """Angle and offset from the true mirror that images the vehicle most nearly alike."""
     centre_m = vehicle.points_m.mean(axis=0)
-    length = float(np.linalg.norm(mirror.normal))
-    mirror = Mirror(mirror.normal / length, mirror.offset_m / length)
     image_m = mirror.reflect(centre_m)
     true = min(truth.mirrors, key=lambda each: np.sum((each.reflect(centre_m) - image_m) ** 2))
     sine = np.linalg.norm(np.cross(mirror.normal, true.normal))

@@ -13,8 +13,8 @@ from raysim.arrays import Complexes
 from raysim.channel import hardware
 from raysim.channel.motion import scene_at
 from raysim.channel.reception import first_rows, receive, signature_rows
-from raysim.errors import InputError
-from raysim.scene.model import Scene
+from raysim.errors import InputError, require_type
+from raysim.scene.model import Scene, require_scene
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.routes import RouteTally
@@ -30,6 +30,7 @@ class Simulation(NamedTuple):
 
 def simulate(scene: Scene, seed: int = 0, *, paths: Paths | None = None) -> Simulation:
     """One noisy capture. Pass `paths = trace(scene)` to trace once for many seeds or SNRs."""
+    require_scene(scene)
     if paths is None:
         return simulate_blocks(scene, seed, trace_in_blocks(scene))
     _require_paths_of(scene, paths)
@@ -46,6 +47,7 @@ def simulate_frames(
     scene: Scene, times_s: Sequence[float], seed: int = 0, *, progress: Progress = silent
 ) -> Iterator[Simulation]:
     """Phase-coherent captures of a moving scene: the same radios, and fresh noise in each."""
+    require_scene(scene)
     _require_seed(seed)
     if np.ndim(times_s) != 1 or len(times_s) == 0 or not np.isfinite(times_s).all():
         raise InputError("times_s must be a list of finite times, one for each frame.")
@@ -126,6 +128,7 @@ def _require_seed(seed: int) -> None:
 
 
 def _require_paths_of(scene: Scene, paths: Paths) -> None:
+    require_type("paths", paths, Paths, "Get them from raysim.trace or raysim.load_paths.")
     if not (
         np.array_equal(paths.tx_positions_m, scene.tx_positions_m)
         and np.array_equal(paths.rx_positions_m, scene.rx_positions_m)

@@ -34,7 +34,7 @@ CAPTURES = "captures"  # all that an estimator may see
 TRUTHS = "truth"
 
 
-def export_dataset(plan: Plan, folder: Path, suffix: str, progress: bool = True) -> None:
+def export_dataset(plan: Plan, folder: Path, suffix: str) -> None:
     """Write each capture and its truth. What an interrupted export finished is kept."""
     from raysim.tracing.trace import trace_in_blocks
     from raysim.validation.simulate import simulate_blocks
@@ -58,7 +58,7 @@ def export_dataset(plan: Plan, folder: Path, suffix: str, progress: bool = True)
         for number, entry in enumerate(index)
         if all(each.is_file() for each in _files(folder, entry["capture"]))
     }
-    with tally("captures", plan.captures, len(done), shown=progress) as count:
+    with tally("captures", plan.captures, len(done)) as count:
         for batch in plan.batches(done):
             blocks = list(trace_in_blocks(batch.scene))
             for draw in batch.draws:
@@ -70,7 +70,7 @@ def export_dataset(plan: Plan, folder: Path, suffix: str, progress: bool = True)
 
 
 def score_dataset(
-    answers: Sequence[Path], dataset: Path, output: Path, scoring: Scoring, progress: bool = True
+    answers: Sequence[Path], dataset: Path, output: Path, scoring: Scoring
 ) -> SweepResult:
     """Score folders of answers, each file named as its capture. A missing or bad one fails."""
     description = _description(dataset)
@@ -81,7 +81,7 @@ def score_dataset(
     _require_replaceable(output)
     rows: list[Row] = []
     known = Bounds()
-    with tally("answers", len(index) * len(found), shown=progress) as count:
+    with tally("answers", len(index) * len(found)) as count:
         for entry in index:
             capture_file, truth_file = _files(dataset, entry["capture"])
             if not (capture_file.is_file() and truth_file.is_file()):

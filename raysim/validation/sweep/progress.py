@@ -5,9 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.progress import BarColumn, SpinnerColumn, TextColumn
+from rich.progress import Progress as Bar
+
+from compop.progress import Progress, silent
 
 _LINE_GAP_S = (1.0, 30.0)  # least and most; between them, a line for each 5%
 
@@ -16,9 +20,9 @@ class Tally:
     """Counts finished work, and shows the count."""
 
     def __init__(
-        self, noun: str, total: int, done: int, failed: int, bar: Progress | None, logs: bool
+        self, noun: str, total: int, done: int, failed: int, bar: Bar | None, log: Progress
     ) -> None:
-        self._noun, self._total, self._bar, self._logs = noun, total, bar, logs
+        self._noun, self._total, self._bar, self._log = noun, total, bar, log
         self._done = self._done_at_line = done
         self._failed = failed
         self._line_s = time.monotonic()
@@ -32,8 +36,8 @@ class Tally:
         """Print a line that stays."""
         if self._bar:
             self._bar.console.print(line, markup=False, highlight=False)
-        elif self._logs:
-            print(line, file=sys.stderr, flush=True)
+        else:
+            self._log(line)
 
     def tick(self, capacity: int) -> None:
         """Show that time passes, and say so if there is no worker."""
@@ -71,12 +75,15 @@ class Tally:
 
 
 @contextmanager
-def tally(noun: str, total: int, done: int = 0, failed: int = 0, *, shown: bool) -> Iterator[Tally]:
-    """Progress on standard error, or none."""
+def tally(
+    noun: str, total: int, done: int = 0, failed: int = 0, progress: Progress | None = None
+) -> Iterator[Tally]:
+    """Tell `progress` a line now and then; with none, show the count on standard error."""
     console = Console(stderr=True)
-    if not shown or console.is_jupyter or not console.is_terminal:
-        yield Tally(noun, total, done, failed, None, logs=shown)
+    if progress is not None or console.is_jupyter or not console.is_terminal:
+        log = partial(print, file=sys.stderr, flush=True) if progress is None else progress
+        yield Tally(noun, total, done, failed, None, log)
         return
     columns = SpinnerColumn(), BarColumn(24), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        yield Tally(noun, total, done, failed, bar, logs=False)
+    with Bar(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        yield Tally(noun, total, done, failed, bar, silent)

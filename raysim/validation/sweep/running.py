@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from compop.progress import Progress
 from compop.version import __version__
 from raysim.errors import InputError
 from raysim.files import FilePath
@@ -42,7 +43,7 @@ def sweep(
     timeout_s: float = 300.0,
     against: Against = "detectable",
     cutoff_m: float = 0.1,
-    progress: bool = True,
+    progress: Progress | None = None,
 ) -> SweepResult:
     """Score each estimator on each combination of the `vary` values, with each noise seed.
 
@@ -53,9 +54,12 @@ def sweep(
     `vary` and `overrides` take dotted scene keys. `seeds` is a count or a list. The folder
     `output` gets results.csv and report.html, and lets the same call resume after a kill.
     Trials run in `workers` local processes, by default one a core, or on the Dask `scheduler`.
+    `progress` is told how far they have come, in place of the bar on standard error.
     """
     if INSIDE_CHILD in os.environ:
         raise InputError("the estimator's own file starts a sweep")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r}, and must be a function, such as print.")
     _require_sound(workers, scheduler, timeout_s)
     job = Job(enter(estimators), Scoring(against, cutoff_m), timeout_s)
     plan = Plan(scene, vary or {}, seeds, overrides or {})
@@ -73,7 +77,7 @@ def sweep(
     with open_journal(folder, _identity(plan, job)) as journal:
         done, each = journal.finished(), len(job.contenders)
         before = len(done) * each, count_failed(journal.rows())
-        with tally("trials", plan.captures * each, *before, shown=progress) as count:
+        with tally("trials", plan.captures * each, *before, progress) as count:
             if left := plan.captures - len(done):
                 with _workers(job, plan, left, workers, scheduler) as pool:
                     for draw, rows in dispatch(plan.batches(done), pool, count.tick):

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import get_args
 
 from compop.estimate import Estimate
 from raysim.arrays import Floats
-from raysim.errors import InputError
 from raysim.validation.bound import position_bound_m
-from raysim.validation.score import Against, score
+from raysim.validation.score import Against, require_scoring, score
 from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.journal import Row
 from raysim.validation.sweep.outcome import Outcome
@@ -42,10 +40,7 @@ class Scoring:
     cutoff_m: float = 0.1
 
     def __post_init__(self) -> None:
-        if self.against not in get_args(Against):
-            raise InputError(f'against is "{self.against}", and must be "detectable" or "all".')
-        if not 0 < self.cutoff_m < math.inf:
-            raise InputError(f"the cut-off is {self.cutoff_m}, and must be a positive length.")
+        require_scoring(self.against, self.cutoff_m)
 
     def row(self, estimator: str, outcome: Outcome, truth: Truth, bounds: Row) -> Row:
         """A failure scores as an answer with no points: every antenna is missed."""

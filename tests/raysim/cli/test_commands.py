@@ -119,6 +119,14 @@ def test_a_blocked_link_is_empty_and_says_why(command, tmp_path):
         ("raysim simulate near.toml -o capture.txt", ".sigmf"),
         ("raysim show near.toml --units mm", "--units"),
         ("raysim show car.obj -o car.png", "car.obj"),
+        ("raysim show near.toml -o near.png --frames 3", ".gif"),
+        ("raysim show near.toml -o near.gif --duration-s 3", "velocity_m_s"),
+        ("raysim show near.toml --plot delay --frames 3", "not a plot"),
+        ("raysim show estimate.json", "cannot be shown"),
+        ("raysim simulate near.toml --frame-interval-s 1", "--frames"),
+        ("raysim trace near.toml -o near.toml/paths.npz", "is a file"),
+        (f"raysim show {'x' * 300}", "too long"),
+        ("compop locate capture.npz -o truth.npz", ".json"),
         ("compop locate missing.npz", "missing.npz: no such file"),
     ],
 )
@@ -142,3 +150,9 @@ def test_nothing_is_imported_before_it_is_needed(tmp_path, code, unwanted):
     done = python("-c", f"{code}; import sys; print(*sys.modules)", folder=tmp_path)
     assert done.returncode == 0, done.stderr
     assert not set(unwanted.split()) & set(done.stdout.split())
+
+
+@pytest.mark.parametrize("name", ["raysim", "compop"])
+def test_help_cuts_no_summary_short(command, monkeypatch, name):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert "..." not in command(f"{name} --help").out.partition("Commands:")[2]

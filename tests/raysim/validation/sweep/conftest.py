@@ -68,7 +68,7 @@ class Project:
 
     def sweep(self, **changes):
         settings = {"estimators": {"mine": self.estimator}, "vary": self.vary, "seeds": 3}
-        return raysim.sweep(self.scene, **(settings | changes), progress=False)
+        return raysim.sweep(self.scene, **(settings | changes))
 
     def start(self, module, *arguments, cwd=None, **environment):
         root = str(Path(raysim.__file__).parents[1])

@@ -176,7 +176,7 @@ def test_whatever_an_estimator_does_fails_that_trial_alone(project):
         "ended its process with status 0": lambda: os._exit(0),
     }
     estimators = {reason: at_first(fault) for reason, fault in faults.items()} | {"watch": watch}
-    result = raysim.sweep(scene, estimators, seeds=2, workers=1, timeout_s=4, progress=False)
+    result = raysim.sweep(scene, estimators, seeds=2, workers=1, timeout_s=4)
     for row in result.rows:
         if row["seed"] == 0 and row["estimator"] in faults:
             assert row["status"] == "failed" and re.match(row["estimator"], row["reason"])
