@@ -19,6 +19,7 @@ _LOBE_GHOST = 0.3  # share of the strongest candidate's energy
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
 _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
+_FAR_FRINGES = 0.02  # the same for the fringes of an edge, which reach several cells
 _NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
 
@@ -105,8 +106,21 @@ def certain(fit: Fit, threshold: float) -> Bools:
     # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
     doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))
+    needed = np.maximum(needed, _fringes(fit))
     vouched = waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
     return vouched | (fit.worths > needed + threshold * picked)
+
+
+def _fringes(fit: Fit) -> Floats:
+    """(N,) the energy that could be the far fringes of a stronger wave at the same delay."""
+    pairs, gaps = fit.sweep.neighbours(fit.waves, 20 * CELL_RAD, depth=50.0)
+    cells = np.tile(np.linalg.norm(gaps, axis=1), 2) / CELL_RAD
+    shares = _FAR_FRINGES / np.maximum(cells / 7, 1) ** 2
+    hosts, others = np.concatenate([pairs, pairs[:, ::-1]]).T
+    floors = np.zeros(len(fit.waves))
+    fringed = fit.waves.shapes[hosts] == Shape.FRINGED
+    np.maximum.at(floors, others, shares * fit.energies[hosts] * fringed)
+    return floors
 
 
 def on_trial(fit: Fit, threshold: float) -> Floats:

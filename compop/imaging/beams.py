@@ -9,7 +9,15 @@ from compop.arrays import Bools, Floats, Ints
 from compop.imaging import pattern_kernels as kernels
 from compop.imaging.fit import moved
 from compop.imaging.information import FOCUS, PARAMETERS
-from compop.imaging.pattern_kernels import ASTIGMATISM, DEFOCUS, SCALE, TILT, TWIN, TWIN_TILT
+from compop.imaging.pattern_kernels import (
+    ASTIGMATISM,
+    DEFOCUS,
+    FRINGES,
+    SCALE,
+    TILT,
+    TWIN,
+    TWIN_TILT,
+)
 from compop.imaging.sweep import Samples, Sweep
 from compop.imaging.waves import Shape, Waves, tangents
 
@@ -19,14 +27,14 @@ TWINS = -1  # in place of a `Shape`: two sources within a resolution cell
 _LEAST_LIT = 0.08  # share of the antennas
 _SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED)  # their parameters trade with the direction
 # How large each parameter may be, with data of unit size and coordinates of unit spread.
-_SPREADS = np.array([1.5, 1.5, 9, 9, 9, 9, 9, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3])
+_SPREADS = np.array([1.5, 1.5, 9, 9, 9, 9, 9, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3, 1])
 
 
 @dataclass(frozen=True, eq=False)
 class Explanations:
     """One for each of N waves."""
 
-    parameters: Singles  # (N, 19)
+    parameters: Singles  # (N, 20)
     lit: Singles  # (N, padded M)
     costs: Floats  # (N,) in units of noise, with the price of the parameters
     doubts: Floats  # (N,)
@@ -93,12 +101,12 @@ class Beams:
         price: Floats | float,
         shape: int,
     ) -> Explanations:
-        """The best fit from each wave's (n, S, 19) starts. A known clock holds the defocus."""
+        """The best fit from each wave's (n, S, 20) starts. A known clock holds the defocus."""
         count, tries, _ = starts.shape
         owners, lit = np.repeat(rows, tries), np.repeat(lit, tries, axis=0)
         parameters = starts.reshape(count * tries, kernels.PARAMETERS).copy()
         unit = parameters.copy()
-        unit[:, SCALE], unit[:, TWIN] = 1, parameters[:, TWIN_TILT:].any(axis=1)
+        unit[:, SCALE], unit[:, TWIN] = 1, parameters[:, TWIN_TILT:FRINGES].any(axis=1)
         models = self.models(owners, unit, lit)
         scales = np.einsum("rm,rm->r", self.data[owners], models.conj())
         scales /= np.maximum(np.einsum("rm,rm->r", models.view("f4"), models.view("f4")), 1e-6)
@@ -142,7 +150,7 @@ class Beams:
         """The waves as explained, and the twins that some of them have."""
         sweep, waves, found = self.sweep, self.waves, best.parameters.astype(float)
         patterns = best.parameters.copy()
-        patterns[:, :ASTIGMATISM], patterns[:, TWIN:] = np.eye(1, ASTIGMATISM), 0
+        patterns[:, :ASTIGMATISM], patterns[:, TWIN:FRINGES] = np.eye(1, ASTIGMATISM), 0
         weights = self.models(np.arange(len(waves)), patterns, (best.lit > 0).astype(np.float32))
         peaks = np.clip(np.abs(weights).max(axis=1), 1e-6, 1)
         weights /= peaks[:, None]
@@ -164,7 +172,7 @@ class Beams:
             )
 
         tilts = found[:, TILT : TILT + 2]
-        twins = placed(tilts + found[:, TWIN_TILT:], found[:, TWIN:TWIN_TILT])[twinned]
+        twins = placed(tilts + found[:, TWIN_TILT:FRINGES], found[:, TWIN:TWIN_TILT])[twinned]
         return placed(tilts, found[:, SCALE:TILT]), twins
 
     def _solved(

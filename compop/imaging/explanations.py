@@ -12,7 +12,9 @@ from compop.imaging.pattern_kernels import (
     ASTIGMATISM,
     DEFOCUS,
     EDGES,
+    FRINGES,
     GRADIENT,
+    SCALE,
     TILT,
     TWIN,
     TWIN_TILT,
@@ -27,6 +29,7 @@ _CHIRP_ANGLES, _CHIRP_BINS, _CHIRP_REACH = 24, 96, 2.4
 # What each explanation must gain, in log-likelihood.
 _PRICE_OF_DEFOCUS, _PRICE_OF_TAPER, _PRICE_OF_SHADOW = 5.0, 7.0, 9.0
 _PRICE_OF_FRINGES, _PRICE_OF_CURVE, _PRICE_OF_TWIN = 10.0, 16.0, 16.0
+PRICES = np.array([0, _PRICE_OF_TAPER, _PRICE_OF_SHADOW, _PRICE_OF_FRINGES, _PRICE_OF_CURVE])
 
 
 def explain(beams: Beams, *, twins: bool = True) -> Explanations:
@@ -54,20 +57,24 @@ def explain(beams: Beams, *, twins: bool = True) -> Explanations:
     shapes = np.where(bends < _SLIGHT_BEND_RAD, Shape.TAPERED, Shape.CURVED)
     best = best.or_better(rows, replace(rival, shapes=shapes, doubts=rival.doubts + bends**2 / 8))
 
-    edges, lit, prices = _shadowed(beams)
+    level = beams.start.copy()
+    level[:, TILT:DEFOCUS] = plain[:, 0, TILT:DEFOCUS]
+    edges, lit, prices = _shadowed(beams, level)
     cut = np.flatnonzero(prices)
-    rival = beams.fitted(cut, start[cut], lit[cut], [], prices[cut], Shape.CUT)
+    rival = beams.fitted(cut, level[cut, None], lit[cut], [], prices[cut], Shape.CUT)
     best = best.or_better(cut, rival)
-    best = best.or_better(rows, _fringed(beams, edges))
+    best = best.or_better(rows, _fringed(beams, level, edges))
     return best.or_better(rows, _twinned(beams, plain)) if twins else best
 
 
-def _shadowed(beams: Beams) -> tuple[Floats, Singles, Floats]:
+def _shadowed(beams: Beams, level: Singles) -> tuple[Floats, Singles, Floats]:
     """The first shadow's edge, what all the worthwhile ones leave lit, and their price."""
     rows = np.arange(len(beams.data))
     lit, prices, first = beams.falls.copy(), np.zeros(len(rows)), None
+    unit = level + np.eye(1, kernels.PARAMETERS, SCALE, dtype=np.float32)
+    data = beams.data * beams.models(rows, unit, np.sign(lit)).conj()
     for _ in range(_MOST_SHADOWS):
-        edges, gains = beams.shadows(rows, beams.data[rows], lit[rows])
+        edges, gains = beams.shadows(rows, data[rows], lit[rows])
         first = edges if first is None else first
         rows, edges = rows[gains > _PRICE_OF_SHADOW / 2], edges[gains > _PRICE_OF_SHADOW / 2]
         lit[rows] *= np.einsum("na,nam->nm", edges[:, :2], beams.bases[rows, :2]) > -edges[:, 2:]
@@ -76,11 +83,18 @@ def _shadowed(beams: Beams) -> tuple[Floats, Singles, Floats]:
     return first, lit, prices
 
 
-def _fringed(beams: Beams, edges: Floats) -> Explanations:
+def _fringed(beams: Beams, level: Singles, edges: Floats) -> Explanations:
     """Diffraction at one edge, or at two."""
     rows, first = np.arange(len(edges)), list(range(EDGES, EDGES + 3))
-    starts = _edge_starts(beams.start, edges, EDGES)
+    starts = _edge_starts(level, edges, EDGES)
     one = beams.fitted(rows, starts, beams.falls, first, _PRICE_OF_FRINGES, Shape.FRINGED)
+
+    # Far fringes are too fine to guide the fit, so they come in only when it is close.
+    for reach in (2.0, 6.0):
+        starts = one.parameters[:, None].copy()
+        starts[:, :, FRINGES] = reach
+        finer = beams.fitted(rows, starts, beams.falls, first, _PRICE_OF_FRINGES, Shape.FRINGED)
+        one = one.or_better(rows, finer)
 
     antennas = np.count_nonzero(beams.falls[0])
     rows = np.flatnonzero(one.costs - _PRICE_OF_FRINGES > 0.8 * antennas)
@@ -95,7 +109,7 @@ def _fringed(beams: Beams, edges: Floats) -> Explanations:
 
 
 def _edge_starts(parameters: Singles, edges: Floats, column: int) -> Singles:
-    """(n, S, 19) with an edge of several widths. A soft edge's own tilt is taken off the wave."""
+    """(n, S, 20) with an edge of several widths. A soft edge's own tilt is taken off the wave."""
     sharpness = np.array([0.5, 1.0, 2.0, 3.5])[:, None]
     starts = np.repeat(parameters[:, None], len(sharpness), axis=1)
     starts[:, :, column : column + 3] = edges[:, None] * sharpness
@@ -105,7 +119,7 @@ def _edge_starts(parameters: Singles, edges: Floats, column: int) -> Singles:
 
 
 def _chirp_starts(beams: Beams, rows: Ints) -> Singles:
-    """(n, 1, 19) the likeliest cylindrical wavefront through each wave, as off a door."""
+    """(n, 1, 20) the likeliest cylindrical wavefront through each wave, as off a door."""
     count, (chirps, atoms) = len(rows), _chirps()
     angles = np.pi * np.arange(_CHIRP_ANGLES) / _CHIRP_ANGLES
     normals = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
@@ -148,7 +162,7 @@ def _twinned(beams: Beams, plain: Singles) -> Explanations:
     angles = np.pi * np.arange(3) / 3
     gaps = 1.2 * np.column_stack([np.cos(angles), np.sin(angles)])
     starts = np.repeat(plain, len(gaps), axis=1)
-    starts[:, :, TWIN_TILT:] = gaps
+    starts[:, :, TWIN_TILT:FRINGES] = gaps
     starts[:, :, TILT : TILT + 2] -= gaps / 2
-    free = list(range(TWIN, kernels.PARAMETERS))
+    free = list(range(TWIN, FRINGES))
     return beams.fitted(np.arange(len(plain)), starts, beams.falls, free, _PRICE_OF_TWIN, TWINS)

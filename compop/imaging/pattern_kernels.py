@@ -28,7 +28,8 @@ from compop.imaging.lanes import (
 
 # Where each group of parameters starts: c, φ (tilts, defocus, astigmatism), g, n and b, c₂, s.
 SCALE, TILT, DEFOCUS, ASTIGMATISM, GRADIENT, EDGES, TWIN, TWIN_TILT = 0, 2, 4, 5, 7, 9, 15, 17
-PARAMETERS = 19
+FRINGES = 19  # never fitted: how far beyond ν = 4 the fringes reach
+PARAMETERS = 20
 _MODEL = PARAMETERS  # the row of the Jacobian that holds the model, and then its residual
 _TURNS = 0.5 / np.pi
 _RAMP = np.arange(WIDTH, dtype=np.float32) - (WIDTH - 1) / 2
@@ -38,10 +39,11 @@ _inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, error_
 
 
 @_inner
-def _edge(depth: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """F(ν) and F′(ν), by Abramowitz and Stegun 7.3.32-33. Far fringes fade, as the band's do."""
+def _edge(depth: Lanes, fading: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """F(ν) and F′(ν), by Abramowitz and Stegun 7.3.32-33. The fringes fade at ν² = 1/fading."""
     x = where_less(depth, 0, 0 - depth, depth)
-    fade = 1 / (1 + x * x * x * x * (1 / 625))
+    far = x * x * fading
+    fade = 1 / (1 + far * far * far)
     cos, sin = cos_sin(x * x * 0.25)
     re, im = (cos + sin) * fade * 0.5, (cos - sin) * fade * 0.5
     f = (1 + x * 0.926) / (2 + x * (1.792 + x * 3.104))
@@ -59,6 +61,7 @@ def _edge(depth: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 def _linearise(bases: Array, lit: Array, p: Array, rows: Array) -> None:
     """The model and its derivatives."""
     count, line = len(lit), rows.shape[1]
+    fading = (4 + p[FRINGES]) ** -2
     for first in range(0, count, WIDTH):
         at = 2 * first
         x, y = load(bases, first), load(bases, count + first)
@@ -71,10 +74,10 @@ def _linearise(bases: Array, lit: Array, p: Array, rows: Array) -> None:
 
         re, im = cos, sin
         if p[EDGES] != 0 or p[EDGES + 1] != 0:
-            one = _edge(x * p[EDGES] + y * p[EDGES + 1] + p[EDGES + 2])
+            one = _edge(x * p[EDGES] + y * p[EDGES + 1] + p[EDGES + 2], fading)
             two = (splat(1), splat(0), splat(0), splat(0))
             if p[EDGES + 3] != 0 or p[EDGES + 4] != 0:
-                two = _edge(x * p[EDGES + 3] + y * p[EDGES + 4] + p[EDGES + 5])
+                two = _edge(x * p[EDGES + 3] + y * p[EDGES + 4] + p[EDGES + 5], fading)
             a, b = (cos * p[0] - sin * p[1]) * taper, (cos * p[1] + sin * p[0]) * taper
             for start in range(EDGES, TWIN, 3):
                 u, v = one[2] * two[0] - one[3] * two[1], one[2] * two[1] + one[3] * two[0]
@@ -136,14 +139,14 @@ def fit_patterns(
     owners: Array,  # (R,) int64: each fit's wave
     lit: Array,
     free: Array,  # (A,) int64: the parameters to fit, the tilts last
-    priors: Array,  # (R, 19) float32: the cost of each parameter's square
+    priors: Array,  # (R, 20) float32: the cost of each parameter's square
     iterations: int,
-    parameters: Array,  # (R, 19) float32, in and out
+    parameters: Array,  # (R, 20) float32, in and out
     results: Array,  # (R, 2), out: the cost, and the tilts' variance for a unit of noise
     models: Array,  # (R, M) complex64, out: at the starting parameters; or (0, M)
-    rows: Array,  # (20, 2M) float32, scratch
-    system: Array,  # (19, 21), scratch
-    best: Array,  # (19,) float32, scratch
+    rows: Array,  # (21, 2M) float32, scratch
+    system: Array,  # (20, 21), scratch
+    best: Array,  # (20,) float32, scratch
 ) -> None:
     """Least squares by Gauss-Newton, halving any step that fails."""
     count, size = lit.shape[1], len(free)

@@ -7,8 +7,8 @@ given its shape before the residual is searched again, and ghosts that got in fi
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.imaging.beams import Beams
-from compop.imaging.explanations import STEEPEST_TAPER, explain
+from compop.imaging.beams import TWINS, Beams
+from compop.imaging.explanations import PRICES, STEEPEST_TAPER, explain
 from compop.imaging.fit import Fit, refine
 from compop.imaging.information import DELAY
 from compop.imaging.sweep import CELL_RAD, Samples
@@ -38,22 +38,36 @@ def reshaped(fit: Fit, clock_ranges_m: Floats, review: bool = False) -> Fit:
     if not len(fit.waves):
         return fit
     sloped = _sloped(fit)
-    rows = np.flatnonzero(suspects(fit, review))
+    rows = _one_at_a_time(fit, np.flatnonzero(suspects(fit, review)))
     if not len(rows):
         return fit if sloped is fit.waves else Fit(fit.sweep, sloped)
-    rows = rows[np.argsort(-fit.unevenness[rows])][: _MOST_VALUES // len(fit.sweep.aperture)]
     leftovers, levels = fit.match.values[rows], _levels(fit)[rows]
     beams = Beams(fit.sweep, sloped[rows], leftovers, levels, clock_ranges_m[rows])
     best = explain(beams)
+    gains = _present_costs(fit, rows) - best.costs
     waves, twins = beams.applied(best)
-    waves = waves.but(tolerated=beams.unevenness(best))
+    unchanged = sloped[rows].but(tolerated=fit.unevenness[rows] / levels)
+    waves = waves.but(tolerated=beams.unevenness(best)).with_rows(gains < 0, unchanged[gains < 0])
+    twins = twins[gains[best.shapes == TWINS] >= 0]
     shaped = Fit(fit.sweep, sloped.with_rows(rows, waves) + twins)
     # After a large change, the delays and the neighbours must follow before the next search.
-    large = np.any(fit.unevenness[rows] > _LARGE_CHANGE * levels)
-    return refine(shaped, iterations=2, patience=0.2) if large else shaped
+    return refine(shaped, iterations=2, patience=0.2) if gains.max() > _LARGE_CHANGE else shaped
 
 
-def absorbed(fit: Fit, clock_ranges_m: Floats) -> Fit:
+def _one_at_a_time(fit: Fit, rows: Ints) -> Ints:
+    """Close neighbours would each take up the same residual, so only the strongest is reshaped."""
+    rows = rows[np.argsort(-fit.energies[rows], kind="stable")]
+    pairs, _ = fit.sweep.neighbours(fit.waves[rows], 2.5 * CELL_RAD, depth=4.0)
+    return np.delete(rows, pairs.max(axis=1))[: _MOST_VALUES // len(fit.sweep.aperture)]
+
+
+def _present_costs(fit: Fit, rows: Ints) -> Floats:
+    """(n,) as `Explanations.costs`, of the shapes that these waves have."""
+    left = np.sum(np.abs(fit.match.values[rows, : len(fit.sweep.aperture)]) ** 2, axis=1)
+    return fit.sweep.tones * left / _levels(fit)[rows] + PRICES[fit.waves.shapes[rows]]
+
+
+def absorbed(fit: Fit) -> Fit:
     """Drop the weak neighbours that a strong wave's shape explains as well as they do."""
     hosts, trials, satellites = _satellite_trials(fit)
     if not len(hosts):
@@ -61,16 +75,17 @@ def absorbed(fit: Fit, clock_ranges_m: Floats) -> Fit:
     sweep, levels = fit.sweep, _levels(fit)[hosts]
     heard = _heard_in_beam(fit, hosts[trials], satellites)
     leftovers = fit.match.values[hosts]
-    before = sweep.tones * np.sum(np.abs(leftovers) ** 2, axis=1)
     np.add.at(leftovers, trials, heard)
+    clock_ranges_m = np.where(fit.waves.tied, fit.waves.ranges_m, np.nan)
     beams = Beams(sweep, fit.waves[hosts], leftovers, levels, clock_ranges_m[hosts])
     best = explain(beams, twins=False)
 
     # What lies at another delay than the host's is lost with the satellite.
     lost = fit.energies[satellites] - sweep.tones * np.sum(np.abs(heard) ** 2, axis=1)
-    savings = (_UNMODELLED * fit.energies[satellites] - lost) / levels[trials] + _PRICE_OF_SATELLITE
-    gains = before / levels + np.bincount(trials, savings) - best.costs
-    gains += 1.5 * SHAPE_PRICE * (fit.waves.shapes[hosts] != Shape.PLAIN)
+    faint = fit.energies[satellites] < 0.1 * fit.energies[hosts[trials]]
+    excused = _UNMODELLED * fit.energies[satellites] * faint
+    savings = (excused - lost) / levels[trials] + _PRICE_OF_SATELLITE
+    gains = _present_costs(fit, hosts) + np.bincount(trials, savings) - best.costs
     order = np.argsort(-gains, kind="stable")[: np.sum(gains > 0)]
     winners = order[np.unique(hosts[order], return_index=True)[1]]
     if not len(winners):
@@ -111,18 +126,23 @@ def _satellite_trials(fit: Fit) -> tuple[Ints, Ints, Ints]:
     strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
     cells = np.linalg.norm(gaps, axis=1) / CELL_RAD
     claims = energies[strong] / (energies[weak] * np.maximum(cells, 1) ** 1.5)
-    order = np.argsort(-claims, kind="stable")[: np.sum(claims > 1.5)]
+    order = np.argsort(-claims, kind="stable")[: np.sum(claims >= 1)]
     order = order[: _MOST_VALUES // (4 * len(fit.sweep.aperture))]
     order = order[np.unique(weak[order], return_index=True)[1]]
-    order = order[~np.isin(strong[order], weak[order])]
-    strong, weak = strong[order], weak[order]
+    weak, host_of = weak[order], np.arange(len(energies))
+    host_of[weak] = strong[order]
+    for _ in range(4):  # a satellite's satellites are its host's
+        host_of = host_of[host_of]
+    strong = host_of[weak]
 
-    # One trial for each satellite, and one for all those of a host together.
-    hosts, groups, counts = np.unique(strong, return_inverse=True, return_counts=True)
+    # One trial for each satellite, and one for all that are at a host's delay.
+    gaps_m = fit.sweep.wrapped(fit.waves.delays_m[weak] - fit.waves.delays_m[strong])
+    level = np.flatnonzero(np.abs(gaps_m) < 0.3 * fit.sweep.cell_m)
+    hosts, groups, counts = np.unique(strong[level], return_inverse=True, return_counts=True)
     shared = counts[groups] > 1
     together = len(weak) + np.cumsum(counts > 1)[groups[shared]] - 1
     trials = np.append(np.arange(len(weak)), together)
-    return np.append(strong, hosts[counts > 1]), trials, np.append(weak, weak[shared])
+    return np.append(strong, hosts[counts > 1]), trials, np.append(weak, weak[level[shared]])
 
 
 def _heard_in_beam(fit: Fit, hosts: Ints, others: Ints) -> Samples:

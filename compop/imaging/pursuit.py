@@ -47,6 +47,12 @@ class Pursuit:
         """The SNR that noise is unlikely to reach anywhere near the sources."""
         return detection_threshold(self._widest_scan * CELLS_PER_BLOCK)
 
+    @property
+    def _meets_edges(self) -> bool:
+        """Whether more waves are shadowed or fringed than chance would make."""
+        shapes = self.fit.waves.shapes
+        return bool(np.sum(shapes > Shape.TAPERED) > 0.015 * len(shapes))
+
     def run(self, seeds: Waves | None = None) -> Fit:
         """Search about the seeds, then about what that finds, then wherever energy is left."""
         if seeds:
@@ -55,7 +61,7 @@ class Pursuit:
         for _ in range(MOST_ROUNDS):
             if not any(search() for search in searches):
                 break
-        if np.isin(self.fit.waves.shapes, [Shape.CUT, Shape.FRINGED]).any():
+        if self._meets_edges:
             self._add(self._in_shadow())
         return settled(self.fit, self.threshold, self._known_m)
 
@@ -101,6 +107,8 @@ class Pursuit:
         # A shape would make up for a wrong grating lobe, so there the waves settle first.
         shaping = self._stalled or not len(self.sweep.lobes)
         self.fit = _tidied(fit, kept, self._known_m, shaping=shaping)
+        if shaping and self._meets_edges:
+            self.fit = absorbed(self.fit)
 
         noise = fit.background.noise * self.sweep.samples.size
         cheaper = least_cost - self.fit.cost > max(0.08 * (least_cost - noise), 0.01 * noise)
@@ -171,7 +179,7 @@ def settled(fit: Fit, threshold: float, known_m: Floats | None = None) -> Fit:
             break
         fit = refine(hopped(fit), iterations=8, patience=0.01)
         if turn < _SETTLING_TURNS - 1:
-            fit = absorbed(fit, np.where(fit.waves.tied, fit.waves.ranges_m, np.nan))
+            fit = absorbed(fit)
         kept = survivors(fit, on_trial(fit, threshold))
         done = kept.all() and not suspects(fit, review=turn == 0).any()
         if done or turn == _SETTLING_TURNS - 1:
