@@ -31,6 +31,11 @@ def locate(
     - `search_region_m`: (2, 3) the lowest and highest corners of a box that holds the vehicles.
     - `antenna_layout_m`: (N, 3) the target's antennas in its own frame, which gives its pose.
     """
+    if not isinstance(capture, Capture):
+        kind = type(capture).__name__
+        raise InputError(
+            f"capture is a {kind}, and must be a Capture. Read a file with load_capture."
+        )
     capture.require_locatable()
     priors = Priors.checked(receiver_height_m, search_region_m, antenna_layout_m)
     if method == "published":

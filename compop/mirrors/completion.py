@@ -75,7 +75,7 @@ def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Ancho
 
 
 def attested(fit: Fit) -> Bools:
-    """(A,) the antennas beyond doubt. Two paths may share a first bounce, and so agree on an image."""
+    """(A,) the antennas beyond doubt. Two paths with one first bounce agree on its image."""
     paths = fit.paths
     many = paths >= 3
     if many.sum() < _LEAST_CORE:
@@ -159,7 +159,7 @@ class _Search:
         return found
 
     def by_outline(self) -> list[_Found]:
-        """A route that puts unexplained sources on a side of the vehicle that nothing else shows."""
+        """A route that puts unexplained sources on a side that nothing else shows."""
         strays = np.flatnonzero(~np.isin(self.rows, self.fit.tracks))
         if len(strays) < _LEAST_UNSHARED:
             return []

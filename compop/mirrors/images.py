@@ -177,7 +177,7 @@ class _Family:
                     yield np.column_stack([known, found])
 
     def _possible_images(self, antenna: int) -> Ints:
-        """The sources that bear a signature antenna's label, or stand at a height that only it has."""
+        """The sources that bear a signature antenna's label, or have a height that is its alone."""
         antennas, cloud = self.tracks.antennas, self.cloud
         height_m, variance_m2 = antennas.points_m[antenna, 2], antennas.variance_m2[antenna]
 
@@ -234,6 +234,7 @@ class _Family:
 
     def _ranked(self, matches: list[Match]) -> Floats:
         """(k, 4, 4) the isometries that make a plausible vehicle, the best attested first."""
+        matches = [each for each in matches if len(each.pairs) >= 2]
         matches = [each for each in matches if self._is_new(each.isometry, each.pairs[:, 0])]
         if len(matches) < 2:
             return np.reshape([each.isometry for each in matches], (-1, 4, 4))

@@ -78,7 +78,7 @@ class Poses:
         return moved(isometry, self.probes_m[:1])[..., 0, :]
 
     def misfit(self, predicted_m: Floats, measured_m: Floats, blur_m: float) -> Floats:
-        """(...) how far two sets of (..., 7, 3) probes differ; 1 is the most that errors explain."""
+        """(...) how far two sets of (..., 7, 3) probes differ; errors explain up to 1."""
         gaps_m = predicted_m - measured_m
         turn_m = np.sqrt(np.mean(np.sum((gaps_m[..., 1:, :] - gaps_m[..., :1, :]) ** 2, -1), -1))
         allowed_m = _UNMODELLED_M + 5 * blur_m

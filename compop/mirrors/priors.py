@@ -47,6 +47,9 @@ class Priors:
             layout_m = _numbers("antenna_layout_m", antenna_layout_m, advice)
             if layout_m.ndim != 2 or layout_m.shape[1] != 3 or len(layout_m) < 4:
                 raise InputError(f"antenna_layout_m has shape {layout_m.shape}. {advice}")
+            layout_m = np.unique(layout_m, axis=0)
+            if len(layout_m) < 4:
+                raise InputError(f"antenna_layout_m has {len(layout_m)} distinct rows. {advice}")
         return cls(height_m, region_m, layout_m)
 
     @property

@@ -1,6 +1,7 @@
 """Fits the simplest explanations of a family of images, and keeps the best and its rival."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Selection:
     anchor: Anchor
     layouts: Floats  # (k, 4, 4) from the known layout to the world, each upright way that it fits
     rival_m: Floats | None = None  # (3,) where a nearly as simple explanation puts the vehicle
+    guessed: frozenset[int] = frozenset()  # mirrors whose images are small, and fit either-handed
     # Set if the fit contradicts what the receiver knows, and so does every other.
     wrong_hand: bool = False
     outside_region: bool = False
@@ -63,7 +65,8 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
             break
         selection = fitted(explanation)
         place_m, std_m = selection.fit.antennas_m.mean(0), selection.fit.position_std_m
-        selection = replace(selection, outside_region=priors.outside_m(place_m) > 3 * std_m)
+        outside = priors.outside_m(place_m) > 3 * std_m
+        selection = replace(selection, guessed=_guessed(explanation, poses), outside_region=outside)
         simplest = simplest or selection
         if selection.wrong_hand or selection.outside_region:
             continue
@@ -75,6 +78,12 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
             return replace(best, rival_m=place_m)
     assert simplest is not None
     return best or simplest
+
+
+def _guessed(explanation: Explanation, poses: Poses) -> frozenset[int]:
+    firm = poses.major | [len(set(handedness(each))) == 1 for each in poses.options]
+    mirrors = {mirror for route in compress(explanation.routes, firm) for mirror in route or ()}
+    return frozenset(range(len(explanation.planes))) - mirrors
 
 
 def _each_kind_once(ranked: list[Explanation], poses: Poses, priors: Priors) -> list[Explanation]:

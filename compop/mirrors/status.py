@@ -33,6 +33,7 @@ class Doubts:
     unexplained: float  # share of the power that is no image of any vehicle
     strays: float  # and of the sources
     earlier_path: bool  # some of that comes by a shorter path than the vehicle is far
+    earlier_echo: bool  # or does so if it is of this vehicle, which its clock does not tell
     alias_margin: float  # as in `Sources`, typical of the vehicle's
     unknown_side: bool  # a flat array that does not know which way it faces
 
@@ -113,7 +114,12 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
             "The wavefronts do not agree with the delays on one clock, as when they come off a "
             "curved panel. A direct path or flat mirrors would settle it."
         )
-    if doubts.earlier_path:
+    if not len(free) and _hangs_on_a_guess(selection):
+        yield (
+            "The third mirror shows too few antennas to tell one bounce from two. "
+            f"{_SETTLE} So would the antenna layout."
+        )
+    if doubts.earlier_path or (doubts.earlier_echo and _rests_on_assumption(selection, doubts)):
         yield (
             "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
             "allows. The vehicle may be hidden, and heard off a curved panel."
@@ -151,6 +157,17 @@ def walls_heard(fit: Fit) -> int:
     shown = np.sum(fit.tracks >= 0, axis=0)
     large = (shared >= 2) & (shown >= min(_LEAST_IMAGE, len(fit.tracks)))
     return len(heard_singly(fit.optics.planes, list(compress(fit.optics.routes, large))))
+
+
+def _hangs_on_a_guess(selection: Selection) -> bool:
+    """Whether three single bounces, which always fit, include one that may as well be a double."""
+    fit = selection.fit
+    roads = {mirror for mirror, plane in enumerate(fit.optics.planes) if is_road(plane)}
+    routes = {frozenset(route) - roads for route in fit.optics.routes if route is not None}
+    walls = heard_singly(fit.optics.planes, fit.optics.routes)
+    checked = any(len(route) != 1 and route <= walls for route in routes)
+    confirmed = len(set(handedness(selection.layouts))) == 1
+    return not (checked or confirmed) and len(walls) == 3 and bool(walls & selection.guessed)
 
 
 def _rests_on_assumption(selection: Selection, doubts: Doubts) -> bool:

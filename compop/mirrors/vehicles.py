@@ -15,6 +15,7 @@ from compop.sources import Sources
 from compop.waveform import wrap_clock_offset
 
 _HEIGHT_TOLERANCE_M = 0.05
+_LEAST_PATH = 4  # sources
 _IMAGE_GAP_M = 1.0  # sources that match nothing are listed as separate images across such a gap
 
 
@@ -44,7 +45,7 @@ def _vehicle(
     model: Model, sources: Sources, strays: Ints, priors: Priors, step_hz: float
 ) -> Vehicle:
     fit, centre_m = model.selection.fit, sources.centre_m
-    status, reason, free = judge(model.selection, _doubts(model, sources, strays))
+    status, reason, free = judge(model.selection, _doubts(model, sources, strays, step_hz))
 
     used = sorted({mirror for route in fit.optics.routes for mirror in route or ()})
     positions_m = model.sightings.positions_at(fit.clock_m) + centre_m
@@ -85,18 +86,23 @@ def _height_note(planes: Floats, height_m: float) -> str:
     return ""
 
 
-def _doubts(model: Model, sources: Sources, strays: Ints) -> Doubts:
+def _doubts(model: Model, sources: Sources, strays: Ints, step_hz: float) -> Doubts:
     power = np.abs(sources.amplitudes) ** 2 * sources.coverage
     own = power[model.explained].sum()
     stray = power[strays].sum() + sources.unexplained * power.sum()
-    # A source's delay tells the length of its path, whatever its wavefront's curvature says.
+    # A source's delay tells the length of its path, up to whole wraps. Its wavefront gives the
+    # least that this can be, since a convex panel only tightens it.
     ranges_m = np.linalg.norm(sources.positions_m[strays] - sources.centre_m, axis=1)
-    nearest_m = np.linalg.norm(model.selection.fit.antennas_m, axis=1).min()
-    early = (sources.vehicle[strays] == model.clock) & (ranges_m < nearest_m - _IMAGE_GAP_M)
+    ours = sources.vehicle[strays] == model.clock
+    lags_s = sources.clock_offsets_s[model.clock] - sources.own_clock_s[strays]
+    extra_m = (lags_s * SPEED_OF_LIGHT_M_S + _IMAGE_GAP_M) % (SPEED_OF_LIGHT_M_S / step_hz)
+    lengths_m = np.where(ours, ranges_m, ranges_m + extra_m - _IMAGE_GAP_M)
+    early = lengths_m < np.linalg.norm(model.selection.fit.antennas_m, axis=1).min() - _IMAGE_GAP_M
     return Doubts(
         unexplained=float(stray / (own + stray)),
         strays=len(strays) / (len(strays) + len(model.explained)),
-        earlier_path=bool(early.sum() >= 4),
+        earlier_path=bool(np.sum(early & ours) >= _LEAST_PATH),
+        earlier_echo=bool(early.sum() >= _LEAST_PATH),
         alias_margin=float(np.median(sources.alias_margin[model.explained])),
         unknown_side=sources.assumed_facing is not None,
     )

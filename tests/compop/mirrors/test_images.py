@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from compop.metrics import hausdorff_m
+from compop.metrics import hausdorff_m, nearest_distances_m
 from tests.support.virtual_sources import (
     ROAD,
     car,
@@ -160,3 +160,22 @@ def test_stray_sources_make_no_antennas():
     assert vehicle.status == "located"
     assert len(vehicle.points_m) == len(points)
     assert hausdorff_m(vehicle.points_m, points) < 0.01
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(24))
+def test_scraps_of_images_get_an_answer_and_no_confident_error(seed):
+    rng = np.random.default_rng(seed)
+    points = car(rng, 8)[: rng.integers(1, 9)]
+    every = [[], [ROAD], [A], [B], [C], [A, ROAD], [A, B]]
+    routes = [every[row] for row in rng.permutation(len(every))[: rng.integers(1, 6)]]
+    heard = rng.random((len(routes), len(points))) < 0.7
+    heard[0, 0] = True
+    sources = sources_of(rng, hear(rng, points, routes, heard=heard, snr_db=rng.uniform(15, 40)))
+    priors = [{}, {"receiver_height_m": 1.0}, {"antenna_layout_m": car(rng, 6)}][seed % 3]
+    (vehicle,) = vehicles_in(sources, **priors)
+    assert len(vehicle.points_m) > 0
+    assert np.isfinite(vehicle.points_m).all()
+    if vehicle.status == "located":
+        error_m = np.median(nearest_distances_m(vehicle.points_m, points))
+        assert error_m < max(0.05, 5 * vehicle.position_std_m)

@@ -33,7 +33,7 @@ def test_the_stated_deviation_is_calibrated(routes, shared_phase):
 @pytest.mark.parametrize("shared_phase", [False, True])
 def test_the_error_is_near_the_cramer_rao_bound(shared_phase):
     rng = np.random.default_rng(0)
-    # Turned halfway between the images, since the drawn errors are those of an array that faces each.
+    # Turned toward the images, since the drawn errors are those of an array that faces each.
     across, up = rng.uniform(-0.5, 0.5, (2, 400))
     receiver = np.column_stack([-0.8 * across, 0.6 * across, up])
     bound = cramer_rao_bound(

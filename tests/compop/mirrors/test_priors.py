@@ -78,7 +78,7 @@ def test_an_image_outside_the_region_is_not_taken_for_the_vehicle():
 
 
 def test_an_ambiguous_answer_lies_in_the_region():
-    region = np.array([AT - [3, 1.2, 2], AT + [3, 1.2, 2]])
+    region = AT + np.outer([-1, 1], [3, 1.2, 2])
     vehicle = locate([[wall(90, (0, 6))], [wall(90, (0, -2))]], search_region_m=region)
     assert vehicle.status == "ambiguous"
     assert abs(vehicle.points_m[:, 1].mean() - AT[1]) <= 1.2

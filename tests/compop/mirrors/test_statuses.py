@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from compop.metrics import hausdorff_m, nearest_distances_m
+from compop.sources import NO_VEHICLE
 from tests.support.virtual_sources import (
     ROAD,
     car,
@@ -134,6 +135,31 @@ def test_three_flat_mirrors_suffice_beside_a_curved_one(share):
     vehicle, points = locate([[A], [B], [C], [D]], bend={3: curved(share)})
     assert vehicle.status == "located"
     assert hausdorff_m(vehicle.points_m, points) < 0.015
+
+
+def test_a_third_image_of_two_antennas_may_be_a_double_bounce():
+    heard = np.ones((3, 60), bool)
+    heard[2, 2:] = False
+    vehicle, _ = locate([[A], [B], [C]], heard=heard, snr_db=40)
+    assert vehicle.status == "ambiguous"
+    assert "one bounce from two" in vehicle.reason
+
+
+@pytest.mark.parametrize(("shorter_m", "status"), [(3.0, "ambiguous"), (-3.0, "assumed_direct")])
+def test_a_curved_panels_signal_that_comes_first_denies_a_direct_path(shorter_m, status):
+    rng = np.random.default_rng(0)
+    points = car(rng)
+    sources = sources_of(rng, hear(rng, points, [[]]))
+    # Six of the sources become the tight wavefronts of a path that differs in length.
+    bent, positions = np.arange(len(sources)) < 6, sources.positions_m.copy()
+    ranges = np.linalg.norm(positions, axis=1)
+    positions[bent] *= 2.0 / ranges[bent, None]
+    own_clock = sources.own_clock_s - bent * (7.0 - shorter_m - 2.0) / 3e8
+    vehicles = np.where(bent, NO_VEHICLE, 0)
+    (vehicle,) = vehicles_in(
+        replace(sources, positions_m=positions, vehicle=vehicles, own_clock_s=own_clock)
+    )
+    assert vehicle.status == status
 
 
 def test_a_grating_lobe_that_fits_as_well_is_reported():
