@@ -51,8 +51,8 @@ SAME_POINT_M = 1e-3
 RIM_STIFFNESS = 1e9
 INSET_M = 2e-4  # a rim is looked at this far inside, where what adjoins it can hide it
 # A reflection held at a rim fades out over these Fresnel parameters, and these tilts of the normal.
-RIM_FADE = (1.0, 2.5)
-RIM_TILT_RAD = (0.05, 0.1)
+RIM_FADE = (1.5, 3.0)
+RIM_TILT_RAD = (0.06, 0.1)
 
 
 @inlined
