@@ -60,7 +60,7 @@ def traced(car: Mesh, tx_m: Floats, rx_m: Floats, model: str) -> Complexes:
 def cut_up(car: Mesh) -> tuple[Floats, Floats]:
     """(n, 3, 3) small pieces of the triangles, and the same raised to the file's smooth surface.
 
-    That surface is Boubekeur and Alexa's Phong tessellation, at the half strength that fits a circle.
+    That surface is Boubekeur and Alexa's Phong tessellation, at half strength to fit a circle.
     """
     rows = np.flatnonzero(car.face_areas_m2 > 1e-10)
     rows = rows[
@@ -177,10 +177,8 @@ def draw(along_m: Floats, results: dict[str, dict[str, Floats]], path: Path) -> 
 
 
 def report(fields: dict[str, Complexes]) -> None:
-    """Errors in dB wherever a model has a path. The two integrals are also set against each other."""
-    print(
-        f"{'power':9} {'of':9} {'against':8} {'has a path':>10} {'median':>7} {'90%':>6} {'bias':>6}"
-    )
+    """Errors in dB wherever a model has a path, and of one integral against the other."""
+    print("power     of        against  has a path  median    90%   bias")
     for power, tones in (("band", slice(None)), ("one tone", [RADIO.tones // 2])):
         for model, integral in [*product(MODELS, ("smooth", "faceted")), ("faceted", "smooth")]:
             errors = decibels(fields[model][:, tones]) - decibels(fields[integral][:, tones])

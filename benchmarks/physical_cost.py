@@ -71,9 +71,8 @@ def main() -> None:
         (mirror_s, few), (physical_s, many) = (
             best(scene, model, options.repeats, clock) for model in ("mirror", "physical")
         )
-        print(
-            f"{name:18} {mirror_s:9.3f} {few:8} {physical_s:11.3f} {many:8} {physical_s / mirror_s:6.1f}"
-        )
+        row = f"{name:18} {mirror_s:9.3f} {few:8} {physical_s:11.3f} {many:8}"
+        print(f"{row} {physical_s / mirror_s:6.1f}")
 
 
 if __name__ == "__main__":

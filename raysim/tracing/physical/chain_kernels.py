@@ -163,9 +163,11 @@ def _hold_at_rims(
     excess_m, faded, held = 0.0, 1.0, False
     for hit in range(triangles.shape[1]):
         triangle, rim, i = triangles[chain, hit], rims[hit], hit + 1
+        step, pull, normal = at(work, i, STEP), at(work, i, PULL), at(work, i, NORMAL)
+        excess_m += 0.5 * dot(pull, step)
+        faded *= fade(norm(cross(pull, normal)) / norm(pull), RIM_TILT_RAD[0], RIM_TILT_RAD[1])
         if rim < 0:
             continue
-        step, pull, normal = at(work, i, STEP), at(work, i, PULL), at(work, i, NORMAL)
         if weight_changes(skin.triangles_m, triangle, step)[(rim + 2) % 3] >= 0.0:
             rims[hit] = -1
             continue
@@ -173,13 +175,11 @@ def _hold_at_rims(
         x, y = dot(outward, at(work, i, FIRST)), dot(outward, at(work, i, SECOND))
         stiff = plus(block(work, i, DIAGONAL), (x * x, x * y, x * y, y * y), RIM_STIFFNESS)
         put_block(work, i, DIAGONAL, stiff)
-        excess_m += 0.5 * abs(dot(pull, step))
-        faded *= fade(norm(cross(pull, normal)) / norm(pull), RIM_TILT_RAD[0], RIM_TILT_RAD[1])
         held = True
     if held:
         eliminate(work)
     return faded * fade(
-        math.sqrt(2 * wavenumber_rad_m * excess_m / math.pi), RIM_FADE[0], RIM_FADE[1]
+        math.sqrt(2 * wavenumber_rad_m * abs(excess_m) / math.pi), RIM_FADE[0], RIM_FADE[1]
     )
 
 

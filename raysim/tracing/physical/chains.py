@@ -9,7 +9,7 @@ from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.physical.chain_kernels import ROWS, settle_chains
-from raysim.tracing.physical.footprint_kernels import MOST_KNOTS
+from raysim.tracing.physical.footprint_kernels import MOST_SPANS
 from raysim.tracing.physical.spreading_kernels import share_footprints, spread_chains
 from raysim.tracing.physical.world import World, are_clear, limit_to_panels
 from raysim.tracing.rays import Rays, is_backing, table_order
@@ -91,7 +91,7 @@ def illuminate(world: World, stage: Stage, settled: Settled) -> tuple[Settled, C
     spread_chains(
         *(world.skin, *_ends_m(stage, chains), world.wavenumber_rad_m),
         *(chains.triangles, chains.feet_m, spread, zones),
-        *(np.empty((MOST_KNOTS, 2)), np.zeros((bounces + 2, ROWS, 4))),
+        *(np.empty((MOST_SPANS, 3)), np.zeros((bounces + 2, ROWS, 4))),
     )
     factors = fades[:, None] * (spread[:, :1] + spread[:, 1:] * np.log(world.frequency_ratios))
     if not (rays.facets >= 0).any():
@@ -106,12 +106,14 @@ def follow(world: World, stage: Stage, guesses: Chains) -> tuple[Rays, Complexes
     (chains, rays, _), factors, zones = illuminate(world, stage, settle(world, stage, guesses))
     shape = chains.triangles.shape
     surfaces = np.where(rays.facets < 0, world.skin.regions[rays.triangles], -1 - rays.facets)
-    overlaps, leaders = np.ones(len(rays)), np.arange(len(rays))
+    powers = np.abs(factors[:, factors.shape[1] // 2]) ** 2 + 1e-300
+    overlaps, leaders = powers.copy(), np.arange(len(rays))
     share_footprints(
         *(chains.firsts, surfaces.reshape(shape), rays.points_m.reshape(*shape, 3), zones),
-        *(world.wavenumber_rad_m * rays.lengths_m, overlaps, leaders),
+        *(world.wavenumber_rad_m * rays.lengths_m, powers, overlaps, leaders),
     )
-    factors /= overlaps[:, None]
+    # Integrals over the same surface are averaged, trusting most those that covered most of it.
+    factors *= (powers / overlaps)[:, None]
     leads = leaders == np.arange(len(rays))
     if leads.all():
         return rays, factors

@@ -35,7 +35,7 @@ def find_curved(
     crease_rad: Floats,  # (T,)
     authored: Floats | None,  # (T, 3, 3) the files' normals, turned to the winding, or zero
 ) -> tuple[Bools, Bools]:
-    """(T,) the triangles of curved surfaces, and (3T,) the edges across which normals are shared."""
+    """(T,) the triangles of curved surfaces, and (3T,) the edges that share their normals."""
     facet_of = np.repeat(facets.facet_of, 3)
     joined = topology.partners >= 0
     inner = joined & (facet_of == facet_of[topology.partners]) & (topology.bend_cosines > 0)

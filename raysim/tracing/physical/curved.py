@@ -16,7 +16,8 @@ from raysim.tracing.rays import Rays
 from raysim.tracing.stage import Stage
 
 PILOT_PAIRS = 9
-SINGLE_GUESSES = 60_000  # for all the scouts together
+SINGLE_GUESSES = 60_000  # for all the scouts together,
+GUESSES_PER_PAIR = 4  # or this many for each pair of antennas that they serve
 GUESSES_PER_DESCENT = 10  # what a walk down the tree costs, beside its guesses
 SCOUTED_PAIRS = 256  # the fewest that search for single bounces
 LEASH_RADII = 2.5  # of its triangle: a point any farther off has a guess of its own
@@ -69,8 +70,9 @@ def _search_singles(world: World, stage: Stage) -> tuple[Scouts, Chains, Floats]
     if len(ends_m[0]) * len(ends_m[1]) > SCOUTED_PAIRS:
         tx, rx = choose_scouts(*ends_m, PILOT_PAIRS).pairs()
         cost = GUESSES_PER_DESCENT + len(_single_guesses(world, stage, tx, rx)[1]) / len(tx)
-        if SINGLE_GUESSES / cost > SCOUTED_PAIRS:
-            scouts = choose_scouts(*ends_m, int(SINGLE_GUESSES / cost))
+        guesses = max(SINGLE_GUESSES, GUESSES_PER_PAIR * len(ends_m[0]) * len(ends_m[1]))
+        if guesses / cost > SCOUTED_PAIRS:
+            scouts = choose_scouts(*ends_m, int(guesses / cost))
     tx, rx = scouts.pairs()
 
     def work(rows: slice) -> tuple[Chains, Floats]:
@@ -100,7 +102,7 @@ def _lit(world: World, stage: Stage, settled: Settled) -> tuple[Chains, Floats]:
 
 
 def _pool(world: World, stage: Stage, leads: Leads) -> Leads:
-    """Give each pair of scouts its neighbours' chains, since what it cannot see its followers may."""
+    """Give each pair of scouts its neighbours' chains: what it cannot see, its followers may."""
     tx, rx = leads.scouts.pairs()
     tx_scouts = nearest_scouts(stage.tx.positions_m, leads.scouts.tx, SHARING_SCOUTS)[tx]
     rx_scouts = nearest_scouts(stage.rx.positions_m, leads.scouts.rx, SHARING_SCOUTS)[rx]

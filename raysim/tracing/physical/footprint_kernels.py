@@ -3,9 +3,25 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from raysim.arrays import Floats
-from raysim.compiled import inlined, subroutine
-from raysim.geometry.vectors import ZERO, Vector, along, at, cross, dot, scaled, sub, unit
+from raysim.compiled import inlined
+from raysim.geometry.vectors import (
+    ZERO,
+    Vector,
+    add,
+    along,
+    at,
+    cross,
+    dot,
+    put,
+    row,
+    scaled,
+    sub,
+    unit,
+    upper,
+)
 from raysim.tracing.physical.chain_kernels import (
     BENDING,
     FIRST,
@@ -16,9 +32,11 @@ from raysim.tracing.physical.chain_kernels import (
 from raysim.tracing.physical.patch_kernels import (
     Skin,
     corners_of,
+    edge_lift,
     facing,
     mixed,
     move,
+    surface_at,
     weights_at,
 )
 from raysim.tracing.physical.small_maths import (
@@ -28,6 +46,7 @@ from raysim.tracing.physical.small_maths import (
     block,
     eigen,
     lagging,
+    plus,
     times,
 )
 
@@ -35,9 +54,9 @@ from raysim.tracing.physical.small_maths import (
 # is curved, and later where it is straight, since the echo of a straight panel's end is strong.
 CURVED_WINDOW_RAD, STRAIGHT_WINDOW_RAD = 4.5 * math.pi, 10 * math.pi
 SAMPLES = 20  # of each half of an integral
-MOST_KNOTS = 512
+MOST_SPANS = 512
+OFF_THE_EDGES = (1e-7, 1.3e-7, 1.7e-7)  # the least weights of a cut's foot
 TURNED_AWAY_COS = 0.3
-DISTANCE, RATE = 0, 1  # the columns of a profile: along the surface, and the phase's derivative
 RIM_MATTERS = 0.5  # within this share of the window
 LEAST_SINE = 0.3  # of the angle between the two lines
 
@@ -67,101 +86,118 @@ def _window_slope(share: float) -> float:
     return -9.0 * cube * (1.0 - cube) * (1.0 - cube)
 
 
-@subroutine
+@inlined
+def _leave(
+    triangles_m: Floats, triangle: int, entry: int, foot: Vector, side: Vector, direction: Vector
+) -> tuple[int, float]:
+    """The edge by which a cut leaves a triangle, or −1, and the share of that edge before it."""
+    a, b, c = corners_of(triangles_m, triangle)
+    a, b, c = sub(a, foot), sub(b, foot), sub(c, foot)
+    sides = dot(a, side), dot(b, side), dot(c, side)
+    aheads = dot(a, direction), dot(b, direction), dot(c, direction)
+    leaving, farthest_m, leaving_share = -1, -math.inf, 0.0
+    for edge in range(3):
+        if edge != entry and (sides[0] > 0.0) != (sides[1] > 0.0):
+            share = sides[0] / (sides[0] - sides[1])
+            ahead_m = aheads[0] + share * (aheads[1] - aheads[0])
+            if ahead_m > farthest_m:
+                leaving, farthest_m, leaving_share = edge, ahead_m, share
+        sides, aheads = (sides[1], sides[2], sides[0]), (aheads[1], aheads[2], aheads[0])
+    return leaving, leaving_share
+
+
+@inlined
+def _beyond_rounding(normals: Floats, triangle: int, difference: float) -> float:
+    """A difference between the slopes of the heights and of the normals, unless it is slight.
+
+    A cubic patch misses even a sphere's slope by about the cube of its turn. Normals do not.
+    """
+    a, b, c = corners_of(normals, triangle)
+    squared = 2.0 - 2.0 * min(dot(a, b), dot(b, c), dot(c, a))
+    slight = 0.25 * squared * squared * squared + 1e-30
+    return difference * difference * difference / (difference * difference + abs(slight))
+
+
+@inlined
 def _walk(
     skin: Skin,
     triangle: int,
     foot: Vector,
     normal: Vector,  # at the reflection
     direction: Vector,
-    rates: Vector,  # phase per metre: constant, per metre walked, and per turn of the normal
+    rates: Vector,  # phase per metre: constant, per metre walked, and per slope of the surface
     window_rad: float,
-    profile: Floats,  # (MOST_KNOTS, 2) out
-) -> tuple[int, float, Vector]:
+    profile: Floats,  # (MOST_SPANS, 3) out: each span's length, and the rates at its ends
+) -> tuple[int, float, float, Vector]:
     """Cut the surface from a foot along a direction, to the rim or the window's end.
 
-    There is a knot at each edge, and the phase is a parabola between. Returns the number of knots,
-    the share of the window that they cover, and the rim's edge if one ended them.
+    Across each triangle the phase is a parabola that turns as the normals do, and ends at the
+    surface's true height. Returns the number of such spans, their length, the share of the window
+    that they cover, and the rim's edge if one ended them.
     """
     triangles_m, normals = skin.triangles_m, skin.normals
-    weights = weights_at(triangles_m, triangle, foot)
-    # Off any edge or corner that the foot lies on.
-    weights = max(weights[0], 1e-7), max(weights[1], 1.3e-7), max(weights[2], 1.7e-7)
+    weights = upper(weights_at(triangles_m, triangle, foot), OFF_THE_EDGES)
     weights = scaled(weights, 1.0 / (weights[0] + weights[1] + weights[2]))
     a, b, c = corners_of(triangles_m, triangle)
     foot, side = mixed(a, b, c, weights), cross(normal, direction)
-    a, b, c = corners_of(normals, triangle)
-    here = facing(unit(mixed(a, b, c, weights)), normal)
-    start_turn = dot(here, direction)
-    distance_m, rate, varied_rad, entry = 0.0, rates[0], 0.0, -1
-    profile[0, DISTANCE], profile[0, RATE] = distance_m, rate
-    for knot in range(1, MOST_KNOTS):
-        leaving, leaving_m, leaving_share = -1, -math.inf, 0.0
-        a, b, c = corners_of(triangles_m, triangle)
-        a, b, c = sub(a, foot), sub(b, foot), sub(c, foot)
-        sides = dot(a, side), dot(b, side), dot(c, side)
-        aheads = dot(a, direction), dot(b, direction), dot(c, direction)
-        for edge in range(3):
-            if edge != entry and (sides[0] > 0.0) != (sides[1] > 0.0):
-                share = sides[0] / (sides[0] - sides[1])
-                ahead_m = aheads[0] + share * (aheads[1] - aheads[0])
-                if ahead_m > leaving_m:
-                    leaving, leaving_m, leaving_share = edge, ahead_m, share
-            sides, aheads = (sides[1], sides[2], sides[0]), (aheads[1], aheads[2], aheads[0])
+    point, here = surface_at(triangles_m, normals, triangle, weights)
+    here, distance_m, varied_rad, entry = facing(here, normal), 0.0, 0.0, np.int64(-1)
+    for span in range(MOST_SPANS):
+        leaving, share = _leave(triangles_m, triangle, entry, foot, side, direction)
         if leaving < 0:
-            return knot, 1.0, ZERO
-        a, b = at(normals, triangle, leaving), at(normals, triangle, (leaving + 1) % 3)
-        here = facing(unit(along(a, sub(b, a), leaving_share)), here)
-        span_m = max(leaving_m - distance_m, 1e-12)
-        turn = dot(here, direction) - start_turn
-        next_rate = rates[0] + rates[1] * (distance_m + span_m) + rates[2] * turn
-        more_rad, left_rad = 0.5 * (abs(rate) + abs(next_rate)) * span_m, window_rad - varied_rad
+            return span, distance_m, 1.0, ZERO
+        a, following = at(triangles_m, triangle, leaving), (leaving + 1) % 3
+        edge = sub(at(triangles_m, triangle, following), a)
+        n_a, n_b = at(normals, triangle, leaving), at(normals, triangle, following)
+        there = facing(unit(along(n_a, sub(n_b, n_a), share)), here)
+        step = sub(add(along(a, edge, share), edge_lift(edge, n_a, n_b, 1 - share, share)), point)
+        span_m = max(dot(step, direction), 1e-9)
+        slope = 0.5 * dot(add(here, there), direction)
+        slope += _beyond_rounding(normals, triangle, -dot(step, normal) / span_m - slope)
+        middle = rates[0] + rates[1] * (distance_m + 0.5 * span_m) + rates[2] * slope
+        half = 0.5 * (rates[1] * span_m + rates[2] * dot(sub(there, here), direction))
+        start, end = middle - half, middle + half
+        more_rad, left_rad = 0.5 * (abs(start) + abs(end)) * span_m, window_rad - varied_rad
         if more_rad >= left_rad:
-            growth = (abs(next_rate) - abs(rate)) / span_m
+            growth = (abs(end) - abs(start)) / span_m
             rest_m = (
-                2 * left_rad / (abs(rate) + math.sqrt(abs(rate * rate + 2 * growth * left_rad)))
+                2 * left_rad / (abs(start) + math.sqrt(abs(start * start + 2 * growth * left_rad)))
             )
-            profile[knot, DISTANCE] = distance_m + rest_m
-            profile[knot, RATE] = rate + (next_rate - rate) * rest_m / span_m
-            return knot + 1, 1.0, ZERO
-        distance_m, rate, varied_rad = distance_m + span_m, next_rate, varied_rad + more_rad
-        profile[knot, DISTANCE], profile[knot, RATE] = distance_m, rate
+            put(profile, span, (rest_m, start, start + (end - start) * rest_m / span_m))
+            return span + 1, distance_m + rest_m, 1.0, ZERO
+        put(profile, span, (span_m, start, end))
+        point, here = add(point, step), there
+        distance_m, varied_rad = distance_m + span_m, varied_rad + more_rad
         beyond = skin.neighbours[triangle, leaving]
         if beyond < 0:
-            rim = sub(
-                at(triangles_m, triangle, (leaving + 1) % 3), at(triangles_m, triangle, leaving)
-            )
-            return knot + 1, varied_rad / window_rad, rim
+            return span + 1, distance_m, varied_rad / window_rad, edge
         if dot(here, normal) < TURNED_AWAY_COS:
-            return knot + 1, 1.0, ZERO
+            return span + 1, distance_m, 1.0, ZERO
         triangle, entry = beyond // 3, beyond % 3
-    return MOST_KNOTS, 1.0, ZERO
+    return MOST_SPANS, distance_m, 1.0, ZERO
 
 
 @inlined
-def _integrate(profile: Floats, knots: int, window_rad: float) -> tuple[complex, complex]:
+def _integrate(
+    profile: Floats, spans: int, length_m: float, window_rad: float
+) -> tuple[complex, complex]:
     """∫ window · exp(−jφ) along a profile, and its derivative by ln f."""
-    total, change = 0j, 0j
-    spacing_m, sample = profile[knots - 1, DISTANCE] / SAMPLES, 0
-    phase_rad, varied_rad = 0.0, 0.0
-    for knot in range(1, knots):
-        start_m, rate, next_rate = (
-            profile[knot - 1, DISTANCE],
-            profile[knot - 1, RATE],
-            profile[knot, RATE],
-        )
-        span_m = profile[knot, DISTANCE] - start_m
-        while sample < SAMPLES and (sample + 0.5) * spacing_m <= start_m + span_m:
-            gone_m = (sample + 0.5) * spacing_m - start_m
-            half = 0.5 * gone_m / (span_m + 1e-300)
-            phase = phase_rad + gone_m * (rate + half * (next_rate - rate))
-            varied = varied_rad + gone_m * (abs(rate) + half * (abs(next_rate) - abs(rate)))
-            share, wave = varied / window_rad, lagging(phase)
+    total, change, per_window = 0j, 0j, 1.0 / window_rad
+    spacing_m = length_m / SAMPLES + 1e-300
+    gone_m, phase_rad, varied_rad = 0.5 * spacing_m, 0.0, 0.0
+    for span in range(spans):
+        span_m, start, end = row(profile, span)
+        bend, growth = 0.5 * (end - start) / span_m, 0.5 * (abs(end) - abs(start)) / span_m
+        while gone_m < span_m:
+            phase = phase_rad + gone_m * (start + gone_m * bend)
+            share = (varied_rad + gone_m * (abs(start) + gone_m * growth)) * per_window
+            wave = lagging(phase)
             total += times(wave, window(share))
             change += wave * complex(_window_slope(share), -phase * window(share))
-            sample += 1
-        phase_rad += 0.5 * (rate + next_rate) * span_m
-        varied_rad += 0.5 * (abs(rate) + abs(next_rate)) * span_m
+            gone_m += spacing_m
+        gone_m -= span_m
+        phase_rad += 0.5 * (start + end) * span_m
+        varied_rad += 0.5 * (abs(start) + abs(end)) * span_m
     return times(total, spacing_m), times(change, spacing_m)
 
 
@@ -181,11 +217,11 @@ def _line_integral(
     reach_m, shift_m, sign = 1e-9, 0.0, 1.0
     for _ in range(2):
         way = scaled(direction, sign), (sign * rates[0], rates[1], rates[2])
-        knots, covered, rim = _walk(
+        spans, end_m, covered, rim = _walk(
             skin, triangle, foot, normal, way[0], way[1], window_rad, profile
         )
-        part, part_change = _integrate(profile, knots, window_rad)
-        total, change, end_m = total + part, change + part_change, profile[knots - 1, DISTANCE]
+        part, part_change = _integrate(profile, spans, end_m, window_rad)
+        total, change = total + part, change + part_change
         if covered < nearest:
             nearest, nearest_rim = covered, rim
         reach_m = max(reach_m, end_m / math.sqrt(max(covered, 0.1)))
@@ -196,9 +232,9 @@ def _line_integral(
 
 
 @inlined
-def _quadratic(a: Matrix, x: Pair) -> float:
+def _form(a: Matrix, x: Pair, y: Pair) -> float:
     first, second = applied(a, x)
-    return first * x[0] + second * x[1]
+    return first * y[0] + second * y[1]
 
 
 @inlined
@@ -228,7 +264,7 @@ def footprint(
     """
     first, second, pull = at(work, i, FIRST), at(work, i, SECOND), at(work, i, PULL)
     normal, bending = facing(at(work, i, NORMAL), pull), block(work, i, BENDING)
-    axis = eigen(hessian)[2]
+    wavefront, axis = plus(hessian, bending, -1.0), eigen(hessian)[2]
     other_axis, sine = (-axis[1], axis[0]), 1.0
     line = other = Line(0j, 0j, 0.0, ZERO, 1.0, ZERO)
     for taken in range(5):
@@ -239,17 +275,17 @@ def footprint(
             across, on = _axes_along((dot(rim, first), dot(rim, second)), hessian)
             if abs(across[0] * on[1] - across[1] * on[0]) > LEAST_SINE:
                 axis, other_axis, sine = across, on, abs(across[0] * on[1] - across[1] * on[0])
-        start, through = triangle, foot
+        start, through, shift = triangle, foot, line.shift if taken > 2 else ZERO
         if taken > 2:
-            start, through, _ = move(
-                skin.triangles_m, skin.neighbours, triangle, foot, line.shift, -1
-            )
+            start, through, _ = move(skin.triangles_m, skin.neighbours, triangle, foot, shift, -1)
         direction = along(scaled(first, axis[0]), second, axis[1])
-        own = _quadratic(bending, axis)
-        spreading = _quadratic(hessian, axis) - own
+        own, spreading = _form(bending, axis, axis), _form(wavefront, axis, axis)
+        slope = _form(wavefront, axis, (dot(shift, first), dot(shift, second))) - dot(
+            pull, direction
+        )
         straightness = abs(spreading) / (abs(spreading) + abs(own) + 1e-300)
         window_rad = CURVED_WINDOW_RAD + straightness * (STRAIGHT_WINDOW_RAD - CURVED_WINDOW_RAD)
-        rates = scaled((-dot(pull, direction), spreading, dot(pull, normal)), wavenumber_rad_m)
+        rates = scaled((slope, spreading, dot(pull, normal)), wavenumber_rad_m)
         other, line = (
             line,
             _line_integral(skin, start, through, normal, direction, rates, window_rad, profile),

@@ -1,4 +1,4 @@
-"""model = "physical": mirrors of finite size, curved surfaces, and sheets that waves pass through."""
+"""model = "physical": finite panels, curved surfaces, and sheets that waves pass through."""
 
 from collections.abc import Callable
 from dataclasses import fields

@@ -36,7 +36,7 @@ def uncovered_spans(
     frames: Floats,
     triangles: Ints,  # (E,)
     ends_m: Floats,  # (E, 2, 3) edges of those triangles, which lie to their left
-    spans: Floats,  # (room, 3) out: an edge, and the shares of it at which a bare span begins and ends
+    spans: Floats,  # (room, 3) out: an edge, and the shares of it between which it is bare
 ) -> int:
     """The parts of the edges with none of their own facet beyond. May count more than fit."""
     count, padding = 0, (PADDING_M, PADDING_M, PADDING_M)

@@ -87,6 +87,16 @@ def weights_at(triangles_m: Floats, triangle: int, foot: Vector) -> Vector:
     return 1.0 + changes[0], changes[1], changes[2]
 
 
+@inlined
+def edge_lift(edge: Vector, n_a: Vector, n_b: Vector, w_a: float, w_b: float) -> Vector:
+    """What the edge from corner a to corner b adds to a foot with those corners' weights."""
+    middle = add(n_a, n_b)
+    arch, skew = dot(sub(n_b, n_a), edge), -dot(middle, edge)
+    cos_half = 0.5 * math.sqrt(dot(middle, middle)) + 1e-9
+    # The divisor puts the middle of an edge exactly on a circular arc.
+    return scaled(middle, w_a * w_b * (arch + (w_a - w_b) * skew) / (2 * cos_half * (1 + cos_half)))
+
+
 @subroutine
 def surface_at(
     triangles_m: Floats, normals: Floats, triangle: int, weights: Vector
@@ -97,12 +107,7 @@ def surface_at(
     point, normal = mixed(a, b, c, weights), unit(mixed(n_a, n_b, n_c, weights))
     w_a, w_b, w_c = weights
     for _ in range(3):
-        edge, middle = sub(b, a), add(n_a, n_b)
-        arch, skew = dot(sub(n_b, n_a), edge), -dot(middle, edge)
-        cos_half = 0.5 * math.sqrt(dot(middle, middle)) + 1e-9
-        # The divisor puts the middle of an edge exactly on a circular arc.
-        height = w_a * w_b * (arch + (w_a - w_b) * skew) / (2 * cos_half * (1 + cos_half))
-        point = along(point, middle, height)
+        point = add(point, edge_lift(sub(b, a), n_a, n_b, w_a, w_b))
         a, b, c, n_a, n_b, n_c, w_a, w_b, w_c = b, c, a, n_b, n_c, n_a, w_b, w_c, w_a
     return point, normal
 
@@ -123,7 +128,7 @@ def clearance_m(triangles_m: Floats, normals: Floats, triangle: int) -> float:
 def move(
     triangles_m: Floats, neighbours: Ints, triangle: int, foot: Vector, step: Vector, rim: int
 ) -> tuple[int, Vector, int]:
-    """Step over the surface. Returns the triangle, the foot, and the rim edge that stopped it or −1.
+    """Step over the surface. Returns the triangle, the foot, and the rim that stopped it or −1.
 
     If `rim` is not −1 the step runs along that edge of the triangle.
     """

@@ -73,7 +73,7 @@ def spread_chains(
     feet_m: Floats,  # (S, n, 3)
     factors: Complexes,  # (S, 2) out: the field over that from mirrors, and its derivative by ln f
     zones: Floats,  # (S, 2n, 3) out: see below
-    profile: Floats,  # (MOST_KNOTS, 2) scratch
+    profile: Floats,  # (MOST_SPANS, 3) scratch
     work: Floats,  # (n + 2, ROWS, 4) scratch
 ) -> None:
     """Weigh settled chains, taking their flat panels to have no edges.
@@ -136,7 +136,8 @@ def share_footprints(
     points_m: Floats,  # (S, n, 3)
     zones: Floats,  # (S, 2n, 3)
     phases_rad: Floats,  # (S,) of propagation
-    overlaps: Floats,  # (S,) 1 on entry; out: how many times each chain's integral is counted
+    powers: Floats,  # (S,)
+    overlaps: Floats,  # (S,) each one's own power on entry; out: with that of those that cover it
     leaders: Ints,  # (S,) each row's own on entry; out: the row whose path it is part of
 ) -> None:
     """Find the chains whose integrals cover one another, as near a fold or on a rippled surface."""
@@ -157,7 +158,7 @@ def share_footprints(
                         )
                         squares += 0.5 * (mine * mine + theirs * theirs)
                     apart = max(apart, squares)
-            overlaps[chain] += window(apart)
-            overlaps[other] += window(apart)
+            overlaps[chain] += window(apart) * powers[other]
+            overlaps[other] += window(apart) * powers[chain]
             if apart < ONE_ZONE:
                 leaders[chain] = leaders[other]

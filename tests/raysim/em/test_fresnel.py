@@ -1,3 +1,8 @@
+import json
+import subprocess
+import sys
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 
@@ -75,3 +80,30 @@ def test_roughness_is_the_mean_phasor_of_gaussian_heights():
     heights, weights = np.polynomial.hermite_e.hermegauss(40)
     mean = np.average(np.cos(2 * WAVENUMBER * 0.5e-3 * heights * 0.7), weights=weights)
     assert roughness_factor(0.5e-3, 0.7, WAVENUMBER) == pytest.approx(mean)
+
+
+SIONNA_SLABS = """
+import json, sys
+import mitsuba as mi
+from sionna.rt.utils import itu_coefficients_single_layer_slab as slab
+for real, imaginary, thickness_m, cosine in json.loads(sys.argv[1]):
+    arguments = mi.Float(cosine), mi.Complex2f(real, imaginary), mi.Float(thickness_m), 5e-3
+    print(json.dumps([[each.real[0], each.imag[0]] for each in slab(*arguments)]))
+"""
+
+
+@pytest.mark.skipif(not find_spec("sionna"), reason="Sionna RT is not installed")
+def test_slabs_agree_with_sionna_rt():
+    slabs = [(6.31, -0.26, 4e-3), (2.48, -0.025, 3e-3), (2.73, -0.12, 12e-3), (4.0, 0.0, 1e-3)]
+    cases = [(*slab, cosine) for slab in slabs for cosine in COSINES]
+    # In a process of its own, since it loads another LLVM and crashes on some.
+    command = [sys.executable, "-c", SIONNA_SLABS, json.dumps(cases)]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    if run.returncode < 0 or "LLVM" in run.stderr:
+        pytest.skip("Sionna RT cannot start here: set DRJIT_LIBLLVM_PATH")
+    assert run.returncode == 0, run.stderr
+    for (*medium, thickness_m, cosine), line in zip(cases, run.stdout.splitlines(), strict=True):
+        theirs = np.array(json.loads(line)) @ [1, 1j]
+        assert stack([complex(*medium), 1], [thickness_m], cosine) == pytest.approx(
+            theirs, abs=1e-4
+        )

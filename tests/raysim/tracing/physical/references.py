@@ -38,7 +38,7 @@ def sampled(surface, counts):
 
 
 def reflection_from_circle(tx, rx, radius):
-    """Both legs and the cosine of incidence, for points in the plane of a circle about the origin."""
+    """Both legs and the cosine of incidence, in the plane of a circle about the origin."""
     tx, rx = complex(*tx[:2]), complex(*rx[:2])
     low, high = 0.0, np.angle(rx / tx)
     for _ in range(60):

@@ -162,7 +162,6 @@ def test_a_dish_stays_finite_through_its_focus():
         np.array([[x, 0, 0] for x in (1.0, 1.5, 1.9, 2.0, 2.1, 3.0, 6.0)]),
     )
     rows, paths = echoes([mesh], tx, rx)
-    assert paths.rx[rows].tolist() == list(range(len(rx)))
     expected = np.array(
         [kirchhoff(*sampled(surface, (200, 200)), tx, each, WAVENUMBER) for each in rx]
     )

@@ -65,6 +65,19 @@ def street_paths(street):
     return trace(street)
 
 
+@pytest.mark.parametrize("change", [{"crease_deg": 0.0}, {"materials": (OBJECTS[-1][1],)}])
+def test_nothing_stale_is_reused(change):
+    def scene():
+        return scene_of([ball("icosphere", 1280, 0.5)], [3, 0, 0], [3, 0.3, 0.2])
+
+    def changed(scene):
+        return replace(scene, objects=(replace(scene.objects[0], **change),))
+
+    fresh, known = trace(changed(scene())), scene()
+    assert not np.array_equal(trace(known).gain, fresh.gain)
+    assert np.array_equal(trace(changed(known)).gain, fresh.gain)
+
+
 def test_threads_change_no_bit(street, street_paths):
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
@@ -87,7 +100,7 @@ def test_scouts_find_nearly_all_the_power_and_say_that_they_may_not(street, monk
     monkeypatch.setattr(curved, "SINGLE_GUESSES", 10**9)
     everything = trace(street)
     monkeypatch.setattr(curved, "SINGLE_GUESSES", 0)
-    monkeypatch.setattr(curved, "SCOUTED_PAIRS", 64)
+    monkeypatch.setattr(curved, "GUESSES_PER_PAIR", 0)
     scouted = trace(street)
     assert everything.complete
     assert not scouted.complete
@@ -95,4 +108,6 @@ def test_scouts_find_nearly_all_the_power_and_say_that_they_may_not(street, monk
     def curved_power(paths):
         return (np.abs(paths.gain[paths.bounces == 1][paths.hit_facets < 0]) ** 2).sum()
 
-    assert curved_power(scouted) == pytest.approx(curved_power(everything), rel=0.02)
+    assert 0.9 < curved_power(scouted) / curved_power(everything) < 1.01
+    found, real = (each.tx * 1e-3 + each.rx * 1e-6 + each.delay_s for each in (scouted, everything))
+    assert np.abs(real[np.searchsorted(real, found - 3e-14)] - found).max() < 3e-14

@@ -1,0 +1,104 @@
+"""Each piece against a plain twin."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from raysim.tracing.physical import small_maths
+from raysim.tracing.physical.chains import Chains, settle
+from raysim.tracing.physical.curved import _single_guesses
+from raysim.tracing.physical.panel_kernels import TABLE_MIDDLE, TABLE_STEPS
+from raysim.tracing.physical.panels import edge_wave_table
+from raysim.tracing.physical.topology import components
+from raysim.tracing.physical.world import build_world
+from raysim.tracing.stage import set_stage
+from tests.raysim.tracing.physical.rigs import (
+    ball,
+    directions,
+    grid_mesh,
+    messy,
+    plate,
+    scene_of,
+    tube,
+)
+
+
+def world_of(mesh, tx=(5, 0, 0), rx=(5, 1, 0)):
+    stage = set_stage(scene_of([mesh], tx, rx))
+    return build_world(stage), stage
+
+
+def test_small_maths():
+    rng = np.random.default_rng(0)
+    for phase in rng.uniform(-300, 300, 200):
+        assert small_maths.lagging(phase) == pytest.approx(np.exp(-1j * phase), abs=2e-4)
+    for a, b in rng.normal(size=(20, 2, 2, 2)):
+        assert small_maths.product(tuple(a.flat), tuple(b.flat)) == pytest.approx((a @ b).ravel())
+        assert small_maths.inverse(tuple(a.flat)) == pytest.approx(np.linalg.inv(a).ravel())
+        greater, lesser, axis = small_maths.eigen(tuple((a + a.T).flat))
+        assert [lesser, greater] == pytest.approx(np.linalg.eigvalsh(a + a.T))
+        assert (a + a.T) @ axis == pytest.approx(greater * np.array(axis))
+
+
+def test_components():
+    firsts, seconds = np.random.default_rng(0).integers(0, 300, (2, 200))
+    _, expected = connected_components(coo_array((np.ones(200), (firsts, seconds)), (300, 300)))
+    assert np.array_equal(
+        np.unique(components(300, firsts, seconds), return_inverse=True)[1], expected
+    )
+
+
+@pytest.mark.parametrize(("line", "column"), [(1, 30), (20, 3), (48, 48), (80, 10), (70, 90)])
+def test_edge_waves(line, column):
+    radius = TABLE_MIDDLE * line / (TABLE_STEPS - line)
+    across, ahead = (
+        radius * np.array([TABLE_STEPS - column, column]) / np.hypot(TABLE_STEPS - column, column)
+    )
+
+    def envelope(extra):
+        return across / (radius**2 + extra) / (4 * np.pi * np.sqrt(ahead**2 + extra))
+
+    def part(weight, wave):
+        near = quad(lambda q: envelope(q * q) * wave(np.pi / 2 * q * q) * 2 * q, 0, 1, limit=200)[0]
+        return near + quad(envelope, 1, np.inf, weight=weight, wvar=np.pi / 2)[0]
+
+    assert edge_wave_table()[line, column] == pytest.approx(
+        part("cos", np.cos) - 1j * part("sin", np.sin), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "mesh", [messy(ball("random", 500, 0.5)), tube(0.5, 3, jitter=0.45)], ids=["sphere", "tube"]
+)
+def test_normals_of_round_things_are_exact(mesh):
+    skin = world_of(mesh)[0].skin
+    outward = skin.triangles_m * [1, 1, np.abs(mesh.vertices_m[:, 2]).max() < 1] / 0.5
+    assert np.abs(np.cross(skin.normals, outward)).max() < 1e-4
+    assert len(set(skin.regions)) == 1
+
+
+def test_an_outline_has_four_edges_however_the_plate_is_cut():
+    outlines = world_of(messy(plate(2, 1, cells=8)))[0].outlines
+    lengths_m = np.linalg.norm(np.diff(outlines.ends_m, axis=1), axis=2)
+    assert np.sort(lengths_m.ravel()) == pytest.approx([1, 1, 2, 2])
+    assert outlines.areas_m2 == pytest.approx([2])
+
+
+def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
+    y, z = np.meshgrid(*[np.linspace(-1, 1, 31)] * 2)
+    dunes = grid_mesh(np.stack([0.05 * np.sin(5 * y + z) * np.cos(4 * z), y, z], axis=-1))
+    tx_m, rx_m = (np.array([3, 0, 0]) + directions(4, seed) for seed in (0, 1))
+    world, stage = world_of(dunes, tx_m, rx_m)
+    pairs, count = np.arange(4), len(dunes.faces)
+    triangles, antennas = np.tile(np.arange(count), 4)[:, None], np.repeat(pairs, count)
+    blind = settle(
+        world,
+        stage,
+        Chains(antennas, antennas, triangles, world.skin.triangles_m[triangles].mean(axis=2)),
+    )
+    found = settle(world, stage, *_single_guesses(world, stage, pairs, pairs))
+    blind, found = (each.rays.take(each.fades == 1) for each in (blind, found))
+    assert len(blind) > 12
+    assert found.lengths_m == pytest.approx(blind.lengths_m, abs=1e-6)
