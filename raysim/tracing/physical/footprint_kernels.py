@@ -57,7 +57,7 @@ SAMPLES = 20  # of each half of an integral
 MOST_SPANS = 512
 OFF_THE_EDGES = (1e-7, 1.3e-7, 1.7e-7)  # the least weights of a cut's foot
 TURNED_AWAY_COS = 0.3
-RIM_MATTERS = 0.5  # within this share of the window
+RIM_MATTERS = 0.8  # within this share of the window
 LEAST_SINE = 0.3  # of the angle between the two lines
 
 
@@ -110,11 +110,11 @@ def _leave(
 def _beyond_rounding(normals: Floats, triangle: int, difference: float) -> float:
     """A difference between the slopes of the heights and of the normals, unless it is slight.
 
-    A cubic patch misses even a sphere's slope by about the cube of its turn. Normals do not.
+    A cubic patch misses even a sphere's slope by a share of its turn cubed. Normals do not.
     """
     a, b, c = corners_of(normals, triangle)
     squared = 2.0 - 2.0 * min(dot(a, b), dot(b, c), dot(c, a))
-    slight = 0.25 * squared * squared * squared + 1e-30
+    slight = squared * squared * squared / 64 + 1e-30
     return difference * difference * difference / (difference * difference + abs(slight))
 
 

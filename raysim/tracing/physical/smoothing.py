@@ -37,7 +37,9 @@ def smooth_skin(surfaces: Surfaces, topology: Topology, objects: Sequence[SceneO
     on_curved = np.repeat(curved, 3)
     neighbours = np.where(smooth & on_curved & on_curved[topology.partners], topology.partners, -1)
     linked = np.flatnonzero(neighbours >= 0)
-    regions = np.where(curved, components(len(curved), linked // 3, neighbours[linked] // 3), -1)
+    # By facets, so that both layers of a double-sided surface are one region.
+    sides = (facets.facet_of[each // 3] for each in (linked, neighbours[linked]))
+    regions = np.where(curved, components(len(facets.frames), *sides)[facets.facet_of], -1)
     plane_normals = facets.frames[:, NORMAL].take(facets.facet_of, axis=0)
     offsets_m = np.einsum("ij,ij->i", facets.frames[:, NORMAL], facets.frames[:, CENTRE])
     fans, count = _fans(topology, neighbours)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -32,10 +33,14 @@ class World:
     skin: Skin
     outlines: Outlines
     obstacles: Obstacles
-    normal_tree: NormalTree
     sheets: Sheets
     coatings: Coatings
     fit: Floats  # (K, K)
+
+    @cached_property
+    def normal_tree(self) -> NormalTree:
+        """Built only if something is curved."""
+        return build_normal_tree(self.skin)
 
     @property
     def wavenumber_rad_m(self) -> float:
@@ -83,7 +88,6 @@ def _build(stage: Stage) -> World:
             *(surfaces.triangles_m, surfaces.borders_m, opaque, surfaces.facets.facet_of),
             *(surfaces.bvh.links, surfaces.bvh.boxes),
         ),
-        normal_tree=build_normal_tree(skin),
         sheets=gather_sheets(surfaces.triangles_m, ~opaque),
         coatings=coatings,
         fit=fit,
