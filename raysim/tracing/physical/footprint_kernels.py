@@ -30,6 +30,7 @@ from raysim.tracing.physical.chain_kernels import (
     SECOND,
 )
 from raysim.tracing.physical.patch_kernels import (
+    ROUND_MISFIT,
     Skin,
     corners_of,
     edge_lift,
@@ -45,6 +46,7 @@ from raysim.tracing.physical.small_maths import (
     applied,
     block,
     eigen,
+    fade,
     lagging,
     plus,
     times,
@@ -107,15 +109,19 @@ def _leave(
 
 
 @inlined
-def _beyond_rounding(normals: Floats, triangle: int, difference: float) -> float:
-    """A difference between the slopes of the heights and of the normals, unless it is slight.
+def _doubt(triangles_m: Floats, normals: Floats, triangle: int) -> float:
+    """0 where a triangle's normals fit a sphere or a cylinder through its corners; 1 far from it.
 
-    A cubic patch misses even a sphere's slope by a share of its turn cubed. Normals do not.
+    There they give the slope better than the cubic patch does. Elsewhere they are too smooth.
     """
-    a, b, c = corners_of(normals, triangle)
-    squared = 2.0 - 2.0 * min(dot(a, b), dot(b, c), dot(c, a))
-    slight = squared * squared * squared / 64 + 1e-30
-    return difference * difference * difference / (difference * difference + abs(slight))
+    a, b, c = corners_of(triangles_m, triangle)
+    n_a, n_b, n_c = corners_of(normals, triangle)
+    misfit_m = arch_m = 0.0
+    for _ in range(3):
+        here_m, there_m = dot(n_a, sub(b, a)), dot(n_b, sub(b, a))
+        misfit_m, arch_m = misfit_m + abs(here_m + there_m), arch_m + abs(here_m - there_m)
+        a, b, c, n_a, n_b, n_c = b, c, a, n_b, n_c, n_a
+    return 1.0 - fade(misfit_m / (arch_m + 1e-30), 0.0, ROUND_MISFIT)
 
 
 @inlined
@@ -153,7 +159,7 @@ def _walk(
         step = sub(add(along(a, edge, share), edge_lift(edge, n_a, n_b, 1 - share, share)), point)
         span_m = max(dot(step, direction), 1e-9)
         slope = 0.5 * dot(add(here, there), direction)
-        slope += _beyond_rounding(normals, triangle, -dot(step, normal) / span_m - slope)
+        slope += _doubt(triangles_m, normals, triangle) * (-dot(step, normal) / span_m - slope)
         middle = rates[0] + rates[1] * (distance_m + 0.5 * span_m) + rates[2] * slope
         half = 0.5 * (rates[1] * span_m + rates[2] * dot(sub(there, here), direction))
         start, end = middle - half, middle + half

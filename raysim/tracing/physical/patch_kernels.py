@@ -25,6 +25,8 @@ from raysim.geometry.vectors import (
     upper,
 )
 
+# A triangle is round if Σ|(n₁ + n₂) · edge| is below this share of Σ|(n₁ − n₂) · edge|.
+ROUND_MISFIT = 0.05
 MOST_CROSSINGS = 256  # of edges, in one move
 
 

@@ -9,7 +9,7 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.surfaces import Surfaces
 from raysim.scene.model import SceneObject
 from raysim.tracing.physical.creases import find_curved
-from raysim.tracing.physical.patch_kernels import Skin
+from raysim.tracing.physical.patch_kernels import ROUND_MISFIT, Skin
 from raysim.tracing.physical.smoothing_kernels import (
     add_normals,
     average_shapes,
@@ -20,7 +20,6 @@ from raysim.tracing.physical.smoothing_kernels import (
 from raysim.tracing.physical.topology import Topology, components, next_corner
 
 FITTING_ROUNDS = 5  # each about halves the error of the normals
-ROUND_MISFIT = 0.05
 FLAT_SHADED_COS = np.cos(np.radians(0.5))  # files round their normals
 USABLE_NORMAL_COS = 0.5
 # A file's normals are kept unless they miss its vertices this much worse than fitted ones do.

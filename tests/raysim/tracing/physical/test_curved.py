@@ -43,18 +43,20 @@ def cross_sections_m2(gains, distances):
 
 
 @pytest.mark.parametrize("kind", ["icosphere", "random", "latitudes"])
-@pytest.mark.parametrize(("triangles", "radius"), [(1280, 0.05), (1280, 1.0), (80_000, 0.3)])
+@pytest.mark.parametrize(
+    ("triangles", "radius"), [(1280, 0.05), (1280, 1.0), (1280, 3.0), (80_000, 0.3)]
+)
 def test_a_sphere_echoes_as_the_mie_series(kind, triangles, radius):
-    points = 200 * np.vstack([directions(19), np.eye(3)])
+    points = 1000 * np.vstack([directions(19), np.eye(3)])
     rows, paths = monostatic(ball(kind, triangles, radius), points)
     assert paths.tx[rows].tolist() == list(range(len(points)))
     mie = mie_backscatter_m2(radius, WAVENUMBER)
     assert mie == pytest.approx(np.pi * radius**2, rel=0.01)
     assert (
-        np.abs(10 * np.log10(cross_sections_m2(paths.gain[rows], 200 - radius) / mie)).max() < 0.5
+        np.abs(10 * np.log10(cross_sections_m2(paths.gain[rows], 1000 - radius) / mie)).max() < 0.5
     )
     assert paths.delay_s[rows] * SPEED_OF_LIGHT_M_S == pytest.approx(
-        400 - 2 * radius, abs=2e-4 * radius
+        2000 - 2 * radius, abs=2e-4 * radius
     )
     assert (paths.hit_facets == -1).all()
     assert paths.complete
