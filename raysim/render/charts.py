@@ -17,6 +17,7 @@ from raysim.tracing.paths import Paths
 from raysim.validation.run import Result
 
 _RANGE_DB = 40.0
+_FEW_ARRIVALS = 150
 _BOUNCE_COLOURS = ("#0b5fd6", "#f0602b", "#00997a", "#8a4fd3", "#6b7480")
 
 
@@ -91,16 +92,18 @@ def plot_angles(figure: Figure, arrivals: Arrivals) -> None:
     azimuth_deg = np.degrees(mean_rad + np.angle(np.exp(1j * (arrivals.azimuth_rad - mean_rad))))
     elevation_deg = np.degrees(arrivals.elevation_rad)
     span_deg = max(np.ptp(azimuth_deg), 2 * np.ptp(elevation_deg), 20.0)
-    step_deg = span_deg / 150
+    half_bins = 82 if len(arrivals.power) > _FEW_ARRIVALS else 36  # a few need larger marks
+    step_deg = span_deg / (1.8 * half_bins)
     edges_deg = [
         (each.min() + each.max()) / 2 + step_deg * (np.arange(-count, count) + 0.5)
-        for each, count in ((azimuth_deg, 82), (elevation_deg, 42))
+        for each, count in ((azimuth_deg, half_bins), (elevation_deg, half_bins // 2 + 1))
     ]
     power = np.histogram2d(azimuth_deg, elevation_deg, edges_deg, weights=arrivals.power)[0]
     axes, level_db = figure.subplots(), _decibels(power)
-    shown = axes.pcolormesh(
-        *edges_deg, level_db.T, cmap="magma", vmin=level_db.max() - _RANGE_DB, rasterized=True
-    )
+    floor_db = level_db.max() - _RANGE_DB
+    heard_db = np.ma.masked_less(level_db.T, floor_db)
+    shown = axes.pcolormesh(*edges_deg, heard_db, cmap="magma_r", vmin=floor_db, rasterized=True)
+    axes.grid(alpha=0.3)
     axes.set(xlabel="azimuth of arrival (°)", ylabel="elevation (°)", aspect="equal")
     axes.set_title(f"Angle spectrum, in bins of {step_deg:.2g}°")
     axes.invert_xaxis()  # azimuth grows to the left

@@ -79,7 +79,10 @@ def write_gif(drawings: Sequence[Drawing], path: Path, progress: Progress) -> No
         progress(f"Drawing frame {index + 1} of {len(drawings)}")
         canvas = FigureCanvasAgg(plate(drawing, dpi=_DPI))
         canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        images.append(image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    # One palette for all frames, or flat colours would flicker.
+    samples = np.vstack([np.asarray(each) for each in images[:: 1 + len(images) // 6]])
+    colours = Image.fromarray(samples).quantize(method=Image.Quantize.MAXCOVERAGE)
+    images = [each.quantize(palette=colours, dither=Image.Dither.NONE) for each in images]
     with written_whole(path) as partial:
         images[0].save(partial, save_all=True, append_images=images[1:], duration=_FRAME_MS, loop=0)

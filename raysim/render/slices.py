@@ -37,7 +37,9 @@ def back_project(capture: Capture, points_m: Floats, clock_offset_s: float) -> F
 def plot_slices(figure: Figure, result: Result) -> None:
     """Three cuts through the brightest point of the fullest virtual image."""
     capture = result.capture
-    points_m, clock_s = _fullest_image(result)
+    if len(capture.frequencies_hz) < 2:
+        raise InputError("one tone gives no range, and so no image. Set radio.tones higher.")
+    points_m, clock_s, kind = _fullest_image(result)
     through_m = points_m[np.argmax(back_project(capture, points_m, clock_s))]
     centre_m = capture.rx_positions_m.mean(axis=0)
     along = (through_m - centre_m) / np.linalg.norm(through_m - centre_m)
@@ -73,20 +75,23 @@ def plot_slices(figure: Figure, result: Result) -> None:
         panel.set(ylim=box_m[:, second], ylabel=_AXIS_NAMES[second])
     figure.colorbar(shown, ax=panels, label="level below the cut's peak (dB)", shrink=0.6)
     figure.legend([marks], ["true sources in the cut"], loc="outside lower right")
-    figure.suptitle(f"{result.sketch.name}: back-projection, through one estimated source")
+    figure.suptitle(f"{result.sketch.name}: back-projection, through one {kind} source")
 
 
-def _fullest_image(result: Result) -> tuple[Floats, float]:
+def _fullest_image(result: Result) -> tuple[Floats, float, str]:
+    """Its points and clock: as estimated, or else the true ones."""
     images = [
-        (points_m, vehicle.clock_offset_s)
+        (points_m, vehicle.clock_offset_s, "estimated")
         for vehicle in result.estimate.vehicles
         for points_m in [each.points_m for each in vehicle.virtual_images] or [vehicle.points_m]
         if vehicle.clock_offset_s is not None and len(points_m)
+    ] or [
+        (route.images_m, vehicle.clock_offset_s, "true")
+        for vehicle in result.truth.vehicles
+        for route in vehicle.routes[:1]
     ]
     if not images:
-        raise InputError(
-            "slices need an estimated vehicle and its clock, and this result has none."
-        )
+        raise InputError("there is nothing to plot: no path reaches the receiver.")
     return max(images, key=lambda image: len(image[0]))
 
 

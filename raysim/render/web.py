@@ -21,6 +21,7 @@ def web_figure(drawing: Drawing) -> go.Figure:
     middle_m = drawing.focus_m.mean(axis=0)
     origin_m = np.where(np.abs(middle_m) > _FAR_M, middle_m.round(-1), 0.0)
     legend = drawing.legend
+    legend += {each.name: each for each in drawing.items if each.scale}.values()
     traces = [_trace(item, origin_m, drawing, item in legend) for item in drawing.items]
     box_m = _bounds_m(drawing) - origin_m
     axes = {
@@ -102,7 +103,7 @@ def _trace(item: Item, origin_m: Floats, drawing: Drawing, in_legend: bool) -> A
         **dict(zip("xyz", (_points_m(item) - origin_m).T.astype(np.float32), strict=True)),
         "name": escape(item.name),
         "legendgroup": escape(item.name),
-        "showlegend": in_legend or item.scale is not None,
+        "showlegend": in_legend,
         "opacity": item.opacity,
     }
     if isinstance(item, Surface):

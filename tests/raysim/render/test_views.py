@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import raysim
+from compop import Estimate
 from raysim.render import views
 from raysim.render.camera import frame
 from raysim.render.slices import back_project
@@ -103,3 +104,8 @@ def test_a_close_up_holds_one_vehicle(result):
     both = replace(result, estimate=replace(result.estimate, vehicles=(first, second)))
     (points,) = named(views.draw_close_up(both, 0.0), "estimate")
     assert np.array_equal(points.points_m, first.points_m)
+
+
+def test_slices_of_an_estimate_with_no_clock_go_through_a_true_source(result):
+    figure = raysim.plot(replace(result, estimate=Estimate()), "slices")
+    assert "one true source" in figure.get_suptitle()
