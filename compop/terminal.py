@@ -1,6 +1,7 @@
 """What both commands share in the terminal: progress, warnings, and errors without tracebacks."""
 
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -41,13 +42,13 @@ def run_command(app: Callable[[], Any], *input_errors: type[Exception]) -> None:
 
 
 def _fail(message: str) -> NoReturn:
-    messages.print(Text.assemble(("error: ", "bold red"), message))
+    messages.print(Text.assemble(("error: ", "bold red"), printable(message)))
     sys.exit(BAD_INPUT)
 
 
 def warn(message: str) -> None:
     """Tell the user of something that does not stop the work."""
-    messages.print(Text.assemble(("warning: ", "bold yellow"), message))
+    messages.print(Text.assemble(("warning: ", "bold yellow"), printable(message)))
 
 
 @contextmanager
@@ -99,15 +100,18 @@ def counted(count: int, noun: str) -> str:
 
 
 def print_rows(rows: list[tuple[str, str]]) -> None:
-    """A table of labels and values."""
-    from rich.table import Table
-
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
+    """Labels and values. A terminal wraps them between words, so that a path can be copied."""
+    indent = 2 + max(len(label) for label, _ in rows)
+    width = max(console.width - indent, 20) if console.is_terminal else sys.maxsize
     for label, value in rows:
-        table.add_row(Text(label), Text(value))
-    console.print(table, soft_wrap=False)
+        lines = textwrap.wrap(value, width, break_long_words=False, break_on_hyphens=False)
+        text = ("\n" + " " * indent).join(map(printable, lines))
+        console.print(Text.assemble((printable(label).ljust(indent), "bold"), text))
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, without the characters that would steer a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def estimate_rows(estimate: "Estimate") -> list[tuple[str, str]]:

@@ -6,12 +6,11 @@ from typing import Annotated, Literal
 import typer
 
 from compop.terminal import print_rows
-from raysim.cli.options import SceneArgument, SetOption, parse_settings
+from raysim.cli.options import SceneArgument, SetOption, default_folder, parse_settings
 from raysim.cli.sweep_options import (
     LayoutsOption,
     SeedsOption,
     VaryOption,
-    default_folder,
     parse_seeds,
     parse_vary,
 )
@@ -36,7 +35,7 @@ def export(
     from raysim.validation.sweep.plan import Plan
 
     plan = Plan(scene, parse_vary(vary, layouts), parse_seeds(seeds), parse_settings(settings))
-    folder = output or default_folder(scene, "data")
+    folder = output or default_folder(scene, "-data")
     export_dataset(plan, folder, f".{kind}")
     print_rows(
         [

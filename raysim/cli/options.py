@@ -1,6 +1,6 @@
 """Arguments that several subcommands share."""
 
-import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -46,24 +46,19 @@ CutoffOption = Annotated[
 ]
 
 
-def parse_value(text: str) -> Any:
-    """A TOML value. `none` removes the key, and a bare word needs no quotes."""
-    if text.strip().lower() == "none":
-        return None
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()
-
-
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """The overrides that `--set` asks for."""
+    from raysim.validation.sweep.variations import parse_value
+
     overrides = {}
     for setting in settings or []:
-        key, equals, value = setting.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {setting}: write KEY=VALUE, such as radio.snr_db=20.")
-        overrides[key.strip()] = parse_value(value)
+        key, _, value = setting.partition("=")
+        try:
+            if not key.strip() or not value.strip():
+                raise ValueError("write KEY=VALUE, such as radio.snr_db=20")
+            overrides[key.strip()] = parse_value(value.strip())
+        except ValueError as error:
+            raise InputError(f"--set {setting}: {error}.") from None
     return overrides
 
 
@@ -72,3 +67,10 @@ def open_scene(source: str, settings: list[str] | None) -> "Scene":
     from raysim.scene.load import load_scene
 
     return load_scene(source, parse_settings(settings))
+
+
+def default_folder(scene: str, ending: str = "") -> Path:
+    """results/SCENE, by the file's name: a name inside the file could lead anywhere."""
+    from raysim.scene.files import name_of
+
+    return Path("results", name_of(Path(scene)) + ending)

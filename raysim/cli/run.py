@@ -13,6 +13,7 @@ from raysim.cli.options import (
     SceneArgument,
     SeedOption,
     SetOption,
+    default_folder,
     open_scene,
 )
 
@@ -45,7 +46,7 @@ def run(
     from raysim.files import require_writable_folder
 
     loaded = open_scene(scene, settings)
-    folder = output or Path("results", loaded.name)
+    folder = output or default_folder(scene)
     require_writable_folder(folder)
     with working() as progress:
         from raysim.validation import run as job

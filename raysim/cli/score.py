@@ -7,7 +7,7 @@ import typer
 
 from compop.terminal import length_text, print_rows
 from raysim.cli.options import AgainstOption, CutoffOption
-from raysim.cli.sweep_options import print_result
+from raysim.cli.summary import print_result
 from raysim.errors import InputError
 
 if TYPE_CHECKING:

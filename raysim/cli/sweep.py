@@ -6,15 +6,21 @@ from typing import Annotated
 import typer
 
 from compop.terminal import messages
-from raysim.cli.options import AgainstOption, CutoffOption, SceneArgument, SetOption, parse_settings
+from raysim.cli.options import (
+    AgainstOption,
+    CutoffOption,
+    SceneArgument,
+    SetOption,
+    default_folder,
+    parse_settings,
+)
+from raysim.cli.summary import print_result
 from raysim.cli.sweep_options import (
     LayoutsOption,
     SeedsOption,
     VaryOption,
-    default_folder,
     parse_seeds,
     parse_vary,
-    print_result,
 )
 from raysim.errors import InputError
 
@@ -64,7 +70,7 @@ def sweep(
     """
     from raysim.validation.sweep import running
 
-    folder = output or default_folder(scene, "sweep")
+    folder = output or default_folder(scene, "-sweep")
     try:
         result = running.sweep(
             scene,

@@ -51,14 +51,25 @@ def find_scene(source: str | PathLike[str]) -> Path:
             return shipped[str(path)]
         if (path / "scene.toml").is_file():
             return path / "scene.toml"
+        is_folder = path.is_dir()
     except (OSError, ValueError):
-        pass
+        is_folder = False
+    if is_folder:
+        raise InputError(f"{source}: is a folder with no scene.toml. Name a file in it.")
+    if str(source).startswith("sionna:"):
+        raise InputError(f'{source}: has no radios. Name it in a scene file: mesh = "{source}".')
     meant = nearest(path.stem, shipped) if len(path.parts) == 1 else None
     raise InputError(
         f"{source}: there is no such scene file. "
         + (f'Did you mean "{meant}"? ' if meant else "Check the path. ")
         + f"The shipped scenes are {', '.join(shipped)}."
     )
+
+
+def name_of(path: Path) -> str:
+    """What a scene is called unless it says: its file's stem, or for scene.toml its folder."""
+    path = Path(os.path.normpath(path.absolute()))
+    return (path.parent.name if path.stem == "scene" else path.stem) or "scene"
 
 
 def read_tables(path: Path) -> dict[str, Any]:

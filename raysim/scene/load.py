@@ -7,7 +7,7 @@ from typing import Any
 
 from raysim.errors import InputError
 from raysim.scene.build import build_scene
-from raysim.scene.files import find_scene, read_tables, shipped_scenes, with_full_paths
+from raysim.scene.files import find_scene, name_of, read_tables, shipped_scenes, with_full_paths
 from raysim.scene.layouts.expansion import expanded
 from raysim.scene.messages import shown, within
 from raysim.scene.model import Scene
@@ -49,8 +49,7 @@ def _read_spec(source: SceneSource, overrides: Mapping[str, Any]) -> tuple[Scene
         table, folder, label = dict(source), Path.cwd(), "scene"
     elif isinstance(source, str | PathLike):
         path = find_scene(source)
-        name = path.absolute().parent.name if path.stem == "scene" else path.stem
-        table = {"name": name or path.stem} | read_tables(path)
+        table = {"name": name_of(path)} | read_tables(path)
         folder, label = path.absolute().parent, str(source if path.stem == source else path)
     else:
         raise InputError(f"a scene is a file, a shipped name or a dict, not {shown(source)}.")

@@ -133,5 +133,6 @@ def _require_paths_of(scene: Scene, paths: Paths) -> None:
         np.array_equal(paths.tx_positions_m, scene.tx_positions_m)
         and np.array_equal(paths.rx_positions_m, scene.rx_positions_m)
         and paths.centre_hz == scene.radio.centre_hz
+        and paths.object_names == tuple(each.name for each in scene.objects)
     ):
-        raise InputError("paths were traced for other antennas or another band. Trace this scene.")
+        raise InputError("paths were traced for other antennas, objects or tones. Trace again.")

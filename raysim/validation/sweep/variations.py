@@ -15,6 +15,7 @@ from raysim.errors import InputError
 LAYOUT_KEY = "layout.seed"
 MAX_VALUES = 100_000
 
+_WORDS = {"none": None, "true": True, "false": False}
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
@@ -85,7 +86,7 @@ def as_toml(value: Any) -> str:
 def as_argument(value: Any) -> str:
     """The same, without quotes around a word that needs none."""
     is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][\w./-]*", value)
-    return value if is_word and _value(value) == value else as_toml(value)
+    return value if is_word and parse_value(value) == value else as_toml(value)
 
 
 def as_label(value: Any) -> str:
@@ -127,7 +128,7 @@ def parse_values(text: str) -> list[Any]:
             # a:b:c is start:stop:step in Python, and start:step:stop in MATLAB.
             raise ValueError("write a range by its first two values and its last: 0,5,...,20")
         else:
-            values.append(_value(item))
+            values.append(parse_value(item))
     return values
 
 
@@ -145,9 +146,10 @@ def _between(around: list[str]) -> list[int | float]:
     return [kind(first + index * (second - first)) for index in range(2, int(steps))]
 
 
-def _value(text: str) -> Any:
-    if text.lower() == "none":
-        return None
+def parse_value(text: str) -> Any:
+    """A TOML value. `none` removes the key, and a bare word needs no quotes."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
     if re.fullmatch(_NUMBER, text):  # TOML refuses .5 and 5.
         return int(text) if re.fullmatch(r"[+-]?\d+", text) else float(text)
     try:

@@ -127,6 +127,9 @@ def test_a_blocked_link_is_empty_and_says_why(command, tmp_path):
         ("raysim trace near.toml -o near.toml/paths.npz", "is a file"),
         (f"raysim show {'x' * 300}", "too long"),
         ("compop locate capture.npz -o truth.npz", ".json"),
+        ("raysim run .", "no scene.toml"),
+        ("raysim run sionna:munich", 'mesh = "sionna:munich"'),
+        ("raysim run near.toml --set object.screen.size_m=[1,", "not a TOML value"),
         ("compop locate missing.npz", "missing.npz: no such file"),
     ],
 )
@@ -156,3 +159,10 @@ def test_nothing_is_imported_before_it_is_needed(tmp_path, code, unwanted):
 def test_help_cuts_no_summary_short(command, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "80")
     assert "..." not in command(f"{name} --help").out.partition("Commands:")[2]
+
+
+def test_a_scenes_name_steers_neither_the_folder_nor_the_terminal(command, tmp_path):
+    (tmp_path / "near.toml").write_text('name = "../\\u001b[2J"\n' + SCENE)
+    outcome = command("raysim run near.toml --no-render --set radio.snr_db=20.")
+    assert (tmp_path / "results" / "near" / "score.json").is_file()
+    assert "\x1b" not in outcome.out
