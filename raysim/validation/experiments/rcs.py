@@ -77,17 +77,13 @@ def run(quick: bool, _seed: int) -> Outcome:
         for axes in (sections, direct, reflected):
             curves.legend_below(axes)
 
-    three_plates = where(rows, series="radar, by a 3 cm plate")
-    gap_db = max(abs(row["traced_db"] - row["formula_db"]) for row in three_plates)
     caption = (
         "(a) The paper's formula, solid; dashed, with the usual 2s² in the exponent. (b), (c) "
         "Lines are the budgets, and dots are fed by the ray tracer's physical model at 58.5 GHz. "
         "The radar's target is a 3 cm metal plate, and each reflector stands 4 m from the "
         "receiver at 45°; a plate's cross-section is 4π(A cos Θ / λ)². The paper's reflected "
         "budget, in 1/(R₁R₂)², holds for the plate. A wall gives 1/(R₁ + R₂)² instead, which no "
-        "fixed cross-section matches: the red line takes the one that fits at 4 m. Over the "
-        f"reflected radar's three small plates in a row, the tracer is up to {gap_db:.1f} dB from "
-        "the budget."
+        "fixed cross-section matches: the red line takes the one that fits at 4 m."
     )
     return Outcome("Cross-section and link budgets", caption, rows, draw, height_in=6.2)
 

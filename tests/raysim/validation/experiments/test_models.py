@@ -73,8 +73,9 @@ def test_the_radar_finds_the_patches_that_face_it(range_m):
     assert hausdorff_m(radar.locate(echoes), points_m[:2]) < 0.08
 
 
-def test_budgets_of_one_bounce_or_none_match_the_tracer():
+def test_the_budgets_match_the_tracer():
     rows = [row for row in rcs.run(True, 0).rows if "traced_db" in row]
-    rows = [row for row in rows if row["series"] != "radar, by a 3 cm plate"]
-    assert len(rows) == 12
-    assert [r["traced_db"] for r in rows] == pytest.approx([r["formula_db"] for r in rows], abs=0.1)
+    assert len(rows) == 15
+    for row in rows:
+        tolerance_db = 0.5 if row["series"] == "radar, by a 3 cm plate" else 0.1  # three bounces
+        assert row["traced_db"] == pytest.approx(row["formula_db"], abs=tolerance_db)
