@@ -54,7 +54,7 @@ def read_recording(path: FilePath) -> dict[str, np.ndarray]:
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
     except KeyError as error:
-        raise InputError(f"{path}: is not a capture: it lacks {error}.") from None
+        raise InputError(f"{path}: is not a capture: its metadata lack {error}. Add it.") from None
     except (ValueError, TypeError, AttributeError, tarfile.TarError) as error:
         raise InputError(f"{path}: is not a whole SigMF recording ({error}).") from None
 
@@ -111,10 +111,18 @@ def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.n
     if [each["core:sample_start"] for each in segments] != list(range(len(segments))):
         raise ValueError("each capture segment must be one sample: one tone")
     tones_hz = np.array([each["core:frequency"] for each in segments], dtype=np.float64)
-    components = np.frombuffer(data, _COMPONENT_TYPES[header["core:datatype"]]).astype(np.float64)
-    channels = header.get("core:num_channels", 1)
+    kind, channels = _COMPONENT_TYPES[header["core:datatype"]], header.get("core:num_channels", 1)
+    if len(data) != (wanted := 2 * kind.itemsize * channels * len(tones_hz)):
+        raise ValueError(
+            f"it has {len(data):,} bytes of data, and {len(tones_hz)} tones of "
+            f"{header['core:datatype']} with core:num_channels = {channels} take {wanted:,}"
+        )
+    components = np.frombuffer(data, kind).astype(np.float64)
     samples = components.view(np.complex128).reshape(len(tones_hz), channels).T
     signatures = header["compop:signature_antennas"]
+    if signatures not in range(len(tones_hz) // 2 + 1):
+        raise ValueError(f"compop:signature_antennas is {signatures}, and must be their count")
+    signatures = int(signatures)
     arrays = {
         "rx_positions_m": positions_m,
         "frequencies_hz": tones_hz[2 * signatures :],

@@ -168,3 +168,15 @@ def test_a_likely_slip_is_pointed_out(tmp_path, slip, doubt):
     np.savez(tmp_path / "sweep.npz", **arrays() | slip)
     with pytest.warns(InputWarning, match=doubt):
         load_capture(tmp_path / "sweep.npz")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("core:num_channels", 1), ("compop:signature_antennas", [0, 5])]
+)
+def test_sigmf_metadata_that_do_not_fit_are_named(tmp_path, key, value):
+    path = tmp_path / "sweep.sigmf-meta"
+    Capture(**arrays()).save(path)
+    meta = json.loads(path.read_text())
+    path.write_text(json.dumps(meta | {"global": meta["global"] | {key: value}}))
+    with pytest.raises(InputError, match=key):
+        load_capture(path)
