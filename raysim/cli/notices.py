@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from compop.terminal import warn
 
 if TYPE_CHECKING:
+    from compop.capture import Capture
     from raysim.scene.model import Scene
+    from raysim.validation.truth import Truth
 
 
 def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None:
@@ -21,3 +23,17 @@ def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None
             warn(cause)
     if not complete:
         warn("the path search is not proven complete: each path is exact, but some may be missing.")
+
+
+def warn_if_facing_away(capture: "Capture", truth: "Truth") -> None:
+    """A flat array cannot tell front from back, so a wrong `facing` gives a mirrored answer."""
+    if capture.facing is None:
+        return
+    centre_m = truth.rx_positions_m.mean(axis=0)
+    for vehicle in (each for each in truth.vehicles if each.routes):
+        toward_m = vehicle.routes[0].images_m.mean(axis=0) - centre_m
+        if toward_m @ capture.facing < 0:
+            warn(
+                f'"{vehicle.name}" is heard most strongly from behind the receiver, and may be '
+                "placed in front of it. Turn the receiver with yaw_deg, or set its facing."
+            )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from compop.terminal import counted, estimate_rows, length_text, print_rows, working
-from raysim.cli.notices import warn_of_gaps
+from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
     CutoffOption,
@@ -60,6 +60,7 @@ def run(
 
             show(result, folder / job.PICTURE, progress=progress)
     warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
+    warn_if_facing_away(result.capture, result.truth)
     print_rows([*_rows(result), ("Wrote", str(folder))])
 
 

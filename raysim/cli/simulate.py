@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from compop.terminal import print_rows, working
-from raysim.cli.notices import warn_of_gaps
+from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
 from raysim.errors import InputError
 
@@ -56,5 +56,6 @@ def simulate(
             arrived |= made.truth.anything_arrived
             complete &= made.truth.complete
     warn_of_gaps(loaded, arrived, complete)
+    warn_if_facing_away(*made)
     more = f" and {frames - 1} more" if frames > 1 else ""
     print_rows([("Capture", f"{written[0][0]}{more}"), ("Truth", f"{written[0][1]}{more}")])

@@ -166,3 +166,8 @@ def test_a_scenes_name_steers_neither_the_folder_nor_the_terminal(command, tmp_p
     outcome = command("raysim run near.toml --no-render --set radio.snr_db=20.")
     assert (tmp_path / "results" / "near" / "score.json").is_file()
     assert "\x1b" not in outcome.out
+
+
+def test_a_receiver_that_faces_away_is_pointed_out(command):
+    assert "behind" not in command("raysim simulate near.toml").err
+    assert "behind" in command("raysim simulate near.toml --set receiver.yaw_deg=180").err
