@@ -37,7 +37,7 @@ class Item:
 
     def colours(self, count: int) -> Floats:
         """(count, 3) red, green and blue."""
-        if self.scale is None:
+        if self.scale is None or self.values is None:
             return np.tile(to_rgb(self.colour), (count, 1))
         return self.scale.colour_map(Normalize(self.scale.low, self.scale.high)(self.values))[:, :3]
 

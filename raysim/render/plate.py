@@ -107,9 +107,9 @@ def _compass(axes: Axes, camera: Camera, corner: int) -> None:
     foot = np.array([1.35 * length - camera.aspect, corner * (1 - 1.35 * length)])
     for name, colour, direction in zip("xyz", palette.AXES, camera.axes[:2].T, strict=True):
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate("", foot + length * direction, foot, arrowprops=arrow, zorder=9)
-        beyond = foot + length * (direction + 0.2 * direction / np.linalg.norm(direction))
-        axes.text(*beyond, name, color=colour, ha="center", va="center", zorder=9)
+        axes.annotate("", tuple(foot + length * direction), tuple(foot), arrowprops=arrow, zorder=9)
+        x, y = foot + length * (direction + 0.2 * direction / np.linalg.norm(direction))
+        axes.text(x, y, name, color=colour, ha="center", va="center", zorder=9)
 
 
 def _scale_bar(axes: Axes, camera: Camera, corner: int) -> None:
@@ -132,7 +132,7 @@ def _key(figure: Figure, drawings: list[Drawing]) -> None:
         bar.ax.locator_params(nbins=5)
         bar.ax.set_title(scale.title, size=9, pad=2)
         bar.ax.tick_params(labelsize=8, length=2, pad=1)
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        bar.outline.set_visible(False)
     named = {item.name: item for each in reversed(drawings) for item in each.legend}
     entries = sorted(named.values(), key=lambda item: type(item).__name__, reverse=True)
     figure.legend(

@@ -15,6 +15,7 @@ _OVERSAMPLING = 16
 _PIXELS = 24_000  # in one cut
 _MAX_ANTENNAS = 1024  # a larger array is thinned at random, which makes no grating lobes
 _RANGE_DB = 15.0
+_MARK = "#5ce1e6"
 _AXIS_NAMES = ("range from the array (m)", "across (m)", "up (m)")
 
 
@@ -52,8 +53,7 @@ def plot_slices(figure: Figure, result: Result) -> None:
     true_m = (true_m - centre_m) @ axes.T
     cell_m = SPEED_OF_LIGHT_M_S / (2 * np.ptp(capture.frequencies_hz))
     size_m = np.ptp(box_m, axis=0)
-    layout = [["top", "."], ["side", "front"]]
-    mosaic = figure.subplot_mosaic(layout, width_ratios=size_m[:2], height_ratios=size_m[1:])
+    mosaic = figure.subplot_mosaic("T.;SF", width_ratios=size_m[:2], height_ratios=size_m[1:])
     panels = list(mosaic.values())
     for panel, (first, second, fixed) in zip(
         panels, [(0, 1, 2), (0, 2, 1), (1, 2, 0)], strict=True
@@ -70,7 +70,7 @@ def plot_slices(figure: Figure, result: Result) -> None:
             rasterized=True,
         )
         near_m = true_m[np.abs(true_m[:, fixed] - cut_m[fixed]) < cell_m / 2]
-        marks = panel.scatter(*near_m[:, [first, second]].T, 90, "none", edgecolors="#5ce1e6")
+        marks = panel.scatter(near_m[:, first], near_m[:, second], 90, "none", edgecolors=_MARK)
         panel.set(xlim=box_m[:, first], xlabel=_AXIS_NAMES[first], aspect="equal")
         panel.set(ylim=box_m[:, second], ylabel=_AXIS_NAMES[second])
     figure.colorbar(shown, ax=panels, label="level below the cut's peak (dB)", shrink=0.6)
@@ -98,7 +98,7 @@ def _fullest_image(result: Result) -> tuple[Floats, float, str]:
 def _grid_m(box_m: Floats, first: int, second: int, through_m: Floats) -> Floats:
     size_m = np.ptp(box_m, axis=0)
     step_m = np.sqrt(size_m[first] * size_m[second] / _PIXELS)
-    rows_m, columns_m = (np.arange(*box_m[:, axis], step_m) for axis in (second, first))
+    rows_m, columns_m = (np.arange(box_m[0, at], box_m[1, at], step_m) for at in (second, first))
     grid_m = np.tile(through_m, (len(rows_m), len(columns_m), 1))
     grid_m[..., first], grid_m[..., second] = columns_m, rows_m[:, None]
     return grid_m

@@ -56,6 +56,7 @@ def draw_result(result: Result) -> Drawing:
         *_scene_parts(sketch, focus_m),
         *reconstruction.draw_mirrors(estimate, truth, min(0.05 * span_m, 1.2)),
         *reconstruction.draw_vehicles(estimate, truth, dot_px=5),
+        *_missed(result, truth.points_m, 5),
     ]
     for vehicle in estimate.vehicles:
         body = _nearest_transmitter(sketch, vehicle.points_m)[2]
@@ -78,6 +79,7 @@ def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
         focus_m = np.vstack([true_m, found_m])
         parts += reconstruction.draw_true_envelope(true_m)
     parts += reconstruction.draw_vehicles(result.estimate, result.truth, dot_px=7, only=fullest)
+    parts += _missed(result, true_m, 7)
     least_m = np.outer([-0.5, 0.5], [0, 0, _SMALLEST_CLOSE_UP_M])
     focus_m = np.vstack([focus_m, focus_m.mean(axis=0) + least_m])
     length_axis = np.linalg.eigh(np.cov(focus_m.T, bias=True)[:2, :2])[1][:, 1]
@@ -97,6 +99,20 @@ def scene_focus_m(sketch: Sketch) -> Floats:
         if body.is_compact and stage.overlaps(body.bounds_m, near_m)
     ]
     return np.vstack([action_m, *corners_m])
+
+
+def _missed(result: Result, among_m: Floats, dot_px: float) -> list[Dots]:
+    """Those of some antennas that had to be found and were not. They often set the distance."""
+    truth, score = result.truth, result.score
+    required_m = truth.points_m[truth.detectable | (score.against == "all")]
+    missed_m = required_m[
+        (nearest_distances_m(required_m, result.estimate.points_m) >= score.cutoff_m)
+        & (nearest_distances_m(required_m, among_m) == 0)
+    ]
+    if score.status in ("ambiguous", "none") or len(missed_m) == 0:
+        return []
+    size_px = link.dot_size_px(len(required_m), dot_px)
+    return [Dots(missed_m, size_px, name="missed antennas", colour=palette.MISSED)]
 
 
 def _nearest_transmitter(sketch: Sketch, points_m: Floats) -> tuple[str, Floats, stage.Body | None]:

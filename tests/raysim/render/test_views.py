@@ -109,3 +109,9 @@ def test_a_close_up_holds_one_vehicle(result):
 def test_slices_of_an_estimate_with_no_clock_go_through_a_true_source(result):
     figure = raysim.plot(replace(result, estimate=Estimate()), "slices")
     assert "one true source" in figure.get_suptitle()
+
+
+def test_missed_antennas_are_marked(scene, antennas_m):
+    result = raysim.run(scene, estimator=lambda _: antennas_m[1:], against="all")
+    (missed,) = named(views.draw_result(result), "missed antennas")
+    assert np.array_equal(missed.points_m, antennas_m[:1])
