@@ -82,6 +82,7 @@ class Pursuit:
     def _search_far_and_wide(self) -> bool:
         while len(new := self._unexplored()):
             if self._add(new):
+                self._explorer.reopen()
                 return True
         return False
 

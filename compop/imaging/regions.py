@@ -52,6 +52,7 @@ class Explorer:
         self._sweep = sweep
         self._slabs = -(-sweep.period // WIDTH)
         self._seen = np.full((len(sweep.tiles), self._slabs), np.inf, np.float32)
+        self._last = (np.empty(0, int), np.empty(0, int))
 
     def next_places(self, fit: Fit, most: int) -> tuple[Ints, Floats]:
         """Tiles, and the delay in each, with the most energy first."""
@@ -66,8 +67,13 @@ class Explorer:
         tile, slab = np.nonzero(worthwhile)
         order = np.lexsort([-peaks[tile, slab], ranks[tile, slab]])[:most]
         tile, slab = tile[order], slab[order]
+        self._last = (tile, slab)
         self._seen[tile, slab] = peaks[tile, slab]
         return tile, (slab * WIDTH + bins[tile, slab]) * sweep.bin_m
+
+    def reopen(self) -> None:
+        """The last places held sources, so those that stay loud may hold more."""
+        self._seen[self._last] = np.inf
 
     def _levels(self, residual: Samples) -> Floats:
         """(T, bins) the mean power of the antennas, for a wave from each tile at each delay."""
