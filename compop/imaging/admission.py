@@ -18,7 +18,7 @@ _FALSE_SHARE = 0.5  # of the waves taken on trial
 _LOBE_GHOST = 0.3  # share of the strongest candidate's energy
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
-_SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03])
+_SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03, 0.03])
 _FAR_FRINGES = 0.02  # the same for the fringes of an edge, which reach several cells
 _NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
@@ -113,9 +113,11 @@ def certain(fit: Fit, threshold: float) -> Bools:
 
 def _fringes(fit: Fit) -> Floats:
     """(N,) the energy that could be the far fringes of a stronger wave at the same delay."""
-    pairs, gaps = fit.sweep.neighbours(fit.waves, 20 * CELL_RAD, depth=50.0)
+    pairs, gaps = fit.sweep.neighbours(fit.waves, 20 * CELL_RAD, depth=16.0)
     cells = np.tile(np.linalg.norm(gaps, axis=1), 2) / CELL_RAD
     shares = _FAR_FRINGES / np.maximum(cells / 7, 1) ** 2
+    # Fringes on one side of the aperture seem, from its centre, a little off in delay.
+    shares *= np.tile(np.abs(gaps[:, 3]), 2) / CELL_RAD < 0.3 + 0.025 * cells
     hosts, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     floors = np.zeros(len(fit.waves))
     fringed = fit.waves.shapes[hosts] == Shape.FRINGED

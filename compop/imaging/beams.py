@@ -25,7 +25,8 @@ Singles = NDArray[np.float32]
 
 TWINS = -1  # in place of a `Shape`: two sources within a resolution cell
 _LEAST_LIT = 0.08  # share of the antennas
-_SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED)  # their parameters trade with the direction
+# Their parameters trade with the direction.
+_SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED, Shape.PATCHED)
 # How large each parameter may be, with data of unit size and coordinates of unit spread.
 _SPREADS = np.array([1.5, 1.5, 9, 9, 9, 9, 9, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3, 1])
 
@@ -36,6 +37,7 @@ class Explanations:
 
     parameters: Singles  # (N, 20)
     lit: Singles  # (N, padded M)
+    patches: Samples  # (N, padded M) a further factor
     costs: Floats  # (N,) in units of noise, with the price of the parameters
     doubts: Floats  # (N,)
     shapes: Ints  # (N,)
@@ -124,6 +126,7 @@ class Beams:
         return Explanations(
             parameters[best],
             lit[best],
+            np.ones((count, lit.shape[1]), np.complex64),
             results[best, 0] / self.noise[rows] + price,
             results[best, 1] * self.noise[rows],
             np.full(count, shape),
@@ -135,7 +138,8 @@ class Beams:
 
     def unevenness(self, best: Explanations) -> Floats:
         """(N,) as `Fit.unevenness`, in units of the background, once explained."""
-        left = self.data - self.models(np.arange(len(self.data)), best.parameters, best.lit)
+        models = self.models(np.arange(len(self.data)), best.parameters, best.lit)
+        left = self.data - models * best.patches
         return np.sum(np.abs(left @ self.sweep.aperture.smooth) ** 2, axis=1) / self.noise
 
     def shadows(self, rows: Ints, data: Samples, lit: Singles) -> tuple[Floats, Floats]:
@@ -152,7 +156,10 @@ class Beams:
         patterns = best.parameters.copy()
         patterns[:, :ASTIGMATISM], patterns[:, TWIN:FRINGES] = np.eye(1, ASTIGMATISM), 0
         weights = self.models(np.arange(len(waves)), patterns, (best.lit > 0).astype(np.float32))
-        peaks = np.clip(np.abs(weights).max(axis=1), 1e-6, 1)
+        weights *= best.patches
+        # The brightest part sets the amplitude, but for the overshoot of fringes.
+        peaks = np.maximum(np.abs(weights).max(axis=1), 1e-6)
+        peaks = np.where(best.shapes == Shape.PATCHED, peaks, np.minimum(peaks, 1))
         weights /= peaks[:, None]
         twinned = best.shapes == TWINS
         plain_doubts = self.noise / (2 * len(sweep.aperture))

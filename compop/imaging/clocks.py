@@ -18,11 +18,11 @@ from compop.sources import NO_VEHICLE
 
 MOST_VEHICLES = 8
 # Defocus, as RMS phase, that a flat mirror's image may show beyond noise; by `Shape`.
-_TOLERANCE_RAD = np.array([0.015, 0.03, 0.05, 0.12, 0.12])
+_TOLERANCE_RAD = np.array([0.015, 0.03, 0.05, 0.12, 0.12, 0.12])
 _OUTLIER = 16.0  # χ² beyond which a wave does not share a clock
 _NEIGHBOURS = 12
 _NEIGHBOURHOOD_M = 1.0
-_CURVED_SHARE = 0.4  # of a neighbourhood's energy
+_CURVED_SHARE = 0.3  # of a neighbourhood's energy
 _LEAST_VEHICLE_SNR = 100.0  # of all the waves of a further vehicle together
 _TRIAL_CLOCKS = 24
 
@@ -145,8 +145,10 @@ def _among_curved(fit: Fit, rows: Ints) -> Bools:
     """(N,) the curved waves, and those amid them: a piece of a curved front can look spherical."""
     curved = fit.waves.shapes == Shape.CURVED
     energies = np.append(fit.energies, 0)
-    share = np.sum((energies * np.append(curved, 0))[rows], axis=1) / energies[rows].sum(axis=1)
-    return curved | (share > _CURVED_SHARE)
+    for _ in range(3):
+        amid = np.sum((energies * np.append(curved, 0))[rows], axis=1)
+        curved = curved | (amid > _CURVED_SHARE * energies[rows].sum(axis=1))
+    return curved
 
 
 def _pooled(own: Focus, rows: Ints) -> Focus:

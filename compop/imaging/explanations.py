@@ -8,6 +8,7 @@ import numpy as np
 from compop.arrays import Floats, Ints
 from compop.imaging import pattern_kernels as kernels
 from compop.imaging.beams import TWINS, Beams, Explanations, Singles
+from compop.imaging.patches import PRICE_OF_PATCH, patched
 from compop.imaging.pattern_kernels import (
     ASTIGMATISM,
     DEFOCUS,
@@ -29,14 +30,16 @@ _CHIRP_ANGLES, _CHIRP_BINS, _CHIRP_REACH = 24, 96, 2.4
 # What each explanation must gain, in log-likelihood.
 _PRICE_OF_DEFOCUS, _PRICE_OF_TAPER, _PRICE_OF_SHADOW = 5.0, 7.0, 9.0
 _PRICE_OF_FRINGES, _PRICE_OF_CURVE, _PRICE_OF_TWIN = 10.0, 16.0, 16.0
-PRICES = np.array([0, _PRICE_OF_TAPER, _PRICE_OF_SHADOW, _PRICE_OF_FRINGES, _PRICE_OF_CURVE])
+PRICES = np.array(
+    [0, _PRICE_OF_TAPER, _PRICE_OF_SHADOW, _PRICE_OF_FRINGES, _PRICE_OF_CURVE, 1.5 * PRICE_OF_PATCH]
+)
 
 
 def explain(beams: Beams, *, twins: bool = True) -> Explanations:
     """The cheapest explanation of each wave."""
     rows, start, falls = np.arange(len(beams.data)), beams.start[:, None], beams.falls
     best = beams.fitted(rows, start, falls, [], 0, Shape.PLAIN)
-    plain = best.parameters[:, None]
+    plain, misfits = best.parameters[:, None], best.costs
     rival = beams.fitted(rows, plain, falls, [DEFOCUS], _PRICE_OF_DEFOCUS, Shape.PLAIN)
     best = best.or_better(rows, rival)
 
@@ -64,6 +67,10 @@ def explain(beams: Beams, *, twins: bool = True) -> Explanations:
     rival = beams.fitted(cut, level[cut, None], lit[cut], [], prices[cut], Shape.CUT)
     best = best.or_better(cut, rival)
     best = best.or_better(rows, _fringed(beams, level, edges))
+    antennas = len(beams.sweep.aperture)
+    rough = np.flatnonzero(misfits > antennas + PRICE_OF_PATCH + 10) if antennas >= 48 else rows[:0]
+    if len(rough):
+        best = best.or_better(rough, patched(beams, rough, level[rough]))
     return best.or_better(rows, _twinned(beams, plain)) if twins else best
 
 

@@ -15,7 +15,7 @@ from compop.imaging.waves import Waves, tangents
 from compop.sources import Arrivals, Sources
 
 # RMS error of phase, along each parameter, that a wave's aperture weights leave; by `Shape`.
-_MODEL_ERROR_RAD = np.array([0.0, 0.003, 0.005, 0.04, 0.1])
+_MODEL_ERROR_RAD = np.array([0.0, 0.003, 0.005, 0.04, 0.1, 0.04])
 
 
 def report(

@@ -19,6 +19,7 @@ class Shape(IntEnum):
     CUT = 2  # by the sharp edges of shadows
     FRINGED = 3  # by diffraction at a panel's edges
     CURVED = 4  # not spherical
+    PATCHED = 5  # by windows on the way
 
 
 @dataclass(frozen=True, eq=False)

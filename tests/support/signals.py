@@ -67,6 +67,16 @@ def fringes(normal, offset_m, share=0.5, wavelength_m=0.00512):
     return pattern
 
 
+def window(low_m, high_m, gain, share=0.5):
+    """A pane on the way, between two (x, z) corners, that passes the wave with a complex gain."""
+
+    def pattern(rx, points):
+        crossings_m = ((1 - share) * rx[:, None] + share * points)[..., [0, 2]]
+        return np.where(np.all((crossings_m > low_m) & (crossings_m < high_m), axis=2), gain, 1)
+
+    return pattern
+
+
 def cylinder(radius_m, share=0.5, wavelength_m=0.00512):
     """A mirror bent about a level axis, met square on: the wavefront is tighter in height."""
 

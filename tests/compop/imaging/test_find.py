@@ -23,6 +23,7 @@ from tests.support.signals import (
     record,
     shadow,
     tally,
+    window,
 )
 
 
@@ -172,6 +173,17 @@ def test_a_mirror_that_ends_gives_no_ghosts(rng, edge, snr_db):
     assert sources.coverage[rows] == pytest.approx(lit.mean(axis=0), abs=0.1)
 
 
+def test_a_window_on_the_way_neither_turns_a_source_nor_doubles_it(rng):
+    pane = window((0.2, -0.12), (0.75, 0.1), 0.6j)
+    images = [Image(box(rng, 12, (1, 10, 0), 85), pattern=pane)]
+    sources = find_sources(record(rng, images))
+    assert_all_found(sources, images)
+    truth_m = nearest(sources, images)
+    across_m = np.linalg.norm(np.cross(sources.positions_m, truth_m), axis=1) / 10
+    assert np.median(across_m) < 0.002
+    assert sources.clock_offsets_s == pytest.approx([17e-9], abs=2 * sources.clock_std_s[0])
+
+
 @pytest.mark.parametrize("radius_m", [50, 3])
 def test_waves_off_a_curved_panel_belong_to_no_vehicle(rng, radius_m):
     flat = Image(box(rng, 20, (-5, 10, 0)))
@@ -271,7 +283,7 @@ def test_predicted_sources_are_found_under_the_threshold_and_false_ones_are_not(
     before = imaging.sources
     assert tally(before, [faint], 0.1)[0] > 15
 
-    predicted_m = np.concatenate([faint.points_m, faint.points_m + [0, 0, 2]])
+    predicted_m = np.concatenate([faint.points_m, faint.points_m + np.array([0, 0, 2])])
     like = np.zeros(40, int)
     snr = imaging.probe(predicted_m, like).snr
     assert snr[:20].mean() > 10
