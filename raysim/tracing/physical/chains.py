@@ -72,11 +72,9 @@ def settle(world: World, stage: Stage, guesses: Chains, leashes_m: Floats | None
     chains = chains.take(rows)
     triangles = chains.triangles.astype(np.int32).ravel()
     facets = np.where(world.skin.regions[triangles] < 0, world.obstacles.facet_of[triangles], -1)
-    rays = Rays(
-        *(chains.tx, chains.rx, np.full(len(rows), bounces), lengths_m[rows]),
-        *(each.take(rows, axis=0).reshape(-1, 3) for each in (points_m, normals)),
-        *(triangles, facets),
-    )
+    points_m, normals = (each.take(rows, axis=0).reshape(-1, 3) for each in (points_m, normals))
+    counts = np.full(len(rows), bounces)
+    rays = Rays(chains.tx, chains.rx, counts, lengths_m[rows], points_m, normals, triangles, facets)
     return Settled(chains, rays, fades[rows])
 
 

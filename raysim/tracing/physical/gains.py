@@ -47,7 +47,8 @@ def sample_band(radio: Radio, materials: Sequence[Material]) -> tuple[Coatings, 
         disperses=degrees > 0,
     )
     passes = np.array([each.shape[1] > 2 * len(_COSINES) for each in responses], dtype=np.bool_)
-    return coatings, np.linalg.inv(polynomial.polyvander(offsets, degree)), passes
+    fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
+    return coatings, fit, passes
 
 
 def gather_sheets(triangles_m: Floats, passes: Bools) -> Sheets:

@@ -46,8 +46,9 @@ def build_normal_tree(skin: Skin) -> NormalTree:
 
 def _rim_ways(skin: Skin) -> Floats:
     edges = np.flatnonzero((skin.neighbours < 0) & (skin.regions >= 0)[:, None])
-    corners, others = np.r_[edges, next_corner(edges)], np.r_[next_corner(edges), edges]
-    points_m, fans = skin.triangles_m.reshape(-1, 3), skin.fans.take(corners)
+    corners = np.concatenate([edges, next_corner(edges)])
+    others = np.roll(corners, len(edges))
+    points_m, fans = skin.triangles_m.reshape(-1, 3), skin.fans.ravel()[corners]
     ways_m = points_m.take(others, axis=0) - points_m.take(corners, axis=0)
     rim_ways = np.zeros((len(skin.shapes), 2, 3))
     rim_ways[fans, 0], rim_ways[fans[::-1], 1] = ways_m, ways_m[::-1]

@@ -47,8 +47,9 @@ SEAM_M = 0.01  # an edge this near the next mirror's plane is where the two meet
 TURN_COS, TURN_SIN = math.cos(0.4321), math.sin(0.4321)
 NUDGE = (1.1e-7, 0.7e-7)  # and moved by this, so that no point is exactly on an edge
 # Of an edge near a reflection, in Fresnel parameters: its distance to the left, where it begins
-# and ends, and the square of its least distance.
-EDGE, ACROSS, BEHIND, AHEAD, SQUARED = 0, 1, 2, 3, 4
+# and ends, the square of its least distance, and 1 if it is a seam.
+EDGE, ACROSS, BEHIND, AHEAD, SQUARED, SEAM = 0, 1, 2, 3, 4, 5
+ON_THE_EDGE = 1e-3
 
 
 class Outlines(NamedTuple):
@@ -158,9 +159,8 @@ def _fringe(
 
 
 @inlined
-def _is_seam(ends_m: Floats, edge: int, points_m: Floats, normals: Floats, hit: int) -> bool:
+def _is_seam(ends_m: Floats, edge: int, point: Vector, normal: Vector) -> bool:
     start, end = at(ends_m, edge, 0), at(ends_m, edge, 1)
-    point, normal = row(points_m, hit), row(normals, hit)
     return max(dot(sub(start, point), normal), dot(sub(end, point), normal)) < SEAM_M
 
 
@@ -234,7 +234,7 @@ def apply_outlines(
     fringe: Bools,  # (P,) out: whether any is off
     factors: Complexes,  # (P, K) multiplied in place; zero for a ray that misses a panel
     sums: Complexes,  # (K,) scratch
-    near: Floats,  # (the most edges of a panel, 5) scratch
+    near: Floats,  # (the most edges of a panel, 6) scratch
 ) -> None:
     """Weigh each flat reflection by its panel's outline."""
     for ray in range(len(lengths_m)):
@@ -262,6 +262,15 @@ def apply_outlines(
             )
 
             inside, count = _locate(outlines, facet, point, one, two, near)
+            # Across a seam the path carries on, with the two mirrors in the other order.
+            for i in range(count):
+                edge, is_seam = int(near[i, EDGE]), False
+                for other in range(max(hit - 1, first), min(hit + 2, stop)):
+                    if other != hit and facets[other] >= 0:
+                        plane = row(points_m, other), row(normals, other)
+                        is_seam |= _is_seam(outlines.ends_m, edge, plane[0], plane[1])
+                near[i, SEAM], in_series = is_seam, in_series and not is_seam
+                inside |= is_seam and near[i, SQUARED] < ON_THE_EDGE * ON_THE_EDGE
             left = 1.0 if inside else 0.0
             if count and not inside:
                 left, lit, triangles[hit] = _fringe(outlines, facet, point, one, two, near, count)
@@ -270,13 +279,7 @@ def apply_outlines(
             for node in range(len(offsets)):
                 sums[node] = 1.0 if inside else 0.0
             for i in range(count if left else 0):
-                edge, is_seam = int(near[i, EDGE]), False
-                for other in range(max(hit - 1, first), min(hit + 2, stop)):
-                    if other != hit and facets[other] >= 0:
-                        is_seam |= _is_seam(outlines.ends_m, edge, points_m, normals, other)
-                # Across a seam the path carries on, with the two mirrors in the other order.
-                if is_seam:
-                    in_series = False
+                if near[i, SEAM]:
                     continue
                 across, behind, ahead = near[i, ACROSS], near[i, BEHIND], near[i, AHEAD]
                 side = 1.0 if across > 0.0 else -1.0

@@ -13,7 +13,7 @@ from raysim.tracing.visibility import Obstacles
 
 # Of a segment's end: its smooth surface or −2, its facet or −2, the share of the segment that is
 # still among that surface's triangles, and its lift.
-End = tuple[int, int, float, Vector]
+End = tuple[int | np.int64, int | np.int64, float, Vector]
 
 
 @inlined

@@ -126,7 +126,7 @@ def limit_to_panels(
             *(rays.lengths_m[span], hit_starts[start : stop + 1], rays.points_m, rays.normals),
             *(rays.facets, zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m),
             *(fringe[span], factors[span], np.empty(len(offsets), dtype=np.complex128)),
-            np.empty((most_edges, 5)),
+            np.empty((most_edges, 6)),
         )
 
     in_chunks(weigh, len(rays), smallest_chunk=16384)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from scipy.special import fresnel
 
 from raysim.geometry.mesh import Mesh
@@ -181,6 +182,18 @@ def test_a_corner_reflects_fully_across_its_seam():
     found, mirror = (
         fields(*echoes(corner, [0, 4, 2], rx, 2, model=m)) for m in ("physical", "mirror")
     )
+    assert found == pytest.approx(mirror, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ray_into_the_very_corner_returns(seed):
+    turn = Rotation.random(random_state=seed).as_matrix()
+    corner = [wall(20, 10), placed(plane(20, 10), (0, 5, 0))]
+    corner, antenna = [each.moved(turn, np.zeros(3)) for each in corner], turn @ [0, 3, 2]
+    found, mirror = (
+        fields(*echoes(corner, antenna, antenna, 2, model=m)) for m in ("physical", "mirror")
+    )
+    assert mirror != 0
     assert found == pytest.approx(mirror, rel=1e-9)
 
 
