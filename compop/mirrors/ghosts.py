@@ -14,6 +14,7 @@ from compop.mirrors.tracks import absences
 
 _LEAST_POINTS = 5  # fewer say nothing of what is usual on this vehicle
 _VAGUE_M = 0.045
+_SPARSE_M = 0.35
 _FARTHEST_ECHO_M = 0.36  # a few resolution cells
 _FARTHEST_OWN_IMAGE_M = 0.12
 _FAINT = 8.0
@@ -68,9 +69,13 @@ def _edge_waves(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) heard on one path, and overshadowed there. In a dense layout many are so by chance."""
     strong = sightings.snr[fit.tracks.max(1)] >= np.median(sightings.snr[fit.tracks.max(1)])
     typical_m = np.median(_spacings_m(fit.antennas_m[strong | (fit.paths > 1)]))
-    sparse = typical_m > _FARTHEST_ECHO_M
-    suspect = sightings.overshadowed(min(1.7 * typical_m, 1.0), 5.0 if sparse else 16.0)
-    return (fit.paths <= 1) & np.all(suspect[fit.tracks] | (fit.tracks < 0), axis=1)
+    sparse = typical_m > _SPARSE_M
+    reach_m, seen = min(1.7 * typical_m, 1.0), fit.tracks >= 0
+    plainly, somewhat = (
+        np.all(sightings.overshadowed(reach_m, fading)[fit.tracks] | ~seen, axis=1)
+        for fading in (16.0, 5.0)
+    )
+    return (fit.paths <= 1) & (plainly | somewhat & sparse & (seen.sum(1) == 1))
 
 
 def _echoes(sightings: Sightings, fit: Fit) -> Bools:
@@ -127,8 +132,8 @@ def _adrift(sightings: Sightings, fit: Fit) -> Bools:
     beyond = (outside_m > _ADRIFT_M / 2) & (loud | (outside_m < 2 * _ADRIFT_M))
     near = cdist(fit.antennas_m, fit.antennas_m[beyond]) < min(3 * typical_m, 2.0)
     company = np.sum(near & (seen @ seen[beyond].T), axis=1)
-    far = outside_m > np.clip(0.6 * typical_m, _ADRIFT_M, 2 * _ADRIFT_M) * np.minimum(
-        seen.sum(1), 2
+    far = outside_m > np.clip(0.6 * typical_m, _ADRIFT_M, 2 * _ADRIFT_M) * np.where(
+        seen.sum(1) > 1, 3, 1
     )
     return far & ~signed & (company < _LEAST_COMPANY)
 

@@ -89,7 +89,7 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
         cost_m += (rows_left[rest] >= 0) @ doubt_m / counts_left[rest]
         if len(sure) >= 2 * _NEIGHBOURS:
             cost_m += np.minimum(2 * Outline.of(core_m).outside_m(points_m[rest]), _LINK_M)
-        for _ in range(2):
+        for attempt in range(3):
             gaps_m = _gaps_m(points_m[rest], core_m) + _gaps_in_image_m(
                 rows_left[rest], points_m[rest], known, known_m
             )
@@ -101,7 +101,13 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
             had = np.append(cloud.signature[rows[sure][rows[sure] >= 0]], labels[near])
             for label in np.setdiff1d(labels[gaps_m < _SURE_LINK_M], np.append(had, -1)):
                 near[np.where(labels == label, gaps_m, np.inf).argmin()] = True
+            # Sources that were put far from the vehicle get their second choice.
+            cost_m[np.isin(rest, chosen[~near & (gaps_m > _SURE_LINK_M / 2)])] += (
+                2 * LONGEST_VEHICLE_M
+            )
             chosen = chosen[near]
+            if attempt and near.all():
+                break
             known = np.vstack([rows[sure], rows_left[chosen]])
             known_m = points_m[np.append(sure, chosen)]
     tracks = np.vstack([rows[sure], rows_left[chosen]])
