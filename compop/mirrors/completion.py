@@ -67,7 +67,7 @@ def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
 
 def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Anchor) -> Fit:
     rough = fit_optics(sightings, *_extended(fit, found), fit.clock_m)
-    tracks = group(sightings.cloud(rough.clock_m), rough.optics.isometries, anchor).rows
+    tracks = group(sightings.cloud(rough.clock_m), rough.optics.isometries, anchor, final=True).rows
     routed = [route is not None for route in rough.optics.routes]
     tracks = tracks[np.any(tracks[:, routed] >= 0, axis=1) | np.isin(tracks.max(1), fit.tracks)]
     # Image 0 stays, since the anchor is in it.
@@ -180,7 +180,7 @@ class _Search:
         return [] if best is None else [_Found(best, None, np.empty((0, 2), int))]
 
     def by_unfolding(self) -> list[_Found]:
-        """Routes that take points behind a nearby mirror for the images in it of hidden antennas."""
+        """Routes that take points behind a nearby mirror for its images of hidden antennas."""
         points_m, found = self.fit.antennas_m, []
         for mirror, plane in enumerate(self.planes):
             heights_m = points_m @ plane[:3] - plane[3]

@@ -122,15 +122,15 @@ def _proposals(poses: Poses, priors: Priors) -> Iterator[Placement]:
     mirrors = list(_mirrors_between(poses))
     if priors.road is not None:
         mirrors.insert(0, (priors.road, 0.0))
-    for (plane, blur_m), image in product(mirrors, order):
-        if crosses(plane, np.zeros(3), poses.heard_m[image]):
-            for option in poses.options[image]:
-                yield Placement(reflection(plane) @ option, max(blur_m, poses.blur_m[image]))
-
     yield from _between_mirrors(poses, priors, list(zip(poses.options, poses.blur_m, strict=True)))
     roads = [plane for plane, _ in mirrors if abs(plane[2]) > LEVEL] or _level_midway(poses)
     if roads:
         yield from _between_mirrors(poses, priors, _lifted(poses, roads[0]))
+
+    for (plane, blur_m), image in product(mirrors, order):
+        if crosses(plane, np.zeros(3), poses.heard_m[image]):
+            for option in poses.options[image]:
+                yield Placement(reflection(plane) @ option, max(blur_m, poses.blur_m[image]))
 
 
 def _mirrors_between(poses: Poses) -> Iterator[tuple[Floats, float]]:

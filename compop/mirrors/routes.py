@@ -28,6 +28,7 @@ from compop.mirrors.road import is_road
 
 MAX_BOUNCES = 3
 _UNEXPLAINED_COST = 6  # that of a double bounce off two mirrors not otherwise heard
+_FAR_FETCHED = 4  # above the least cost; such an explanation is not made true by fitting the priors
 _SLACK_M = 0.3  # the array is not a point
 
 
@@ -44,13 +45,17 @@ class Explanation:
 
 
 def explanations(poses: Poses, priors: Priors) -> list[Explanation]:
-    """The explanation of each candidate placement, simplest first. A known road is mirror 0."""
-    found, road = [], priors.road
+    """The simplest explanations, best first. A known road is mirror 0."""
+    found: list[Explanation] = []
+    road, limit = priors.road, np.inf
     for placement in candidate_placements(poses, priors):
-        below = road is not None and crosses(road, np.zeros(3), poses.centre_m(placement.isometry))
-        if not below:
-            found.append(_explain(poses, placement, road))
-    found = [each for each in found if any(route is not None for route in each.routes)]
+        if road is not None and crosses(road, np.zeros(3), poses.centre_m(placement.isometry)):
+            continue
+        each = _explain(poses, placement, road, limit)
+        if each is not None and any(route is not None for route in each.routes):
+            found.append(each)
+            limit = min(limit, each.cost + _FAR_FETCHED)
+    found = [each for each in found if each.cost <= limit]
     return sorted(found, key=lambda each: (each.cost, each.misfit))
 
 
@@ -74,8 +79,13 @@ def routes_through(mirrors: int, bounces: int) -> tuple[Route, ...]:
     return tuple(route for route in every if all(a != b for a, b in pairwise(route)))
 
 
-def _explain(poses: Poses, placement: Placement, road: Floats | None) -> Explanation:
-    """Take the images nearest first, since a path is longer than any with a bounce left out."""
+def _explain(
+    poses: Poses, placement: Placement, road: Floats | None, limit: float
+) -> Explanation | None:
+    """Take the images nearest first, since a path is longer than any with a bounce left out.
+
+    Gives up once it is heading for a cost above the limit.
+    """
     planes = np.empty((0, 4)) if road is None else road[None]
     routes: list[Route | None] = [None] * len(poses)
     choices = [0] * len(poses)
@@ -84,6 +94,11 @@ def _explain(poses: Poses, placement: Placement, road: Floats | None) -> Explana
     while waiting:
         known = len(planes)
         for image in list(waiting):
+            untried = len(waiting) - waiting.index(image)
+            failed = len(waiting) - untried
+            spent = len(planes) + sum(len(route) for route in routes if route)
+            if spent + untried - 2 + _FAR_FETCHED * failed > limit:
+                return None
             options = _routes_to(poses, placement, planes, image)
             option = next(options, None)
             if option is not None:

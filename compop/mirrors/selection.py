@@ -20,7 +20,6 @@ from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, group
 
 _CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
-_FAR_FETCHED = 4  # and one that costs more than this is not made true by fitting the priors
 _MAX_FITS = 6
 _SAME_PLACE_M = 0.05
 
@@ -47,7 +46,6 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
     if not ranked:
         unknown_height = replace(priors, receiver_height_m=None)
         return replace(select(sightings, images, unknown_height), below_road=True)
-    ranked = [each for each in ranked if each.cost <= ranked[0].cost + _FAR_FETCHED]
 
     def fitted(explanation: Explanation) -> Selection:
         fit, anchor = _fitted(sightings, images, poses, explanation, priors)
@@ -112,7 +110,7 @@ def _fitted(
         normal = to_first[:3, :3] @ roads[0][:3]
         anchor = replace(anchor, floor=np.append(normal, roads[0][3] + normal @ to_first[:3, 3]))
     if roads or any(explanation.choices):
-        regrouped = group(sightings.cloud(clock_m), chosen, anchor).rows
+        regrouped = group(sightings.cloud(clock_m), chosen, anchor, final=True).rows
         tracks = regrouped if len(regrouped) else tracks
     copies = chosen @ inverse(explanation.placement)
     optics = Optics(explanation.planes, explanation.routes, copies, priors.receiver_height_m)

@@ -63,8 +63,11 @@ class Tracks:
     sure: Bools  # (A,) its sources make an antenna here and nowhere else
 
 
-def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
-    """Share the sources out among antennas."""
+def group(cloud: Cloud, isometries: Floats, anchor: Anchor, *, final: bool = False) -> Tracks:
+    """Share the sources out among antennas.
+
+    Once the images are `final`, sources that were put far from the vehicle get their second choice.
+    """
     seed_m = moved(inverse(isometries[0]), cloud.points_m[anchor.rows])
     rows, points_m = _candidates(cloud, isometries, anchor, seed_m)
     counts = np.sum(rows >= 0, axis=1)
@@ -101,12 +104,10 @@ def group(cloud: Cloud, isometries: Floats, anchor: Anchor) -> Tracks:
             had = np.append(cloud.signature[rows[sure][rows[sure] >= 0]], labels[near])
             for label in np.setdiff1d(labels[gaps_m < _SURE_LINK_M], np.append(had, -1)):
                 near[np.where(labels == label, gaps_m, np.inf).argmin()] = True
-            # Sources that were put far from the vehicle get their second choice.
-            cost_m[np.isin(rest, chosen[~near & (gaps_m > _SURE_LINK_M / 2)])] += (
-                2 * LONGEST_VEHICLE_M
-            )
+            far = chosen[final & ~near & (gaps_m > _SURE_LINK_M / 2)]
+            cost_m[np.isin(rest, far)] += 2 * LONGEST_VEHICLE_M
             chosen = chosen[near]
-            if attempt and near.all():
+            if attempt and not len(far):
                 break
             known = np.vstack([rows[sure], rows_left[chosen]])
             known_m = points_m[np.append(sure, chosen)]
