@@ -10,7 +10,9 @@ from tests.support.scenes import RX_M, SCREEN, TX_M, WALL, C, small_scene
 def test_free_space_follows_friis_at_every_tone():
     scene = small_scene(tx_m=TX_M * [1, 1, 0], rx_m=RX_M * [1, 1, 0])
     tones_hz = scene.radio.frequencies_hz
-    apart_m = np.linalg.norm(scene.tx_positions_m[:, None] - scene.rx_positions_m, axis=2)[..., None]
+    apart_m = np.linalg.norm(scene.tx_positions_m[:, None] - scene.rx_positions_m, axis=2)[
+        ..., None
+    ]
     expected = C / (4 * np.pi * apart_m * tones_hz) * np.exp(-2j * np.pi * tones_hz * apart_m / C)
     found = raysim.frequency_response(raysim.trace(scene), tones_hz)
     assert np.allclose(found, expected, rtol=1e-6, atol=0)
