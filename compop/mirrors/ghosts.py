@@ -24,7 +24,15 @@ _LEAST_COMPANY = 4
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
     """The fit, with only the points that are credible."""
-    for test in (_vague, _own_images, _second_signatures, _edge_waves, _echoes, _adrift):
+    for test in (
+        _vague,
+        _own_images,
+        _second_signatures,
+        _edge_waves,
+        _echoes,
+        _faint_and_absent,
+        _adrift,
+    ):
         if len(fit.antennas_m) >= _LEAST_POINTS:
             ghosts = test(sightings, fit)
             fit = fit if ghosts.all() else fit.of_antennas(~ghosts)
@@ -92,16 +100,16 @@ def _echoes(sightings: Sightings, fit: Fit) -> Bools:
     pairs = KDTree(points_m).query_pairs(reach_m.max(), output_type="ndarray")
     echo, source = np.vstack([pairs, pairs[:, ::-1]]).T
     gaps_m = np.linalg.norm(points_m[echo] - points_m[source], axis=1)
-    near = gaps_m < reach_m[echo]
+    rank = np.argsort(np.lexsort((snr.sum(1), seen.sum(1), paths)))
+    near = (gaps_m < reach_m[echo]) & (rank[echo] < rank[source])
     together = seen[echo] & seen[source]
     fading = np.sum(snr[source] * together, 1) / np.maximum(np.sum(snr[echo] * together, 1), 1e-9)
     outnumbered = paths[source] >= np.maximum(2 * paths[echo], 1)
     # Where antennas do stand this close, an echo must also be weaker, or stand in for its source.
     telling = even | (fading > 2) | ~together.any(1) & (gaps_m < 0.03 + 5 * std_m[echo])
-    rank = np.argsort(np.lexsort((snr.sum(1), seen.sum(1), paths)))
-    lesser = (rank[echo] < rank[source]) & (paths[echo] <= 1) & (paths.max() > 1)
-    overshadowed = even & ((fading > 3) & (paths[source] >= paths[echo]) | lesser)
-    result = np.zeros(len(points_m), bool) if even else _faint_and_absent(sightings, fit)
+    lesser = (paths[echo] <= 1) & (paths.max() > 1)
+    overshadowed = even & ((fading > 3) | lesser)
+    result = np.zeros(len(points_m), bool)
     result[echo[near & (outnumbered & telling & (paths[echo] <= 2) | overshadowed)]] = True
     return result
 
