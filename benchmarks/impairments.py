@@ -25,7 +25,10 @@ def moving(speed_m_s: float) -> dict[str, Any]:
 
 FAULTS: dict[str, tuple[Callable[[float], dict[str, Any]], list[float]]] = {
     "none": (lambda _: {}, [0]),
-    "frequency_offset_hz": (setting("transmitter.target.frequency_offset_hz"), [1e2, 1e3, 1e4, 1e5]),
+    "frequency_offset_hz": (
+        setting("transmitter.target.frequency_offset_hz"),
+        [1e2, 1e3, 1e4, 1e5],
+    ),
     "phase_noise_linewidth_hz": (setting("impairments.phase_noise_linewidth_hz"), [10, 100, 1000]),
     "antenna_gain_std_db": (setting("impairments.antenna_gain_std_db"), [0.5, 1, 2, 4]),
     "antenna_phase_std_deg": (setting("impairments.antenna_phase_std_deg"), [3, 10, 20, 40]),

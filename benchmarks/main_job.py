@@ -19,7 +19,9 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 def install_read_only(folder: Path) -> None:
     """A file named __pycache__ stops even root from caching beside the code."""
     for name in ("raysim", "compop", "scenes"):
-        shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for package in list(folder.rglob("__init__.py")):
         package.with_name("__pycache__").touch()
 

@@ -30,3 +30,4 @@ from .validation.sweep.results import SweepResult as SweepResult
 from .validation.sweep.running import sweep as sweep
 from .validation.truth import Truth as Truth
 from .validation.truth import load_truth as load_truth
+from .version import __version__ as __version__
