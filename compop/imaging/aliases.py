@@ -104,7 +104,7 @@ def _joint_energies(fit: Fit, families: csr_array) -> Floats:
     members = fit.waves[rows]
     heard = _energies(fit, members, families[family])[1] + fit.match.amplitudes[rows]
     parts = (heard * members.amplitudes.conj()).real * fit.match.energies[rows]
-    return np.bincount(family, parts, families.shape[0]) * fit.sweep.tones
+    return np.bincount(family, parts, families.shape[0]) * float(fit.sweep.tones)
 
 
 def _climbed(fit: Fit, waves: Waves, replaced: csr_array) -> tuple[Waves, Floats]:

@@ -77,7 +77,8 @@ class Curvature:
         """(N, 6, 6) the inverse of `marginal`, kept finite where the array resolves nothing."""
         loose = self.priors.copy()
         loose[:, FOCUS] = loose[:, PHASE] * self.units[:, FOCUS] ** 2
-        return np.linalg.inv(self.marginal + 0.01 * loose[:, :, None] * np.eye(PARAMETERS))
+        stiffness = self.marginal + 0.01 * loose[:, :, None] * np.eye(PARAMETERS)
+        return np.linalg.inv(stiffness).astype(float, copy=False)
 
 
 def downhill(waves: Waves, moments: Complexes) -> Floats:
@@ -136,7 +137,7 @@ def _inverted(blocks: Floats, groups: list[Ints], count: int) -> tuple[bsr_array
         upper = blocks[start : start + clusters * len(above)]
         upper = upper.reshape(clusters, len(above), PARAMETERS, PARAMETERS)
         start += clusters * len(above)
-        whole = np.empty((clusters, size, size, PARAMETERS, PARAMETERS))
+        whole: np.ndarray = np.empty((clusters, size, size, PARAMETERS, PARAMETERS))
         diagonal = np.arange(size)
         whole[:, diagonal, diagonal] = blocks[group]
         whole[:, above, beside], whole[:, beside, above] = upper, upper.swapaxes(2, 3)

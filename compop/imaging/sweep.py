@@ -121,8 +121,10 @@ class Sweep:
 
     def lobe_neighbours(self, waves: Waves) -> Ints:
         """Pairs (P, 2) of which one lies on a grating lobe of the other."""
-        places, pairs = self.places(waves), [np.empty((0, 2), int)]
-        tree = cKDTree(places) if len(self.lobes) else None
+        if not len(self.lobes):
+            return np.empty((0, 2), int)
+        places, pairs = self.places(waves), []
+        tree = cKDTree(places)
         for shift in self.lobes * (self.wavenumber * self.aperture.spread_m):
             _, rows = tree.query(places + np.append(shift, 0), distance_upper_bound=0.7 * CELL_RAD)
             pairs.append(np.column_stack([np.arange(len(rows)), rows])[rows < len(rows)])
@@ -190,7 +192,8 @@ class Sweep:
         signs = self._signs(waves)
         values[signs < 0] *= -1
         energies = np.maximum(sums[:, 0], 1e-9)
-        return Match(values, moments * signs[:, None], energies, self.tones * sums[:, 1] / energies)
+        moments *= signs[:, None]
+        return Match(values, moments, energies, self.tones * sums[:, 1] / energies)
 
     def overlap(self, waves: Waves, pairs: Ints, *, derivatives: bool = True) -> Complexes:
         """(P, 5, 5) inner products of pairs of unit waves, ordered as `Match.moments`.
@@ -210,7 +213,8 @@ class Sweep:
             np.sqrt(3) * self.band_spread,
             products,
         )
-        return products * self.wrap_signs(gaps_m / self.wrap_m)[:, None, None]
+        products *= self.wrap_signs(gaps_m / self.wrap_m)[:, None, None]
+        return products
 
     def pursue(self, waves: Waves, floors: Floats) -> Complexes:
         """(N,) each amplitude less what earlier rows explain, or 0 if then under its floor."""
