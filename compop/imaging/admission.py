@@ -20,6 +20,7 @@ _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refi
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
 _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03, 0.03])
 _FAR_FRINGES = 0.02  # the same for the fringes of an edge, which reach several cells
+_CROWDED_LOAD = 0.05  # waves for each range cell and antenna
 _NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
 
@@ -103,9 +104,11 @@ def certain(fit: Fit, threshold: float) -> Bools:
     alone = neighbour_rows(fit.sweep, waves)[:, 1] == len(waves)
     everywhere = len(fit.sweep.tiles) * CELLS_PER_BLOCK * max(fit.sweep.tones / 8, 1) * 16
     needed += alone * fit.levels * max(detection_threshold(everywhere) - threshold, 0)
-    # Weak waves may be clutter that the fit has picked up, so they still count as clutter.
+    # In a crowd, weak waves may be clutter that the fit has picked up: they still count as clutter.
     doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))
+    picked *= np.clip(background.load(waves) / _CROWDED_LOAD - 1, 0, 1)
+    picked *= 1 - 0.75 * background.noise / fit.levels
     needed = np.maximum(needed, _fringes(fit))
     vouched = waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
     return vouched | (fit.worths > needed + threshold * picked)

@@ -12,7 +12,7 @@ from compop.arrays import Complexes, Floats, Ints
 from compop.imaging.aperture import Aperture
 from compop.imaging.fit import Fit, moved
 from compop.imaging.information import ACROSS, DELAY, PARAMETERS, PHASE, UP
-from compop.imaging.sweep import Sweep
+from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Waves
 
 _LEAST_LOBE = 0.45  # of the main lobe's power
@@ -79,7 +79,10 @@ def alias_margins(fit: Fit) -> Floats:
         return fit.energies / fit.levels
     own = _alone(len(waves))
     rivals = _best_rivals(fit, waves, directions, own)[1]
-    return (_energies(fit, waves, own)[0] - rivals) / fit.levels
+    margins = (_energies(fit, waves, own)[0] - rivals) / fit.levels
+    # Waves on each other's lobes can trade places together, which no single move reveals.
+    margins[sweep.lobe_neighbours(waves, 1.2 * CELL_RAD).ravel()] = 0
+    return margins
 
 
 def _alone(count: int) -> csr_array:

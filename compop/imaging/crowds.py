@@ -15,13 +15,14 @@ from compop.imaging.regions import blocks_near
 from compop.imaging.scan import scan, scan_profiles
 from compop.imaging.waves import Waves
 
-_MOST_ROUNDS = 14
-_GUESSES = 1.25  # in a round, for each receive antenna
+_MOST_ROUNDS = 20
+_FEW_SOURCES = 30  # too few to tell where the others are: it is the array that is small
+_GUESSES, _FEW_GUESSES = 1.25, 0.25  # in a round, for each receive antenna
 _SURE, _WORTH_KEEPING, _WORTH_GUESSING = 16.0, 12.0, 4.0  # energies over the background
 _SPACING_M = 0.35  # to the third nearest antenna of a crowded vehicle
 _MOST_REMOTENESS = 6.0
 _LEFT = 0.08  # share of the signal at a delay that is unexplained, if that delay is crowded
-_LEAST_LOAD = 0.02
+_LEAST_LOAD = 0.01
 
 
 def crowded(fit: Fit, waves: Waves) -> Bools:
@@ -46,9 +47,9 @@ def untangled(start: Fit, threshold: float) -> Fit:
         kept = survivors(fit, np.maximum(needed, on_trial(fit, threshold)))
         fit = refine(Fit(fit.sweep, fit.waves[kept]), iterations=2, patience=0.2, hasty=True)
         idle += 1
-        if (count := len(_sure(fit))) > 1.02 * most:
+        if (count := len(_sure(fit))) > 1.01 * most:
             best, most, idle = fit, count, 0
-        if idle == 2:
+        if idle == 3:
             break
     return best
 
@@ -59,15 +60,19 @@ def _sure(fit: Fit) -> Waves:
 
 def _guesses(fit: Fit, sure: Waves, threshold: float) -> Waves:
     sweep, least_energy = fit.sweep, 0.8 * threshold * fit.background.noise
+    few = len(sure) < _FEW_SOURCES
     about = sure[crowded(fit, sure)] if len(sure) else sure
-    if len(about) < 3:
-        return sure[:0]
-    blocks, profiles = blocks_near(sweep, about, 0.4), scan_profiles(sweep, fit.residual)
+    if not len(about):
+        return about
+    blocks, profiles = (
+        blocks_near(sweep, about, 3.0 if few else 0.4),
+        scan_profiles(sweep, fit.residual),
+    )
     gain = min(_WORTH_GUESSING, len(sweep.aperture) / 6)
     peaks = scan(sweep, profiles, blocks, least_energy, gain, 3000).waves
     match = sweep.match(fit.compressed, peaks)
     energies = np.abs(match.amplitudes) ** 2 * match.energies * sweep.tones
-    count = int(_GUESSES * len(sweep.aperture))
+    count = int((_FEW_GUESSES if few else _GUESSES) * len(sweep.aperture))
     order = np.argsort(_remoteness(peaks, sure) - energies / match.levels, kind="stable")
     peaks = peaks.but(amplitudes=match.amplitudes)[
         order[energies[order] > least_energy][: 2 * count]
@@ -78,5 +83,7 @@ def _guesses(fit: Fit, sure: Waves, threshold: float) -> Waves:
 
 def _remoteness(waves: Waves, sure: Waves) -> Floats:
     """(N,) −ln of how likely a source is at each wave, given where the sure ones are."""
+    if len(sure) < _FEW_SOURCES:
+        return np.zeros(len(waves))
     distances_m = cKDTree(sure.positions_m).query(waves.positions_m, [3])[0][:, 0]
     return np.minimum((distances_m / _SPACING_M) ** 2, _MOST_REMOTENESS)

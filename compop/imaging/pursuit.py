@@ -22,7 +22,6 @@ _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
 _FAINT = 0.45  # of the threshold
 _NEAR_M = 7.5
-_FEW_LOBES = 4
 _FEW_WAVES = 60
 _EXPLORED_BLOCKS = 1500  # at a time
 _MOST_EXPLORED_BLOCKS = 16000
@@ -72,7 +71,7 @@ class Pursuit:
         return progress
 
     def _search_crowds(self) -> bool:
-        if self._most_firm < 1.1 * self._firm_in_vain or len(self.sweep.lobes) > _FEW_LOBES:
+        if self._most_firm < 1.1 * self._firm_in_vain:
             return False
         fit = untangled(self.fit, self.threshold)
         progress = fit is not self.fit and self._adopt(fit)

@@ -119,14 +119,14 @@ class Sweep:
         gaps[:, 3] -= period * np.round(gaps[:, 3] / period)
         return pairs, gaps
 
-    def lobe_neighbours(self, waves: Waves) -> Ints:
+    def lobe_neighbours(self, waves: Waves, reach: float = 0.7 * CELL_RAD) -> Ints:
         """Pairs (P, 2) of which one lies on a grating lobe of the other."""
         if not len(self.lobes):
             return np.empty((0, 2), int)
         places, pairs = self.places(waves), []
         tree = cKDTree(places)
         for shift in self.lobes * (self.wavenumber * self.aperture.spread_m):
-            _, rows = tree.query(places + np.append(shift, 0), distance_upper_bound=0.7 * CELL_RAD)
+            _, rows = tree.query(places + np.append(shift, 0), distance_upper_bound=reach)
             pairs.append(np.column_stack([np.arange(len(rows)), rows])[rows < len(rows)])
         return np.concatenate(pairs)
 
