@@ -25,7 +25,7 @@ NO_VEHICLE = -1
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """Spherical waves on the signature tones: one for each path of each signature antenna."""
+    """Spherical waves on the signature tones: the strong paths of each signature antenna."""
 
     positions_m: Floats  # (A, 3) the range comes from curvature alone, so it is coarse
     signature: Ints  # (A,) which pair of signature tones
@@ -53,9 +53,9 @@ class Sources:
     coverage: Floats  # (N,) share of the aperture that it reaches, 0 to 1
     misfit: Floats  # (N,) share of its energy, beyond noise, that a point source leaves unexplained
     # (N,) log-likelihood by which it beats its best alias: a grating lobe or another range wrap.
-    # Below about 5, the position may be that of the alias.
+    # Below about 5, the position may be that of the alias. It is 0 where sources share a lobe.
     alias_margin: Floats
-    signature: Ints  # (N,) which signature antenna it is an image of, or −1; a hint only
+    signature: Ints  # (N,) which signature antenna it is an image of, or −1
     own_clock_s: Floats  # (N,) the clock offset that this source alone suggests
     aperture_weights: NDArray[np.complex64]  # (N, M) the w_m above
 

@@ -12,7 +12,7 @@ from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Shape, Waves
 
 PREDICTED_SNR = 8.0  # what a source needs where the geometry says that there is one
-_LEAST_SURPRISE = 9.0  # of a candidate
+_LEAST_SURPRISE = 10.0  # of a candidate
 _LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial
 _FALSE_SHARE = 0.5  # of the waves taken on trial
 _LOBE_GHOST = 0.3  # share of the strongest candidate's energy
@@ -43,6 +43,7 @@ def admitted(fit: Fit, peaks: Peaks, least_energy: float) -> Waves:
     energies = np.abs(match.amplitudes) ** 2 * scales
     levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
     strong = energies > _OFF_PEAK * least_energy * fit.background.kept(waves)
+    strong &= surprise(energies, levels, antennas) > _LEAST_SURPRISE
     waves = waves.but(amplitudes=match.amplitudes)[strong]
     scales, energies, levels = scales[strong], energies[strong], levels[strong]
     if not len(waves):

@@ -131,11 +131,6 @@ class Tiles:
     def __len__(self) -> int:
         return len(self.centres)
 
-    @cached_property
-    def radii(self) -> Floats:
-        """(T,) from the centre to a corner."""
-        return np.sqrt(np.sum(self.steps**2, axis=(1, 2))) * PIXELS / 2
-
 
 def tile_directions(aperture: Aperture, wavelength_m: float, range_cell_m: float) -> Tiles:
     """Cover a flat array's half-space, or the whole sphere by the six faces of a cube."""

@@ -18,7 +18,7 @@ SHAPE_PRICE = 6.0  # the SNR that a faint wave may gain by chance, from the choi
 _LARGE_CHANGE = 80.0  # in units of the background
 _SUSPICION = 4.0  # standard deviations of unevenness
 _MOST_VALUES = 600_000  # waves times antennas, at a time
-_PRICE_OF_SLOPE = 9.0
+_PRICE_OF_SLOPE = 11.0
 _PRICE_OF_SATELLITE = 14.0
 _UNMODELLED = 0.15  # share of a ghost's energy that the true shape's model may still miss
 
@@ -30,7 +30,10 @@ def suspects(fit: Fit, review: bool = False) -> Bools:
     """
     terms = fit.sweep.aperture.smooth.shape[1]
     least = np.maximum(terms - 2 + _SUSPICION * np.sqrt(terms), 2 * fit.waves.tolerated)
-    return (fit.unevenness > _levels(fit) * least) | (review & (fit.waves.shapes != Shape.PLAIN))
+    doubted = fit.unevenness > _levels(fit) * least
+    if doubted.mean() < 0.01:  # so few that they may be chance
+        doubted = fit.unevenness > _levels(fit) * (least + 2.5 * np.sqrt(terms))
+    return doubted | (review & (fit.waves.shapes != Shape.PLAIN))
 
 
 def reshaped(fit: Fit, clock_ranges_m: Floats, review: bool = False) -> Fit:

@@ -50,11 +50,6 @@ def report(
     )
 
 
-def wrap_signs(sweep: Sweep, waves: Waves, clocks_m: Floats) -> Floats:
-    """(N,) what turns a wave's amplitude into that of a source with the given clock, or back."""
-    return sweep.wrap_signs((waves.clocks_m - clocks_m) / sweep.wrap_m)
-
-
 def source_clocks_m(fit: Fit, clocks: Clocks) -> Floats:
     """(N,) each wave's vehicle's clock, or else its own."""
     own_m = fit.sweep.wrapped(clocks.ranges_m - fit.waves.delays_m)
@@ -66,11 +61,12 @@ def _sources(fit: Fit, rows: Ints, clocks: Clocks, arrivals: SignatureWaves) -> 
     clocks_m = source_clocks_m(fit, clocks)
     waves = refocused(fit, clocks.ranges_m, limit_rad=0.5)
     waves = waves.but(ranges_m=clocks.ranges_m + waves.delays_m - fit.waves.delays_m)
+    signs = sweep.wrap_signs((waves.clocks_m - clocks_m) / sweep.wrap_m)
     weights = waves.weights[:, : len(aperture)]
     misfits = _misfits(fit)
     columns = {
         "positions_m": waves.positions_m @ aperture.axes + aperture.centre_m,
-        "amplitudes": waves.amplitudes * wrap_signs(sweep, waves, clocks_m) * sweep.scale,
+        "amplitudes": waves.amplitudes * signs * sweep.scale,
         "vehicle": clocks.vehicles,
         "information": _information(fit, waves, misfits),
         "snr": fit.energies / fit.levels,
