@@ -19,9 +19,10 @@ _LOBE_GHOST = 0.3  # share of the strongest candidate's energy
 _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
 # Share of a wave's energy that errors in its model may put one cell away; by `Shape`.
 _SKIRTS = np.array([0.002, 0.004, 0.01, 0.03, 0.03, 0.03])
+_NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
+_UNRESOLVED = 0.08  # the same within its main lobe, for a source to be reported
 _FAR_FRINGES = 0.02  # the same for the fringes of an edge, which reach several cells
 _CROWDED_LOAD = 0.05  # waves for each range cell and antenna
-_NEW_SKIRT = 0.25  # the same for a candidate, whose shape is not known yet
 
 
 def least_gain(antennas: int) -> float:
@@ -110,22 +111,26 @@ def certain(fit: Fit, threshold: float) -> Bools:
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))
     picked *= np.clip(background.load(waves) / _CROWDED_LOAD - 1, 0, 1)
     picked *= 1 - 0.75 * background.noise / fit.levels
-    needed = np.maximum(needed, _fringes(fit))
     vouched = waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
-    return vouched | (fit.worths > needed + threshold * picked)
+    clear = fit.energies > _overshadowed(fit)
+    return vouched | (clear & (fit.worths > needed + threshold * picked))
 
 
-def _fringes(fit: Fit) -> Floats:
-    """(N,) the energy that could be the far fringes of a stronger wave at the same delay."""
+def _overshadowed(fit: Fit) -> Floats:
+    """(N,) the energy that could be what a stronger wave's model misses, near it or far out."""
+    floors = np.zeros(len(fit.waves))
+    pairs, _ = fit.sweep.neighbours(fit.waves, 1.3 * CELL_RAD)
+    hosts, others = np.concatenate([pairs, pairs[:, ::-1]]).T
+    np.maximum.at(floors, others, _UNRESOLVED * fit.energies[hosts])
+
     pairs, gaps = fit.sweep.neighbours(fit.waves, 20 * CELL_RAD, depth=16.0)
+    hosts, others = np.concatenate([pairs, pairs[:, ::-1]]).T
     cells = np.tile(np.linalg.norm(gaps, axis=1), 2) / CELL_RAD
     shares = _FAR_FRINGES / np.maximum(cells / 7, 1) ** 2
     # Fringes on one side of the aperture seem, from its centre, a little off in delay.
     shares *= np.tile(np.abs(gaps[:, 3]), 2) / CELL_RAD < 0.3 + 0.025 * cells
-    hosts, others = np.concatenate([pairs, pairs[:, ::-1]]).T
-    floors = np.zeros(len(fit.waves))
-    fringed = fit.waves.shapes[hosts] == Shape.FRINGED
-    np.maximum.at(floors, others, shares * fit.energies[hosts] * fringed)
+    shares *= np.isin(fit.waves.shapes[hosts], [Shape.FRINGED, Shape.PATCHED])
+    np.maximum.at(floors, others, shares * fit.energies[hosts])
     return floors
 
 
