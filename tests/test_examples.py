@@ -5,7 +5,7 @@ from tests.support.commands import CHECKOUT, python
 EXPECTED = {
     "hidden_vehicle.py": "located: 200 antennas, 3 mirrors",
     "moving_target.py": "(-8.0",
-    "own_estimator.py": "default",
+    "own_estimator.py": "ours: ",
     "two_ray_channel.py": "50 m: ",
 }
 
