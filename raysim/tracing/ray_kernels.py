@@ -45,6 +45,17 @@ def sort_by_pair(
 
 
 @kernel
+def keep_runs(words: Ints, bounds: Ints) -> None:
+    """Move words[bounds[0]:bounds[1]], words[bounds[2]:bounds[3]] and so on to the front."""
+    kept = 0
+    for run in range(0, len(bounds), 2):
+        source, target = words[bounds[run] : bounds[run + 1]], words[kept:]
+        for i in range(len(source)):
+            target[i] = source[i]
+        kept += len(source)
+
+
+@kernel
 def place_reflections(
     solutions: Ints,  # (P, TRIANGLES + D)
     hit_starts: Ints,  # (P + 1,)

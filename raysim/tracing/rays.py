@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from raysim.arrays import Bools, Floats, Ints
+from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.tolerances import PADDING_M
-from raysim.tracing.ray_kernels import sort_by_pair
+from raysim.tracing.ray_kernels import keep_runs, sort_by_pair
 from raysim.tracing.stage import Stage
 
 
@@ -42,6 +42,32 @@ class Rays:
             *(self.tx[rows], self.rx[rows], bounces, self.lengths_m[rows]),
             *(column.take(hits, axis=0) for column in at_hits),
         )
+
+    def between(self, start: int, stop: int) -> "Rays":
+        """A run of the rays, which shares their memory."""
+        span, hits = slice(start, stop), slice(self.hit_starts[start], self.hit_starts[stop])
+        return Rays(
+            *(self.tx[span], self.rx[span], self.bounces[span], self.lengths_m[span]),
+            *(self.points_m[hits], self.normals[hits], self.triangles[hits], self.facets[hits]),
+        )
+
+
+def close_up(rays: Rays, kept: Bools, *others: Complexes) -> tuple[Rays, list[Complexes]]:
+    """The `kept` rays and rows of other columns, moved up in place to save a copy of the table."""
+    runs = np.flatnonzero(np.diff(kept, prepend=False, append=False))
+    hit_runs = rays.hit_starts[runs]
+
+    def closed(column: np.ndarray, bounds: Ints) -> np.ndarray:
+        if column.size:
+            words = column.view(np.int32).reshape(-1)
+            keep_runs(words, bounds * (len(words) // len(column)))
+        return column[: (bounds[1::2] - bounds[::2]).sum()]
+
+    at_hits = rays.points_m, rays.normals, rays.triangles, rays.facets
+    return Rays(
+        *(closed(each, runs) for each in (rays.tx, rays.rx, rays.bounces, rays.lengths_m)),
+        *(closed(each, hit_runs) for each in at_hits),
+    ), [closed(each, runs) for each in others]
 
 
 def starts_of(counts: Ints) -> Ints:

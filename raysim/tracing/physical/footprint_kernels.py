@@ -57,6 +57,9 @@ from raysim.tracing.physical.small_maths import (
 CURVED_WINDOW_RAD, STRAIGHT_WINDOW_RAD = 4.5 * math.pi, 10 * math.pi
 SAMPLES = 20  # of each half of an integral
 MOST_SPANS = 512
+# Samples are kept in four runs of this length, which fills whole vectors: phases and shares of the
+# window, then in their place the two integrands.
+SAMPLE_RUN = 24
 OFF_THE_EDGES = (1e-7, 1.3e-7, 1.7e-7)  # the least weights of a cut's foot
 TURNED_AWAY_COS = 0.3
 RIM_MATTERS = 0.8  # within this share of the window
@@ -185,25 +188,34 @@ def _walk(
 
 @inlined
 def _integrate(
-    profile: Floats, spans: int, length_m: float, window_rad: float
+    profile: Floats, spans: int, length_m: float, window_rad: float, samples: Floats
 ) -> tuple[complex, complex]:
     """∫ window · exp(−jφ) along a profile, and its derivative by ln f."""
-    total, change, per_window = 0j, 0j, 1.0 / window_rad
+    taken, per_window = 0, 1.0 / window_rad
     spacing_m = length_m / SAMPLES + 1e-300
     gone_m, phase_rad, varied_rad = 0.5 * spacing_m, 0.0, 0.0
     for span in range(spans):
         span_m, start, end = row(profile, span)
         bend, growth = 0.5 * (end - start) / span_m, 0.5 * (abs(end) - abs(start)) / span_m
-        while gone_m < span_m:
-            phase = phase_rad + gone_m * (start + gone_m * bend)
-            share = (varied_rad + gone_m * (abs(start) + gone_m * growth)) * per_window
-            wave = lagging(phase)
-            total += times(wave, window(share))
-            change += wave * complex(_window_slope(share), -phase * window(share))
-            gone_m += spacing_m
+        while gone_m < span_m and taken < SAMPLES:
+            samples[taken] = phase_rad + gone_m * (start + gone_m * bend)
+            samples[SAMPLE_RUN + taken] = varied_rad + gone_m * (abs(start) + gone_m * growth)
+            taken, gone_m = taken + 1, gone_m + spacing_m
         gone_m -= span_m
         phase_rad += 0.5 * (start + end) * span_m
         varied_rad += 0.5 * (abs(start) + abs(end)) * span_m
+    for i in range(SAMPLE_RUN):
+        phase = samples[i] if i < taken else 0.0
+        share = samples[SAMPLE_RUN + i] * per_window if i < taken else 1.0
+        wave = lagging(phase)
+        value = times(wave, window(share))
+        rate = wave * complex(_window_slope(share), -phase * window(share))
+        samples[i], samples[SAMPLE_RUN + i] = value.real, value.imag
+        samples[2 * SAMPLE_RUN + i], samples[3 * SAMPLE_RUN + i] = rate.real, rate.imag
+    total = change = 0j
+    for i in range(SAMPLES):
+        total += complex(samples[i], samples[SAMPLE_RUN + i])
+        change += complex(samples[2 * SAMPLE_RUN + i], samples[3 * SAMPLE_RUN + i])
     return times(total, spacing_m), times(change, spacing_m)
 
 
@@ -217,6 +229,7 @@ def _line_integral(
     rates: Vector,
     window_rad: float,
     profile: Floats,
+    samples: Floats,
 ) -> Line:
     """Integrate both ways from a foot."""
     total, change, nearest, nearest_rim = 0j, 0j, 1.0, ZERO
@@ -226,7 +239,7 @@ def _line_integral(
         spans, end_m, covered, rim = _walk(
             skin, triangle, foot, normal, way[0], way[1], window_rad, profile
         )
-        part, part_change = _integrate(profile, spans, end_m, window_rad)
+        part, part_change = _integrate(profile, spans, end_m, window_rad, samples)
         total, change = total + part, change + part_change
         if covered < nearest:
             nearest, nearest_rim = covered, rim
@@ -262,6 +275,7 @@ def footprint(
     hessian: Matrix,  # of this reflection, with the others free to follow
     wavenumber_rad_m: float,
     profile: Floats,
+    samples: Floats,
 ) -> tuple[complex, complex, Vector, Vector]:
     """The integral that stands for 1/√det(hessian), its derivative by ln f, and its ellipse.
 
@@ -292,9 +306,9 @@ def footprint(
         straightness = abs(spreading) / (abs(spreading) + abs(own) + 1e-300)
         window_rad = CURVED_WINDOW_RAD + straightness * (STRAIGHT_WINDOW_RAD - CURVED_WINDOW_RAD)
         rates = scaled((slope, spreading, dot(pull, normal)), wavenumber_rad_m)
-        other, line = (
-            line,
-            _line_integral(skin, start, through, normal, direction, rates, window_rad, profile),
+        other = line
+        line = _line_integral(
+            skin, start, through, normal, direction, rates, window_rad, profile, samples
         )
         axis, other_axis = other_axis, axis
     # `axis` is now that of `other`, and a step's share of each is measured across the other's.

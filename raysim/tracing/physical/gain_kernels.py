@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
-from raysim.compiled import inlined, kernel, subroutine
+from raysim.compiled import inlined, kernel
 from raysim.em.fresnel import half_space_coefficients, roughness_factor, stack_coefficients
 from raysim.geometry.ray_kernels import first_crossing
 from raysim.geometry.vectors import Vector, along, dot, reflect, row, scaled, sub, unit
 from raysim.tracing.field_kernels import end_field, reflected
 from raysim.tracing.physical.patch_kernels import Skin, clearance_m, corners_of, mixed, weights_at
-from raysim.tracing.physical.small_maths import lagging
+from raysim.tracing.physical.small_maths import lagging, times
 from raysim.tracing.stage import Ends
 
 PARALLEL_COS = 0.9
@@ -39,11 +39,12 @@ class Sheets(NamedTuple):
     boxes: Floats
 
 
-@subroutine
+@inlined
 def _meet(
     coatings: Coatings,
     material: int,
     direction: Vector,
+    onward: Vector,
     normal: Vector,
     passes: bool,
     distinct: bool,
@@ -56,10 +57,7 @@ def _meet(
         for node in range(len(fields)):
             for axis in range(3):
                 fields[node, axis] = fields[middle, axis]
-    onward, depth_m = (
-        direction if passes else reflect(direction, normal),
-        coatings.depths_m[material],
-    )
+    depth_m = coatings.depths_m[material]
     te = tm = 0j
     first, stop = (0, len(fields)) if distinct else (middle, middle + 1)
     for node in range(first, stop):
@@ -110,7 +108,7 @@ def carry_fields(
     points_m: Floats,  # (H, 3)
     normals: Floats,  # (H, 3)
     triangles: Ints,  # (H,)
-    factors: Complexes,  # (P, K) for curvature and finite size
+    factors: Complexes,  # (P, K) for curvature and finite size; zero where there is no path
     senders: Ends,
     receivers: Ends,
     skin: Skin,
@@ -118,13 +116,16 @@ def carry_fields(
     material_of: Ints,  # (T,)
     coatings: Coatings,
     fit: Floats,  # (K, K) from values at the frequencies to a polynomial's coefficients
-    gains: Complexes,  # (P,) out; NaN for an echo from inside a solid sheet, which its layers count
+    gains: Complexes,  # (P,) out; NaN for no path, or an echo from inside a solid sheet
     band_terms: Complexes,  # (P, K − 1) out
     fields: Complexes,  # (K, 3) scratch
 ) -> None:
     """Friis's λ/(4πd), times the patterns, the factors, and each reflection and transmission."""
     middle = len(fields) // 2
     for ray in range(len(tx)):
+        if factors[ray, middle] == 0.0:
+            gains[ray] = np.nan
+            continue
         first, stop = hit_starts[ray], hit_starts[ray + 1]
         start, sink = row(senders.positions_m, tx[ray]), row(receivers.positions_m, rx[ray])
         direction = unit(sub(row(points_m, first) if stop > first else sink, start))
@@ -135,15 +136,15 @@ def carry_fields(
             0.5 / (coatings.wavenumbers_rad_m[middle] * lengths_m[ray]),
             len(fields) < 0,
         )
-        for hit in range(first, stop + 1):
+        hit, last_material, last_point, last_normal = first, np.int64(-1), start, direction
+        while True:
             end = row(points_m, hit) if hit < stop else sink
-            last_material, last_point, last_normal = np.int64(-1), start, direction
-            while len(sheets.triangles):
+            sheet, share = np.int64(-1), 0.0
+            if len(sheets.triangles):
                 sheet, share = first_crossing(
                     sheets.triangles_m, sheets.links, sheets.boxes, start, end
                 )
-                if sheet < 0:
-                    break
+            if sheet >= 0:
                 start, triangle = along(start, sub(end, start), share), sheets.triangles[sheet]
                 n_a, n_b, n_c = corners_of(skin.normals, triangle)
                 normal = unit(mixed(n_a, n_b, n_c, weights_at(skin.triangles_m, triangle, start)))
@@ -162,27 +163,33 @@ def carry_fields(
                     elif material_of[mirror] == material and _is_beside(
                         start, normal, point, facing, gap_m
                     ):
-                        scale = np.nan
-                if not counted:
-                    distinct = _meet(
-                        coatings, material, direction, normal, sheet >= 0, distinct, fields
-                    )
-                    last_material, last_point, last_normal = material, start, normal
-            if hit < stop:
+                        scale = np.nan  # the sheet's layers count this echo
+                if counted:
+                    continue
+                last_material, last_point, last_normal = material, start, normal
+            elif hit < stop:
                 material, normal = np.int64(material_of[triangles[hit]]), row(normals, hit)
-                distinct = _meet(coatings, material, direction, normal, hit < 0, distinct, fields)
-                start, direction = end, reflect(direction, normal)
+                hit, start, last_material = hit + 1, end, np.int64(-1)
+            else:
+                break
+            onward = direction if sheet >= 0 else reflect(direction, normal)
+            distinct = _meet(
+                coatings, material, direction, onward, normal, sheet >= 0, distinct, fields
+            )
+            direction = onward
 
         x, y, z = end_field(receivers, rx[ray], scaled(direction, -1.0))
-        centre = scale * (fields[middle, 0] * x + fields[middle, 1] * y + fields[middle, 2] * z)
-        gains[ray] = centre * factors[ray, middle]
-        for term in range(len(fields) - 1):
-            band_terms[ray, term] = 0.0
+        centre = times(fields[middle, 0] * x + fields[middle, 1] * y + fields[middle, 2] * z, scale)
+        gains[ray] = gain = centre * factors[ray, middle]
         for node in range(len(fields)):
             value = centre
             if distinct:
-                value = scale * (fields[node, 0] * x + fields[node, 1] * y + fields[node, 2] * z)
-            for term in range(len(fields) - 1):
-                band_terms[ray, term] += fit[term + 1, node] * (
-                    value * factors[ray, node] - gains[ray]
+                value = times(
+                    fields[node, 0] * x + fields[node, 1] * y + fields[node, 2] * z, scale
                 )
+            fields[node, 0] = value * factors[ray, node] - gain
+        for term in range(len(fields) - 1):
+            total = 0j
+            for node in range(len(fields)):
+                total += times(fields[node, 0], fit[term + 1, node])
+            band_terms[ray, term] = total

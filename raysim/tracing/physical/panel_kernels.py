@@ -11,9 +11,11 @@ edge leaves a wave from its nearest point and one from each end, which `edge_wav
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
-from raysim.geometry.facet_kernels import NORMAL, U
+from raysim.geometry.facet_kernels import CENTRE, NORMAL, U
 from raysim.geometry.tolerances import TOUCH_M
 from raysim.geometry.vectors import (
     ZERO,
@@ -31,25 +33,24 @@ from raysim.geometry.vectors import (
     unit,
 )
 from raysim.tracing.physical.chain_kernels import INSET_M
-from raysim.tracing.physical.small_maths import fade, lagging, times
+from raysim.tracing.physical.small_maths import Pair, fade, times
+from raysim.tracing.physical.wave_kernels import EDGE_FADE, RUN, add_waves, enqueue
 
-# Edge waves are faded out over these Fresnel parameters, so that a large panel is exactly a mirror.
-EDGE_FADE = (6.0, 12.0)
-TABLE_STEPS = 96
-TABLE_MIDDLE = 1.5  # the Fresnel parameter of the table's middle row
+FARTHEST_SQUARED = EDGE_FADE[1] ** 2
 # Off its panel a reflection is followed to the first Fresnel parameter, or if the panel is small
 # to the end of its main lobe, but never beyond the second.
 FRINGE_ENDS = (3.0, 6.0)
 # A panel starts the wave afresh as its Fresnel zone, λ d₁d₂/(d₁ + d₂), grows to these shares of it.
 NARROWING = (0.05, 0.2)
 SEAM_M = 0.01  # an edge this near the next mirror's plane is where the two meet
-# The axes are turned by this angle, so that no symmetry puts a corner on one.
-TURN_COS, TURN_SIN = math.cos(0.4321), math.sin(0.4321)
-NUDGE = (1.1e-7, 0.7e-7)  # and moved by this, so that no point is exactly on an edge
+NUDGE_M = (1.1e-8, 0.7e-8)  # a point is moved by this, so that none is exactly on an edge
 # Of an edge near a reflection, in Fresnel parameters: its distance to the left, where it begins
 # and ends, the square of its least distance, and 1 if it is a seam.
 EDGE, ACROSS, BEHIND, AHEAD, SQUARED, SEAM = 0, 1, 2, 3, 4, 5
 ON_THE_EDGE = 1e-3
+
+# The quadratic form that gives |v|² of a step over a panel: xx, xy, yy, and √(its determinant).
+Metric = tuple[float, float, float, float]
 
 
 class Outlines(NamedTuple):
@@ -57,8 +58,10 @@ class Outlines(NamedTuple):
 
     starts: Ints  # (F + 1,) facet f's edges are rows starts[f]:starts[f + 1]
     ends_m: Floats  # (E, 2, 3)
+    plans_m: Floats  # (E, 4) x and y of each start, then of each end
     triangles: Ints  # (E,) that each belongs to
     frames: Floats  # (F, 4, 3) as in `Facets`
+    axes: Floats  # (F, 2, 3) x and y, anticlockwise about the normal
     half_sizes_m: Floats  # (F, 2)
     areas_m2: Floats  # (F,)
     margins_m: Floats  # (F,) how far off each facet a reflection is followed
@@ -67,76 +70,45 @@ class Outlines(NamedTuple):
 
 
 @inlined
-def _add_edge_wave(
-    table: Complexes, across: float, ahead: float, weight: float, offsets: Floats, sums: Complexes
-) -> None:
-    """Add the wave from one point of an edge at the frequencies f_c · (1 + `offsets`)."""
-    squared = across * across + ahead * ahead
-    radius = math.sqrt(squared)
-    rest = TABLE_MIDDLE / (TABLE_MIDDLE + radius)
-    x, y = TABLE_STEPS * (1.0 - rest), TABLE_STEPS * ahead / (across + ahead + 1e-300)
-    line, column = int(x), int(y)
-    near = _between(table[line, column], table[line, column + 1], y - column)
-    far = _between(table[line + 1, column], table[line + 1, column + 1], y - column)
-    phase_rad = 0.5 * math.pi * squared
-    carrier = times(lagging(phase_rad), weight * fade(radius, EDGE_FADE[0], EDGE_FADE[1]))
-    wave, slope = (
-        _between(near, far, x - line) * carrier,
-        times(far - near, 0.5 * x * rest) * carrier,
-    )
-    middle = len(offsets) // 2
-    sums[middle] += wave
-    for node in range(middle):
-        turn, change = lagging(phase_rad * offsets[node]), times(slope, offsets[node])
-        sums[node] += (wave + change) * turn
-        sums[2 * middle - node] += (wave - change) * turn.conjugate()
-
-
-@inlined
-def _between(a: complex, b: complex, share: float) -> complex:
-    return a + times(b - a, share)
+def _product(metric: Metric, a: Pair, b: Pair) -> float:
+    return (metric[0] * a[0] + metric[1] * a[1]) * b[0] + (metric[1] * a[0] + metric[2] * a[1]) * b[
+        1
+    ]
 
 
 @inlined
 def _locate(
-    outlines: Outlines, facet: int, point: Vector, one: Vector, two: Vector, near: Floats
+    starts: Ints, plans_m: Floats, facet: int, place: Pair, metric: Metric, near: Floats
 ) -> tuple[bool, int]:
-    """Whether a point is on a panel, and how many edges are near enough to matter.
+    """Whether a place is on a panel, and how many edges are near enough to matter.
 
     Each of those gets a row of `near`.
     """
     winding = count = 0
-    for edge in range(outlines.starts[facet], outlines.starts[facet + 1]):
-        start, end = (
-            sub(at(outlines.ends_m, edge, 0), point),
-            sub(at(outlines.ends_m, edge, 1), point),
-        )
-        x0, y0 = dot(start, one) + NUDGE[0], dot(start, two) + NUDGE[1]
-        x1, y1 = dot(end, one) + NUDGE[0], dot(end, two) + NUDGE[1]
-        area, squared = x0 * y1 - x1 * y0, (x1 - x0) * (x1 - x0) + (y1 - y0) * (y1 - y0)
-        if (y0 > 0.0) != (y1 > 0.0) and (y1 > 0.0) == (area > 0.0):
-            winding += 1 if area > 0.0 else -1
-        if area * area >= EDGE_FADE[1] * EDGE_FADE[1] * squared:
+    x, y = place[0] - NUDGE_M[0], place[1] - NUDGE_M[1]
+    for edge in range(np.uint64(starts[facet]), np.uint64(starts[facet + 1])):
+        x0, y0 = plans_m[edge, 0] - x, plans_m[edge, 1] - y
+        x1, y1 = plans_m[edge, 2] - x, plans_m[edge, 3] - y
+        step, area_m2 = (x1 - x0, y1 - y0), x0 * y1 - x1 * y0
+        crosses = ((y0 > 0.0) != (y1 > 0.0)) & ((y1 > 0.0) == (area_m2 > 0.0))
+        winding += crosses * (1 if area_m2 > 0.0 else -1)
+        area, squared = area_m2 * metric[3], _product(metric, step, step)
+        if not area * area < FARTHEST_SQUARED * squared:
             continue
-        length = math.sqrt(squared)
-        across, behind = area / length, (x0 * (x1 - x0) + y0 * (y1 - y0)) / length
-        closest = min(max(behind, 0.0), behind + length)
-        near[count, EDGE], near[count, ACROSS] = edge, across
-        near[count, BEHIND], near[count, AHEAD] = behind, behind + length
-        near[count, SQUARED] = across * across + closest * closest
-        count += near[count, SQUARED] < EDGE_FADE[1] * EDGE_FADE[1]
+        per_length = 1.0 / math.sqrt(squared)
+        across, behind = area * per_length, _product(metric, step, (x0, y0)) * per_length
+        ahead = behind + squared * per_length
+        closest = min(max(behind, 0.0), ahead)
+        least = across * across + closest * closest
+        near[count, EDGE], near[count, ACROSS], near[count, SQUARED] = edge, across, least
+        near[count, BEHIND], near[count, AHEAD] = behind, ahead
+        count += least < FARTHEST_SQUARED
     return winding > 0, count
 
 
 @inlined
 def _fringe(
-    outlines: Outlines,
-    facet: int,
-    point: Vector,
-    one: Vector,
-    two: Vector,
-    near: Floats,
-    count: int,
+    outlines: Outlines, facet: int, point: Vector, metric: Metric, near: Floats, count: int
 ) -> tuple[float, Vector, int]:
     """How much is left of a reflection off its panel, the nearest point on it, and its triangle."""
     best = 0
@@ -150,8 +122,10 @@ def _fringe(
     nearest = along(start, step, min(max(share, inset), 1.0 - inset))
     last = FRINGE_ENDS[0]
     for axis in range(2):
-        half = scaled(at(outlines.frames, facet, U + axis), outlines.half_sizes_m[facet, axis])
-        last = max(last, 1.0 / math.sqrt(dot(half, one) ** 2 + dot(half, two) ** 2))
+        side = at(outlines.frames, facet, U + axis)
+        way = dot(side, at(outlines.axes, facet, 0)), dot(side, at(outlines.axes, facet, 1))
+        half = outlines.half_sizes_m[facet, axis] * math.sqrt(_product(metric, way, way))
+        last = max(last, 1.0 / half)
     last = min(last, outlines.fringe_ends[facet])
     left = fade(math.sqrt(near[best, SQUARED]) / last, 0.5, 1.0)
     left *= fade(norm(sub(nearest, point)) / outlines.margins_m[facet], 0.5, 1.0)
@@ -162,23 +136,6 @@ def _fringe(
 def _is_seam(ends_m: Floats, edge: int, point: Vector, normal: Vector) -> bool:
     start, end = at(ends_m, edge, 0), at(ends_m, edge, 1)
     return max(dot(sub(start, point), normal), dot(sub(end, point), normal)) < SEAM_M
-
-
-@inlined
-def _mirror_zone(
-    arriving: Vector,
-    normal: Vector,
-    before_m: float,
-    after_m: float,
-    wavenumber_rad_m: float,
-) -> tuple[Vector, Vector]:
-    """The rows that turn a step into Fresnel parameters, where all mirrors are flat."""
-    across = cross(arriving, normal)
-    if dot(across, across) < 1e-16:
-        across = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0))
-    scale = math.sqrt(wavenumber_rad_m / math.pi * (1.0 / before_m + 1.0 / after_m))
-    across = scaled(unit(across), scale)
-    return across, scaled(cross(normal, across), abs(dot(arriving, normal)))
 
 
 @inlined
@@ -233,35 +190,42 @@ def apply_outlines(
     lit_m: Floats,  # (H, 3) out: the point, or if that is off its panel the nearest on it
     fringe: Bools,  # (P,) out: whether any is off
     factors: Complexes,  # (P, K) multiplied in place; zero for a ray that misses a panel
-    sums: Complexes,  # (K,) scratch
+    sums: Complexes,  # (H, K) scratch
+    queue: Floats,  # (QUEUE_SIZE,) scratch
     near: Floats,  # (the most edges of a panel, 6) scratch
 ) -> None:
     """Weigh each flat reflection by its panel's outline."""
+    queued = np.int64(0)
     for ray in range(len(lengths_m)):
-        first, stop = hit_starts[ray], hit_starts[ray + 1]
+        first, stop, length_m = hit_starts[ray], hit_starts[ray + 1], lengths_m[ray]
         point, gone_m, fringe[ray] = row(sources_m, ray), 0.0, False
-        heading, in_series = ZERO, stop - first > 1 and not len(zones)
+        heading, small, seamless, left = ZERO, 0, True, 1.0
         for hit in range(first, stop):
             previous, point, facet = point, row(points_m, hit), facets[hit]
-            gone_m += norm(sub(point, previous))
             put(lit_m, hit, point)
-            if facet < 0:
+            if facet < 0 or not left:
+                for node in range(len(offsets)):
+                    sums[hit, node] = 1.0
                 continue
-            normal = at(outlines.frames, facet, NORMAL)
+            x_axis, y_axis = at(outlines.axes, facet, 0), at(outlines.axes, facet, 1)
             if len(zones):
-                one, two = at(zones, hit, 0), at(zones, hit, 1)
+                a, b = dot(at(zones, hit, 0), x_axis), dot(at(zones, hit, 0), y_axis)
+                c, d = dot(at(zones, hit, 1), x_axis), dot(at(zones, hit, 1), y_axis)
+                metric = a * a + c * c, a * b + c * d, b * b + d * d, abs(a * d - b * c)
             else:
-                left_m = max(lengths_m[ray] - gone_m, TOUCH_M)
-                heading = unit(sub(point, previous)) if hit == first else heading
-                one, two = _mirror_zone(heading, normal, gone_m, left_m, wavenumber_rad_m)
+                leg, normal = sub(point, previous), row(normals, hit)
+                leg_m = norm(leg)
+                heading = scaled(leg, 1.0 / leg_m) if hit == first else heading
+                gone_m += leg_m
+                left_m = max(length_m - gone_m, TOUCH_M)
+                scale = wavenumber_rad_m * (gone_m + left_m) / (math.pi * gone_m * left_m)
+                a, b, c = dot(heading, x_axis), dot(heading, y_axis), abs(dot(heading, normal))
+                metric = scale * (b * b + c * c), -scale * a * b, scale * (a * a + c * c), scale * c
+                small += NARROWING[0] * metric[3] * outlines.areas_m2[facet] < 2.0
                 heading = reflect(heading, normal)
-            two = scaled(two, math.copysign(1.0, dot(cross(one, two), normal)))
-            one, two = (
-                along(scaled(one, TURN_COS), two, TURN_SIN),
-                along(scaled(two, TURN_COS), one, -TURN_SIN),
-            )
-
-            inside, count = _locate(outlines, facet, point, one, two, near)
+            offset = sub(point, at(outlines.frames, facet, CENTRE))
+            place = dot(offset, x_axis), dot(offset, y_axis)
+            inside, count = _locate(outlines.starts, outlines.plans_m, facet, place, metric, near)
             # Across a seam the path carries on, with the two mirrors in the other order.
             for i in range(count):
                 edge, is_seam = int(near[i, EDGE]), False
@@ -269,39 +233,32 @@ def apply_outlines(
                     if other != hit and facets[other] >= 0:
                         plane = row(points_m, other), row(normals, other)
                         is_seam |= _is_seam(outlines.ends_m, edge, plane[0], plane[1])
-                near[i, SEAM], in_series = is_seam, in_series and not is_seam
+                near[i, SEAM], seamless = is_seam, seamless and not is_seam
                 inside |= is_seam and near[i, SQUARED] < ON_THE_EDGE * ON_THE_EDGE
             left = 1.0 if inside else 0.0
             if count and not inside:
-                left, lit, triangles[hit] = _fringe(outlines, facet, point, one, two, near, count)
+                left, lit, triangles[hit] = _fringe(outlines, facet, point, metric, near, count)
                 put(lit_m, hit, lit)
                 fringe[ray] = True
             for node in range(len(offsets)):
-                sums[node] = 1.0 if inside else 0.0
+                sums[hit, node] = 1.0 if inside else 0.0
             for i in range(count if left else 0):
                 if near[i, SEAM]:
                     continue
                 across, behind, ahead = near[i, ACROSS], near[i, BEHIND], near[i, AHEAD]
-                side = 1.0 if across > 0.0 else -1.0
-                at_start, at_end = (
-                    side * math.copysign(1.0, behind),
-                    side * math.copysign(1.0, ahead),
-                )
-                for place, weight in (
-                    (0.0, at_start - at_end),
-                    (behind, -at_start),
-                    (ahead, at_end),
-                ):
-                    if weight and across * across + place * place < EDGE_FADE[1] * EDGE_FADE[1]:
-                        _add_edge_wave(
-                            outlines.edge_waves, abs(across), abs(place), weight, offsets, sums
-                        )
-            for node in range(len(offsets)):
-                factors[ray, node] *= times(sums[node], left)
-            if not left:
-                in_series = False
-                break
-        if in_series:
+                if queued > RUN - 3:
+                    add_waves(queue, queued, outlines.edge_waves, offsets, sums)
+                    queued = np.int64(0)
+                side = left if across > 0.0 else -left
+                at_start = side * math.copysign(1.0, behind)
+                at_end = side * math.copysign(1.0, ahead)
+                enqueue(queue, queued, hit, across, 0.0, at_start - at_end)
+                queued += at_start != at_end
+                enqueue(queue, queued, hit, across, behind, -at_start)
+                queued += across * across + behind * behind < FARTHEST_SQUARED
+                enqueue(queue, queued, hit, across, ahead, at_end)
+                queued += across * across + ahead * ahead < FARTHEST_SQUARED
+        if small > 1 and seamless and left:
             together = _in_series(
                 outlines,
                 row(sources_m, ray),
@@ -314,3 +271,8 @@ def apply_outlines(
             )
             for node in range(len(offsets)):
                 factors[ray, node] *= together
+    add_waves(queue, queued, outlines.edge_waves, offsets, sums)
+    for ray in range(len(lengths_m)):
+        for hit in range(hit_starts[ray], hit_starts[ray + 1]):
+            for node in range(len(offsets)):
+                factors[ray, node] *= sums[hit, node]

@@ -5,21 +5,18 @@ from functools import cache
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
-from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.geometry.facet_kernels import CENTRE, NORMAL, U
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.physical.outline_kernels import uncovered_spans
-from raysim.tracing.physical.panel_kernels import (
-    FRINGE_ENDS,
-    TABLE_MIDDLE,
-    TABLE_STEPS,
-    Outlines,
-)
+from raysim.tracing.physical.panel_kernels import FRINGE_ENDS, Outlines
 from raysim.tracing.physical.topology import Topology, components, next_corner
+from raysim.tracing.physical.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.stage import Stage
 
 # Margins hold the whole fringe while d₁d₂/(d₁ + d₂) is below this. Beyond, it fades out sooner.
 FRINGE_RANGE_M = 20.0
 STRAIGHT_RAD = 1e-5
+TURN_RAD = 0.4321  # of a panel's x from its u, so that no symmetry puts a corner on an axis
 
 
 def outline_panels(stage: Stage, topology: Topology, flat: Bools, wavelength_m: float) -> Outlines:
@@ -33,13 +30,18 @@ def outline_panels(stage: Stage, topology: Topology, flat: Bools, wavelength_m: 
     firsts, ends_m = _straight_runs(ends_m, vertices, kinds)
     triangles = triangles[firsts]
     margins_m, fringe_ends = _fringes(surfaces, wavelength_m)
+    owners, axes = facets.facet_of[triangles], _turned_axes(facets.frames)
+    offsets_m = ends_m - facets.frames[owners, CENTRE, None]
+    plans_m = (offsets_m[:, :, None] * axes[owners, None]).sum(axis=3).reshape(-1, 4)
     return Outlines(
-        starts=np.searchsorted(facets.facet_of[triangles], np.arange(len(facets.frames) + 1)),
+        starts=np.searchsorted(owners, np.arange(len(facets.frames) + 1)),
         ends_m=ends_m,
+        plans_m=plans_m,
         triangles=triangles,
         frames=facets.frames,
+        axes=axes,
         half_sizes_m=facets.half_sizes_m,
-        areas_m2=_enclosed_m2(ends_m, facets.facet_of[triangles], facets.frames),
+        areas_m2=_enclosed_m2(plans_m, owners, len(axes)),
         margins_m=margins_m,
         fringe_ends=fringe_ends,
         edge_waves=edge_wave_table(),
@@ -104,11 +106,17 @@ def _straight_runs(ends_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, F
     return firsts, np.stack([ends_m[firsts, 0], ends_m[lasts[runs[firsts]], 1]], axis=1)
 
 
-def _enclosed_m2(ends_m: Floats, owners: Ints, frames: Floats) -> Floats:
+def _turned_axes(frames: Floats) -> Floats:
+    """(F, 2, 3)"""
+    u, v = frames[:, U], np.cross(frames[:, NORMAL], frames[:, U])
+    cosine, sine = np.cos(TURN_RAD), np.sin(TURN_RAD)
+    return np.stack([cosine * u + sine * v, cosine * v - sine * u], axis=1)
+
+
+def _enclosed_m2(plans_m: Floats, owners: Ints, facets: int) -> Floats:
     """(F,) the area inside each outline, which overlapping triangles do not add to."""
-    starts_m, stops_m = (ends_m - frames[owners, CENTRE, None]).transpose(1, 0, 2)
-    doubled_m2 = np.einsum("ij,ij->i", np.cross(starts_m, stops_m), frames[owners, NORMAL])
-    return np.maximum(0.5 * np.bincount(owners, doubled_m2, len(frames)), 1e-12)
+    x0, y0, x1, y1 = plans_m.T
+    return np.maximum(0.5 * np.bincount(owners, x0 * y1 - x1 * y0, facets), 1e-12)
 
 
 def _fringes(surfaces: Surfaces, wavelength_m: float) -> tuple[Floats, Floats]:

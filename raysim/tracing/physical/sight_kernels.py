@@ -29,8 +29,10 @@ def _end(skin: Skin, facet_of: Ints, triangle: int, normal: Vector, leg: Vector)
 def check_sight(
     skin: Skin,
     obstacles: Obstacles,
-    sources_m: Floats,  # (P, 3)
-    sinks_m: Floats,  # (P, 3)
+    tx: Ints,  # (P,)
+    rx: Ints,  # (P,)
+    tx_m: Floats,
+    rx_m: Floats,
     hit_starts: Ints,  # (P + 1,)
     points_m: Floats,  # (H, 3)
     normals: Floats,  # (H, 3)
@@ -45,8 +47,8 @@ def check_sight(
         for hit in range(first, stop + 1):
             if not clear[ray]:
                 break
-            start = row(points_m, hit - 1) if hit > first else row(sources_m, ray)
-            end = row(points_m, hit) if hit < stop else row(sinks_m, ray)
+            start = row(points_m, hit - 1) if hit > first else row(tx_m, tx[ray])
+            end = row(points_m, hit) if hit < stop else row(rx_m, rx[ray])
             leg, behind, ahead = sub(end, start), antenna, antenna
             if hit > first:
                 behind = _end(skin, facet_of, triangles[hit - 1], row(normals, hit - 1), leg)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from raysim.arrays import Floats
 from raysim.compiled import inlined
 
@@ -85,7 +87,7 @@ def times(value: complex, factor: float) -> complex:
 def lagging(phase_rad: float) -> complex:
     """exp(−j · phase) to 1e-6, several times faster than the library's."""
     turns = phase_rad * (0.5 / math.pi)
-    x = (turns - math.floor(turns + 0.5)) * (0.5 * math.pi)  # a quarter of the angle
+    x = (turns - np.floor(turns + 0.5)) * (0.5 * math.pi)  # a quarter of the angle
     y = x * x
     cosine = 1.0 + y * (-1 / 2 + y * (1 / 24 + y * (-1 / 720 + y * (1 / 40320))))
     sine = x * (1.0 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880)))))

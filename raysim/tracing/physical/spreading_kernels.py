@@ -74,6 +74,7 @@ def spread_chains(
     factors: Complexes,  # (S, 2) out: the field over that from mirrors, and its derivative by ln f
     zones: Floats,  # (S, 2n, 3) out: see below
     profile: Floats,  # (MOST_SPANS, 3) scratch
+    samples: Floats,  # (4 · SAMPLE_RUN,) scratch
     work: Floats,  # (n + 2, ROWS, 4) scratch
 ) -> None:
     """Weigh settled chains, taking their flat panels to have no edges.
@@ -110,7 +111,7 @@ def spread_chains(
             if skin.regions[triangle] >= 0:
                 foot = at(feet_m, chain, i - 1)
                 integral, integral_change, first, second = footprint(
-                    skin, triangle, foot, work, i, hessian, wavenumber_rad_m, profile
+                    skin, triangle, foot, work, i, hessian, wavenumber_rad_m, profile, samples
                 )
                 value *= _root_determinant(hessian)
                 value, value_change = value * integral, value * integral_change

@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats
-from raysim.compiled import in_chunks
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.physical.gain_kernels import Coatings, Sheets, carry_fields
 from raysim.tracing.physical.gains import gather_sheets, sample_band
@@ -19,6 +18,7 @@ from raysim.tracing.physical.patch_kernels import Skin
 from raysim.tracing.physical.sight_kernels import check_sight
 from raysim.tracing.physical.smoothing import smooth_skin
 from raysim.tracing.physical.topology import weld
+from raysim.tracing.physical.wave_kernels import QUEUE_SIZE
 from raysim.tracing.rays import Rays
 from raysim.tracing.stage import Stage
 from raysim.tracing.visibility import Obstacles
@@ -96,18 +96,13 @@ def _build(stage: Stage) -> World:
 
 def are_clear(world: World, stage: Stage, rays: Rays, points_m: Floats, tested: Bools) -> Bools:
     """(P,) which of the `tested` rays nothing blocks, if they reflect at the (H, 3) points."""
-    clear, hit_starts = tested.copy(), rays.hit_starts
-
-    def check(start: int, stop: int) -> None:
-        span = slice(start, stop)
+    clear = tested.copy()
+    if clear.any():
         check_sight(
-            *(world.skin, world.obstacles),
-            stage.tx.positions_m.take(rays.tx[span], axis=0),
-            stage.rx.positions_m.take(rays.rx[span], axis=0),
-            *(hit_starts[start : stop + 1], points_m, rays.normals, rays.triangles, clear[span]),
+            *(world.skin, world.obstacles, rays.tx, rays.rx),
+            *(stage.tx.positions_m, stage.rx.positions_m),
+            *(rays.hit_starts, points_m, rays.normals, rays.triangles, clear),
         )
-
-    in_chunks(check, len(rays), smallest_chunk=16384)
     return clear
 
 
@@ -116,41 +111,31 @@ def limit_to_panels(
 ) -> Bools:
     """Multiply the (P, K) factors by each panel's own. Returns (P,) which rays are left."""
     lit_m, fringe = np.empty_like(rays.points_m), np.empty(len(rays), dtype=np.bool_)
-    offsets, hit_starts = world.frequency_ratios - 1, rays.hit_starts
-    most_edges = np.diff(world.outlines.starts).max(initial=0)
-
-    def weigh(start: int, stop: int) -> None:
-        span = slice(start, stop)
-        apply_outlines(
-            *(world.outlines, stage.tx.positions_m.take(rays.tx[span], axis=0)),
-            *(rays.lengths_m[span], hit_starts[start : stop + 1], rays.points_m, rays.normals),
-            *(rays.facets, zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m),
-            *(fringe[span], factors[span], np.empty(len(offsets), dtype=np.complex128)),
-            np.empty((most_edges, 6)),
-        )
-
-    in_chunks(weigh, len(rays), smallest_chunk=16384)
+    offsets = world.frequency_ratios - 1
+    apply_outlines(
+        *(world.outlines, stage.tx.positions_m.take(rays.tx, axis=0)),
+        *(rays.lengths_m, rays.hit_starts, rays.points_m, rays.normals, rays.facets),
+        *(zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m, fringe, factors),
+        *(np.empty((len(lit_m), len(offsets)), dtype=np.complex128), np.empty(QUEUE_SIZE)),
+        np.empty((np.diff(world.outlines.starts).max(initial=0), 6)),
+    )
     left = factors[:, len(offsets) // 2] != 0
     # A point beside a panel may be in plain view while the panel is hidden, as inside a box.
     return (left & ~fringe) | are_clear(world, stage, rays, lit_m, left & fringe)
 
 
 def physical_gains(
-    world: World, stage: Stage, rays: Rays, factors: Complexes
-) -> tuple[Complexes, Complexes]:
-    """The gains (P,) and band terms (P, K − 1) in a vacuum. A gain of NaN marks no path."""
-    tones, hit_starts = len(world.fit), rays.hit_starts
-    gains = np.empty(len(rays), dtype=np.complex128)
-    band_terms = np.empty((len(rays), tones - 1), dtype=np.complex128)
-
-    def carry(start: int, stop: int) -> None:
-        span = slice(start, stop)
-        carry_fields(
-            *(rays.tx[span], rays.rx[span], rays.lengths_m[span], hit_starts[start : stop + 1]),
-            *(rays.points_m, rays.normals, rays.triangles, factors[span], stage.tx, stage.rx),
-            *(world.skin, world.sheets, stage.material_of, world.coatings, world.fit),
-            *(gains[span], band_terms[span], np.empty((tones, 3), dtype=np.complex128)),
-        )
-
-    in_chunks(carry, len(rays))
-    return gains, band_terms
+    world: World,
+    stage: Stage,
+    rays: Rays,
+    factors: Complexes,  # (P, K)
+    gains: Complexes,  # (P,) out: in a vacuum; NaN marks no path
+    band_terms: Complexes,  # (P, K − 1) out
+) -> None:
+    """Carry the field along each ray whose factors are not zero."""
+    carry_fields(
+        *(rays.tx, rays.rx, rays.lengths_m, rays.hit_starts),
+        *(rays.points_m, rays.normals, rays.triangles, factors, stage.tx, stage.rx),
+        *(world.skin, world.sheets, stage.material_of, world.coatings, world.fit),
+        *(gains, band_terms, np.empty((len(world.fit), 3), dtype=np.complex128)),
+    )

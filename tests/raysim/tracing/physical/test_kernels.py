@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from raysim.tracing.physical import small_maths
 from raysim.tracing.physical.chains import Chains, settle
 from raysim.tracing.physical.curved import _single_guesses
-from raysim.tracing.physical.panel_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.physical.panels import edge_wave_table
 from raysim.tracing.physical.topology import components
+from raysim.tracing.physical.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.physical.world import build_world
 from raysim.tracing.stage import set_stage
 from tests.raysim.tracing.physical.rigs import (

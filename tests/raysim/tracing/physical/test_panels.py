@@ -200,3 +200,9 @@ def test_a_ray_into_the_very_corner_returns(seed):
 def test_no_fringe_comes_from_inside_a_box():
     _, paths = echoes([box(1, 2, 1)], [6, 0, 1.05], [[6, 0.1, z] for z in np.linspace(0.9, 1.3, 9)])
     assert (paths.hit_points_m[np.abs(paths.hit_normals[:, 0]) > 0.9, 0] > 0).all()
+
+
+def test_an_outer_corner_is_no_corner_reflector():
+    rx = [[4, 5 + step, 0.5] for step in np.linspace(-4e-4, 4e-4, 17)]
+    rows, _ = echoes([box(1, 2, 1)], [4, 5, 0.5], rx, 2)
+    assert not len(rows)
