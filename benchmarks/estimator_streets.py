@@ -1,6 +1,7 @@
-"""The estimator on random streets. Its thresholds were tuned on seeds from 1000 up."""
+"""The estimator on random streets. Seeds 200 to 999 are kept out of its tuning."""
 
 import argparse
+import time
 
 import numpy as np
 
@@ -36,12 +37,15 @@ def main() -> None:
     """Print each failure, then the totals."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--streets", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=200)
+    parser.add_argument("--minutes", type=float, default=np.inf, help="stop early, after this long")
     parser.add_argument("--model", choices=["physical", "mirror"], default="physical")
     parser.add_argument("--body", default="box", help="as layout.body; none shades nothing")
     options = parser.parse_args()
-    observable, others = [], []
+    observable, others, end_s = [], [], time.monotonic() + 60 * options.minutes
     for seed in range(options.first_seed, options.first_seed + options.streets):
+        if time.monotonic() > end_s:
+            break
         settings = {"layout.body": options.body, "propagation.model": options.model}
         result = trial(raysim.load_scene("street", {"layout.seed": seed, **settings}), seed)
         bound_m, score = position_bound_m(result.truth, result.frequencies_hz), result.score

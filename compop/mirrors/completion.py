@@ -7,7 +7,6 @@ mirror has two degrees, so one or two sources attest it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -28,7 +27,7 @@ from compop.mirrors.optics import Optics
 from compop.mirrors.outline import Outline
 from compop.mirrors.registration import Match, chance, coincident
 from compop.mirrors.road import is_road
-from compop.mirrors.routes import MAX_BOUNCES, can_be_followed, routes_through
+from compop.mirrors.routes import can_be_followed, routes_through
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, attached, group
 
@@ -37,7 +36,6 @@ _MAX_IMAGES = 40
 _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
 _LEAST_CORE = 8
-_OFF_BODY_M = 0.35
 _SAME_IMAGE_M = 0.05
 _FOLLOWED = 200  # of the new mirrors that most sources agree on
 _MAX_VOTERS = 400
@@ -56,7 +54,7 @@ def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
     """The fit with every further route that its unexplained and doubtful sources attest."""
     for _ in range(_ROUNDS):
         before = set(fit.optics.routes)
-        for method in _METHODS:
+        for method in (_Search.by_known_mirrors, _Search.by_new_mirrors, _Search.by_outline):
             found = method(_Search(sightings, fit))[: max(0, _MAX_IMAGES - len(fit.optics.routes))]
             if found:
                 fit = _refitted(sightings, fit, found, anchor)
@@ -179,25 +177,6 @@ class _Search:
                 best, most = route, fitting.sum()
         return [] if best is None else [_Found(best, None, np.empty((0, 2), int))]
 
-    def by_unfolding(self) -> list[_Found]:
-        """Routes that take points behind a nearby mirror for its images of hidden antennas."""
-        points_m, found = self.fit.antennas_m, []
-        for mirror, plane in enumerate(self.planes):
-            heights_m = points_m @ plane[:3] - plane[3]
-            behind = heights_m * np.median(heights_m) < 0
-            if not behind.any() or behind.sum() > 0.4 * len(behind):
-                continue
-            outline = Outline.of(points_m[~behind])
-            behind &= outline.outside_m(points_m) > _OFF_BODY_M
-            behind &= outline.outside_m(moved(self.reflections[mirror], points_m)) < _OFF_BODY_M
-            for route in compress(self.fit.optics.routes, np.any(self.fit.tracks[behind] >= 0, 0)):
-                if route is not None and mirror not in route and len(route) < MAX_BOUNCES:
-                    isometry = along_route(self.reflections, (mirror, *route))
-                    found += self._take(
-                        (mirror, *route), None, Match(isometry, np.empty((0, 2), int))
-                    )
-        return found
-
     def _predicted(self) -> Iterator[tuple[Route, Floats]]:
         """Each route of up to two walls and the road that makes an image not yet known."""
         for bounces in range(4):
@@ -267,11 +246,3 @@ class _Search:
         return [
             _Found(route, plane, np.column_stack([match.pairs[:, 0], self.rows[match.pairs[:, 1]]]))
         ]
-
-
-_METHODS = (
-    _Search.by_known_mirrors,
-    _Search.by_unfolding,
-    _Search.by_new_mirrors,
-    _Search.by_outline,
-)

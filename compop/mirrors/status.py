@@ -9,7 +9,7 @@ import numpy as np
 from compop.arrays import Floats
 from compop.estimate import Status
 from compop.mirrors.fit import Fit
-from compop.mirrors.isometry import handedness
+from compop.mirrors.isometry import Route, handedness
 from compop.mirrors.road import is_road
 from compop.mirrors.routes import heard_singly
 from compop.mirrors.selection import Selection
@@ -18,6 +18,7 @@ from compop.mirrors.selection import Selection
 _LOOSEST_M = 0.25
 _LOOSEST_DISTORTED_M = 0.1
 _LOOSEST_RAD = 0.03
+_PARALLEL = np.cos(np.radians(5))
 _LEAST_IMAGE = 5  # sources
 _MOST_STRAYS = 0.15  # of the sources, for mirrors to confirm a direct path
 _MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
@@ -119,6 +120,12 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
             "The third mirror shows too few antennas to tell one bounce from two. "
             f"{_SETTLE} So would the antenna layout."
         )
+    if not len(free) and _hangs_on_a_glimpse(fit):
+        yield (
+            "Only part of one double bounce places the vehicle between parallel mirrors, and it "
+            "may as well come off a third surface along the street. A direct path, a second "
+            "double bounce or a mirror at another angle would settle it."
+        )
     if doubts.earlier_path or (doubts.earlier_echo and _rests_on_assumption(selection, doubts)):
         yield (
             "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
@@ -141,7 +148,7 @@ def _why_free(fit: Fit, direction: Floats) -> str:
     elif () in routes or len(walls) < 2:
         cause, remedy = "The range and the clock are not told apart", "A wider array or more signal"
     else:
-        if np.abs(walls[:, :3] @ walls[0, :3]).min() > np.cos(np.radians(5)):
+        if np.abs(walls[:, :3] @ walls[0, :3]).min() > _PARALLEL:
             cause = "The mirrors are parallel, or nearly"
         elif len(walls) == 2:
             cause = "Two mirrors alone can turn together about the line where they meet"
@@ -168,6 +175,23 @@ def _hangs_on_a_guess(selection: Selection) -> bool:
     checked = any(len(route) != 1 and route <= walls for route in routes)
     confirmed = len(set(handedness(selection.layouts))) == 1
     return not (checked or confirmed) and len(walls) == 3 and bool(walls & selection.guessed)
+
+
+def _hangs_on_a_glimpse(fit: Fit) -> bool:
+    """Whether parallel mirrors are settled by one small image, which some sideways place fits."""
+    planes = fit.optics.planes
+    roads = {mirror for mirror, plane in enumerate(planes) if is_road(plane)}
+    normals = planes[sorted(heard_singly(planes, fit.optics.routes)), :3]
+    shown: dict[Route, int] = {}
+    for route, count in zip(fit.optics.routes, np.sum(fit.tracks >= 0, axis=0), strict=True):
+        if route is not None:
+            walls = tuple(mirror for mirror in route if mirror not in roads)
+            shown[walls] = max(shown.get(walls, 0), count)
+    if () in shown or len(normals) < 2 or np.abs(normals @ normals[0]).min() < _PARALLEL:
+        return False
+    doubles = [count for walls, count in shown.items() if len(walls) > 1]
+    singles = [count for walls, count in shown.items() if len(walls) == 1]
+    return len(doubles) == 1 and 2 * doubles[0] < min(singles)
 
 
 def _rests_on_assumption(selection: Selection, doubts: Doubts) -> bool:

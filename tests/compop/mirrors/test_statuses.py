@@ -162,6 +162,13 @@ def test_a_curved_panels_signal_that_comes_first_denies_a_direct_path(shorter_m,
     assert vehicle.status == status
 
 
+def test_a_glimpse_off_a_third_parallel_surface_is_not_taken_for_a_double_bounce():
+    heard = np.ones((3, 60), bool)
+    heard[2, 20:] = False
+    vehicle, _ = locate([[LEFT], [RIGHT], [wall(90, (0, -1.5)), LEFT]], heard=heard)
+    assert vehicle.status == "ambiguous"
+
+
 def test_a_grating_lobe_that_fits_as_well_is_reported():
     rng = np.random.default_rng(0)
     sources = sources_of(rng, hear(rng, car(rng), [[]]))
