@@ -107,7 +107,7 @@ def _joint_energies(fit: Fit, families: csr_array) -> Floats:
     members = fit.waves[rows]
     heard = _energies(fit, members, families[family])[1] + fit.match.amplitudes[rows]
     parts = (heard * members.amplitudes.conj()).real * fit.match.energies[rows]
-    return np.bincount(family, parts, families.shape[0]) * float(fit.sweep.tones)
+    return np.bincount(family, parts * fit.sweep.tones, families.shape[0]).astype(float)
 
 
 def _climbed(fit: Fit, waves: Waves, replaced: csr_array) -> tuple[Waves, Floats]:
