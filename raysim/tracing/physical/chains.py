@@ -9,7 +9,7 @@ from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.physical.chain_kernels import ROWS, settle_chains
-from raysim.tracing.physical.footprint_kernels import MOST_SPANS, SAMPLE_RUN
+from raysim.tracing.physical.footprint_kernels import MOST_SPANS, SAMPLE_RUN, Scratch
 from raysim.tracing.physical.spreading_kernels import share_footprints, spread_chains
 from raysim.tracing.physical.world import World, are_clear, limit_to_panels
 from raysim.tracing.rays import Rays, is_backing, table_order
@@ -86,10 +86,11 @@ def illuminate(world: World, stage: Stage, settled: Settled) -> tuple[Settled, C
     chains, rays, fades = settled
     count, bounces = chains.triangles.shape
     spread, zones = np.empty((count, 2), dtype=np.complex128), np.empty((count, 2 * bounces, 3))
+    scratch = Scratch(np.empty((MOST_SPANS, 3)), np.zeros(4 * SAMPLE_RUN), world.doubts)
     spread_chains(
         *(world.skin, *_ends_m(stage, chains), world.wavenumber_rad_m),
         *(chains.triangles, chains.feet_m, spread, zones),
-        *(np.empty((MOST_SPANS, 3)), np.zeros(4 * SAMPLE_RUN), np.zeros((bounces + 2, ROWS, 4))),
+        *(scratch, np.zeros((bounces + 2, ROWS, 4))),
     )
     factors = fades[:, None] * (spread[:, :1] + spread[:, 1:] * np.log(world.frequency_ratios))
     if not (rays.facets >= 0).any():

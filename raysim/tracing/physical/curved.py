@@ -10,7 +10,7 @@ from raysim.compiled import on_threads
 from raysim.tracing.physical.chains import Chains, Settled, follow, illuminate, join_chains, settle
 from raysim.tracing.physical.launched_search import launched_guesses
 from raysim.tracing.physical.scouts import Leads, Scouts, choose_scouts, nearest_scouts
-from raysim.tracing.physical.search_kernels import BALL, find_reflectors
+from raysim.tracing.physical.search_kernels import BALL, PACKET_SIZE, find_reflectors
 from raysim.tracing.physical.world import World
 from raysim.tracing.rays import Rays
 from raysim.tracing.stage import Stage
@@ -24,6 +24,7 @@ LEASH_RADII = 2.5  # of its triangle: a point any farther off has a guess of its
 LAUNCHING_PAIRS = 128
 SHARING_SCOUTS = 4  # at each end, that pool what they found
 GUESSES_PER_TASK = 8192
+ROOM_FOR_GUESSES = 1024  # for each pair; a search that finds more runs again
 # Scouts pass on nothing this much weaker than the strongest curved reflection that they found.
 WEAKEST_LEAD = 10 ** (-40 / 20)
 
@@ -86,12 +87,14 @@ def _search_singles(world: World, stage: Stage) -> tuple[Scouts, Chains, Floats]
 def _single_guesses(world: World, stage: Stage, tx: Ints, rx: Ints) -> tuple[Chains, Floats]:
     """A guess in every triangle that may hold a pair's specular point, and how far it may move."""
     tree, sources_m, sinks_m = world.normal_tree, stage.tx.positions_m[tx], stage.rx.positions_m[rx]
-    room, count = -1, 4096 + 256 * len(tx)
+    room, count = -1, ROOM_FOR_GUESSES * (4 + min(len(tx), SCOUTED_PAIRS))
+    packet = np.empty(PACKET_SIZE)
     while count > room:
         room, found, feet_m = count, np.empty((count, 2), dtype=np.int64), np.empty((count, 3))
-        count = find_reflectors(world.skin, *tree, sources_m, sinks_m, found, feet_m)
-    pairs, items = found[:count].T
-    guesses = Chains(tx[pairs], rx[pairs], tree.triangles[items, None], feet_m[:count, None])
+        count = find_reflectors(world.skin, *tree, sources_m, sinks_m, found, feet_m, packet)
+    order = np.argsort(found[:count, 0], kind="stable")
+    pairs, items = found.take(order, axis=0).T
+    guesses = Chains(tx[pairs], rx[pairs], tree.triangles[items, None], feet_m[order, None])
     return guesses, LEASH_RADII * tree.items[items, BALL, 3]
 
 

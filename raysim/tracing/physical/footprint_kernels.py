@@ -65,6 +65,17 @@ TURNED_AWAY_COS = 0.3
 RIM_MATTERS = 0.8  # within this share of the window
 LEAST_SINE = 0.3  # of the angle between the two lines
 
+# Of a cut: its triangle and foot, and the surface's point and normal there.
+Start = tuple[int, Vector, Vector, Vector]
+
+
+class Scratch(NamedTuple):
+    """Working space. Threads may share `doubts`, since they would write the same values."""
+
+    profile: Floats  # (MOST_SPANS, 3) each span's length, and the rates of phase at its ends
+    samples: Floats  # (4 · SAMPLE_RUN,)
+    doubts: Floats  # (T,) each triangle's `_doubt`; negative until it is first needed
+
 
 class Line(NamedTuple):
     """An integral along a line through a reflection."""
@@ -96,13 +107,21 @@ def _leave(
     triangles_m: Floats, triangle: int, entry: int, foot: Vector, side: Vector, direction: Vector
 ) -> tuple[int, float]:
     """The edge by which a cut leaves a triangle, or −1, and the share of that edge before it."""
+    if entry >= 0:  # the cut parts that edge's ends, so it parts the third corner from just one
+        following, last = (entry + 1 if entry < 2 else 0), (entry - 1 if entry > 0 else 2)
+        after = dot(sub(at(triangles_m, triangle, following), foot), side)
+        apex = dot(sub(at(triangles_m, triangle, last), foot), side)
+        before = dot(sub(at(triangles_m, triangle, entry), foot), side)
+        if (after > 0.0) != (apex > 0.0):
+            return following, after / (after - apex)
+        return (last if (apex > 0.0) != (before > 0.0) else -1), apex / (apex - before)
     a, b, c = corners_of(triangles_m, triangle)
     a, b, c = sub(a, foot), sub(b, foot), sub(c, foot)
     sides = dot(a, side), dot(b, side), dot(c, side)
     aheads = dot(a, direction), dot(b, direction), dot(c, direction)
     leaving, farthest_m, leaving_share = -1, -math.inf, 0.0
     for edge in range(3):
-        if edge != entry and (sides[0] > 0.0) != (sides[1] > 0.0):
+        if (sides[0] > 0.0) != (sides[1] > 0.0):
             share = sides[0] / (sides[0] - sides[1])
             ahead_m = aheads[0] + share * (aheads[1] - aheads[0])
             if ahead_m > farthest_m:
@@ -128,15 +147,23 @@ def _doubt(triangles_m: Floats, normals: Floats, triangle: int) -> float:
 
 
 @inlined
+def _start_at(skin: Skin, triangle: int, foot: Vector, normal: Vector) -> Start:
+    weights = upper(weights_at(skin.triangles_m, triangle, foot), OFF_THE_EDGES)
+    weights = scaled(weights, 1.0 / (weights[0] + weights[1] + weights[2]))
+    a, b, c = corners_of(skin.triangles_m, triangle)
+    point, here = surface_at(skin.triangles_m, skin.normals, triangle, weights)
+    return triangle, mixed(a, b, c, weights), point, facing(here, normal)
+
+
+@inlined
 def _walk(
     skin: Skin,
-    triangle: int,
-    foot: Vector,
+    origin: Start,
     normal: Vector,  # at the reflection
     direction: Vector,
     rates: Vector,  # phase per metre: constant, per metre walked, and per slope of the surface
     window_rad: float,
-    profile: Floats,  # (MOST_SPANS, 3) out: each span's length, and the rates at its ends
+    scratch: Scratch,  # its profile is filled
 ) -> tuple[int, float, float, Vector]:
     """Cut the surface from a foot along a direction, to the rim or the window's end.
 
@@ -144,25 +171,23 @@ def _walk(
     surface's true height. Returns the number of such spans, their length, the share of the window
     that they cover, and the rim's edge if one ended them.
     """
-    triangles_m, normals = skin.triangles_m, skin.normals
-    weights = upper(weights_at(triangles_m, triangle, foot), OFF_THE_EDGES)
-    weights = scaled(weights, 1.0 / (weights[0] + weights[1] + weights[2]))
-    a, b, c = corners_of(triangles_m, triangle)
-    foot, side = mixed(a, b, c, weights), cross(normal, direction)
-    point, here = surface_at(triangles_m, normals, triangle, weights)
-    here, distance_m, varied_rad, entry = facing(here, normal), 0.0, 0.0, np.int64(-1)
+    triangles_m, normals, profile = skin.triangles_m, skin.normals, scratch.profile
+    triangle, foot, point, here = origin
+    side, distance_m, varied_rad, entry = cross(normal, direction), 0.0, 0.0, np.int64(-1)
     for span in range(MOST_SPANS):
         leaving, share = _leave(triangles_m, triangle, entry, foot, side, direction)
         if leaving < 0:
             return span, distance_m, 1.0, ZERO
-        a, following = at(triangles_m, triangle, leaving), (leaving + 1) % 3
+        a, following = at(triangles_m, triangle, leaving), leaving + 1 if leaving < 2 else 0
         edge = sub(at(triangles_m, triangle, following), a)
         n_a, n_b = at(normals, triangle, leaving), at(normals, triangle, following)
         there = facing(unit(along(n_a, sub(n_b, n_a), share)), here)
         step = sub(add(along(a, edge, share), edge_lift(edge, n_a, n_b, 1 - share, share)), point)
         span_m = max(dot(step, direction), 1e-9)
         slope = 0.5 * dot(add(here, there), direction)
-        slope += _doubt(triangles_m, normals, triangle) * (-dot(step, normal) / span_m - slope)
+        if scratch.doubts[triangle] < 0.0:
+            scratch.doubts[triangle] = _doubt(triangles_m, normals, triangle)
+        slope += scratch.doubts[triangle] * (-dot(step, normal) / span_m - slope)
         middle = rates[0] + rates[1] * (distance_m + 0.5 * span_m) + rates[2] * slope
         half = 0.5 * (rates[1] * span_m + rates[2] * dot(sub(there, here), direction))
         start, end = middle - half, middle + half
@@ -222,14 +247,12 @@ def _integrate(
 @inlined
 def _line_integral(
     skin: Skin,
-    triangle: int,
-    foot: Vector,
+    origin: Start,
     normal: Vector,
     direction: Vector,
     rates: Vector,
     window_rad: float,
-    profile: Floats,
-    samples: Floats,
+    scratch: Scratch,
 ) -> Line:
     """Integrate both ways from a foot."""
     total, change, nearest, nearest_rim = 0j, 0j, 1.0, ZERO
@@ -237,9 +260,9 @@ def _line_integral(
     for _ in range(2):
         way = scaled(direction, sign), (sign * rates[0], rates[1], rates[2])
         spans, end_m, covered, rim = _walk(
-            skin, triangle, foot, normal, way[0], way[1], window_rad, profile
+            skin, origin, normal, way[0], way[1], window_rad, scratch
         )
-        part, part_change = _integrate(profile, spans, end_m, window_rad, samples)
+        part, part_change = _integrate(scratch.profile, spans, end_m, window_rad, scratch.samples)
         total, change = total + part, change + part_change
         if covered < nearest:
             nearest, nearest_rim = covered, rim
@@ -274,8 +297,7 @@ def footprint(
     i: int,
     hessian: Matrix,  # of this reflection, with the others free to follow
     wavenumber_rad_m: float,
-    profile: Floats,
-    samples: Floats,
+    scratch: Scratch,
 ) -> tuple[complex, complex, Vector, Vector]:
     """The integral that stands for 1/√det(hessian), its derivative by ln f, and its ellipse.
 
@@ -287,6 +309,7 @@ def footprint(
     wavefront, axis = plus(hessian, bending, -1.0), eigen(hessian)[2]
     other_axis, sine = (-axis[1], axis[0]), 1.0
     line = other = Line(0j, 0j, 0.0, ZERO, 1.0, ZERO)
+    origin = triangle, foot, ZERO, ZERO
     for taken in range(5):
         if taken == 2:
             if min(line.covered, other.covered) > RIM_MATTERS:
@@ -298,6 +321,8 @@ def footprint(
         start, through, shift = triangle, foot, line.shift if taken > 2 else ZERO
         if taken > 2:
             start, through, _ = move(skin.triangles_m, skin.neighbours, triangle, foot, shift, -1)
+        if taken == 0 or taken > 2:
+            origin = _start_at(skin, start, through, normal)
         direction = along(scaled(first, axis[0]), second, axis[1])
         own, spreading = _form(bending, axis, axis), _form(wavefront, axis, axis)
         slope = _form(wavefront, axis, (dot(shift, first), dot(shift, second))) - dot(
@@ -307,9 +332,7 @@ def footprint(
         window_rad = CURVED_WINDOW_RAD + straightness * (STRAIGHT_WINDOW_RAD - CURVED_WINDOW_RAD)
         rates = scaled((slope, spreading, dot(pull, normal)), wavenumber_rad_m)
         other = line
-        line = _line_integral(
-            skin, start, through, normal, direction, rates, window_rad, profile, samples
-        )
+        line = _line_integral(skin, origin, normal, direction, rates, window_rad, scratch)
         axis, other_axis = other_axis, axis
     # `axis` is now that of `other`, and a step's share of each is measured across the other's.
     scale = 0.5j * sine * wavenumber_rad_m / math.pi

@@ -177,7 +177,8 @@ def _in_series(
 @kernel
 def apply_outlines(
     outlines: Outlines,
-    sources_m: Floats,  # (P, 3)
+    tx_m: Floats,
+    tx: Ints,  # (P,)
     lengths_m: Floats,  # (P,)
     hit_starts: Ints,  # (P + 1,)
     points_m: Floats,  # (H, 3)
@@ -188,7 +189,8 @@ def apply_outlines(
     offsets: Floats,  # (K,) f/f_c − 1, symmetric about 0
     triangles: Ints,  # (H,) changed to the nearest where a reflection is off its panel
     lit_m: Floats,  # (H, 3) out: the point, or if that is off its panel the nearest on it
-    fringe: Bools,  # (P,) out: whether any is off
+    carries: Bools,  # (P,) out: whether a wave is left
+    fringe: Bools,  # (P,) out: whether any reflection is off its panel
     factors: Complexes,  # (P, K) multiplied in place; zero for a ray that misses a panel
     sums: Complexes,  # (H, K) scratch
     queue: Floats,  # (QUEUE_SIZE,) scratch
@@ -198,7 +200,7 @@ def apply_outlines(
     queued = np.int64(0)
     for ray in range(len(lengths_m)):
         first, stop, length_m = hit_starts[ray], hit_starts[ray + 1], lengths_m[ray]
-        point, gone_m, fringe[ray] = row(sources_m, ray), 0.0, False
+        point, gone_m, fringe[ray] = row(tx_m, tx[ray]), 0.0, False
         heading, small, seamless, left = ZERO, 0, True, 1.0
         for hit in range(first, stop):
             previous, point, facet = point, row(points_m, hit), facets[hit]
@@ -261,7 +263,7 @@ def apply_outlines(
         if small > 1 and seamless and left:
             together = _in_series(
                 outlines,
-                row(sources_m, ray),
+                row(tx_m, tx[ray]),
                 lengths_m[ray],
                 (first, stop),
                 points_m,
@@ -276,3 +278,4 @@ def apply_outlines(
         for hit in range(hit_starts[ray], hit_starts[ray + 1]):
             for node in range(len(offsets)):
                 factors[ray, node] *= sums[hit, node]
+        carries[ray] = factors[ray, len(offsets) // 2] != 0.0

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from raysim.arrays import Floats, Ints
-from raysim.compiled import inlined, kernel
+from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.ray_kernels import holds
 from raysim.geometry.tree_kernels import SKIP, START, STOP
 from raysim.geometry.vectors import (
@@ -16,7 +18,6 @@ from raysim.geometry.vectors import (
     dot,
     norm,
     put,
-    row,
     scaled,
     sub,
     unit,
@@ -27,6 +28,11 @@ from raysim.tracing.physical.patch_kernels import Skin, corners_of, facing, mixe
 
 # The rows of a bound. Each is a vector and, in a fourth column, how far its members stray from it.
 BALL, CONE = 0, 1
+# Queries go down the tree in packets, so that a bound is tested for all in one vectorised loop.
+# A packet's array has a run for each of: x, y and z of the sources and of the sinks, the node at
+# which each query rejoins the descent, and whether it passed the last test.
+PACKET, VECTOR = 32, 8
+SOURCE, SINK, REJOINS, PASSED, PACKET_SIZE = (PACKET * run for run in (0, 3, 6, 7, 8))
 
 
 @kernel
@@ -68,19 +74,32 @@ def _rim_tilt(skin: Skin, triangle: int) -> float:
 
 
 @inlined
-def _may_reflect(bounds: Floats, i: int, source: Vector, sink: Vector) -> bool:
-    """Whether the sum of the directions to source and sink can lie along a normal."""
+def _end(packet: Floats, place: int) -> Vector:
+    return packet[place], packet[place + PACKET], packet[place + 2 * PACKET]
+
+
+@subroutine
+def _test(bounds: Floats, i: int, packet: Floats, lanes: int, node: int, skip: int) -> int:
+    """Mark and count the queries at a node whose halfway vector may be a normal within a bound.
+
+    Those that fail rejoin at `skip`.
+    """
     centre, radius_m = at(bounds, i, BALL), bounds[i, BALL, 3]
-    back, on = sub(source, centre), sub(sink, centre)
-    per_back, per_on = 1.0 / norm(back), 1.0 / norm(on)
-    x, y = radius_m * per_back, radius_m * per_on
-    if max(x, y) >= 1.0:
-        return True
-    pull = along(scaled(back, per_back), on, per_on)
-    # Across the ball a unit vector changes by 2 sin(½ asin x), which is at most x + x³/2.
-    slack = x + y + 0.5 * (x * x * x + y * y * y) + norm(pull) * bounds[i, CONE, 3]
-    off = cross(pull, at(bounds, i, CONE))
-    return dot(off, off) <= slack * slack
+    axis, spread, count = at(bounds, i, CONE), bounds[i, CONE, 3], 0
+    for lane in range(lanes):
+        back, on = sub(_end(packet, SOURCE + lane), centre), sub(_end(packet, SINK + lane), centre)
+        per_back, per_on = 1.0 / norm(back), 1.0 / norm(on)
+        x, y = radius_m * per_back, radius_m * per_on
+        pull = along(scaled(back, per_back), on, per_on)
+        # Across the ball a unit vector changes by 2 sin(½ asin x), which is at most x + x³/2.
+        slack = x + y + 0.5 * (x * x * x + y * y * y) + norm(pull) * spread
+        off, rejoins = cross(pull, axis), packet[REJOINS + lane]
+        present = rejoins <= node
+        passed = present & ((x >= 1.0) | (y >= 1.0) | (dot(off, off) <= slack * slack))
+        packet[REJOINS + lane] = float(skip) if present != passed else rejoins
+        packet[PASSED + lane] = 1.0 if passed else 0.0
+        count += passed
+    return count
 
 
 @inlined
@@ -146,27 +165,38 @@ def find_reflectors(
     rim_ways: Floats,  # (fans, 2, 3) the two edges of the rim that leave each fan on one
     sources_m: Floats,  # (Q, 3)
     sinks_m: Floats,  # (Q, 3)
-    found: Ints,  # (room, 2) out: the query and the item
+    found: Ints,  # (room, 2) out: the query and the item; each query's items are in order
     feet_m: Floats,  # (room, 3) out
+    packet: Floats,  # (PACKET_SIZE,) scratch
 ) -> int:
     """Returns how many there are, which may be more than there is room for."""
     count = 0
-    for query in range(len(sources_m)):
-        source, sink, node = row(sources_m, query), row(sinks_m, query), 0
+    for first in range(0, len(sources_m), PACKET):
+        queries = min(PACKET, len(sources_m) - first)
+        lanes, node = (queries + VECTOR - 1) // VECTOR * VECTOR, np.int64(0)
+        for lane in range(lanes):
+            query = first + min(lane, queries - 1)
+            for axis in range(3):
+                packet[SOURCE + axis * PACKET + lane] = sources_m[query, axis]
+                packet[SINK + axis * PACKET + lane] = sinks_m[query, axis]
+            packet[REJOINS + lane] = 0 if lane < queries else len(links)
         while node < len(links):
-            if not _may_reflect(nodes, node, source, sink):
-                node = links[node, SKIP]
+            skip = np.int64(links[node, SKIP])
+            if not _test(nodes, node, packet, lanes, node, skip):
+                node = skip
                 continue
-            is_leaf = links[node, SKIP] == node + 1
-            for i in range(links[node, START], links[node, STOP] if is_leaf else 0):
-                if not _may_reflect(items, i, source, sink):
-                    continue
-                weights = _guess(skin, rim_ways, triangles[i], items[i, BALL, 3], source, sink)
-                if dot(weights, weights) > 0.0:
-                    if count < len(found):
-                        a, b, c = corners_of(skin.triangles_m, triangles[i])
-                        found[count, 0], found[count, 1] = query, i
-                        put(feet_m, count, mixed(a, b, c, weights))
-                    count += 1
+            for i in range(links[node, START], links[node, STOP] if skip == node + 1 else 0):
+                passed = _test(items, np.int64(i), packet, lanes, node, node)
+                for lane in range(queries if passed else 0):
+                    if not packet[PASSED + lane]:
+                        continue
+                    source, sink = _end(packet, SOURCE + lane), _end(packet, SINK + lane)
+                    weights = _guess(skin, rim_ways, triangles[i], items[i, BALL, 3], source, sink)
+                    if dot(weights, weights) > 0.0:
+                        if count < len(found):
+                            a, b, c = corners_of(skin.triangles_m, triangles[i])
+                            found[count, 0], found[count, 1] = first + lane, i
+                            put(feet_m, count, mixed(a, b, c, weights))
+                        count += 1
             node += 1
     return count

@@ -25,7 +25,7 @@ from raysim.tracing.physical.chain_kernels import (
     eliminate,
     lay_out,
 )
-from raysim.tracing.physical.footprint_kernels import CURVED_WINDOW_RAD, footprint, window
+from raysim.tracing.physical.footprint_kernels import CURVED_WINDOW_RAD, Scratch, footprint, window
 from raysim.tracing.physical.patch_kernels import (
     Skin,
     store,
@@ -73,8 +73,7 @@ def spread_chains(
     feet_m: Floats,  # (S, n, 3)
     factors: Complexes,  # (S, 2) out: the field over that from mirrors, and its derivative by ln f
     zones: Floats,  # (S, 2n, 3) out: see below
-    profile: Floats,  # (MOST_SPANS, 3) scratch
-    samples: Floats,  # (4 · SAMPLE_RUN,) scratch
+    scratch: Scratch,
     work: Floats,  # (n + 2, ROWS, 4) scratch
 ) -> None:
     """Weigh settled chains, taking their flat panels to have no edges.
@@ -111,7 +110,7 @@ def spread_chains(
             if skin.regions[triangle] >= 0:
                 foot = at(feet_m, chain, i - 1)
                 integral, integral_change, first, second = footprint(
-                    skin, triangle, foot, work, i, hessian, wavenumber_rad_m, profile, samples
+                    skin, triangle, foot, work, i, hessian, wavenumber_rad_m, scratch
                 )
                 value *= _root_determinant(hessian)
                 value, value_change = value * integral, value * integral_change

@@ -36,6 +36,7 @@ class World:
     sheets: Sheets
     coatings: Coatings
     fit: Floats  # (K, K)
+    doubts: Floats  # (T,) see `footprint_kernels.Scratch`
 
     @cached_property
     def normal_tree(self) -> NormalTree:
@@ -91,6 +92,7 @@ def _build(stage: Stage) -> World:
         sheets=gather_sheets(surfaces.triangles_m, ~opaque),
         coatings=coatings,
         fit=fit,
+        doubts=np.full(len(opaque), -1.0),
     )
 
 
@@ -110,16 +112,16 @@ def limit_to_panels(
     world: World, stage: Stage, rays: Rays, factors: Complexes, zones: Floats = NO_ZONES
 ) -> Bools:
     """Multiply the (P, K) factors by each panel's own. Returns (P,) which rays are left."""
-    lit_m, fringe = np.empty_like(rays.points_m), np.empty(len(rays), dtype=np.bool_)
+    lit_m = np.empty_like(rays.points_m)
+    left, fringe = np.empty((2, len(rays)), dtype=np.bool_)
     offsets = world.frequency_ratios - 1
     apply_outlines(
-        *(world.outlines, stage.tx.positions_m.take(rays.tx, axis=0)),
+        *(world.outlines, stage.tx.positions_m, rays.tx),
         *(rays.lengths_m, rays.hit_starts, rays.points_m, rays.normals, rays.facets),
-        *(zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m, fringe, factors),
+        *(zones, world.wavenumber_rad_m, offsets, rays.triangles, lit_m, left, fringe, factors),
         *(np.empty((len(lit_m), len(offsets)), dtype=np.complex128), np.empty(QUEUE_SIZE)),
         np.empty((np.diff(world.outlines.starts).max(initial=0), 6)),
     )
-    left = factors[:, len(offsets) // 2] != 0
     # A point beside a panel may be in plain view while the panel is hidden, as inside a box.
     return (left & ~fringe) | are_clear(world, stage, rays, lit_m, left & fringe)
 

@@ -1,5 +1,7 @@
 """Each piece against a plain twin."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -7,12 +9,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from raysim.tracing.physical import small_maths
-from raysim.tracing.physical.chains import Chains, settle
+from raysim.tracing.physical.chains import Chains, join_chains, settle
 from raysim.tracing.physical.curved import _single_guesses
 from raysim.tracing.physical.panels import edge_wave_table
 from raysim.tracing.physical.topology import components
 from raysim.tracing.physical.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.physical.world import build_world
+from raysim.tracing.rays import Rays, close_up
 from raysim.tracing.stage import set_stage
 from tests.raysim.tracing.physical.rigs import (
     ball,
@@ -102,3 +105,28 @@ def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
     blind, found = (each.rays.take(each.fades == 1) for each in (blind, found))
     assert len(blind) > 12
     assert found.lengths_m == pytest.approx(blind.lengths_m, abs=1e-6)
+
+
+def test_a_query_finds_the_same_whatever_shares_its_packet():
+    tx_m, rx_m = (3 * directions(41, seed) for seed in (0, 1))
+    world, stage = world_of(ball("random", 500, 0.5), tx_m, rx_m)
+    pairs = np.arange(41)
+    together = _single_guesses(world, stage, pairs, pairs)[0]
+    alone = join_chains([_single_guesses(world, stage, one, one)[0] for one in pairs[:, None]])
+    assert len(alone.tx) >= 41
+    assert all(map(np.array_equal, together, alone))
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
+def test_closing_up_equals_taking(share):
+    rng = np.random.default_rng(0)
+    bounces = rng.integers(0, 3, 300)
+    hits, kept, terms = bounces.sum(), rng.random(300) < share, rng.random((300, 2)) + 1j
+    rays = Rays(
+        *(*rng.integers(0, 99, (2, 300)), bounces, rng.random(300), *rng.random((2, hits, 3))),
+        *rng.integers(0, 99, (2, hits), dtype=np.int32),
+    )
+    expected = *astuple(rays.take(kept)), terms[kept]
+    rays, others = close_up(rays, kept, terms)
+    for found, wanted in zip((*astuple(rays), *others), expected, strict=True):
+        assert np.array_equal(found, wanted)
