@@ -103,9 +103,19 @@ def _doubts(model: Model, sources: Sources, strays: Ints, step_hz: float) -> Dou
         strays=len(strays) / (len(strays) + len(model.explained)),
         earlier_path=bool(np.sum(early & ours) >= _LEAST_PATH),
         earlier_echo=bool(early.sum() >= _LEAST_PATH),
-        alias_margin=float(np.median(sources.alias_margin[model.explained])),
+        alias_margin=_alias_margin(model, sources),
         unknown_side=sources.assumed_facing is not None,
     )
+
+
+def _alias_margin(model: Model, sources: Sources) -> float:
+    """That of most sources; or of the worst few points, where no second path vouches for them."""
+    fit = model.selection.fit
+    rows, seen = model.sightings.rows[fit.tracks], fit.tracks >= 0
+    margins = np.where(seen, sources.alias_margin[rows], -np.inf).max(1)
+    loud = np.any(seen & (sources.snr[rows] > 4 * sources.detection_snr), axis=1)
+    worst = np.quantile(np.where(loud & (fit.paths <= 1), margins, np.inf), 0.05, method="higher")
+    return float(min(worst, np.median(sources.alias_margin[model.explained])))
 
 
 def _mirror(plane: Floats, centre_m: Floats) -> Mirror:

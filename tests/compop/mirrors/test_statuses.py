@@ -177,6 +177,14 @@ def test_a_grating_lobe_that_fits_as_well_is_reported():
     assert "grating lobe" in vehicle.reason
 
 
+@pytest.mark.parametrize(("routes", "status"), [([[]], "ambiguous"), ([[A], [B], [C]], "located")])
+def test_a_few_possible_aliases_matter_unless_other_paths_vouch_for_them(routes, status):
+    rng = np.random.default_rng(0)
+    sources = sources_of(rng, hear(rng, car(rng), routes))
+    margins = np.where(np.arange(len(sources)) % 8 == 0, 0.0, 100.0)
+    assert vehicles_in(replace(sources, alias_margin=margins))[0].status == status
+
+
 def test_vehicles_are_told_apart_by_their_clocks():
     rng = np.random.default_rng(0)
     cars = [car(rng), car(rng, 40, at=(13, -1, 0), yaw_deg=80), car(rng, 20, at=(6, 1, 0))]
