@@ -66,7 +66,7 @@ class Sources:
     centre_m: Floats  # (3,) the mean of the receive antennas
     wavenumber_rad_m: float  # k_c
     noise_power: float  # of one sample, measured
-    detection_snr: float  # the `snr` that a source needs to be found without being predicted
+    detection_snr: float  # the `snr` that a source needs to be found
     unexplained: float  # share of the signal's energy, beyond noise, that no source accounts for
     # (3,) set when the array is flat and `facing` is not known: the side that was assumed. The
     # mirror image of everything in the array's plane fits equally well.
@@ -74,11 +74,3 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.positions_m)
-
-
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """What the known sources leave over, at P given positions. Nothing is moved to fit."""
-
-    amplitudes: Complexes  # (P,) as in `Sources`
-    snr: Floats  # (P,) exponential with mean 1 where there is only noise

@@ -11,7 +11,6 @@ from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
 from compop.imaging.sweep import CELL_RAD, Sweep
 from compop.imaging.waves import Shape, Waves
 
-PREDICTED_SNR = 8.0  # what a source needs where the geometry says that there is one
 _LEAST_SURPRISE = 10.0  # of a candidate
 _LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial
 _FALSE_SHARE = 0.5  # of the waves taken on trial
@@ -107,13 +106,12 @@ def certain(fit: Fit, threshold: float) -> Bools:
     everywhere = len(fit.sweep.tiles) * CELLS_PER_BLOCK * max(fit.sweep.tones / 8, 1) * 16
     needed += alone * fit.levels * max(detection_threshold(everywhere) - threshold, 0)
     # In a crowd, weak waves may be clutter that the fit has picked up: they still count as clutter.
-    doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0) * ~waves.predicted
+    doubtful = np.where(fit.worths < 1.3 * needed, fit.energies, 0)
     picked = background.density(waves, np.minimum(doubtful, 3 * needed))
     picked *= np.clip(background.load(waves) / _CROWDED_LOAD - 1, 0, 1)
     picked *= 1 - 0.75 * background.noise / fit.levels
-    vouched = waves.predicted & (fit.worths > PREDICTED_SNR * fit.levels)
     clear = fit.energies > _overshadowed(fit)
-    return vouched | (clear & (fit.worths > needed + threshold * picked))
+    return clear & (fit.worths > needed + threshold * picked)
 
 
 def _overshadowed(fit: Fit) -> Floats:
@@ -136,5 +134,4 @@ def _overshadowed(fit: Fit) -> Floats:
 
 def on_trial(fit: Fit, threshold: float) -> Floats:
     """(N,) the energy that keeps a wave in the fit while the search goes on."""
-    unforeseen = np.maximum(_OFF_PEAK * threshold * fit.background.noise, _LEAST_WORTH * fit.levels)
-    return np.where(fit.waves.predicted, PREDICTED_SNR * fit.levels, unforeseen)
+    return np.maximum(_OFF_PEAK * threshold * fit.background.noise, _LEAST_WORTH * fit.levels)

@@ -76,8 +76,8 @@ class Clocks:
     pooled: Focus  # with the help of the neighbours
 
     @classmethod
-    def of(cls, fit: Fit, known_m: Floats | None = None, voters: Ints | None = None) -> "Clocks":
-        """The fewest clocks that explain the waves' curvature; or the known ones, refined."""
+    def of(cls, fit: Fit, voters: Ints | None = None) -> "Clocks":
+        """The fewest clocks that explain the waves' curvature."""
         waves, own = fit.waves, Focus.of(fit)
         tolerances = (_TOLERANCE_RAD[waves.shapes] / fit.sweep.focus_rad_m) ** 2
         tolerant = own.widened(tolerances)
@@ -85,11 +85,7 @@ class Clocks:
         pooled = _pooled(tolerant, around).widened(tolerances)
         spherical = ~_among_curved(fit, around)
         voting = spherical if voters is None else spherical & np.isin(np.arange(len(waves)), voters)
-        offsets_m = (
-            _discover(pooled, voting, fit.worths / fit.levels)
-            if known_m is None
-            else known_m.copy()
-        )
+        offsets_m = _discover(pooled, voting, fit.worths / fit.levels)
         deviations_m = np.full(len(offsets_m), fit.sweep.wrap_m / np.sqrt(12))
         vehicles, ranges_m = _assign(pooled, offsets_m, spherical)
         # Whole, plain waves carry the clock: they have no error but noise.

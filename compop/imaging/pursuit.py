@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from compop.arrays import Bools, Floats
+from compop.arrays import Bools
 from compop.imaging.admission import admitted, least_gain, on_trial, survivors
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
@@ -30,8 +30,7 @@ _MOST_EXPLORED_BLOCKS = 16000
 class Pursuit:
     """One search of one sweep."""
 
-    def __init__(self, start: Fit, known_clocks_m: Floats | None = None) -> None:
-        self._known_m = known_clocks_m
+    def __init__(self, start: Fit) -> None:
         self.fit = start
         self.sweep = sweep = start.sweep
         self._explorer = Explorer(sweep)
@@ -62,7 +61,7 @@ class Pursuit:
                 break
         if self._meets_edges:
             self._add(self._in_shadow())
-        return settled(self.fit, self.threshold, self._known_m)
+        return settled(self.fit, self.threshold)
 
     def _search_nearby(self) -> bool:
         """This and the other searches tell whether they made progress."""
@@ -106,7 +105,7 @@ class Pursuit:
         least_cost = self._least_cost = min(self._least_cost, self.fit.cost)
         # A shape would make up for a wrong grating lobe, so there the waves settle first.
         shaping = self._stalled or not len(self.sweep.lobes)
-        self.fit = _tidied(fit, kept, self._known_m, shaping=shaping)
+        self.fit = _tidied(fit, kept, shaping=shaping)
         if shaping and self._meets_edges:
             self.fit = absorbed(self.fit)
 
@@ -172,7 +171,7 @@ class Pursuit:
         return admitted(fit, peaks, least_energy)
 
 
-def settled(fit: Fit, threshold: float, known_m: Floats | None = None) -> Fit:
+def settled(fit: Fit, threshold: float) -> Fit:
     """Converge, review the shapes, and drop the waves that are not worth keeping."""
     for turn in range(_SETTLING_TURNS):
         if not len(fit.waves):
@@ -184,20 +183,19 @@ def settled(fit: Fit, threshold: float, known_m: Floats | None = None) -> Fit:
         done = kept.all() and not suspects(fit, review=turn == 0).any()
         if done or turn == _SETTLING_TURNS - 1:
             break
-        fit = _tidied(fit, kept, known_m, review=turn == 0)
+        fit = _tidied(fit, kept, review=turn == 0)
     return fit
 
 
 def _tidied(
     fit: Fit,
     kept: Bools,
-    known_m: Floats | None = None,
     *,
     shaping: bool = True,
     review: bool = False,
 ) -> Fit:
     """The kept waves, tied to their clocks and given their shapes."""
-    clocks = Clocks.of(fit, known_m)
+    clocks = Clocks.of(fit)
     tidy = Fit(fit.sweep, retied(fit, clocks)[kept])
     # What a dropped wave leaves behind must not be taken for its neighbour's shape.
     if np.any((fit.energies > 30 * fit.levels) & ~kept):

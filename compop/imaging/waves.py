@@ -35,7 +35,6 @@ class Waves:
     shapes: Ints  # (N,)
     doubts: Floats  # (N,) variance of phase, in rad², that not knowing the weights adds
     tolerated: Floats  # (N,) the unevenness, in units of noise, that the weights could not explain
-    predicted: Bools  # (N,) the geometry vouches for it, so it needs less evidence
     tied: Bools  # (N,) the range moves with the delay, because the clock is known
 
     @classmethod
@@ -60,7 +59,6 @@ class Waves:
             shapes=np.zeros(count, int),
             doubts=np.zeros(count),
             tolerated=np.zeros(count),
-            predicted=np.zeros(count, bool),
             tied=np.full(count, tied),
         )
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from compop.capture import load_capture
 from compop.errors import InputError
-from compop.imaging.find import find_sources, form_images
+from compop.imaging.find import find_sources
 from compop.sources import NO_VEHICLE
 from tests.support.signals import (
     C,
@@ -274,32 +274,3 @@ def test_the_answer_does_not_depend_on_the_threads(rng):
     finally:
         numba.set_num_threads(threads)
     assert np.array_equal(together.positions_m, alone.positions_m)
-
-
-def test_predicted_sources_are_found_under_the_threshold_and_false_ones_are_not(rng):
-    strong = Image(box(rng, 20, (-2, 9, 0)))
-    faint = Image(box(rng, 20, (4, 9, 0)), gain_db=-22, signed=False)
-    imaging = form_images(record(rng, [strong, faint], snr_db=0))
-    before = imaging.sources
-    assert tally(before, [faint], 0.1)[0] > 15
-
-    predicted_m = np.concatenate([faint.points_m, faint.points_m + np.array([0, 0, 2])])
-    like = np.zeros(40, int)
-    snr = imaging.probe(predicted_m, like).snr
-    assert snr[:20].mean() > 10
-    assert snr[20:].mean() == pytest.approx(1, abs=0.6)
-
-    after = imaging.refit(np.ones(len(before), bool), predicted_m, like).sources
-    missed, false, _ = tally(after, [strong, faint], 0.1)
-    assert missed <= 3
-    assert false == 0
-
-
-def test_a_refit_splits_a_pair_that_imaging_took_for_one(rng):
-    points_m = box(rng, 10, (1, 12, 0))
-    pair_m = points_m[0] + [[0, 0, 0], [0.025, 0, 0]]
-    images = [Image(np.vstack([points_m, pair_m[1:]]))]
-    imaging = form_images(record(rng, images, snr_db=20))
-    keep = cdist(imaging.sources.positions_m, pair_m).min(axis=1) > 0.05
-    after = imaging.refit(keep, pair_m + rng.normal(0, 0.002, (2, 3)), [0, 0]).sources
-    assert_all_found(after, images, 0.008)
