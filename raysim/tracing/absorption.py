@@ -54,7 +54,8 @@ def _degree(centre_hz: float, half_band_hz: float, lowest: int) -> int:
     exact = passed(offsets)
     degree = max(2, lowest + lowest % 2)
     while degree < HIGHEST_DEGREE:
-        fitted = chebyshev.chebval(offsets, chebyshev.chebinterpolate(passed, degree))
+        nodes = _nodes(degree)
+        fitted = chebyshev.chebval(offsets, chebyshev.chebfit(nodes, passed(nodes), degree))
         if np.abs(fitted - exact).max() <= TOLERANCE * exact.max():
             break
         degree += 2

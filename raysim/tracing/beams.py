@@ -149,7 +149,7 @@ def cast_beam(
     frames: Floats,
     reaches_m: Floats,
     planes: Floats,  # out
-) -> tuple[Box, int]:
+) -> tuple[Box, int | np.int64]:
     """`reflect_beam` over a candidate's faces."""
     bounces = count_bounces(candidates, candidate)
     count, last_face = np.int64(0), np.int64(-1)

@@ -87,9 +87,9 @@ def light_faces(
         bounces = count_bounces(prefixes, prefix)
         last, last_box, front = np.int64(-1), source, (ZERO, np.inf)
         if bounces > 0:
-            face = np.int64(prefixes[prefix, FACES + bounces - 1])
-            last, last_box = face >> 1, mirror_box(frames, reaches_m, face >> 1)
-            backward = scaled(face_normal(frames, face), -1.0)
+            met = np.int64(prefixes[prefix, FACES + bounces - 1])
+            last, last_box = met >> 1, mirror_box(frames, reaches_m, met >> 1)
+            backward = scaled(face_normal(frames, met), -1.0)
             front = backward, dot(backward, last_box[0])
         source_size = dot(upright_half_sizes(source), upright_half_sizes(source))
         shades, waiting = np.int64(0), 1 if count >= 0 and len(links) else 0
@@ -167,7 +167,7 @@ def _float32s(vector: Vector, change: float) -> tuple[np.float32, np.float32, np
 @inlined
 def _children_reached(
     boxes: Floats, least: Vector, greatest: Vector, planes: Floats, count: int, size_m: float
-) -> int:
+) -> np.int64:
     """A bit for each of a node's (12, WIDTH) boxes whose directions and place a beam may share.
 
     float32 fills a vector twice as well; its rounding is allowed for.

@@ -44,12 +44,12 @@ def _sieve_segments(
     lanes: Floats,
     marks: Ints,
     rays: int,
-    clear: int,
+    clear: int | np.int64,
     faces: Ints,
     bounces: int,
     reflectors: Reflectors,
     obstacles: Obstacles,
-) -> tuple[bool, int, int]:
+) -> tuple[bool, np.int64, int]:
     """Whether every clear ray has been proven so; and the last blocker, or −1, and its segment."""
     frames, _, warps_m, _, _, facets, fringe_triangles, source_faces = reflectors
     verdicts, facet, blocker, blocked_segment = marks[0], np.int64(-1), np.int64(-1), 0

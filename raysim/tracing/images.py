@@ -142,12 +142,11 @@ def _lay_out(
 ) -> Rays:
     sizes = np.array([(len(bounces), bounces.sum()) for _, _, bounces in ordered])
     first_rays, first_hits = starts_of(sizes[:, 0]), starts_of(sizes[:, 1])
-    rays = Rays(
-        *(np.empty(first_rays[-1], dtype=np.int64) for _ in ("tx", "rx", "bounces")),
-        np.empty(first_rays[-1]),
-        *(np.empty((first_hits[-1], 3)) for _ in ("points", "normals")),
-        *(np.empty(first_hits[-1], dtype=np.int32) for _ in ("triangles", "facets")),
-    )
+    count, hits = first_rays[-1], first_hits[-1]
+    tx, rx, bounces = (np.empty(count, dtype=np.int64) for _ in range(3))
+    points_m, normals = np.empty((hits, 3)), np.empty((hits, 3))
+    triangles, facets = np.empty(hits, dtype=np.int32), np.empty(hits, dtype=np.int32)
+    rays = Rays(tx, rx, bounces, np.empty(count), points_m, normals, triangles, facets)
 
     def place(share: int) -> None:
         solutions, lengths_m, bounces = ordered[share]

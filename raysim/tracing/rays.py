@@ -37,10 +37,10 @@ class Rays:
         bounces = self.bounces[rows]
         starts = starts_of(bounces)
         hits = np.repeat(self.hit_starts[:-1][rows] - starts[:-1], bounces) + np.arange(starts[-1])
-        at_hits = (self.points_m, self.normals, self.triangles, self.facets)
         return Rays(
             *(self.tx[rows], self.rx[rows], bounces, self.lengths_m[rows]),
-            *(column.take(hits, axis=0) for column in at_hits),
+            *(self.points_m.take(hits, axis=0), self.normals.take(hits, axis=0)),
+            *(self.triangles.take(hits), self.facets.take(hits)),
         )
 
     def between(self, start: int, stop: int) -> "Rays":

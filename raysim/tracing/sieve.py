@@ -219,7 +219,7 @@ def sweep_shaft(
     obstacles: Obstacles,
     source_faces: Ints,
     clear: int,
-) -> tuple[int, int]:
+) -> tuple[int, int | np.int64]:
     """Try every triangle near one segment: as a blocker, or as the mirror at the segment's end.
 
     Returns the number of clear rays, or −1 on giving up; and a triangle that stopped some, or −1.
@@ -228,7 +228,8 @@ def sweep_shaft(
     (start_low, start_high), (end_low, end_high) = start_bounds, end_bounds
     per_low_step = reciprocal(sub(end_low, start_low))
     shaft = start_low, start_high, per_low_step, reciprocal(sub(end_high, start_high))
-    node, blocker, tried = np.int64(0), np.int64(-1), 0
+    node, tried = np.int64(0), 0
+    blocker: int | np.int64 = np.int64(-1)
     for _ in range(VISITS_PER_RAY * clear):
         if node == len(links) or clear == 0:
             return clear, blocker

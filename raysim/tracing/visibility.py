@@ -30,11 +30,12 @@ def triangle_under(
     normal: Vector,
     warp_m: float,
     point: Vector,
-) -> int:
+) -> int | np.int64:
     """A facet's triangle at a point, or −1. Where several overlap, the last in the scene."""
     triangles_m, borders_m, _, facet_of, links, boxes = obstacles
     low, high = sub(point, (warp_m, warp_m, warp_m)), add(point, (warp_m, warp_m, warp_m))
-    best, leaf = np.int64(-1), np.int64(-1)
+    best: int | np.int64 = np.int64(-1)
+    leaf = np.int64(-1)
     while True:
         leaf = next_leaf_in_box(links, boxes, leaf + 1, low, high)
         if leaf == len(links):
