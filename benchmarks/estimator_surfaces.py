@@ -93,7 +93,7 @@ def main() -> None:
     options = parser.parse_args()
     for name, (_, levels) in CHANGES.items():
         if any(part in name for part in options.only):
-            print_head(name.capitalize(), *GROUPS)
+            print_head(name[0].upper() + name[1:], *GROUPS)
             for level in levels:
                 cells = [outcome(name, level, group, options.seeds) for group in GROUPS]
                 print_row([f"{level:g}", *cells])
