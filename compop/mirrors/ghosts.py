@@ -17,7 +17,10 @@ _VAGUE_M = 0.045
 _SPARSE_M = 0.35
 _FARTHEST_ECHO_M = 0.36  # a few resolution cells
 _FARTHEST_OWN_IMAGE_M = 0.12
+_OTHER_RANGE_M = 0.15  # beyond a source's sidelobes in range
+_WHOLE_APERTURE = 0.95
 _FAINT = 8.0
+_PLAINLY_HEARD = 100.0  # SNR; an antenna that faces away from most mirrors can be this weak
 _ADRIFT_M = 0.3
 _LEAST_COMPANY = 4
 
@@ -103,6 +106,10 @@ def _echoes(sightings: Sightings, fit: Fit) -> Bools:
     rank = np.argsort(np.lexsort((snr.sum(1), seen.sum(1), paths)))
     near = (gaps_m < reach_m[echo]) & (rank[echo] < rank[source])
     together = seen[echo] & seen[source]
+    # A wave at a range of its own, across the whole aperture, is a source of its own.
+    ranges_m = np.linalg.norm(sightings.positions_m, axis=1)[fit.tracks]
+    apart = together & (np.abs(ranges_m[echo] - ranges_m[source]) > _OTHER_RANGE_M)
+    near &= ~np.any(apart & (sightings.coverage[fit.tracks[echo]] > _WHOLE_APERTURE), axis=1)
     fading = np.sum(snr[source] * together, 1) / np.maximum(np.sum(snr[echo] * together, 1), 1e-9)
     outnumbered = paths[source] >= np.maximum(2 * paths[echo], 1)
     # Where antennas do stand this close, an echo must also be weaker, or stand in for its source.
@@ -122,7 +129,7 @@ def _faint_and_absent(sightings: Sightings, fit: Fit) -> Bools:
     for antenna in np.flatnonzero(suspect):
         image = fit.tracks[:, fit.tracks[antenna].argmax()]
         usual = np.median(sightings.snr[image[image >= 0]])
-        suspect[antenna] = _FAINT * sightings.snr[image[antenna]] < usual
+        suspect[antenna] = sightings.snr[image[antenna]] < min(usual / _FAINT, _PLAINLY_HEARD)
     return suspect
 
 

@@ -21,6 +21,7 @@ class Sightings:
     positions_m: Floats  # (N, 3)
     whitener: Floats  # (N, 4, 4) |whitener @ δ|² is χ², with the carrier phase left free
     snr: Floats  # (N,)
+    coverage: Floats  # (N,) share of the aperture that it reaches
     signature: Ints  # (N,) which signature antenna, or −1
     phase_rad: Floats  # (N,) ψ
     # Δψ + phase_lever · δ has this variance, and is independent of δ.
@@ -41,6 +42,7 @@ class Sightings:
             positions_m=sources.positions_m[rows] - sources.centre_m,
             whitener=np.sqrt(strengths)[:, :, None] * axes.transpose(0, 2, 1),
             snr=sources.snr[rows],
+            coverage=sources.coverage[rows],
             signature=sources.signature[rows],
             phase_rad=np.angle(sources.amplitudes[rows]),
             phase_variance=1 / joint[:, 4, 4],

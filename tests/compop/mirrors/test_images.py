@@ -2,6 +2,8 @@
 
 from itertools import product
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -160,6 +162,18 @@ def test_stray_sources_make_no_antennas():
     assert vehicle.status == "located"
     assert len(vehicle.points_m) == len(points)
     assert hausdorff_m(vehicle.points_m, points) < 0.01
+
+
+def test_a_weak_antenna_beside_a_strong_one_is_kept_if_its_range_is_its_own():
+    rng = np.random.default_rng(0)
+    points = np.array(list(product([7.5, 8.3, 9.1, 9.9], [0.0, 0.7], [-0.3, 0.4])))
+    points += rng.uniform(-0.1, 0.1, points.shape)
+    seen_at = image(points[5:6], [A])
+    behind = seen_at * (1 + 0.25 / np.linalg.norm(seen_at))
+    weak = behind, np.zeros(1), np.full(1, 400.0), np.full(1, -1)
+    both = map(np.concatenate, zip(hear(rng, points, THREE, snr_db=38), weak, strict=True))
+    (vehicle,) = vehicles_in(sources_of(rng, list(both)))
+    assert hausdorff_m(vehicle.points_m, np.vstack([points, image(behind, [A])])) < 0.02
 
 
 @pytest.mark.filterwarnings("error")
