@@ -191,7 +191,8 @@ def _even_comb(frequencies_hz: Floats, given_hz: Any) -> Floats:
     """The tones, with what float32 rounded off them put back."""
     if len(frequencies_hz) == 1:
         return frequencies_hz
-    comb_hz, step_hz = np.linspace(*frequencies_hz[[0, -1]], len(frequencies_hz), retstep=True)
+    first_hz, last_hz = frequencies_hz[[0, -1]]
+    comb_hz, step_hz = np.linspace(first_hz, last_hz, len(frequencies_hz), retstep=True)
     allowed_hz = max(_STEP_TOLERANCE * step_hz, _rounding(given_hz))
     if step_hz <= 0 or np.abs(frequencies_hz - comb_hz).max() > allowed_hz:
         raise InputError("frequencies_hz must rise in equal steps. Sort the tones; omit none.")

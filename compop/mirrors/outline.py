@@ -23,7 +23,7 @@ class Outline:
         """The one that the (N, 3) points lie closest to the sides of."""
         cos, sin = np.cos(_YAWS_RAD), np.sin(_YAWS_RAD)
         turns = np.tile(np.eye(3), (len(cos), 1, 1))
-        turns[:, :2, :2] = np.moveaxis([[cos, sin], [-sin, cos]], -1, 0)
+        turns[:, :2, :2] = np.moveaxis(np.array([[cos, sin], [-sin, cos]]), -1, 0)
         local_m = points_m @ turns.transpose(0, 2, 1)
         low_m, high_m = local_m.min(1, keepdims=True), local_m.max(1, keepdims=True)
         best = np.minimum(local_m - low_m, high_m - local_m)[..., :2].min(-1).sum(-1).argmin()

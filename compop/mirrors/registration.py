@@ -228,7 +228,7 @@ def _isometries_of(first: Cloud, second: Cloud, pairs: Ints) -> Iterator[Floats]
     variance_m2 = first.variance_m2[pairs[:, 0]] + second.variance_m2[pairs[:, 1]]
     extents_m = np.linalg.svd(before_m - before_m.mean(0), compute_uv=False)
     if extents_m[1] ** 2 < 4 * variance_m2.sum():
-        ends = [0, np.argmax(np.linalg.norm(before_m - before_m[0], axis=1))]
+        ends = [0, int(np.argmax(np.linalg.norm(before_m - before_m[0], axis=1)))]
         yield from (match.isometry for match in upright_matches(first, second, pairs[ends]))
         return
     for hand in (1.0, -1.0):

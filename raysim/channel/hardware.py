@@ -60,7 +60,7 @@ def draw_hardware(scene: Scene, seed: int) -> Hardware:
 def _antenna_errors(faults: Impairments, count: int, random: np.random.Generator) -> Complexes:
     gain_db = random.normal(0, faults.antenna_gain_std_db, count)
     phase_deg = random.normal(0, faults.antenna_phase_std_deg, count)
-    return 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)), np.complex128)
 
 
 def tone_times_s(radio: Radio) -> Floats:

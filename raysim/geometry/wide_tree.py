@@ -22,7 +22,8 @@ class WideTree(NamedTuple):
 
 def build_wide_tree(boxes: Floats, keys_of: Callable[[Floats], Floats]) -> WideTree:
     """Gather (N, 2K) float32 boxes with near keys into nodes, then those likewise, up to one."""
-    columns, first, levels = boxes.shape[1], 0, []
+    columns, first = boxes.shape[1], 0
+    levels: list[tuple[np.ndarray, ...]] = []
     empty = np.repeat(np.array([NOWHERE, -NOWHERE], dtype=np.float32), columns // 2)
     if not len(boxes):
         return WideTree(np.zeros((1, WIDTH), np.int32), np.tile(empty[:, None], (1, 1, WIDTH)))

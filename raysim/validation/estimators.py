@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def resolve_estimator(spec: str | Estimator) -> Callable[[Capture], Estimate]:
     if spec in BUILT_IN:
         from compop.estimator import locate
 
-        return checked(partial(locate, method=spec), spec)
+        return checked(partial(locate, method=cast(Any, spec)), spec)
     return checked(load_function(find_address(spec), spec), spec)
 
 
