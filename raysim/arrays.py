@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]  # float64, unless a comment says otherwise
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]

@@ -135,7 +135,8 @@ class _Phases:
 
     def factor(self, scatter_rad: float) -> Floats:
         """(A, L, L) the Cholesky factor of the covariance, with this scatter added."""
-        return np.linalg.cholesky(self.covariance + scatter_rad**2 * np.eye(self.seen.shape[1]))
+        widened = self.covariance + scatter_rad**2 * np.eye(self.seen.shape[1])
+        return np.asarray(np.linalg.cholesky(widened), np.float64)
 
     def with_drift_widened(self, factor: float) -> "_Phases":
         precision = self.precision.copy()

@@ -138,7 +138,8 @@ class Problem:
         count = len(tracks)
         # (A, 4L, 3) residuals by the antenna's own position
         self.by_antenna = (self.whitener[..., :3] @ isometries[:, :3, :3]).reshape(count, -1, 3)
-        self.own_covariance = np.linalg.inv(self.by_antenna.transpose(0, 2, 1) @ self.by_antenna)
+        information = self.by_antenna.transpose(0, 2, 1) @ self.by_antenna
+        self.own_covariance: np.ndarray = np.linalg.inv(information)
         self.solver = -self.own_covariance @ self.by_antenna.transpose(0, 2, 1)
 
         positions_m = sightings.positions_m[tracks]

@@ -29,7 +29,9 @@ def layout_isometries(layout_m: Floats, fit: Fit) -> Floats:
     if not candidates:
         return np.empty((0, 4, 4))
     every = (np.array(candidates)[:, None] @ _flips(layout_m)).reshape(-1, 4, 4)
-    gaps_m = layout.tree.query(moved(np.linalg.inv(every), fit.antennas_m))[0]
+    gaps_m = layout.tree.query(moved(np.asarray(np.linalg.inv(every), np.float64), fit.antennas_m))[
+        0
+    ]
     shares = np.mean(gaps_m**2 < GATE * (variance_m2 / 2 + _LAYOUT_STD_M**2), axis=1)
     return every[shares >= max(_LEAST_SHARE, shares.max() - 1.5 / len(found))]
 

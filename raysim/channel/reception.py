@@ -38,7 +38,9 @@ def receive(
 ) -> tuple[Complexes, Complexes]:
     """The SFCW samples (M, K) and signature samples (M, S, 2) at the paths' receive antennas."""
     comb_hz, rx_count = scene.radio.frequencies_hz, len(paths.rx_positions_m)
-    amplitudes = band_amplitudes(paths) * tx_weights[paths.tx, None]
+    amplitudes = band_amplitudes(paths)
+    if (tx_weights != 1).any():
+        amplitudes = amplitudes * tx_weights[paths.tx, None]
 
     def heard(rows: slice, tones_hz: Floats, clock_s: float, moving: bool = False) -> Complexes:
         motion = None

@@ -16,7 +16,8 @@ _BAND_MARGIN = 0.002  # of the centre frequency: room for the signature tones
 
 def band_amplitudes(paths: Paths) -> Complexes:
     """(P, T) each path's gain, then its further terms over the band."""
-    return np.column_stack([paths.gain, paths.band_terms])
+    gain = paths.gain[:, None]
+    return np.hstack([gain, paths.band_terms]) if paths.band_terms.size else gain
 
 
 def band_shapes(paths: Paths, frequencies_hz: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Floats, Ints, Singles
 from raysim.geometry.tolerances import PADDING_M
 from raysim.geometry.tree_kernels import MAX_DEPTH, enclose_nodes, split_keys
 
@@ -17,11 +17,11 @@ class Tree(NamedTuple):
     """
 
     links: Ints  # (n, 3) int32: skip, and the start and stop of the node's items in `order`
-    boxes: Floats  # (n, 2K) float32: the K lowest, then the K highest coordinates
+    boxes: Singles  # (n, 2K) the K lowest, then the K highest coordinates
     order: Ints  # (N,) int32: the items, leaf after leaf
 
 
-def build_tree(item_boxes: Floats, keys: Floats, leaf_size: int) -> Tree:
+def build_tree(item_boxes: np.ndarray, keys: Floats, leaf_size: int) -> Tree:
     """Group items whose (N, J) `keys` are near, and bound their (N, 2K) float32 boxes."""
     order = np.arange(len(keys), dtype=np.int32)
     links = np.empty((2 * len(keys), 3), dtype=np.int32)
