@@ -43,7 +43,7 @@ class RouteTally:
         """Count a block whose receive antennas begin at row `first_rx` of the whole array."""
         starts = paths.hit_starts
         facets = np.where(paths.hit_facets >= 0, paths.hit_facets, -1 - paths.hit_objects)
-        rows, energy, heard = _gather(paths, starts, facets.astype(np.int64))
+        rows, energy, heard = _gather(paths, starts, facets)
         images_m, bounces = apparent_sources_m(paths, rows), paths.bounces[rows]
         own_starts = np.concatenate([[0], np.cumsum(bounces)])
         hits = np.repeat(starts[rows] - own_starts[:-1], bounces) + np.arange(own_starts[-1])
@@ -104,8 +104,8 @@ class RouteTally:
 
 def _gather(paths: Paths, starts: Ints, facets: Ints) -> tuple[Ints, Floats, Bools]:
     """For each source: its first path, its energy, and the receive antennas that it reaches."""
-    slots = np.zeros(2 ** (2 * len(paths)).bit_length(), dtype=np.int64)
-    sources, first_rows = np.empty((2, len(paths)), dtype=np.int64)
+    slots = np.zeros(2 ** (3 * len(paths) // 2).bit_length(), dtype=np.int32)
+    sources, first_rows = np.empty((2, len(paths)), dtype=np.int32)
     count = route_kernels.number_sources(paths.tx, starts, facets, slots, sources, first_rows)
     energy, heard = np.zeros(count), np.zeros((count, len(paths.rx_positions_m)), dtype=bool)
     route_kernels.add_to_sources(sources, paths.rx, paths.gain, energy, heard)

@@ -15,6 +15,7 @@ from raysim.channel.motion import scene_at
 from raysim.channel.reception import first_rows, receive, signature_rows
 from raysim.errors import InputError, require_type
 from raysim.scene.model import Scene, require_scene
+from raysim.threads import meanwhile
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.routes import RouteTally
@@ -73,9 +74,9 @@ def _frame(
     heard = np.empty((len(scene.rx_positions_m), radio.tones + 2 * slots), dtype=np.complex128)
     first, complete = 0, True
     for paths in blocks:
-        comb, signature = receive(paths, scene, signature_hz, radios.tx_weights, oscillators)
+        with meanwhile(tally.add, paths, first):
+            comb, signature = receive(paths, scene, signature_hz, radios.tx_weights, oscillators)
         heard[first : first + len(comb)] = np.hstack([comb, signature.reshape(len(comb), -1)])
-        tally.add(paths, first)
         first, complete = first + len(comb), complete and paths.complete
     heard *= radios.rx_weights[:, None]
     noise_power = hardware.noise_power(radio, heard[:, : radio.tones])
