@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints, Singles
+from raysim.arrays import Floats, Ints
 from raysim.compiled import in_chunks
 from raysim.geometry.facet_kernels import measure_triangles
 from raysim.geometry.facets import Facets, merge_coplanar
@@ -148,7 +148,7 @@ def _build(meshes: Sequence[Mesh]) -> Surfaces:
     )
 
 
-def _measure(triangles_m: Floats) -> tuple[Singles, Floats, Floats]:
+def _measure(triangles_m: Floats) -> tuple[np.ndarray, Floats, Floats]:
     """Each triangle's padded box, area and longest edge."""
     boxes = np.empty((len(triangles_m), 6), dtype=np.float32)
     areas_m2, longest_edges_m = np.empty((2, len(triangles_m)))

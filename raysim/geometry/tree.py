@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints, Singles
+from raysim.arrays import Floats, Ints
 from raysim.geometry.tolerances import PADDING_M
 from raysim.geometry.tree_kernels import MAX_DEPTH, enclose_nodes, split_keys
 
@@ -17,7 +17,7 @@ class Tree(NamedTuple):
     """
 
     links: Ints  # (n, 3) int32: skip, and the start and stop of the node's items in `order`
-    boxes: Singles  # (n, 2K) the K lowest, then the K highest coordinates
+    boxes: np.ndarray  # (n, 2K) float32: the K lowest, then the K highest coordinates
     order: Ints  # (N,) int32: the items, leaf after leaf
 
 
