@@ -76,7 +76,7 @@ def _announcing_compilation() -> Iterator[None]:
             module = started.data["dispatcher"].py_func.__module__
             if not self.announced and module.startswith(("raysim", "compop")):
                 self.announced = True
-                messages.print("Compiling kernels: up to a minute, on first use only.")
+                messages.print("Compiling kernels: about a minute, on first use only.")
 
         def on_end(self, _ended: Any) -> None:
             """Nothing is left to say."""
