@@ -38,6 +38,7 @@ def web_figure(drawing: Drawing) -> go.Figure:
     notes = [
         dict(zip("xyz", each.position_m - origin_m, strict=True))
         | {"text": escape(each.text), "font": {"color": each.colour}, "ax": 0, "arrowwidth": 1}
+        | {"bgcolor": "rgba(255, 255, 255, 0.85)"}
         for each in drawing.labels
     ]
     layout = {
