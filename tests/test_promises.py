@@ -1,4 +1,4 @@
-"""What was released keeps working. Nothing in tests/format_1 may be rewritten."""
+"""What was released keeps working. Nothing in tests/format_1 may be changed or removed."""
 
 import json
 from dataclasses import asdict

@@ -99,7 +99,8 @@ def noise_power(radio: Radio, clean_samples: Complexes) -> float:
 
 def add_noise(samples: Complexes, power: float, random: np.random.Generator) -> Complexes:
     """The samples plus circular Gaussian noise."""
-    in_phase_and_quadrature = random.normal(0, np.sqrt(power / 2), (*samples.shape, 2))
+    in_phase_and_quadrature = random.standard_normal((*samples.shape, 2))
+    in_phase_and_quadrature *= np.sqrt(power / 2)
     return samples + in_phase_and_quadrature.view(np.complex128)[..., 0]
 
 

@@ -25,8 +25,15 @@ def order_by_group(groups: Ints, starts: Ints, order: Ints) -> None:
 
 @inlined
 def _phasor(cycles: float) -> complex:
-    angle = 2 * np.pi * (cycles - np.rint(cycles))
-    return complex(np.cos(angle), np.sin(angle))
+    """exp(j2π · cycles) to 1e-10: a quarter of the angle by Taylor's series, then squared twice."""
+    angle = 0.5 * np.pi * (cycles - np.rint(cycles))
+    square, sin, cos = angle * angle, 1.0, 1.0
+    for order in (12, 10, 8, 6, 4, 2):
+        sin = 1 - square * sin * (1 / (order * (order + 1)))
+        cos = 1 - square * cos * (1 / (order * (order - 1)))
+    quarter = complex(cos, angle * sin)
+    half = quarter * quarter
+    return half * half
 
 
 @kernel

@@ -68,7 +68,9 @@ class RouteTally:
                 # An antenna has several sources on a route whose mirror is several facets.
                 own_rows, starts = np.unique(np.searchsorted(rows, each.tx), return_index=True)
                 columns = slice(each.first_rx, each.first_rx + each.heard.shape[1])
-                heard[own_rows, columns] = np.logical_or.reduceat(each.heard, starts)
+                heard[own_rows, columns] = each.heard[starts]
+                for extra in np.setdiff1d(np.arange(len(each.tx)), starts, assume_unique=True):
+                    heard[np.searchsorted(rows, each.tx[extra]), columns] |= each.heard[extra]
             route = TrueRoute(
                 tuple(max(surface, CURVED) for surface in key),
                 rows[own] - antennas.start,

@@ -215,3 +215,14 @@ def test_truth_gathers_every_path_into_its_route():
             assert np.array_equal(heard, gains > 0)
             assert 10 ** (snr_db / 10) == pytest.approx(32 * gains.sum() / truth.noise_power)
     assert not expected
+
+
+def test_panels_in_one_plane_are_one_mirror():
+    panels = [
+        WALL | {"name": f"from {x}", "size_m": [3.99, 3], "position_m": [x + 2, 3, 0]}
+        for x in (0, 4)
+    ]
+    scene = small_scene(*panels, SCREEN, tx_m=[[8, 0, 1]], rx_m=[[0, -0.4, 1], [0, 0.4, 1]])
+    (route,) = raysim.simulate(scene).truth.vehicles[0].routes
+    assert set(raysim.trace(scene).hit_objects) == {0, 1}
+    assert route.heard.tolist() == [[True, True]]
