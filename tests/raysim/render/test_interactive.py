@@ -50,16 +50,9 @@ def has_turned(before):
 
 @pytest.fixture
 def display():
-    command = [
-        program("Xvfb"),
-        "-displayfd",
-        "1",
-        "-screen",
-        "0",
-        "1400x900x24",
-        "-nolisten",
-        "tcp",
-    ]
+    # Left to itself, the server resets after each screenshot, and refuses the window meanwhile.
+    options = "-noreset -displayfd 1 -screen 0 1400x900x24 -nolisten tcp"
+    command = [program("Xvfb"), *options.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             yield f":{int(server.stdout.readline())}"
@@ -69,6 +62,7 @@ def display():
 
 def test_the_window_draws_turns_and_closes(result, tmp_path, display):
     def look():
+        assert window.poll() is None, "the window closed by itself"
         return np.asarray(ImageGrab.grab(xdisplay=display)) / 255
 
     def act(steps):
