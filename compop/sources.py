@@ -14,6 +14,7 @@ The first bracket is the same in every image of one antenna.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from numpy.typing import NDArray
 from compop.arrays import Complexes, Floats, Ints
 
 NO_VEHICLE = -1
+WEAK_SNR = 120.0  # below this, a source alone does not show what part of the aperture it reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,32 @@ class Arrivals:
     snr: Floats  # (A,) energy on both tones and all antennas, over the noise power
     clock_offset_s: Floats  # (A,) from this arrival alone
     clock_std_s: Floats  # (A,)
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """What a residual holds at each of N places."""
+
+    snr: Floats  # (N,) on the part of the aperture that fits best
+    evidence: Floats  # (N,) log Bayes factor of a faint source there, against noise
+    pull: Floats  # (N, 3) the gradient of the log-likelihood with the place
+    information: Floats  # (N, 3, 3)
+
+
+class Listener(Protocol):
+    """The signal that the sources leave. Places are counted from the centre of the array."""
+
+    def keeping(self, rows: Ints, clock_s: float) -> "Listener":
+        """With every weak source but these put back, and listening on this clock."""
+
+    def without(self, places_m: Floats, ups: Floats | None) -> "Listener":
+        """With what `at` hears there taken out."""
+
+    def peaks_near(self, places_m: Floats, margin_m: float) -> Floats:
+        """(P, 3) where a faint source may be, on all or part of the aperture."""
+
+    def at(self, places_m: Floats, ups: Floats | None) -> Heard:
+        """Listen at (N, 3) places, for patches that look along (N, 3) `ups` or for any antenna."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +99,7 @@ class Sources:
     # (3,) set when the array is flat and `facing` is not known: the side that was assumed. The
     # mirror image of everything in the array's plane fits equally well.
     assumed_facing: Floats | None = None
+    listener: Listener | None = None  # None where a faint peak would prove nothing
 
     def __len__(self) -> int:
         return len(self.positions_m)

@@ -33,6 +33,11 @@ def crowded(fit: Fit, waves: Waves) -> Bools:
     return left & (fit.background.load(waves) > _LEAST_LOAD)
 
 
+def is_crowded(fit: Fit) -> bool:
+    """Whether that is so at any sure wave."""
+    return bool(len(sure := _sure(fit)) and crowded(fit, sure).any())
+
+
 def untangled(start: Fit, threshold: float) -> Fit:
     """With the sources of its crowded delays; or `start` itself, if guessing does not pay."""
     best = fit = start

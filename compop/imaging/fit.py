@@ -75,6 +75,11 @@ class Fit:
         """(N,) noise and clutter at each wave."""
         return self.background.noise + self.background.clutter(self.waves, self.match.levels)
 
+    @property
+    def snr(self) -> Floats:
+        """(N,) of each wave, over all samples."""
+        return self.energies / self.levels if len(self.waves) else np.empty(0)
+
 
 def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
     """The waves after (N, 6) steps in their parameters."""

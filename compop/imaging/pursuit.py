@@ -6,7 +6,7 @@ from compop.arrays import Bools
 from compop.imaging.admission import admitted, least_gain, on_trial, survivors
 from compop.imaging.aliases import hopped
 from compop.imaging.clocks import Clocks, retied
-from compop.imaging.crowds import untangled
+from compop.imaging.crowds import is_crowded, untangled
 from compop.imaging.fit import Fit, refine
 from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.patterns import absorbed, in_shadow, reshaped, suspects
@@ -55,7 +55,12 @@ class Pursuit:
         """Search about the seeds, then about what that finds, then wherever energy is left."""
         if seeds:
             self._add(self._near(seeds, _SEED_MARGIN_M))
-        searches = [self._search_nearby, self._search_crowds, self._search_far_and_wide]
+        searches = [
+            self._search_nearby,
+            self._search_loudest,
+            self._search_crowds,
+            self._search_far_and_wide,
+        ]
         for _ in range(MOST_ROUNDS):
             if not any(search() for search in searches):
                 break
@@ -69,6 +74,14 @@ class Pursuit:
         self._stalled |= not progress
         return progress
 
+    def _search_loudest(self) -> bool:
+        """A path that is not found yet is clutter to the rest, and would pass for a crowd."""
+        if not is_crowded(self.fit):
+            return False
+        found = self._add(self._unexplored(self._explored + _EXPLORED_BLOCKS))
+        self._explorer.reopen()
+        return found
+
     def _search_crowds(self) -> bool:
         if self._most_firm < 1.1 * self._firm_in_vain:
             return False
@@ -78,7 +91,8 @@ class Pursuit:
         return progress
 
     def _search_far_and_wide(self) -> bool:
-        while len(new := self._unexplored()):
+        most_blocks = _MOST_EXPLORED_BLOCKS * min(focus_layers(self.sweep, _NEAR_M), 4)
+        while len(new := self._unexplored(most_blocks)):
             if self._add(new):
                 self._explorer.reopen()
                 return True
@@ -129,7 +143,7 @@ class Pursuit:
         self._widest_scan = max(self._widest_scan, len(blocks))
         return self._peaks(blocks)
 
-    def _unexplored(self) -> Waves:
+    def _unexplored(self, most_blocks: int) -> Waves:
         fit, sweep = self.fit, self.sweep
         if self._widened < len(fit.waves) < _FEW_WAVES:
             self._widened = len(fit.waves)
@@ -137,7 +151,7 @@ class Pursuit:
                 return new
         new = Waves.none(sweep.aperture)
         far_layers = focus_layers(sweep, _NEAR_M)
-        while not len(new) and self._explored < _MOST_EXPLORED_BLOCKS * min(far_layers, 4):
+        while not len(new) and self._explored < most_blocks:
             places = max(_EXPLORED_BLOCKS // far_layers, 200)
             tiles, delays_m = self._explorer.next_places(fit, places)
             if not len(tiles):

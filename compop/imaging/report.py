@@ -9,6 +9,7 @@ from compop.imaging.arrivals import SignatureWaves
 from compop.imaging.clocks import Clocks, refocused
 from compop.imaging.fit import Fit
 from compop.imaging.information import DELAY, FOCUS, PHASE, SIZE
+from compop.imaging.residual import Residual
 from compop.imaging.signatures import signature_labels
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves, tangents
@@ -47,6 +48,7 @@ def report(
         detection_snr=threshold,
         unexplained=float(np.clip(left / signal, 0, 1)),
         assumed_facing=aperture.axes[2] if aperture.flat and not facing_known else None,
+        listener=None if len(sweep.lobes) else Residual(sweep, fit.waves, rows, fit.snr),
     )
 
 
@@ -69,7 +71,7 @@ def _sources(fit: Fit, rows: Ints, clocks: Clocks, arrivals: SignatureWaves) -> 
         "amplitudes": waves.amplitudes * signs * sweep.scale,
         "vehicle": clocks.vehicles,
         "information": _information(fit, waves, misfits),
-        "snr": fit.energies / fit.levels,
+        "snr": fit.snr,
         "coverage": np.mean(np.abs(weights) > 0.4, axis=1),
         "misfit": misfits,
         "alias_margin": np.minimum(_wrap_margins(sweep, clocks), alias_margins(fit)),

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import gammainc
 
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import Cloud
 from compop.mirrors.fit import Fit, fit_optics
+from compop.mirrors.ghosts import judge_of, points_of
 from compop.mirrors.isometry import (
     Route,
     along_route,
@@ -25,17 +27,19 @@ from compop.mirrors.isometry import (
 )
 from compop.mirrors.optics import Optics
 from compop.mirrors.outline import Outline
-from compop.mirrors.registration import Match, chance, coincident
+from compop.mirrors.registration import Match, coincident
 from compop.mirrors.road import is_road
 from compop.mirrors.routes import can_be_followed, routes_through
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.tracks import Anchor, attached, group
+from compop.mirrors.tracks import Anchor, group
 
 _ROUNDS = 3
 _MAX_IMAGES = 40
 _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
 _LEAST_CORE = 8
+_HOMELY = 0.25  # of the mean density of antennas in the body
+_NEAR_M, _VAGUE_M = 0.7, 0.15
 _SAME_IMAGE_M = 0.05
 _FOLLOWED = 200  # of the new mirrors that most sources agree on
 _MAX_VOTERS = 400
@@ -74,14 +78,22 @@ def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Ancho
     return replace(fine, distortion=fit.distortion)
 
 
-def attested(fit: Fit) -> Bools:
-    """(A,) the antennas beyond doubt. Two paths with one first bounce agree on its image."""
-    paths = fit.paths
-    many = paths >= 3
-    if many.sum() < _LEAST_CORE:
-        return paths >= min(2, paths.max())
-    many[paths == 2] = attached(fit.antennas_m[paths == 2], fit.antennas_m[many], 0.0, spacings=1.6)
-    return many
+def _at_home(sightings: Sightings, fit: Fit) -> Bools:
+    """(A,) the antennas beyond doubt. Two paths with one first bounce agree on its image too."""
+    points = points_of(sightings, fit)
+    many = (fit.paths >= 3) | points.signed
+    home = fit.paths >= min(2, fit.paths.max())
+    if len(home) >= _LEAST_CORE:
+        on_a_face = ~judge_of(sightings, fit, points).body.members[-1]
+        home = many | on_a_face if on_a_face.mean() > 0.5 else home
+    for _ in range(_ROUNDS):
+        if home.sum() < _LEAST_CORE:
+            return np.ones(len(home), bool)
+        body = judge_of(sightings, fit, points[home]).body
+        selves = np.where(home, np.cumsum(home) - 1, -1)
+        densities = body.densities(points.points_m, points.covariance, selves).sum(1)
+        home = many | (densities > _HOMELY * body.mean_density)
+    return home
 
 
 def _extended(fit: Fit, found: list[_Found]) -> tuple[Ints, Optics]:
@@ -104,17 +116,15 @@ class _Search:
         self.fit, self.planes = fit, fit.optics.planes
         self.roads = [mirror for mirror, plane in enumerate(self.planes) if is_road(plane)][:1]
         self.reflections = reflection(self.planes)
-        self.rows = np.setdiff1d(
-            np.arange(len(sightings)), fit.tracks[attested(fit) & (fit.paths > 1)]
-        )
+        self.home = _at_home(sightings, fit)
+        self.rows = np.setdiff1d(np.arange(len(sightings)), fit.tracks[self.home & (fit.paths > 1)])
         self.cloud = sightings.cloud(fit.clock_m)[self.rows]
         self.antennas = Cloud.unlabelled(fit.antennas_m, fit.own_covariance)
         self.sway_m2 = float(np.trace(fit.shared_covariance.mean(0)))
-        self.outline = Outline.of(fit.antennas_m[attested(fit)])
-        on_vehicle = self.outline.outside_m(fit.antennas_m) < _SAME_IMAGE_M
+        self.outline = Outline.of(fit.antennas_m[self.home])
         # These make good antennas as they are. A regular layout would offer mirrors for them.
         self.at_home = (
-            np.isin(self.rows, fit.tracks[on_vehicle]) | sightings.overshadowed(0.6, 4.0)[self.rows]
+            np.isin(self.rows, fit.tracks[self.home]) | sightings.overshadowed(0.6, 4.0)[self.rows]
         )
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)
@@ -138,7 +148,7 @@ class _Search:
         for votes, before, after, plane in sorted(candidates, key=lambda each: -each[0])[
             :_FOLLOWED
         ]:
-            if votes < 2:
+            if votes <= 0:
                 break
             start, end = (along_route(self.reflections, part) for part in (before, after))
             pairs = self._pairs(end @ reflection(plane) @ start, self.sway_m2 + 1e-4)
@@ -152,7 +162,7 @@ class _Search:
             isometry = end @ reflection(plane) @ start
             match = Match(isometry, self._pairs(isometry, self.sway_m2 / 10))
             route, planes = (*before, -1, *after), np.vstack([self.planes, plane])
-            if trials * chance(self.antennas, self.cloud, match, free=1) < _FALSE_ROUTES and (
+            if trials * self._chance(match) < _FALSE_ROUTES and (
                 can_be_followed(planes, route, self._heard_m(match.pairs[:, 1]))
             ):
                 found += self._take(route, plane, match)
@@ -201,7 +211,7 @@ class _Search:
 
     def _upright_mirrors(
         self, before: Route, after: Route
-    ) -> list[tuple[int, Route, Route, Floats]]:
+    ) -> list[tuple[float, Route, Route, Floats]]:
         """(votes, before, after, plane) for each antenna and source at one height."""
         up = self.planes[self.roads[0], :3] if self.roads else np.array([0.0, 0.0, 1.0])
         start_m = moved(along_route(self.reflections, before), self.antennas.points_m)
@@ -220,15 +230,30 @@ class _Search:
             (start_m[i] - end_m[j]) ** 2, axis=1, keepdims=True
         )
         allowed_m2 = 4 * (variance_m2[i, j] + lever * variance_m2[i, j][:, None])
-        votes = np.sum(np.sum(gaps_m**2, axis=-1) < allowed_m2, axis=1)
+        # A vague source agrees with many mirrors, and so says little for any.
+        agreeing = (np.sum(gaps_m**2, axis=-1) < allowed_m2) & (j[:, None] != j) & (i[:, None] != i)
+        votes = np.sum(agreeing * np.maximum(np.log(_VAGUE_M**2 / allowed_m2), 0), axis=1)
         return [
-            (int(count), before, after, plane) for count, plane in zip(votes, planes, strict=True)
+            (float(count), before, after, plane) for count, plane in zip(votes, planes, strict=True)
         ]
 
     def _pairs(self, isometry: Floats, sway_m2: float) -> Ints:
         pairs = coincident(self.antennas, self.cloud, isometry, sway_m2)
         own = np.any(self.fit.tracks[pairs[:, 0]] == self.rows[pairs[:, 1], None], axis=1)
-        return pairs[~self.taken[pairs[:, 1]] & ~own]
+        # A reflection matches both ways, but no antenna is the image of a stray.
+        reverse = ~self.home[pairs[:, 0]] & self.at_home[pairs[:, 1]]
+        return pairs[~self.taken[pairs[:, 1]] & ~own & ~reverse]
+
+    def _chance(self, match: Match) -> float:
+        """How often a mirror that is fitted to one pair brings the others as close by chance."""
+        if len(match.pairs) < 2:
+            return 1.0
+        gaps_m = cdist(moved(match.isometry, self.antennas.points_m), self.cloud.points_m)
+        near = np.sum(gaps_m[:, ~self.at_home] < _NEAR_M) + len(match.pairs)
+        beyond = np.arange(1, len(match.pairs))
+        # The fit shrinks the gaps. Antennas lie on faces, so neither area nor volume is the rule.
+        shares = np.sort(gaps_m[*match.pairs.T])[1:] * np.sqrt(1 + 1 / beyond) / _NEAR_M
+        return float(len(beyond) * gammainc(beyond, near * shares**2.5).min())
 
     def _heard_m(self, rows: Ints) -> Floats:
         return self.cloud.points_m[rows].mean(0)

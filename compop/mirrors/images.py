@@ -6,7 +6,7 @@ own, to match further images against. The signature antennas say where to look f
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -29,12 +29,14 @@ from compop.mirrors.registration import (
 from compop.mirrors.road import find_road
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, Tracks, group
+from compop.sources import WEAK_SNR
 
 _STARTS = 3  # sources tried as part of the first image
 _MAX_IMAGES = 32
 _BASES = 32  # tried among the sources that are no part of the vehicle yet
 _INNER_BASES = 16  # and among those that are, in case they are an image that overlaps it
 _SAME_ANTENNA_M = 0.06
+_RIVAL_SIGNATURES = 3  # antennas tried for each signature
 _CROWDED_M = 0.3
 _MOST_ODDITY = 2.5
 _MUCH_WEAKER = 4.0
@@ -65,12 +67,16 @@ def find_images(sightings: Sightings, known_road: Floats | None) -> Images:
         (-cloud.snr, cloud.signature < 0, ~np.isin(np.arange(len(cloud)), doubled[:, 0]), ~above)
     )
     families: list[_Family] = []
-    while len(families) < _STARTS and len(order) > max((each.size for each in families), default=0):
+    while len(families) < _STARTS and len(order) > max(
+        (f.size for f in families if f.is_clean), default=0
+    ):
         anchor = Anchor.at(cloud, int(order[0]), road if above[order[0]] else None)
-        families.append(_Family(sightings, anchor))
-        families[-1].grow()
-        order = order[1:][~np.isin(order[1:], families[-1].tracks.rows)]
-    return max(families, key=lambda family: family.size).finished()
+        families.append(family := _Family(sightings, anchor))
+        family.grow()
+        order = order[1:][
+            ~np.isin(order[1:], family.tracks.rows if family.is_clean else anchor.body)
+        ]
+    return max(families, key=lambda family: family.merit).finished()
 
 
 class _Family:
@@ -86,6 +92,17 @@ class _Family:
     def size(self) -> int:
         """How many sources it accounts for."""
         return int(np.sum(self.tracks.rows >= 0))
+
+    @property
+    def merit(self) -> int:
+        """Sources count for it, and the antennas and images that it needs count against."""
+        return 2 * self.size - len(self.tracks.rows) - 3 * len(self.isometries)
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether no signature is borne twice, as it is when two images pass for one body."""
+        labels = self.tracks.antennas.signature[self.tracks.antennas.snr > WEAK_SNR]
+        return bool(np.bincount(labels[labels >= 0], minlength=1).max() <= 1)
 
     def grow(self) -> None:
         """Add images until no more fit, the best attested kind first."""
@@ -162,14 +179,8 @@ class _Family:
     def _signature_pairs(self) -> Iterator[Ints]:
         """(2, 2) rows of two signature antennas, and of two sources that may be a new image."""
         antennas, cloud = self.tracks.antennas, self.cloud
-        for known in map(np.array, combinations(self._signature_antennas(), 2)):
-            ends = [self._possible_images(each) for each in known]
-            spans_m = cdist(*(cloud.points_m[each] for each in ends))
-            variance_m2 = np.add.outer(*(cloud.variance_m2[each] for each in ends))
-            variance_m2 += antennas.variance_m2[known].sum()
-            errors = (spans_m - antennas.distances_m[known[0], known[1]]) ** 2 / variance_m2
-            fitting = np.argwhere(errors < GATE / 3)
-            for i, j in fitting[np.argsort(variance_m2[errors < GATE / 3])]:
+        for known, ends, fitting in self._signature_spans():
+            for i, j in fitting:
                 found = np.array([ends[0][i], ends[1][j]])
                 images_m = moved(np.array(self.isometries), antennas.points_m[known])
                 gaps_m = np.linalg.norm(images_m - cloud.points_m[found], axis=-1)
@@ -192,16 +203,31 @@ class _Family:
         labelled = cloud.signature == antennas.signature[antenna]
         return np.flatnonzero(labelled | level & (cloud.signature < 0))
 
-    def _signature_antennas(self) -> Ints:
-        """The row of each: the best attested, and then the nearest to the anchor."""
+    def _signature_spans(self) -> Iterator[tuple[Ints, list[Ints], Ints]]:
+        """For each two signatures: their antennas, as `_as_far_apart` gives them.
+
+        Images that adjoin bring each signature twice. The true pair's span recurs the most.
+        """
         antennas, rows = self.tracks.antennas, self.tracks.rows
         votes = np.sum((rows >= 0) & (self.cloud.signature[rows] >= 0), axis=1)
         reach_m = np.linalg.norm(
             antennas.points_m - self.cloud.points_m[self.anchor.rows[0]], axis=1
         )
         order = np.lexsort((reach_m, -votes, reach_m > _SAME_ANTENNA_M))
-        labels, first = np.unique(antennas.signature[order], return_index=True)
-        return order[first[labels >= 0]]
+        labels = antennas.signature[order]
+        for two in combinations(np.unique(labels[labels >= 0]), 2):
+            pairs = product(*(order[labels == label][:_RIVAL_SIGNATURES] for label in two))
+            yield max(map(self._as_far_apart, np.array(list(pairs))), key=lambda each: len(each[2]))
+
+    def _as_far_apart(self, known: Ints) -> tuple[Ints, list[Ints], Ints]:
+        """These two antennas, each one's possible images, and (n, 2) which have their span."""
+        antennas, cloud = self.tracks.antennas, self.cloud
+        ends = [self._possible_images(each) for each in known]
+        spans_m = cdist(*(cloud.points_m[each] for each in ends))
+        variance_m2 = np.add.outer(*(cloud.variance_m2[each] for each in ends))
+        variance_m2 += antennas.variance_m2[known].sum()
+        fitting = (spans_m - antennas.distances_m[*known]) ** 2 < GATE / 3 * variance_m2
+        return known, ends, np.argwhere(fitting)[np.argsort(variance_m2[fitting])]
 
     def _is_an_image(self, match: Match) -> bool:
         """Not a symmetry of the layout, which takes the vehicle onto itself."""
@@ -236,6 +262,7 @@ class _Family:
         """(k, 4, 4) the isometries that make a plausible vehicle, the best attested first."""
         matches = [each for each in matches if len(each.pairs) >= 2]
         matches = [each for each in matches if self._is_new(each.isometry, each.pairs[:, 0])]
+        matches = [each for each in matches if not self._is_known(each.pairs)]
         if len(matches) < 2:
             return np.reshape([each.isometry for each in matches], (-1, 4, 4))
         oddities = np.array([self._oddity(each) for each in matches])
@@ -279,6 +306,11 @@ class _Family:
         points_m = self.tracks.antennas.points_m[antennas]
         gaps_m = moved(np.array(self.isometries), points_m) - moved(isometry, points_m)
         return bool(np.linalg.norm(gaps_m, axis=-1).mean(-1).min() > 2 * _SAME_ANTENNA_M)
+
+    def _is_known(self, pairs: Ints) -> bool:
+        """Whether one image already makes most of these pairs, as it does for its own flip."""
+        made = self.tracks.rows[pairs[:, 0]] == pairs[:, 1:]
+        return bool(made.mean(0).max() > 0.6)
 
     def _add(self, options: Floats) -> bool:
         if not len(options) or not all(map(self._is_new, options)):

@@ -22,6 +22,7 @@ from compop.mirrors.tracks import Anchor, group
 _CLOSE_CALL = 1  # an explanation that costs no more than this above the best is a rival
 _MAX_FITS = 6
 _SAME_PLACE_M = 0.05
+_DISCOUNTED = 0.25  # of the usual weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
         outside = priors.outside_m(place_m) > 3 * std_m
         selection = replace(selection, guessed=_guessed(explanation, poses), outside_region=outside)
         simplest = simplest or selection
-        if selection.wrong_hand or selection.outside_region:
+        if selection.wrong_hand or selection.outside_region or _breaks_a_link(selection.fit):
             continue
         if best is None:
             best, best_cost = selection, explanation.cost
@@ -76,6 +77,19 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
             return replace(best, rival_m=place_m)
     assert simplest is not None
     return best or simplest
+
+
+def _breaks_a_link(fit: Fit) -> bool:
+    """Whether the mirrors fit only by discounting the few antennas that tie an image to the rest."""
+    seen = fit.tracks >= 0
+    links = seen & (fit.paths > 1)[:, None]
+    discounted = np.any(seen & (fit.weights < _DISCOUNTED * np.median(fit.weights[seen])), axis=1)
+    large, counts = seen.sum(0) >= 0.3 * seen.sum(0).max(), links.sum(0)
+    return bool(
+        np.any(
+            large & (counts > 0) & (counts <= 3) & (2 * (discounted @ links.astype(int)) >= counts)
+        )
+    )
 
 
 def _guessed(explanation: Explanation, poses: Poses) -> frozenset[int]:

@@ -27,6 +27,7 @@ class Sightings:
     # Δψ + phase_lever · δ has this variance, and is independent of δ.
     phase_variance: Floats  # (N,)
     phase_lever: Floats  # (N, 4)
+    wavelength_m: float
     # Matching allows for this much error that no information matrix knows of: paint, glass, edges.
     slack_m: float = 1e-3
 
@@ -47,6 +48,7 @@ class Sightings:
             phase_rad=np.angle(sources.amplitudes[rows]),
             phase_variance=1 / joint[:, 4, 4],
             phase_lever=lever,
+            wavelength_m=2 * np.pi / sources.wavenumber_rad_m,
         )
 
     def __len__(self) -> int:

@@ -6,6 +6,7 @@ from scipy.cluster.hierarchy import fclusterdata
 from compop.arrays import Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.estimate import Mirror, Pose, Vehicle, VirtualImage
+from compop.mirrors.antennas import antennas_of
 from compop.mirrors.layout import pose_of
 from compop.mirrors.models import Model
 from compop.mirrors.priors import Priors
@@ -66,12 +67,13 @@ def _vehicle(
             pose = Pose(isometry[:3, 3] + centre_m, isometry[:3, :3])
     if priors.receiver_height_m is not None:
         reason += _height_note(fit.optics.planes[used], priors.receiver_height_m)
+    antennas = antennas_of(model, sources)
     return Vehicle(
-        points_m=fit.antennas_m + centre_m,
+        points_m=antennas.points_m + centre_m,
         status=status,
         reason=reason,
         clock_offset_s=float(wrap_clock_offset(clock_s, step_hz)),
-        position_std_m=None if status == "ambiguous" else fit.position_std_m,
+        position_std_m=None if status == "ambiguous" else antennas.position_std_m,
         mirrors=tuple(_mirror(plane, centre_m) for plane in fit.optics.planes[used]),
         virtual_images=(*images, *_clusters(sources.positions_m[unmatched])),
         free_directions=free,
