@@ -42,5 +42,6 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
     # A weak point that no face holds in place is the likeliest to be well off.
     sharp = ~vague(covariance) & (pinned | (judge.known.evidence.sum(1) > _LEAST_UNPINNED))
     sharp[: firm.sum()] = True
+    sharp &= judge.log_odds(judge.known, np.arange(len(sharp))) > 0
     variance_m2 = np.trace(covariance[sharp].mean(0) + fit.shared_covariance.mean(0))
     return Antennas(points_m[sharp], float(np.sqrt(variance_m2)))

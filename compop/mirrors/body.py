@@ -28,6 +28,7 @@ _BEYOND_FACE, _BEYOND_FACE_M = 0.02, 0.3
 _BEYOND_ANTENNAS, _BEYOND_ANTENNAS_M = 0.5, (0.6, 0.6, 0.15)
 _UNSEEN_M, _UNSEEN_SHARE = 0.1, 0.5  # how near such a face is, and the chance that it is there
 _UNSEEN_LONERS = 0.2  # antennas on no face that are expected, though none is known
+_SHORTEST_ROW_M = 0.25
 _YAW_BINS = 450
 
 
@@ -63,7 +64,8 @@ class Body:
             free &= ~own
 
         walls_m = np.array([[-np.inf] * 3, [np.inf] * 3])
-        for axis, offset_m, _ in faces:
+        # The best attested is the last to be written: one beyond it may be its image in a mirror.
+        for axis, offset_m, _ in faces[::-1]:
             gaps_m = local_m[np.any(members, axis=0) | (len(faces) == 1), axis] - offset_m
             below, above = np.sum(gaps_m < -_SKIN_M), np.sum(gaps_m > _SKIN_M)
             beyond, within = sorted([below, above])
@@ -90,6 +92,16 @@ class Body:
         return len(self.local_m) / np.maximum(np.ptp(self.bounds_m, axis=0), _LEAST_SIZE_M).prod()
 
     @property
+    def seen(self) -> Bools:
+        """(F,) the faces that hold known antennas."""
+        return self.members[:-1].any(1)
+
+    @property
+    def is_boxy(self) -> bool:
+        """Whether most of its antennas are on faces."""
+        return bool(self.members[-1].mean() < 0.25)
+
+    @property
     def upward_shares(self) -> Floats:
         """(F + 1,) of the antennas on each face, and on none, that look straight up."""
         return np.append(0.8 * (self.face_axes == 2), 0.2)
@@ -108,7 +120,10 @@ class Body:
         )
         gaps_m = local_m[:, self.face_axes] - self.face_offsets_m
         across = normal_density(gaps_m, variances_m2[:, self.face_axes] + self.face_variances_m2)
-        densities[:, :-1] *= across * (sizes_m / falls)[:, self.face_axes]
+        walled = np.any(
+            (local_m < self.walls_m[0] - _SKIN_M, local_m > self.walls_m[1] + _SKIN_M), axis=0
+        )
+        densities[:, :-1] *= across * (sizes_m / np.where(walled, 1, falls))[:, self.face_axes]
         return densities
 
     def drawn(self, points_m: Floats, covariance: Floats, odds: Floats) -> tuple[Floats, Floats]:
@@ -123,6 +138,17 @@ class Body:
         scatter = np.einsum("nf,nfi,nfj->nij", shares, steps_m, steps_m)
         scatter -= mean_m[:, :, None] * mean_m[:, None, :]
         return points_m + mean_m, covariance - gained + scatter
+
+    def aligned(self, points_m: Floats, covariance: Floats) -> Bools:
+        """(N,) which points lie in a face that is seen, or in one upright face with another."""
+        local_m, variances_m2 = points_m @ self.axes.T, _along(self.axes, covariance)
+        allowed_m2 = 7 * (variances_m2 + _THICKNESS_M**2)
+        in_face = (local_m[:, self.face_axes] - self.face_offsets_m) ** 2 < allowed_m2[
+            :, self.face_axes
+        ]
+        gaps_m2 = (local_m[:, None] - local_m)[..., :2] ** 2
+        together = (gaps_m2 < allowed_m2[:, :2]) & (gaps_m2[..., ::-1] > _SHORTEST_ROW_M**2)
+        return np.any(in_face & self.seen, axis=1) | together.any((1, 2))
 
     def outside_m(self, points_m: Floats) -> Floats:
         """(N,) how far points lie beyond its known antennas; many times that, beyond a face."""

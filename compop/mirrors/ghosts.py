@@ -15,7 +15,7 @@ _VAGUE_M = 0.045
 _SHIFT_M = 0.025
 _FARTHEST_OWN_IMAGE_M = 0.12
 _PRICE_OF_SIGHTING = 5.0  # in log-likelihood: its strength and the antennas that it reaches
-_ROUNDS = 3
+_ROUNDS = 6
 
 
 def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
@@ -57,10 +57,10 @@ def _vague(sightings: Sightings, fit: Fit) -> Bools:
 def _unlikely(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) likelier to be something else, on the body that the other credible points show."""
     points, credible = points_of(sightings, fit), np.ones(len(fit.tracks), bool)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         selves = np.where(credible, np.cumsum(credible) - 1, -1)
         odds = judge_of(sightings, fit, points[credible]).log_odds(points, selves)
-        before, credible = credible, odds > 0
+        before, credible = credible, (odds > 0) & (credible | (turn < _ROUNDS / 2))
         if credible.sum() < LEAST_POINTS:
             return ~before
         if np.array_equal(before, credible):
@@ -72,7 +72,9 @@ def _repeats(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) a better heard antenna again, in images where paint or glass shifts it too far to match."""
     std_m, seen = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2)), fit.tracks >= 0
     close = cdist(fit.antennas_m, fit.antennas_m) < _SHIFT_M + 3 * std_m[:, None]
-    return np.any(close & ~(seen @ seen.T) & (std_m < std_m[:, None]), axis=1)
+    disjoint = ~(seen @ seen.T) & (std_m < std_m[:, None])
+    split = (fit.paths <= 1)[:, None] & (seen.sum(1) > seen.sum(1)[:, None])
+    return np.any(close & (disjoint | split), axis=1)
 
 
 def _own_images(sightings: Sightings, fit: Fit) -> Bools:

@@ -20,7 +20,7 @@ from compop.mirrors.road import is_road
 from compop.sources import WEAK_SNR
 
 # Images in mirrors that the model lacks, per m³, that land together on one, two and more paths.
-_STRAYS = np.array([3e-3, 3e-3, 3e-3, 1e-6])
+_STRAYS = np.array([6e-3, 6e-3, 3e-3, 1e-6])
 # How many echoes a source has, by how many decibels weaker they are.
 _ECHO_FADING_DB, _ECHOES = [0.0, 9.0, 17.0, 23.0], [1e-4, 3e-3, 0.04, 0.15]
 _ECHOES_OF_UNHEARD = 0.02  # of an antenna that is not itself heard on that route
@@ -146,7 +146,7 @@ class Judge:
         vague = np.trace(known.covariance, axis1=1, axis2=2) > _SHARP_M**2
         plain_m = np.where(vague[:, None], plain_m, known.points_m)
         plain_m2 = np.where(vague[:, None, None], plain_m2, known.covariance)
-        pinned = sum(halves)[:, :-1] @ self.body.members[:-1].any(1) > 0.5
+        pinned = sum(halves)[:, :-1] @ self.body.seen > 0.5
         points_m = np.where(slides[:, None], slid_m, plain_m)
         return points_m, np.where(slides[:, None, None], slid_m2, plain_m2), pinned
 
