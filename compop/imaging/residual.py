@@ -25,6 +25,7 @@ _LIT_SHARES = (0.75, 0.55, 0.4, 0.28, 0.18)
 _FEWEST_LIT = 8  # antennas
 _SHADOW_ODDS = 0.3
 _CLUTTER_WEIGHT = 1.5  # it has higher peaks than noise of the same power
+_RISE_M = 0.03  # the step over which a horizon's effect is measured
 _LEAST_PEAK_SNR = 13.0
 _MOST_PEAKS = 1500  # from each part of the aperture
 
@@ -75,7 +76,17 @@ class Residual:
         waves, values, snr, log_odds = self._listened(places_m, ups)
         by_strength = snr[:, None] * _MEAN_SNRS / (1 + _MEAN_SNRS) - np.log1p(_MEAN_SNRS)
         evidence = np.logaddexp.reduce(by_strength, axis=1) - np.log(len(_MEAN_SNRS)) + log_odds
-        return Heard(snr, evidence, *self._slopes(waves, values, snr))
+        pull, curvature = self._slopes(waves, values)
+        if ups is not None:
+            # The horizon moves over the aperture as the patch rises, which tells its height too.
+            higher, lower = (
+                self._horizons(places_m + way * ups, ups) for way in (_RISE_M, -_RISE_M)
+            )
+            rates = (higher - lower) / (2 * _RISE_M) * higher.any(1, keepdims=True)
+            sums = np.sum(waves.weights[:, : rates.shape[1]] * values, axis=1)
+            pull += ups * (np.sum(rates * values, axis=1) / (sums + 1e-30)).real[:, None]
+            curvature += np.sum(rates**2, axis=1)[:, None, None] * ups[:, :, None] * ups[:, None, :]
+        return Heard(snr, evidence, 2 * snr[:, None] * pull, 2 * snr[:, None, None] * curvature)
 
     def _listened(
         self, places_m: Floats, ups: Floats | None
@@ -115,8 +126,8 @@ class Residual:
         clutter = np.maximum(others - noise * (1 + 1.5 / np.sqrt(counts)), 0)
         return energies / (noise + _CLUTTER_WEIGHT * clutter)
 
-    def _slopes(self, waves: Waves, values: Samples, snr: Floats) -> tuple[Floats, Floats]:
-        """The gradient of each SNR with the place, and its curvature."""
+    def _slopes(self, waves: Waves, values: Samples) -> tuple[Floats, Floats]:
+        """The gradient of each SNR with the place, and its curvature, over twice that SNR."""
         sweep, antennas_m = self.sweep, self._antennas_m
         weights = waves.weights[:, : len(antennas_m)].real
         moments = sweep.match(self._fit.compressed, waves).moments
@@ -133,9 +144,7 @@ class Residual:
         pull = (across @ levers_m[..., None])[..., 0]
         pull += rays * (moments[:, DELAY] * moments[:, PHASE].conj()).imag[:, None]
         curvature = across @ spreads_m2 @ across + sweep.band_spread**2 * along
-        return 2 * snr[:, None] * pull / (np.abs(sums) ** 2 + 1e-30), 2 * snr[
-            :, None, None
-        ] * curvature
+        return pull / (np.abs(sums) ** 2 + 1e-30), curvature
 
     @cached_property
     def _fit(self) -> Fit:

@@ -7,8 +7,10 @@ import numpy as np
 from compop.arrays import Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.mirrors.faint import faint_antennas
-from compop.mirrors.ghosts import LEAST_POINTS, judge_of, points_of, vague
+from compop.mirrors.ghosts import LEAST_POINTS, vague
 from compop.mirrors.models import Model
+from compop.mirrors.odds import Judge
+from compop.mirrors.points import Points
 from compop.sources import WEAK_SNR, Sources
 
 _LEAST_UNPINNED = 24.0  # log Bayes factor
@@ -25,7 +27,7 @@ class Antennas:
 def antennas_of(model: Model, sources: Sources) -> Antennas:
     """The fit's weak points are sought afresh, in the signal itself."""
     sightings, fit = model.sightings, model.selection.fit
-    every = points_of(sightings, fit)
+    every = Points.of(sightings, fit)
     firm = (every.snr.max(1) > WEAK_SNR) | (fit.paths > 2)
     if sources.listener is None or fit.is_distorted or firm.sum() < LEAST_POINTS:
         return Antennas(fit.antennas_m, fit.position_std_m)
@@ -34,7 +36,7 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
     listener = sources.listener.keeping(
         np.append(sightings.rows[tracks[tracks >= 0]], others), clock_s
     )
-    judge = judge_of(sightings, fit, every[firm])
+    judge = Judge.of(sightings, fit, every[firm])
     found = faint_antennas(listener, judge, fit.antennas_m[~firm])
     judge = replace(judge, known=judge.known + found)
     points_m, covariance, pinned = judge.placed()

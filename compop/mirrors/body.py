@@ -97,6 +97,16 @@ class Body:
         return self.members[:-1].any(1)
 
     @property
+    def roof(self) -> tuple[float, float] | None:
+        """The height and variance of its best attested level face, if that is in its upper half."""
+        level = (self.face_axes == 2) & (
+            self.face_offsets_m > np.median(self.local_m[:, 2]) - _SKIN_M
+        )
+        for face in np.flatnonzero(level & self.seen):
+            return self.face_offsets_m[face], self.face_variances_m2[face]
+        return None
+
+    @property
     def is_boxy(self) -> bool:
         """Whether most of its antennas are on faces."""
         return bool(self.members[-1].mean() < 0.25)
@@ -223,7 +233,12 @@ def _unseen_faces(
     for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1), (2, 1)):
         end_m = side * np.max(side * on_faces_m[:, axis])
         if not any(face[0] == axis and abs(face[1] - end_m) < 3 * _UNSEEN_M for face in faces):
-            yield axis, end_m, _UNSEEN_M**2, _UNSEEN_SHARE * per_area / sizes_m[axis]
+            yield (
+                axis,
+                end_m + side * _UNSEEN_M,
+                _UNSEEN_M**2,
+                _UNSEEN_SHARE * per_area / sizes_m[axis],
+            )
 
 
 def _best_face(

@@ -16,7 +16,6 @@ from scipy.special import gammainc
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.cloud import Cloud
 from compop.mirrors.fit import Fit, fit_optics
-from compop.mirrors.ghosts import judge_of, points_of
 from compop.mirrors.isometry import (
     Route,
     along_route,
@@ -27,8 +26,10 @@ from compop.mirrors.isometry import (
     reflection,
     rotated_covariance,
 )
+from compop.mirrors.odds import Judge
 from compop.mirrors.optics import Optics
 from compop.mirrors.outline import Outline
+from compop.mirrors.points import Points
 from compop.mirrors.registration import Match, coincident
 from compop.mirrors.road import is_road
 from compop.mirrors.routes import can_be_followed, routes_through
@@ -83,16 +84,16 @@ def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Ancho
 
 def _at_home(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) the antennas beyond doubt. Two paths with one first bounce agree on its image too."""
-    points = points_of(sightings, fit)
+    points = Points.of(sightings, fit)
     many = (fit.paths >= 3) | points.signed
     home = fit.paths >= min(2, fit.paths.max())
     if len(home) >= _LEAST_CORE:
-        on_a_face = ~judge_of(sightings, fit, points).body.members[-1]
+        on_a_face = ~Judge.of(sightings, fit, points).body.members[-1]
         home = many | on_a_face if on_a_face.mean() > 0.5 else home
     for _ in range(_ROUNDS):
         if home.sum() < _LEAST_CORE:
             return np.ones(len(home), bool)
-        body = judge_of(sightings, fit, points[home]).body
+        body = Judge.of(sightings, fit, points[home]).body
         selves = np.where(home, np.cumsum(home) - 1, -1)
         densities = body.densities(points.points_m, points.covariance, selves)
         densities = densities @ np.append(body.seen, True)
@@ -131,10 +132,10 @@ class _Search:
             np.isin(self.rows, fit.tracks[self.home]) | sightings.overshadowed(0.6, 4.0)[self.rows]
         )
         self.up = self.planes[self.roads[0], :3] if self.roads else np.array([0.0, 0.0, 1.0])
-        points = points_of(sightings, fit)
+        points = Points.of(sightings, fit)
         self.signed, self.signatures = np.flatnonzero(points.signed), sightings.signature
         enough = self.home.sum() >= _LEAST_CORE
-        self.body = judge_of(sightings, fit, points[self.home]).body if enough else None
+        self.body = Judge.of(sightings, fit, points[self.home]).body if enough else None
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)
 

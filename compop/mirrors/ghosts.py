@@ -7,14 +7,14 @@ from scipy.spatial.distance import cdist
 from compop.arrays import Bools, Floats
 from compop.mirrors.fit import Fit
 from compop.mirrors.isometry import moved
-from compop.mirrors.odds import Judge, Points
+from compop.mirrors.odds import Judge
+from compop.mirrors.points import Points
 from compop.mirrors.sightings import Sightings
 
 LEAST_POINTS = 5  # fewer say nothing of what is usual on this vehicle
 _VAGUE_M = 0.045
 _SHIFT_M = 0.025
 _FARTHEST_OWN_IMAGE_M = 0.12
-_PRICE_OF_SIGHTING = 5.0  # in log-likelihood: its strength and the antennas that it reaches
 _ROUNDS = 6
 
 
@@ -25,23 +25,6 @@ def without_ghosts(sightings: Sightings, fit: Fit) -> Fit:
             ghosts = test(sightings, fit)
             fit = fit if ghosts.all() else fit.of_antennas(~ghosts)
     return fit
-
-
-def points_of(sightings: Sightings, fit: Fit) -> Points:
-    """The fit's antennas, as the judge takes them."""
-    snr = np.where(fit.tracks >= 0, sightings.snr[fit.tracks], 0.0)
-    evidence = np.maximum(snr - _PRICE_OF_SIGHTING, 0)
-    labels = np.where(fit.tracks >= 0, sightings.signature[fit.tracks], -1)
-    signed = np.zeros(len(snr), bool)
-    for label in np.unique(labels[labels >= 0]):
-        signed[np.sum(labels == label, axis=1).argmax()] = True
-    return Points(fit.antennas_m, fit.own_covariance, snr, evidence, np.full(len(snr), 0.5), signed)
-
-
-def judge_of(sightings: Sightings, fit: Fit, known: Points) -> Judge:
-    """For points that are heard through this fit's mirrors."""
-    sources_m = sightings.positions_at(fit.clock_m)
-    return Judge(known, fit.optics, sources_m, sightings.snr, sightings.wavelength_m)
 
 
 def vague(covariance: Floats) -> Bools:
@@ -56,10 +39,10 @@ def _vague(sightings: Sightings, fit: Fit) -> Bools:
 
 def _unlikely(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) likelier to be something else, on the body that the other credible points show."""
-    points, credible = points_of(sightings, fit), np.ones(len(fit.tracks), bool)
+    points, credible = Points.of(sightings, fit), np.ones(len(fit.tracks), bool)
     for turn in range(_ROUNDS):
         selves = np.where(credible, np.cumsum(credible) - 1, -1)
-        odds = judge_of(sightings, fit, points[credible]).log_odds(points, selves)
+        odds = Judge.of(sightings, fit, points[credible]).log_odds(points, selves)
         before, credible = credible, (odds > 0) & (credible | (turn < _ROUNDS / 2))
         if credible.sum() < LEAST_POINTS:
             return ~before

@@ -55,13 +55,17 @@ class Optics:
         )
 
     @cached_property
+    def walls(self) -> list[Route | None]:
+        """Each route, without its bounces off the road."""
+        roads = {mirror for mirror, plane in enumerate(self.planes) if is_road(plane)}
+        return [
+            route and tuple(each for each in route if each not in roads) for route in self.routes
+        ]
+
+    @cached_property
     def twins(self) -> Ints:
         """(L,) a label that an image shares with its image in the road."""
-        roads = {mirror for mirror, plane in enumerate(self.planes) if is_road(plane)}
-        keys = [
-            image if route is None else tuple(each for each in route if each not in roads)
-            for image, route in enumerate(self.routes)
-        ]
+        keys = [image if walls is None else walls for image, walls in enumerate(self.walls)]
         return np.array([keys.index(key) for key in keys])
 
     @cached_property
