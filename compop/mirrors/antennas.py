@@ -1,27 +1,34 @@
-"""The antennas that are reported: those of the fit that are plainly heard, and the faint ones."""
+"""The antennas that are reported: the fit's plain ones, the faint ones and those in a glimpse."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Bools, Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.metrics import nearest_distances_m
 from compop.mirrors.faint import faint_antennas
 from compop.mirrors.ghosts import LEAST_POINTS, vague
 from compop.mirrors.models import Model
 from compop.mirrors.odds import Judge
+from compop.mirrors.optics import Optics
 from compop.mirrors.points import Points
+from compop.mirrors.rerouting import rerouted
+from compop.mirrors.status import free_directions
 from compop.sources import WEAK_SNR, Sources
 
+_SAME_POINT_M = 0.05
 _LEAST_UNPINNED = 24.0  # log Bayes factor
 
 
 @dataclass(frozen=True, eq=False)
 class Antennas:
-    """N antennas of one vehicle."""
+    """N antennas of one vehicle, and its L images."""
 
     points_m: Floats  # (N, 3)
     position_std_m: float
+    optics: Optics
+    tracks: Ints  # (any, L) the sightings in each image, or −1
 
 
 def antennas_of(model: Model, sources: Sources) -> Antennas:
@@ -29,21 +36,39 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
     sightings, fit = model.sightings, model.selection.fit
     every = Points.of(sightings, fit)
     firm = (every.snr.max(1) > WEAK_SNR) | (fit.paths > 2)
-    if sources.listener is None or fit.is_distorted or firm.sum() < LEAST_POINTS:
-        return Antennas(fit.antennas_m, fit.position_std_m)
+    is_vague = fit.is_distorted or len(free_directions(fit))
+    if sources.listener is None or is_vague or firm.sum() < LEAST_POINTS:
+        return Antennas(fit.antennas_m, fit.position_std_m, fit.optics, fit.tracks)
     tracks, others = fit.tracks[firm], np.flatnonzero(sources.vehicle != model.clock)
     clock_s = sources.clock_offsets_s[model.clock] + fit.clock_m / SPEED_OF_LIGHT_M_S
     listener = sources.listener.keeping(
         np.append(sightings.rows[tracks[tracks >= 0]], others), clock_s
     )
     judge = Judge.of(sightings, fit, every[firm])
-    found = faint_antennas(listener, judge, fit.antennas_m[~firm])
+    found, listener = faint_antennas(listener, judge, fit.antennas_m[~firm])
     judge = replace(judge, known=judge.known + found)
-    points_m, covariance, pinned = judge.placed()
+    tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
 
-    # A weak point that no face holds in place is the likeliest to be well off.
-    sharp = ~vague(covariance) & (pinned | (judge.known.evidence.sum(1) > _LEAST_UNPINNED))
-    sharp[: firm.sum()] = True
-    sharp &= judge.log_odds(judge.known, np.arange(len(sharp))) > 0
-    variance_m2 = np.trace(covariance[sharp].mean(0) + fit.shared_covariance.mean(0))
-    return Antennas(points_m[sharp], float(np.sqrt(variance_m2)))
+    before_m = judge.known.points_m
+    judge, tracks = rerouted(judge, tracks, sightings.cloud(fit.clock_m))
+    fresh = nearest_distances_m(judge.known.points_m, before_m) > _SAME_POINT_M
+    if fresh.any():
+        # A side that has only now come into view may have faint antennas too.
+        found, _ = faint_antennas(listener, judge, np.empty((0, 3)), passes=1)
+        showing = np.isin(judge.optics.twins, judge.optics.twins[np.any(tracks[fresh] >= 0, 0)])
+        found = found[showing[found.snr.argmax(1)] & (found.upward == 0)]
+        judge = replace(judge, known=judge.known + found)
+        tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
+
+    points_m, covariance, pinned = judge.placed()
+    keep = _credible(judge, covariance, pinned, np.any(tracks >= 0, axis=1))
+    variance_m2 = np.trace(covariance[keep].mean(0) + fit.shared_covariance.mean(0))
+    return Antennas(points_m[keep], float(np.sqrt(variance_m2)), judge.optics, tracks)
+
+
+def _credible(judge: Judge, covariance: Floats, pinned: Bools, imaged: Bools) -> Bools:
+    """A weak point that no face holds in place is the likeliest to be well off."""
+    known = judge.known
+    sharp = ~vague(covariance) & (pinned | (known.evidence.sum(1) > _LEAST_UNPINNED))
+    keep = (sharp | imaged) & (judge.log_odds(known, np.arange(len(known))) > 0)
+    return keep if keep.any() else imaged

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from compop.arrays import Bools, Floats, Ints
 
-_THICKNESS_M = 0.007  # RMS, of the antennas about a face
+THICKNESS_M = 0.007  # RMS, of the antennas about a face
 _FACE_SHARES = np.array([0.1, 0.25, 0.5, 0.9])  # of the antennas that are on no face yet
 _FACE_PRICE = 2.5  # in log-likelihood, beyond the choice of its place
 _LEAST_FACE = 3  # antennas
@@ -27,8 +27,8 @@ _CLEARANCE_M = 0.08  # above the road
 _BEYOND_FACE, _BEYOND_FACE_M = 0.02, 0.3
 _BEYOND_ANTENNAS, _BEYOND_ANTENNAS_M = 0.5, (0.6, 0.6, 0.15)
 _UNSEEN_M, _UNSEEN_SHARE = 0.1, 0.5  # how near such a face is, and the chance that it is there
+_UNSEEN_BEYOND_M = (0.2, 0.2, 0.1)  # from the last antenna on the faces that it adjoins
 _UNSEEN_LONERS = 0.2  # antennas on no face that are expected, though none is known
-_SHORTEST_ROW_M = 0.25
 _YAW_BINS = 450
 
 
@@ -53,13 +53,11 @@ class Body:
         """
         up = np.array([0.0, 0.0, 1.0]) if road is None else road[:3]
         axes = _axes(points_m, np.trace(covariance, axis1=1, axis2=2), up)
-        local_m, variances_m2 = points_m @ axes.T, _along(axes, covariance) + _THICKNESS_M**2
+        local_m, variances_m2 = points_m @ axes.T, _along(axes, covariance) + THICKNESS_M**2
         free, faces, members = ~masts, [], []
         while len(faces) < _MOST_FACES and (face := _best_face(local_m, variances_m2, free)):
             axis, offset_m, own = face
-            faces.append(
-                (axis, offset_m, _THICKNESS_M**2 + 1 / np.sum(1 / variances_m2[own, axis]))
-            )
+            faces.append((axis, offset_m, THICKNESS_M**2 + 1 / np.sum(1 / variances_m2[own, axis])))
             members.append(own)
             free &= ~own
 
@@ -92,6 +90,12 @@ class Body:
         return len(self.local_m) / np.maximum(np.ptp(self.bounds_m, axis=0), _LEAST_SIZE_M).prod()
 
     @property
+    def surface_densities(self) -> Floats:
+        """(F,) antennas per m² on each face."""
+        sizes_m = np.maximum(np.ptp(self.bounds_m, axis=0), _LEAST_SIZE_M)
+        return self.counts[:-1] * sizes_m[self.face_axes] / sizes_m.prod()
+
+    @property
     def seen(self) -> Bools:
         """(F,) the faces that hold known antennas."""
         return self.members[:-1].any(1)
@@ -105,11 +109,6 @@ class Body:
         for face in np.flatnonzero(level & self.seen):
             return self.face_offsets_m[face], self.face_variances_m2[face]
         return None
-
-    @property
-    def is_boxy(self) -> bool:
-        """Whether most of its antennas are on faces."""
-        return bool(self.members[-1].mean() < 0.25)
 
     @property
     def upward_shares(self) -> Floats:
@@ -148,17 +147,6 @@ class Body:
         scatter = np.einsum("nf,nfi,nfj->nij", shares, steps_m, steps_m)
         scatter -= mean_m[:, :, None] * mean_m[:, None, :]
         return points_m + mean_m, covariance - gained + scatter
-
-    def aligned(self, points_m: Floats, covariance: Floats) -> Bools:
-        """(N,) which points lie in a face that is seen, or in one upright face with another."""
-        local_m, variances_m2 = points_m @ self.axes.T, _along(self.axes, covariance)
-        allowed_m2 = 7 * (variances_m2 + _THICKNESS_M**2)
-        in_face = (local_m[:, self.face_axes] - self.face_offsets_m) ** 2 < allowed_m2[
-            :, self.face_axes
-        ]
-        gaps_m2 = (local_m[:, None] - local_m)[..., :2] ** 2
-        together = (gaps_m2 < allowed_m2[:, :2]) & (gaps_m2[..., ::-1] > _SHORTEST_ROW_M**2)
-        return np.any(in_face & self.seen, axis=1) | together.any((1, 2))
 
     def outside_m(self, points_m: Floats) -> Floats:
         """(N,) how far points lie beyond its known antennas; many times that, beyond a face."""
@@ -215,7 +203,7 @@ def _axes(points_m: Floats, variances_m2: Floats, up: Floats) -> Floats:
     for _ in range(3):
         errors = np.angle(np.exp(1j * (turns - turn)))
         offsets_m = errors / 4 * np.abs(spans_m)
-        weights = np.abs(spans_m) ** 2 * np.exp(-((offsets_m / (2 * _THICKNESS_M)) ** 2))
+        weights = np.abs(spans_m) ** 2 * np.exp(-((offsets_m / (2 * THICKNESS_M)) ** 2))
         turn += weights @ errors / max(weights.sum(), 1e-12)
     cos, sin = np.cos(turn / 4), np.sin(turn / 4)
     return np.vstack([np.array([[cos, sin], [-sin, cos]]) @ level, up])
@@ -232,10 +220,10 @@ def _unseen_faces(
     per_area = max(own.sum() * sizes_m[face[0]] for face, own in zip(faces, members, strict=True))
     for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1), (2, 1)):
         end_m = side * np.max(side * on_faces_m[:, axis])
-        if not any(face[0] == axis and abs(face[1] - end_m) < 3 * _UNSEEN_M for face in faces):
+        if not any(face[0] == axis and abs(face[1] - end_m) < 4 * _UNSEEN_M for face in faces):
             yield (
                 axis,
-                end_m + side * _UNSEEN_M,
+                end_m + side * _UNSEEN_BEYOND_M[axis],
                 _UNSEEN_M**2,
                 _UNSEEN_SHARE * per_area / sizes_m[axis],
             )

@@ -7,7 +7,6 @@ mirror has two degrees, so one or two sources attest it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,7 +23,6 @@ from compop.mirrors.isometry import (
     inverse,
     moved,
     reflection,
-    rotated_covariance,
 )
 from compop.mirrors.odds import Judge
 from compop.mirrors.optics import Optics
@@ -42,7 +40,6 @@ _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
 _LEAST_CORE = 8
 _HOMELY = 0.25  # of the mean density of antennas in the body
-_UPRIGHT_RAD = 0.01
 _NEAR_M, _VAGUE_M = 0.7, 0.15
 _SAME_IMAGE_M = 0.05
 _FOLLOWED = 200  # of the new mirrors that most sources agree on
@@ -132,10 +129,6 @@ class _Search:
             np.isin(self.rows, fit.tracks[self.home]) | sightings.overshadowed(0.6, 4.0)[self.rows]
         )
         self.up = self.planes[self.roads[0], :3] if self.roads else np.array([0.0, 0.0, 1.0])
-        points = Points.of(sightings, fit)
-        self.signed, self.signatures = np.flatnonzero(points.signed), sightings.signature
-        enough = self.home.sum() >= _LEAST_CORE
-        self.body = Judge.of(sightings, fit, points[self.home]).body if enough else None
         self.taken = np.zeros(len(self.rows), bool)
         self.isometries = list(fit.optics.isometries)
 
@@ -179,54 +172,23 @@ class _Search:
         return found
 
     def by_outline(self) -> list[_Found]:
-        """A route that puts unexplained sources on a side that nothing else shows.
-
-        Its mirrors are known, or one is new and takes a signature antenna to its image.
-        """
+        """A route that puts unexplained sources on a side that nothing else shows."""
         strays = np.flatnonzero(~np.isin(self.rows, self.fit.tracks))
         if len(strays) < _LEAST_UNSHARED:
             return []
-        known = [
-            (_Found(route, None, np.empty((0, 2), int)), each) for route, each in self._predicted()
-        ]
-        best, most = [], _LEAST_UNSHARED - 1
-        for found, isometry in (*known, *self._signed_mirrors(strays)):
+        best, most = None, _LEAST_UNSHARED - 1
+        for route, isometry in self._predicted():
             undo = inverse(isometry)
             points_m = moved(undo, self.cloud.points_m[strays])
             near = self.outline.outside_m(points_m) < 2.0
-            if near.sum() <= most:
-                continue
-            fitting = self.outline.faces(points_m, undo[:3, 3])
-            fitting &= self.antennas.tree.query(points_m)[0] > 0.15
-            if self.body is not None and self.body.is_boxy:
-                covariance = rotated_covariance(undo, self.cloud.covariance[strays[fitting]])
-                fitting[fitting] = self.body.aligned(points_m[fitting], covariance)
-            elif found.plane is not None:
-                continue
-            count = fitting.sum() - len(found.pairs) / 2
-            planes = self.planes if found.plane is None else np.vstack([self.planes, found.plane])
-            if count > max(most, 0.6 * (near.sum() - len(found.pairs))) and can_be_followed(
-                planes, found.route, self._heard_m(strays[fitting])
-            ):
-                best, most = [found], count
-        return best
-
-    def _signed_mirrors(self, strays: Ints) -> Iterator[tuple[_Found, Floats]]:
-        """Each route through a new upright mirror that makes a stray a signature antenna's image."""
-        for antenna, stray, (before, after) in product(self.signed, strays, self._forms()):
-            labels = self.signatures[self.fit.tracks[antenna]][self.fit.tracks[antenna] >= 0]
-            if self.cloud.signature[stray] != labels.max():
-                continue
-            start, end = (along_route(self.reflections, part) for part in (before, after))
-            plane = bisector(
-                moved(start, self.antennas.points_m[[antenna]])[0],
-                moved(inverse(end), self.cloud.points_m[[stray]])[0],
+            fitting = self.outline.faces(points_m, undo[:3, 3]) & (
+                self.antennas.tree.query(points_m)[0] > 0.15
             )
-            if abs(plane[:3] @ self.up) < _UPRIGHT_RAD:
-                found = _Found(
-                    (*before, -1, *after), plane, np.array([[antenna, self.rows[stray]]])
-                )
-                yield found, end @ reflection(plane) @ start
+            if fitting.sum() > max(most, 0.7 * near.sum()) and can_be_followed(
+                self.planes, route, self._heard_m(strays[fitting])
+            ):
+                best, most = route, fitting.sum()
+        return [] if best is None else [_Found(best, None, np.empty((0, 2), int))]
 
     def _predicted(self) -> Iterator[tuple[Route, Floats]]:
         """Each route of up to two walls and the road that makes an image not yet known."""

@@ -27,23 +27,29 @@ _PLAINLY_THERE = 7.0  # SNR of an image that is worth subtracting
 _BESIDE_M = 0.04
 _NEAR_ROOF_M, _NEW_ROOF_M = 0.15, 0.03
 _WELL_HEARD = 10.0  # log Bayes factor
-_PASSES, _ROUNDS = 3, 3
+_HEARD_SNR = 15.0
+_ROUNDS = 3
 
 
-def faint_antennas(listener: Listener, judge: Judge, doubtful_m: Floats) -> Points:
-    """Those that the signal bears out: at the (D, 3) doubtful points, or elsewhere on the body."""
+def faint_antennas(
+    listener: Listener, judge: Judge, doubtful_m: Floats, passes: int = 3
+) -> tuple[Points, Listener]:
+    """Those that the signal bears out, at the (D, 3) doubtful points or elsewhere on the body.
+
+    The listener that is returned has them taken out.
+    """
     firm, found = judge.known, judge.known[:0]
-    counts = np.sum(firm.snr > 0, axis=0)
+    counts = np.sum(firm.snr > _HEARD_SNR, axis=0)
     presence = 0.01 + 0.25 * (counts / counts.max()) ** 2
-    for _ in range(_PASSES):
+    for _ in range(passes):
         search = _Search(listener, replace(judge, known=firm + found), presence)
         new = search.antennas(doubtful_m)
         found, doubtful_m = found + new, doubtful_m[:0] if len(new) else doubtful_m
         # Each one that is taken out clears the way for others at its range.
+        listener = search.listener_without(new) if len(new) else listener
         if len(new) < 2 and (len(found) < 3 or not len(new)):
             break
-        listener = search.listener_without(new)
-    return found
+    return found, listener
 
 
 def _accepted(judge: Judge, candidates: Points) -> Points:

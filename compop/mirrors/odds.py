@@ -73,7 +73,7 @@ class Judge:
         by_path, echoes = points.evidence @ self._paths, self._echoes(points, selves)
         fitting = log_volumes + by_path.sum(1)
 
-        paths = np.sum(self._loudest(points.snr) > _HEARD_SNR, axis=1)
+        paths = self.paths(points)
         impostors = _STRAYS[np.minimum(paths, len(_STRAYS) - 1)]
         impostors = impostors + echoes.max(1) * _SHARED_ECHOES ** np.maximum(paths - 1, 1) ** 1.3
         loud = by_path > np.maximum(_TELLING, 0.2 * by_path.max(1, keepdims=True))
@@ -82,9 +82,17 @@ class Judge:
         # Or each path has noise or an echo of its own.
         apart = np.logaddexp(0, np.log(echoes + 1e-12) + log_volumes[:, None] + by_path).sum(1)
 
-        density = sum(odds.sum(1) for _, odds in self._readings(points, selves))
+        density = self.density(points, selves)
         antenna = _SIGNATURE_WORTH * points.signed + np.log(density + 1e-300) + fitting
         return antenna - np.logaddexp(np.logaddexp(apart, np.log(impostors) + fitting), _CAUTION)
+
+    def paths(self, points: Points) -> Ints:
+        """(N,) on how many each is heard, not counting bounces off the road."""
+        return np.sum(self._loudest(points.snr) > _HEARD_SNR, axis=1)
+
+    def density(self, points: Points, selves: Ints) -> Floats:
+        """(N,) of antennas that would seem to be at these points, per m³."""
+        return np.sum([densities for _, densities in self._readings(points, selves)], axis=(0, 2))
 
     def placed(self) -> tuple[Floats, Floats, Bools]:
         """The known points and their covariance given the faces, and which are on one.

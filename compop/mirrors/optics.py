@@ -55,6 +55,11 @@ class Optics:
         )
 
     @cached_property
+    def road(self) -> int | None:
+        """Which mirror is the road."""
+        return next((mirror for mirror, plane in enumerate(self.planes) if is_road(plane)), None)
+
+    @cached_property
     def walls(self) -> list[Route | None]:
         """Each route, without its bounces off the road."""
         roads = {mirror for mirror, plane in enumerate(self.planes) if is_road(plane)}
@@ -91,6 +96,11 @@ class Optics:
         """The same, with only these (L,) images."""
         routes = tuple(route for route, kept in zip(self.routes, keep, strict=True) if kept)
         return replace(self, routes=routes, copies=self.copies[keep])
+
+    def with_route(self, route: Route) -> "Optics":
+        """The same, with one more image."""
+        copies = np.concatenate([self.copies, np.eye(4)[None]])
+        return replace(self, routes=(*self.routes, route), copies=copies)
 
     def derivatives(self) -> Floats:
         """(L, P, 4, 4) of each image's isometry by each parameter."""

@@ -11,6 +11,11 @@ from compop.mirrors.sightings import Sightings
 _PRICE_OF_SIGHTING = 5.0  # in log-likelihood: its strength and the antennas that it reaches
 
 
+def evidence_of(snr: Floats) -> Floats:
+    """The log Bayes factor, against noise, of a source that imaging has found."""
+    return np.maximum(snr - _PRICE_OF_SIGHTING, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """N points and L images."""
@@ -30,7 +35,7 @@ class Points:
         signed = np.zeros(len(snr), bool)
         for label in np.unique(labels[labels >= 0]):
             signed[np.sum(labels == label, axis=1).argmax()] = True
-        evidence, either = np.maximum(snr - _PRICE_OF_SIGHTING, 0), np.full(len(snr), 0.5)
+        evidence, either = evidence_of(snr), np.full(len(snr), 0.5)
         return cls(fit.antennas_m, fit.own_covariance, snr, evidence, either, signed)
 
     @classmethod

@@ -48,15 +48,18 @@ def _vehicle(
     fit, centre_m = model.selection.fit, sources.centre_m
     status, reason, free = judge(model.selection, _doubts(model, sources, strays, step_hz))
 
-    used = sorted({mirror for route in fit.optics.routes for mirror in route or ()})
+    antennas = antennas_of(model, sources)
+    heard = np.any(antennas.tracks >= 0, axis=0)
+    optics, tracks = antennas.optics.of_images(heard), antennas.tracks[:, heard]
+    used = sorted({mirror for route in optics.routes for mirror in route or ()})
     positions_m = model.sightings.positions_at(fit.clock_m) + centre_m
     images = [
         VirtualImage(
             positions_m[rows[rows >= 0]], None if route is None else tuple(map(used.index, route))
         )
-        for rows, route in zip(fit.tracks.T, fit.optics.routes, strict=True)
+        for rows, route in zip(tracks.T, optics.routes, strict=True)
     ]
-    unmatched = np.setdiff1d(strays, model.sightings.rows[fit.tracks[fit.tracks >= 0]])
+    unmatched = np.setdiff1d(strays, model.sightings.rows[tracks[tracks >= 0]])
     clock_s = sources.clock_offsets_s[model.clock] + fit.clock_m / SPEED_OF_LIGHT_M_S
     pose = None
     if priors.antenna_layout_m is not None:
@@ -66,15 +69,14 @@ def _vehicle(
         elif isometry is not None and status != "ambiguous":
             pose = Pose(isometry[:3, 3] + centre_m, isometry[:3, :3])
     if priors.receiver_height_m is not None:
-        reason += _height_note(fit.optics.planes[used], priors.receiver_height_m)
-    antennas = antennas_of(model, sources)
+        reason += _height_note(optics.planes[used], priors.receiver_height_m)
     return Vehicle(
         points_m=antennas.points_m + centre_m,
         status=status,
         reason=reason,
         clock_offset_s=float(wrap_clock_offset(clock_s, step_hz)),
         position_std_m=None if status == "ambiguous" else antennas.position_std_m,
-        mirrors=tuple(_mirror(plane, centre_m) for plane in fit.optics.planes[used]),
+        mirrors=tuple(_mirror(plane, centre_m) for plane in optics.planes[used]),
         virtual_images=(*images, *_clusters(sources.positions_m[unmatched])),
         free_directions=free,
         pose=pose,

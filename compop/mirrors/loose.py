@@ -1,0 +1,71 @@
+"""The sources that have no sure place on the vehicle, each merged with its image in the road."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from compop.arrays import Bools, Floats, Ints
+from compop.mirrors.cloud import GATE, Cloud
+from compop.mirrors.isometry import moved, reflection, rotated_covariance, squared_distance
+from compop.mirrors.odds import Judge
+from compop.sources import WEAK_SNR
+
+CLUSTER_DENSITY = 1.5  # sources per m³, within an image whose route is not known
+_CLUSTER_M = 1.5
+_DIMMED, _SLIDE_M = 6.0, 0.08  # a source this much weaker than its neighbours may be at an edge
+_MOST = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Loose:
+    """J sources. One that is heard under the road stands where its image above the road would."""
+
+    cloud: Cloud
+    rows: Ints  # (J, 2) of the sightings: above the road and under it, or −1
+    background: Floats  # (J,) the density, per m³, of what else it may be
+    plain: Bools  # (J,) strong, and no echo
+
+    @classmethod
+    def of(cls, every: Cloud, rows: Ints, densities: Floats, judge: Judge) -> "Loose":
+        """These rows of the sightings, which are antennas where they are with these densities."""
+        loudest = np.argsort(-every.snr[rows], kind="stable")[:_MOST]
+        rows, cloud = rows[loudest], every[rows[loudest]]
+        echoes = judge.echoes.of_sources(cloud.points_m, cloud.variance_m2 / 3, cloud.snr, judge.up)
+        background = CLUSTER_DENSITY + echoes + densities[loudest]
+        plain = (cloud.snr > WEAK_SNR) & (echoes < CLUSTER_DENSITY)
+
+        points_m, covariance = cloud.points_m.copy(), _with_slides(cloud, judge.up)
+        low = np.zeros(len(rows), bool)
+        if judge.optics.road is not None:
+            road = judge.optics.planes[judge.optics.road]
+            low = (points_m @ road[:3] - road[3]) * road[3] > 0
+            points_m[low] = moved(reflection(road), points_m[low])
+            covariance[low] = rotated_covariance(reflection(road), covariance[low])
+        apart = squared_distance(points_m[:, None] - points_m, covariance[:, None] + covariance)
+        twins = (apart < GATE) & (low[:, None] != low) | np.eye(len(rows), dtype=bool)
+        louder = twins.argmax(1)
+        heads = np.flatnonzero(louder == np.arange(len(rows)))
+        both, signature = np.full((len(rows), 2), -1), cloud.signature.copy()
+        both[louder, low.astype(int)] = rows
+        np.maximum.at(signature, louder, cloud.signature)
+        merged = Cloud(points_m, covariance, signature, cloud.snr)
+        return cls(merged[heads], both[heads], background[heads], plain[heads])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def left_behind(self, taken: Bools) -> Ints:
+        """(H,) how many plain sources stand among those that are (H, J) taken, and are not."""
+        snr = self.cloud.snr
+        beside = (self.cloud.distances_m < _CLUSTER_M) & (snr > snr[:, None] / _DIMMED) & self.plain
+        return np.sum((taken @ beside) & ~taken, axis=1)
+
+
+def _with_slides(cloud: Cloud, up: Floats) -> Floats:
+    """(N, 3, 3) the covariance, widened across the line of sight for a dimmed source."""
+    near = cdist(cloud.points_m, cloud.points_m) < _CLUSTER_M
+    dimmed = np.max(near * cloud.snr, axis=1, initial=0) > _DIMMED * cloud.snr
+    across_m = np.cross(cloud.points_m, up)
+    across_m *= _SLIDE_M * dimmed[:, None] / (np.linalg.norm(across_m, axis=1)[:, None] + 1e-9)
+    return cloud.covariance + across_m[:, :, None] * across_m[:, None, :]
