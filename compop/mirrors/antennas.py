@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from compop.arrays import Bools, Floats, Ints
+from compop.arrays import Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.metrics import nearest_distances_m
 from compop.mirrors.faint import faint_antennas
-from compop.mirrors.ghosts import LEAST_POINTS, vague
+from compop.mirrors.ghosts import LEAST_POINTS
 from compop.mirrors.models import Model
 from compop.mirrors.odds import Judge
 from compop.mirrors.optics import Optics
 from compop.mirrors.points import Points
 from compop.mirrors.rerouting import rerouted
 from compop.mirrors.status import free_directions
+from compop.mirrors.trust import trusted
 from compop.sources import WEAK_SNR, Sources
 
 _SAME_POINT_M = 0.05
-_LEAST_UNPINNED = 24.0  # log Bayes factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +61,6 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
         tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
 
     points_m, covariance, pinned = judge.placed()
-    keep = _credible(judge, covariance, pinned, np.any(tracks >= 0, axis=1))
+    keep = trusted(judge, points_m, covariance, pinned, np.all(tracks < 0, axis=1))
     variance_m2 = np.trace(covariance[keep].mean(0) + fit.shared_covariance.mean(0))
     return Antennas(points_m[keep], float(np.sqrt(variance_m2)), judge.optics, tracks)
-
-
-def _credible(judge: Judge, covariance: Floats, pinned: Bools, imaged: Bools) -> Bools:
-    """A weak point that no face holds in place is the likeliest to be well off."""
-    known = judge.known
-    sharp = ~vague(covariance) & (pinned | (known.evidence.sum(1) > _LEAST_UNPINNED))
-    keep = (sharp | imaged) & (judge.log_odds(known, np.arange(len(known))) > 0)
-    return keep if keep.any() else imaged

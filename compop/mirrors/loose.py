@@ -35,7 +35,7 @@ class Loose:
         background = CLUSTER_DENSITY + echoes + densities[loudest]
         plain = (cloud.snr > WEAK_SNR) & (echoes < CLUSTER_DENSITY)
 
-        points_m, covariance = cloud.points_m.copy(), _with_slides(cloud, judge.up)
+        points_m, covariance = cloud.points_m.copy(), _with_slides(cloud, every, judge.up)
         low = np.zeros(len(rows), bool)
         if judge.optics.road is not None:
             road = judge.optics.planes[judge.optics.road]
@@ -62,10 +62,15 @@ class Loose:
         return np.sum((taken @ beside) & ~taken, axis=1)
 
 
-def _with_slides(cloud: Cloud, up: Floats) -> Floats:
-    """(N, 3, 3) the covariance, widened across the line of sight for a dimmed source."""
-    near = cdist(cloud.points_m, cloud.points_m) < _CLUSTER_M
-    dimmed = np.max(near * cloud.snr, axis=1, initial=0) > _DIMMED * cloud.snr
-    across_m = np.cross(cloud.points_m, up)
-    across_m *= _SLIDE_M * dimmed[:, None] / (np.linalg.norm(across_m, axis=1)[:, None] + 1e-9)
-    return cloud.covariance + across_m[:, :, None] * across_m[:, None, :]
+def _with_slides(cloud: Cloud, every: Cloud, up: Floats) -> Floats:
+    """(N, 3, 3) the covariance, widened across the line of sight for a dimmed source.
+
+    A signature antenna needs no height to name it, so a level edge is allowed for too.
+    """
+    near = cdist(cloud.points_m, every.points_m) < _CLUSTER_M
+    dimmed = np.max(near * every.snr, axis=1) > _DIMMED * cloud.snr
+    across = np.cross(cloud.points_m, up)
+    across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-9
+    spread = across[:, :, None] * across[:, None, :]
+    spread += np.multiply.outer(cloud.signature >= 0, np.outer(up, up)) / 4
+    return cloud.covariance + _SLIDE_M**2 * dimmed[:, None, None] * spread
