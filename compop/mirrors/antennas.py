@@ -61,6 +61,6 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
         tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
 
     points_m, covariance, pinned = judge.placed()
-    keep = trusted(judge, points_m, covariance, pinned, np.all(tracks < 0, axis=1))
+    keep = trusted(judge, points_m, covariance, pinned)
     variance_m2 = np.trace(covariance[keep].mean(0) + fit.shared_covariance.mean(0))
     return Antennas(points_m[keep], float(np.sqrt(variance_m2)), judge.optics, tracks)

@@ -6,10 +6,12 @@ antennas attest are its faces. A body that shows none is an upright box with sof
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import ConvexHull
 
 from compop.arrays import Bools, Floats, Ints
 
@@ -29,6 +31,8 @@ _BEYOND_ANTENNAS, _BEYOND_ANTENNAS_M = 0.5, (0.6, 0.6, 0.15)
 _UNSEEN_M, _UNSEEN_SHARE = 0.1, 0.5  # how near such a face is, and the chance that it is there
 _UNSEEN_BEYOND_M = (0.2, 0.2, 0.1)  # from the last antenna on the faces that it adjoins
 _UNSEEN_LONERS = 0.2  # antennas on no face that are expected, though none is known
+_FEW_LONERS = 3
+_DEEP_M, _DEEP_SHARE = 0.25, 0.2  # under the skin; and the share of a body's volume that is
 _YAW_BINS = 450
 
 
@@ -111,6 +115,11 @@ class Body:
         return None
 
     @property
+    def roundness(self) -> float:
+        """The share of its antennas that are on no face, counting a few as none."""
+        return max(float(self.members[-1].sum()) - _FEW_LONERS, 0) / len(self.local_m)
+
+    @property
     def upward_shares(self) -> Floats:
         """(F + 1,) of the antennas on each face, and on none, that look straight up."""
         return np.append(0.8 * (self.face_axes == 2), 0.2)
@@ -133,7 +142,7 @@ class Body:
             (local_m < self.walls_m[0] - _SKIN_M, local_m > self.walls_m[1] + _SKIN_M), axis=0
         )
         densities[:, :-1] *= across * (sizes_m / np.where(walled, 1, falls))[:, self.face_axes]
-        return densities
+        return densities * self._hollowness(local_m, selves)[:, None]
 
     def drawn(self, points_m: Floats, covariance: Floats, odds: Floats) -> tuple[Floats, Floats]:
         """The mean and covariance of points that are on each face with these (N, F + 1) odds."""
@@ -162,6 +171,24 @@ class Body:
         ]
         return np.array(list(product(*lines))) @ self.axes
 
+    def _hollowness(self, local_m: Floats, selves: Ints) -> Floats:
+        """(N,) 1 near the skin. Deep inside, how often the known antennas are, over how often by chance."""
+        deep = self._depths_m(local_m) > _DEEP_M
+        others = np.sum(self._depths_m(self.local_m) > _DEEP_M) - (selves >= 0)
+        return np.where(
+            deep, np.clip((others + 0.1) / (_DEEP_SHARE * len(self.local_m)), 0.01, 1), 1
+        )
+
+    def _depths_m(self, local_m: Floats) -> Floats:
+        """(N,) within the convex hull of the known antennas."""
+        return -np.max(local_m @ self._hull[:, :3].T + self._hull[:, 3], axis=1)
+
+    @cached_property
+    def _hull(self) -> Floats:
+        """(H, 4) its planes. A small tetrahedron in the middle gives a flat layout one too."""
+        middle_m = self.local_m.mean(0) + 0.01 * np.eye(4, 3)
+        return ConvexHull(np.vstack([self.local_m, middle_m]), qhull_options="QJ").equations
+
     def _falls(self, local_m: Floats, std_m: Floats, selves: Ints) -> Floats:
         """(N, 3) the factor by which the density has fallen along each axis."""
         falls = np.ones(local_m.shape)
@@ -173,7 +200,7 @@ class Body:
             beyond_m = (
                 side * local_m - np.where(walled, side * wall_m, last_m) - _SKIN_M - 2 * std_m
             )
-            drop = np.where(walled, _BEYOND_FACE, _BEYOND_ANTENNAS)
+            drop = np.where(walled, _BEYOND_FACE + self.roundness**2, _BEYOND_ANTENNAS)
             length_m = np.where(walled, _BEYOND_FACE_M, _BEYOND_ANTENNAS_M)
             falls *= np.where(beyond_m > 0, drop / (1 + np.abs(beyond_m) / length_m) ** 3, 1)
         return falls * np.where(local_m[:, 2:] < self.walls_m[0, 2], 1e-2, 1)

@@ -64,6 +64,7 @@ class _Landings:
     source: Ints
     points_m: Floats  # (N, 3)
     covariance: Floats  # (N, 3, 3)
+    slides: Floats  # (N, 3, 3) what an edge may add to that
     slopes: Floats  # (N, 3, 2) by the new mirror's yaw and offset
     viewers_m: Floats  # (N, 3) the receiver's image
 
@@ -131,7 +132,12 @@ class _Search:
         starts_m = moved(inverse(self.undo_before), known.points_m)
         ends_m = moved(self.undo_after, cloud.points_m)
         rises_m = (starts_m @ up)[:, :, None] - (ends_m @ up)[:, None]
-        rise_m2 = np.add.outer(known.covariance @ up @ up, cloud.covariance @ up @ up) + _SWAY_M**2
+        rise_m2 = (
+            np.add.outer(
+                known.covariance @ up @ up, (cloud.covariance + self.loose.slides) @ up @ up
+            )
+            + _SWAY_M**2
+        )
         named = cloud.signature == self.labels[:, None]
         level = np.exp(-(rises_m**2) / (2 * rise_m2)) / np.sqrt(rise_m2)
         level *= (rises_m**2 < 9 * rise_m2) & (named | (cloud.signature < 0))
@@ -190,7 +196,10 @@ class _Search:
         slopes[free] = 2 * self.undo_before[route[free], :3, :3] @ np.stack([by_yaw, normals], -1)
         covariance = rotated_covariance(undo, cloud.covariance[source, None])[:, 0]
         covariance += _SWAY_M**2 * np.eye(3)
-        return _Landings(proposal, route, source, points_m, covariance, slopes, undo[:, :3, 3])
+        slides = rotated_covariance(undo, self.loose.slides[source, None])[:, 0]
+        return _Landings(
+            proposal, route, source, points_m, covariance, slides, slopes, undo[:, :3, 3]
+        )
 
     def claims(self, landings: _Landings) -> tuple[Claims, Ints, Ints]:
         """The claims, with the landing of each, and its known antenna or −1."""
@@ -253,6 +262,7 @@ class _Search:
         source = landings.source[row]
         slopes = np.pad(landings.slopes[row], [(0, 0), (0, 0), (0, len(self.unseen))])
         log_weights = log_weights + np.log(HEARD_SHARE / self.loose.background[source])
+        covariance = covariance + landings.slides[row]
         return Claims(landings.proposal[row], source, gaps_m, slopes, covariance, log_weights)
 
     def log_odds(self, claims: Claims, gains: Floats, pins: Bools) -> tuple[Floats, Bools]:

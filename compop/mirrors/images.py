@@ -118,6 +118,7 @@ class _Family:
         """Without the images that lost their sources to others."""
         seen = self.tracks.rows >= 0
         keep = np.sum(seen[seen.sum(1) > 1], axis=0) >= 2
+        keep &= ~_repeated(self.tracks.rows)
         keep[0] = True
         if not keep.all():
             self.isometries = [self.isometries[image] for image in np.flatnonzero(keep)]
@@ -318,6 +319,12 @@ class _Family:
         self.isometries.append(options[0])
         self.symmetries.append(inverse(options[0]) @ options)
         return True
+
+
+def _repeated(tracks: Ints) -> Bools:
+    """(L,) the images that have come to make an earlier one's sources of the same antennas."""
+    same = np.sum((tracks[:, :, None] == tracks[:, None]) & (tracks >= 0)[:, None], axis=0)
+    return np.any(np.triu(2 * same > np.diag(same), 1), axis=0)
 
 
 def _keeps(match: Match, pairs: Ints, tracks: Tracks, cloud: Cloud) -> bool:

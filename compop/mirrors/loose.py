@@ -25,6 +25,7 @@ class Loose:
     rows: Ints  # (J, 2) of the sightings: above the road and under it, or −1
     background: Floats  # (J,) the density, per m³, of what else it may be
     plain: Bools  # (J,) strong, and no echo
+    slides: Floats  # (J, 3, 3) the covariance that an edge may add
 
     @classmethod
     def of(cls, every: Cloud, rows: Ints, densities: Floats, judge: Judge) -> "Loose":
@@ -35,14 +36,16 @@ class Loose:
         background = CLUSTER_DENSITY + echoes + densities[loudest]
         plain = (cloud.snr > WEAK_SNR) & (echoes < CLUSTER_DENSITY)
 
-        points_m, covariance = cloud.points_m.copy(), _with_slides(cloud, every, judge.up)
+        points_m, covariance = cloud.points_m.copy(), cloud.covariance.copy()
+        slides = _slides(cloud, every, judge.up)
         low = np.zeros(len(rows), bool)
         if judge.optics.road is not None:
             road = judge.optics.planes[judge.optics.road]
             low = (points_m @ road[:3] - road[3]) * road[3] > 0
             points_m[low] = moved(reflection(road), points_m[low])
             covariance[low] = rotated_covariance(reflection(road), covariance[low])
-        apart = squared_distance(points_m[:, None] - points_m, covariance[:, None] + covariance)
+        spread = covariance + slides
+        apart = squared_distance(points_m[:, None] - points_m, spread[:, None] + spread)
         twins = (apart < GATE) & (low[:, None] != low) | np.eye(len(rows), dtype=bool)
         louder = twins.argmax(1)
         heads = np.flatnonzero(louder == np.arange(len(rows)))
@@ -50,7 +53,7 @@ class Loose:
         both[louder, low.astype(int)] = rows
         np.maximum.at(signature, louder, cloud.signature)
         merged = Cloud(points_m, covariance, signature, cloud.snr)
-        return cls(merged[heads], both[heads], background[heads], plain[heads])
+        return cls(merged[heads], both[heads], background[heads], plain[heads], slides[heads])
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,8 +65,8 @@ class Loose:
         return np.sum((taken @ beside) & ~taken, axis=1)
 
 
-def _with_slides(cloud: Cloud, every: Cloud, up: Floats) -> Floats:
-    """(N, 3, 3) the covariance, widened across the line of sight for a dimmed source.
+def _slides(cloud: Cloud, every: Cloud, up: Floats) -> Floats:
+    """(N, 3, 3) the error across the line of sight, of a dimmed source.
 
     A signature antenna needs no height to name it, so a level edge is allowed for too.
     """
@@ -73,4 +76,4 @@ def _with_slides(cloud: Cloud, every: Cloud, up: Floats) -> Floats:
     across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-9
     spread = across[:, :, None] * across[:, None, :]
     spread += np.multiply.outer(cloud.signature >= 0, np.outer(up, up)) / 4
-    return cloud.covariance + _SLIDE_M**2 * dimmed[:, None, None] * spread
+    return _SLIDE_M**2 * dimmed[:, None, None] * spread

@@ -27,6 +27,7 @@ from compop.sources import WEAK_SNR
 _STRAYS = np.array([6e-3, 6e-3, 3e-3, 1e-6])
 _HEARD_SNR = 15.0  # on a path that counts
 _SHARED_ECHOES = 0.1  # paths that share a mirror share its edges, and so may agree on an echo
+_ROUND_ECHOES = 15.0  # a rounded body has more edges and glints of its own
 _TELLING = 6.0  # a path's evidence, for it to have to be explained
 _SIGNATURE_WORTH = 7.0  # in log-odds. A vehicle has few such antennas, and may hold them out
 _CAUTION = 2.0  # in log-odds against noise: a false point does more harm than a faint one left out
@@ -35,6 +36,8 @@ _SURELY_SLID = 0.6
 _NEIGHBOURHOOD_M = 0.6
 _MUCH_LOUDER = 8.0
 _SUREST_LOUD, _LEAST_QUIET = 0.85, 0.01  # bounds on what the neighbours can tell
+_LEAST_QUIET_LONER = 0.2  # on no face, they may look other ways
+_USUAL_DENSITY = 5.0  # antennas per m³. A sparser vehicle has fewer stray images too
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,7 @@ class Judge:
 
         paths = self.paths(points)
         impostors = _STRAYS[np.minimum(paths, len(_STRAYS) - 1)]
+        impostors = impostors * min(self.body.mean_density / _USUAL_DENSITY, 1)
         impostors = impostors + echoes.max(1) * _SHARED_ECHOES ** np.maximum(paths - 1, 1) ** 1.3
         loud = by_path > np.maximum(_TELLING, 0.2 * by_path.max(1, keepdims=True))
         on_every_path = np.where(loud, echoes, echoes.max(1, keepdims=True)).min(1)
@@ -121,8 +125,11 @@ class Judge:
     def _readings(self, points: Points, selves: Ints) -> list[tuple[Points, Floats]]:
         """The points as they seem, then slid beyond an edge; each with its (N, F + 1) densities."""
         loudest = self._loudest(points.snr)
-        alone = np.sum(loudest > loudest.max(1, keepdims=True) / 4, axis=1) == 1
+        second = np.clip(loudest.max(1, keepdims=True) / 4, 0, WEAK_SNR)
+        alone = np.sum(loudest > second, axis=1) == 1
         doubtful, slides = slid(points, alone, self.known, self.optics, self.up)
+        # On a rounded body, the way that an antenna looks dims it more often than an edge does.
+        slides = [(share * (1 - self.body.roundness) ** 2, others) for share, others in slides]
         plain = self._densities(points, selves)
         plain[doubtful] *= 1 - sum(share for share, _ in slides)
         readings = [(points, plain)]
@@ -142,11 +149,12 @@ class Judge:
         gaps_m = cdist(points.points_m, self.known.points_m)
         gaps_m[np.flatnonzero(selves >= 0), selves[selves >= 0]] = np.inf
         nearness = np.exp(-((gaps_m / _NEIGHBOURHOOD_M) ** 2) / 2)
-        least = np.maximum(_MUCH_LOUDER * self._loudest(points.snr), WEAK_SNR)
-        louder = self._loudest(self.known.snr) > least[:, None]
+        plainly = np.maximum(_MUCH_LOUDER * self._loudest(points.snr), WEAK_SNR)
+        louder = self._loudest(self.known.snr) > plainly[:, None]
         members = self.body.members.astype(float)
         loud = members @ (nearness[..., None] * louder) / (nearness @ members.T + 0.3)[..., None]
-        quiet = np.maximum(np.prod(1 - np.minimum(loud, _SUREST_LOUD), axis=2), _LEAST_QUIET)
+        least = np.append(np.full(len(members) - 1, _LEAST_QUIET), _LEAST_QUIET_LONER)
+        quiet = np.maximum(np.prod(1 - np.minimum(loud, _SUREST_LOUD), axis=2), least)
         upward, shares = points.upward[:, None], self.body.upward_shares
         facing = np.minimum(2 * upward, 1) * shares + np.minimum(2 - 2 * upward, 1) * (1 - shares)
         densities = self.body.densities(points.points_m, points.covariance, selves)
@@ -190,4 +198,4 @@ class Judge:
         better &= antenna[host] != selves[row[own]]
         echoes = np.zeros(loudest.shape)
         echoes[row, path] = total + np.bincount(own, density * better, len(row))
-        return echoes
+        return echoes * (1 + _ROUND_ECHOES * self.body.roundness)

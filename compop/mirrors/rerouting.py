@@ -94,7 +94,7 @@ class _Table:
             ]
             if glimpse.antennas[index] >= 0:
                 antenna = sure[glimpse.antennas[index]]
-            elif loose.cloud.snr[source] > WEAK_SNR:
+            elif loose.plain[source]:
                 antenna = self._antenna(glimpse.points_m[index], glimpse.covariance[index])
             else:
                 continue

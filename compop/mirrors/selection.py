@@ -5,7 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Bools, Floats, Ints
+from compop.metrics import nearest_distances_m
 from compop.mirrors.distortion import measure_distortion
 from compop.mirrors.fit import Fit, fit_optics
 from compop.mirrors.images import Images
@@ -15,7 +16,7 @@ from compop.mirrors.optics import Optics
 from compop.mirrors.placements import Poses
 from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
-from compop.mirrors.routes import Explanation, explanations
+from compop.mirrors.routes import Explanation, can_be_followed, explanations
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, group
 
@@ -73,6 +74,11 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
             best, best_cost = selection, explanation.cost
             continue
         gap_m = np.linalg.norm(place_m - best.fit.antennas_m.mean(0))
+        # The centroid also moves when one of them has a few antennas more.
+        gap_m *= (
+            np.median(nearest_distances_m(selection.fit.antennas_m, best.fit.antennas_m))
+            > _SAME_PLACE_M
+        )
         if gap_m > _SAME_PLACE_M + 5 * min(std_m, best.fit.position_std_m):
             return replace(best, rival_m=place_m)
     assert simplest is not None
@@ -111,27 +117,60 @@ def _each_kind_once(ranked: list[Explanation], poses: Poses, priors: Priors) -> 
     return list(kinds.values())
 
 
+def _on_the_near_side(images: Images, explanation: Explanation, sources_m: Floats) -> Anchor:
+    """The anchor, or another if its source cannot have come by the first image's route.
+
+    A vehicle beside a mirror and its image in it pass for one body, whose halves the mirror swaps.
+    """
+    anchor, tracks, route = images.anchor, images.fit.tracks, explanation.routes[0]
+    if not route or can_be_followed(explanation.planes, route, sources_m[anchor.rows[0]]):
+        return anchor
+    rows = tracks[np.argsort(-np.sum(tracks >= 0, axis=1), kind="stable"), 0]
+    rows = rows[
+        [row >= 0 and can_be_followed(explanation.planes, route, sources_m[row]) for row in rows]
+    ]
+    return replace(anchor, rows=rows[:1], body=rows) if len(rows) else anchor
+
+
+def _one_for_each_route(explanation: Explanation, sizes: Ints) -> Bools:
+    """(L,) the first image, and else the largest of those that one route makes."""
+    seen, own = set(), np.zeros(len(sizes), bool)
+    for image in [0, *(1 + np.argsort(-sizes[1:], kind="stable"))]:
+        route = explanation.routes[image]
+        if route is not None:
+            # An upright wall and the road may be met in either order.
+            route = tuple(sorted(route, key=lambda mirror: is_road(explanation.planes[mirror])))
+        own[image] = route is None or route not in seen
+        seen.add(route)
+    return own
+
+
 def _fitted(
     sightings: Sightings, images: Images, poses: Poses, explanation: Explanation, priors: Priors
 ) -> tuple[Fit, Anchor]:
     chosen = np.array([poses.options[image][k] for image, k in enumerate(explanation.choices)])
     tracks, clock_m = images.fit.tracks, images.fit.clock_m
+    own = _one_for_each_route(explanation, np.sum(tracks >= 0, axis=0))
     # The vehicle stands on the road, but its image in a leaning mirror need not.
     roads = [plane * np.sign(plane[2]) for plane in explanation.planes if is_road(plane)]
-    anchor = images.anchor
+    anchor = _on_the_near_side(images, explanation, sightings.positions_at(clock_m))
     if roads:
         to_first = chosen[0] @ inverse(explanation.placement)
         normal = to_first[:3, :3] @ roads[0][:3]
         anchor = replace(anchor, floor=np.append(normal, roads[0][3] + normal @ to_first[:3, 3]))
-    if roads or any(explanation.choices):
+    chosen, tracks = chosen[own], tracks[:, own]
+    if roads or any(explanation.choices) or anchor is not images.anchor or not own.all():
         regrouped = group(sightings.cloud(clock_m), chosen, anchor, final=True).rows
         tracks = regrouped if len(regrouped) else tracks
-    copies = chosen @ inverse(explanation.placement)
-    optics = Optics(explanation.planes, explanation.routes, copies, priors.receiver_height_m)
+    copies, routes = (
+        chosen @ inverse(explanation.placement),
+        tuple(compress(explanation.routes, own)),
+    )
+    optics = Optics(explanation.planes, routes, copies, priors.receiver_height_m)
     # A copy that no route pins down, and that could lie in several ways, places no antenna.
     firm = [
         route is not None or len(k) == 1
-        for route, k in zip(optics.routes, poses.options, strict=True)
+        for route, k in zip(routes, compress(poses.options, own), strict=True)
     ]
     fit = fit_optics(sightings, tracks[np.any(tracks[:, firm] >= 0, axis=1)], optics, clock_m)
     return replace(fit, distortion=measure_distortion(sightings, fit).factor), anchor

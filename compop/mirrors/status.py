@@ -20,7 +20,7 @@ _LOOSEST_DISTORTED_M = 0.1
 _LOOSEST_RAD = 0.03
 _PARALLEL = np.cos(np.radians(5))
 _LEAST_IMAGE = 5  # sources
-_MOST_STRAYS = 0.15  # of the sources, for mirrors to confirm a direct path
+_MOST_STRAYS = 0.15  # of the sources, for two mirrors to confirm a direct path; else it takes three
 _MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
 _LEAST_ALIAS_MARGIN = 5.0
 
@@ -206,7 +206,7 @@ def _rests_on_assumption(selection: Selection, doubts: Doubts) -> bool:
     roads = {mirror for mirror, plane in enumerate(optics.planes) if is_road(plane)}
     in_view = any(roads.issuperset(route) for route in optics.routes if route is not None)
     walls = walls_heard(selection.fit)
-    return (walls < 2 or doubts.strays > _MOST_STRAYS) if in_view else walls < 1
+    return walls < 2 + (doubts.strays > _MOST_STRAYS) if in_view else walls < 1
 
 
 def _heard(fit: Fit) -> str:

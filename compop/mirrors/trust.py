@@ -11,29 +11,35 @@ from scipy.spatial import KDTree
 from compop.arrays import Bools, Floats
 from compop.mirrors.ghosts import vague
 from compop.mirrors.odds import Judge
+from compop.sources import WEAK_SNR
 
-_LEAST_LOG_ODDS = 1.5
+_LEAST_LOG_ODDS = 1.5  # on a box. On a rounded body no face adds to an antenna's odds
+_CROWDED, _LEAST_IF_CROWDED = 0.3, 5.0  # of the usual spacing, from a louder point; and log-odds
 _LEAST_UNPINNED = 24.0  # log Bayes factor of a faint point that no face holds in place
 # In the judge's log-odds, for each of: the logarithm of the evidence; of the number of faint points,
 # since they come in company; of the room around it; and a bounce, since each adds edges.
 _WEIGHTS, _LEAST_SCORE = np.array([3.7, 2.1, 4.7, -4.3]), 12.2
 
 
-def trusted(
-    judge: Judge, points_m: Floats, covariance: Floats, pinned: Bools, faint: Bools
-) -> Bools:
-    """(K,) of the judge's antennas, given what `Judge.placed` returns, and which are faint."""
+def trusted(judge: Judge, points_m: Floats, covariance: Floats, pinned: Bools) -> Bools:
+    """(K,) of the judge's antennas, given what `Judge.placed` returns."""
     known = judge.known
+    faint = (known.snr.max(1) <= WEAK_SNR) & ~known.signed
     odds, evidence = judge.log_odds(known, np.arange(len(known))), known.evidence.sum(1)
-    gaps_m = KDTree(points_m).query(points_m, [2])[0][:, 0]
+    gaps_m, nearest = (each[:, 0] for each in KDTree(points_m).query(points_m, [2]))
+    room = gaps_m / max(np.median(gaps_m), 1e-9)
     bounces = np.array([len(route or ()) for route in judge.optics.routes])
     traits = [
         np.log(np.maximum(evidence, 1)),
         np.full(len(known), np.log(max(faint.sum(), 1))),
-        np.log(np.clip(gaps_m / np.median(gaps_m), 0.3, 1)),
+        np.log(np.clip(room, _CROWDED, 1)),
         bounces[known.snr.argmax(1)],
     ]
     sharp = ~vague(covariance) & (pinned | (evidence > _LEAST_UNPINNED))
     earned = sharp & (odds > 0) & (odds + _WEIGHTS @ traits > _LEAST_SCORE)
-    keep = np.where(faint, earned, odds > _LEAST_LOG_ODDS)
-    return keep if keep.any() else ~faint
+    alone = judge.paths(known) < 2
+    crowded = (room < _CROWDED) & (evidence < evidence[nearest]) & alone
+    least = _LEAST_LOG_ODDS * max(1 - 3 * judge.body.roundness, 0) * alone
+    plain = (odds > np.where(crowded, _LEAST_IF_CROWDED, least)) & ~vague(covariance)
+    keep = np.where(faint, earned, plain)
+    return keep if keep.any() else ~keep
