@@ -1,4 +1,4 @@
-"""The estimator on random streets. Seeds 200 to 999 are kept out of its tuning."""
+"""The estimator on random streets. Seeds 400 to 999 are kept out of its tuning."""
 
 import argparse
 import time
@@ -37,7 +37,7 @@ def main() -> None:
     """Print each failure, then the totals."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--streets", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=400)
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop early, after this long")
     parser.add_argument("--model", choices=["physical", "mirror"], default="physical")
     parser.add_argument("--body", default="box", help="as layout.body; none shades nothing")

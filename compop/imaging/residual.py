@@ -113,7 +113,7 @@ class Residual:
         return waves.but(weights=padded), values, snr.astype(float), log_odds
 
     def _horizons(self, places_m: Floats, ups: Floats) -> Floats:
-        """(N, M) of unit energy. A patch sends power in proportion to the height above its plane."""
+        """(N, M) of unit energy. A patch's power grows with the height above its plane."""
         heights_m = ups @ self._antennas_m.T - np.sum(ups * places_m, axis=1, keepdims=True)
         weights = np.sqrt(np.maximum(heights_m, 0), dtype=np.float32)
         weights[np.count_nonzero(weights, axis=1) < _FEWEST_LIT] = 0

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from compop.arrays import Floats, Ints
-from compop.mirrors.body import normal_density
+from compop.arrays import Bools, Floats, Ints
+from compop.mirrors.faces import normal_density
 
 # How many echoes a source has, by how many decibels weaker they are.
 _FADING_DB, _COUNTS = [0.0, 9.0, 17.0, 23.0], [1e-4, 3e-3, 0.04, 0.15]
-_COUNT_OF_UNHEARD = 0.02  # echoes of an antenna that is not itself heard on that route
+# Of an antenna that is not itself heard on that route: dim ones, and ones as bright as its image.
+_COUNTS_OF_UNHEARD = np.array([0.02, 0.005])
 _MISPLACED_UNHEARD = 0.2  # the chance that it is heard after all, but a little off
 _MISPLACED_M = 0.012
 _OBLIQUE_EDGES = 0.1  # their share
@@ -35,16 +36,20 @@ class Echoes:
         own, source, density = self._about(places_m, variance_m2, self.sources_m, up)
         fading_db = 10 * np.log10(self.source_snr[source] / snr[own])
         density *= np.interp(fading_db, _FADING_DB, _COUNTS) * (fading_db > 1)
-        return np.bincount(own, density, len(places_m))
+        return np.bincount(own, density, len(places_m)).astype(float)
 
     def of_unheard(
-        self, places_m: Floats, variance_m2: Floats, unheard_m: Floats, up: Floats
+        self, places_m: Floats, variance_m2: Floats, bright: Bools, unheard_m: Floats, up: Floats
     ) -> tuple[Ints, Ints, Floats]:
         """Pairs of a place and an image that is not heard where it belongs, and the density."""
         own, host, density = self._about(places_m, variance_m2, unheard_m, up)
         spread_m2 = _MISPLACED_M**2 + 2 * variance_m2[own, None]
         misplaced = np.prod(normal_density(places_m[own] - unheard_m[host], spread_m2), axis=1)
-        return own, host, _COUNT_OF_UNHEARD * density + _MISPLACED_UNHEARD * misplaced
+        return (
+            own,
+            host,
+            _COUNTS_OF_UNHEARD[bright[own].astype(int)] * density + _MISPLACED_UNHEARD * misplaced,
+        )
 
     def _about(
         self, places_m: Floats, variance_m2: Floats, hosts_m: Floats, up: Floats

@@ -91,7 +91,7 @@ class _Search:
         self.presence = presence  # (L,) the chance beforehand that an antenna is heard in each
 
     def antennas(self, doubtful_m: Floats) -> Points:
-        """From these (D, 3) points and the residual's peaks: looking up, and not, and on the roof."""
+        """From (D, 3) points and the residual's peaks: looking up or not, and on the roof."""
         peaks_m, images = self._peaks()
         sideways, upward = (self._alone(peaks_m, images, up) for up in (False, True))
         candidates = self._refined(np.vstack([doubtful_m, self._promising(sideways)]), False)
@@ -146,7 +146,7 @@ class _Search:
         best = np.argsort(-heard.evidence, kind="stable")[: 8 * _MOST_CANDIDATES]
         turns, own = self.isometries[images[best], :3, :3], np.eye(len(self.presence))[images[best]]
         information = turns.swapaxes(1, 2) @ heard.information[best] @ turns
-        covariance = np.linalg.inv(information + np.eye(3) / _LOOSEST_M**2)
+        covariance: np.ndarray = np.linalg.inv(information + np.eye(3) / _LOOSEST_M**2)
         snr, evidence = heard.snr[best, None], heard.evidence[best, None] + np.log(self.presence)
         return Points.unsigned(points_m[best], covariance, own * snr, own * evidence, upward)
 

@@ -52,7 +52,7 @@ def _unlikely(sightings: Sightings, fit: Fit) -> Bools:
 
 
 def _repeats(sightings: Sightings, fit: Fit) -> Bools:
-    """(A,) a better heard antenna again, in images where paint or glass shifts it too far to match."""
+    """(A,) a better heard antenna again, in images where paint or glass has shifted it."""
     std_m, seen = np.sqrt(np.trace(fit.own_covariance, axis1=1, axis2=2)), fit.tracks >= 0
     close = cdist(fit.antennas_m, fit.antennas_m) < _SHIFT_M + 3 * std_m[:, None]
     disjoint = ~(seen @ seen.T) & (std_m < std_m[:, None])

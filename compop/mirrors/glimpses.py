@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.association import Association, Claims, associate
-from compop.mirrors.body import THICKNESS_M
+from compop.mirrors.faces import THICKNESS_M
 from compop.mirrors.isometry import (
     Route,
     along_route,

@@ -37,6 +37,7 @@ _NEIGHBOURHOOD_M = 0.6
 _MUCH_LOUDER = 8.0
 _SUREST_LOUD, _LEAST_QUIET = 0.85, 0.01  # bounds on what the neighbours can tell
 _LEAST_QUIET_LONER = 0.2  # on no face, they may look other ways
+_LEAST_SHADED = 0.15  # the share of its antennas that a body hides from any one path
 _USUAL_DENSITY = 5.0  # antennas per m³. A sparser vehicle has fewer stray images too
 
 
@@ -155,6 +156,9 @@ class Judge:
         loud = members @ (nearness[..., None] * louder) / (nearness @ members.T + 0.3)[..., None]
         least = np.append(np.full(len(members) - 1, _LEAST_QUIET), _LEAST_QUIET_LONER)
         quiet = np.maximum(np.prod(1 - np.minimum(loud, _SUREST_LOUD), axis=2), least)
+        # Where nearly every antenna is heard, whichever way it looks, the body casts no shade.
+        unshaded = np.clip((1 - louder.mean(1)) / _LEAST_SHADED, _LEAST_QUIET, 1)
+        quiet[:, -1] *= np.maximum(unshaded.prod(1), _LEAST_QUIET)
         upward, shares = points.upward[:, None], self.body.upward_shares
         facing = np.minimum(2 * upward, 1) * shares + np.minimum(2 - 2 * upward, 1) * (1 - shares)
         densities = self.body.densities(points.points_m, points.covariance, selves)
@@ -193,7 +197,10 @@ class Judge:
 
         antenna, silent = np.nonzero(self.known.snr < WEAK_SNR)
         unheard_m = moved(isometries[silent], self.known.points_m[antenna, None])[:, 0]
-        own, host, density = self.echoes.of_unheard(places_m, variance_m2, unheard_m, self.up)
+        bright = points.snr[row, image] > np.maximum(self.known.snr.max(0)[image] / 2, WEAK_SNR)
+        own, host, density = self.echoes.of_unheard(
+            places_m, variance_m2, bright, unheard_m, self.up
+        )
         better = self.known.snr.sum(1)[antenna[host]] > points.snr.sum(1)[row[own]]
         better &= antenna[host] != selves[row[own]]
         echoes = np.zeros(loudest.shape)

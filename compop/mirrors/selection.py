@@ -86,7 +86,7 @@ def select(sightings: Sightings, images: Images, priors: Priors) -> Selection:
 
 
 def _breaks_a_link(fit: Fit) -> bool:
-    """Whether the mirrors fit only by discounting the few antennas that tie an image to the rest."""
+    """Whether the mirrors fit only by discounting the few antennas that tie an image in."""
     seen = fit.tracks >= 0
     links = seen & (fit.paths > 1)[:, None]
     discounted = np.any(seen & (fit.weights < _DISCOUNTED * np.median(fit.weights[seen])), axis=1)

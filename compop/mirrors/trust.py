@@ -16,8 +16,8 @@ from compop.sources import WEAK_SNR
 _LEAST_LOG_ODDS = 1.5  # on a box. On a rounded body no face adds to an antenna's odds
 _CROWDED, _LEAST_IF_CROWDED = 0.3, 5.0  # of the usual spacing, from a louder point; and log-odds
 _LEAST_UNPINNED = 24.0  # log Bayes factor of a faint point that no face holds in place
-# In the judge's log-odds, for each of: the logarithm of the evidence; of the number of faint points,
-# since they come in company; of the room around it; and a bounce, since each adds edges.
+# In the judge's log-odds, for each of: the logarithm of the evidence; of the number of faint
+# points, since they come in company; of the room around it; and a bounce, since each adds edges.
 _WEIGHTS, _LEAST_SCORE = np.array([3.7, 2.1, 4.7, -4.3]), 12.2
 
 

@@ -12,7 +12,7 @@ from compop.mirrors.models import Model
 from compop.mirrors.priors import Priors
 from compop.mirrors.road import is_road
 from compop.mirrors.status import Doubts, judge
-from compop.sources import Sources
+from compop.sources import WEAK_SNR, Sources
 from compop.waveform import wrap_clock_offset
 
 _HEIGHT_TOLERANCE_M = 0.05
@@ -60,6 +60,11 @@ def _vehicle(
         for rows, route in zip(tracks.T, optics.routes, strict=True)
     ]
     unmatched = np.setdiff1d(strays, model.sightings.rows[tracks[tracks >= 0]])
+    if (
+        status != "ambiguous"
+        and (count := np.sum(sources.snr[unmatched] > WEAK_SNR)) >= _LEAST_PATH
+    ):
+        reason += f" {count} strong sources fit no route, so some antennas may be missing."
     clock_s = sources.clock_offsets_s[model.clock] + fit.clock_m / SPEED_OF_LIGHT_M_S
     pose = None
     if priors.antenna_layout_m is not None:
