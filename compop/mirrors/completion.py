@@ -38,7 +38,8 @@ _ROUNDS = 3
 _MAX_IMAGES = 40
 _FALSE_ROUTES = 0.03  # expected from one search
 _LEAST_UNSHARED = 2  # sources that attest a route by landing on the vehicle where nothing is known
-_LEAST_CORE = 8
+_LEAST_CORE = 8  # antennas that show the body
+_BEYOND_DOUBT = 3  # paths
 _HOMELY = 0.25  # of the mean density of antennas in the body
 _NEAR_M, _VAGUE_M = 0.7, 0.15
 _SAME_IMAGE_M = 0.05
@@ -57,12 +58,16 @@ class _Found:
 
 def completed(sightings: Sightings, fit: Fit, anchor: Anchor) -> Fit:
     """The fit with every further route that its unexplained and doubtful sources attest."""
+    if np.sum(fit.tracks[fit.paths >= _BEYOND_DOUBT] >= 0) == len(sightings):
+        return fit
+    search = _Search(sightings, fit)
     for _ in range(_ROUNDS):
         before = set(fit.optics.routes)
         for method in (_Search.by_known_mirrors, _Search.by_new_mirrors, _Search.by_outline):
-            found = method(_Search(sightings, fit))[: max(0, _MAX_IMAGES - len(fit.optics.routes))]
+            found = method(search)[: max(0, _MAX_IMAGES - len(fit.optics.routes))]
             if found:
                 fit = _refitted(sightings, fit, found, anchor)
+                search = _Search(sightings, fit)
         if before.issuperset(fit.optics.routes):
             break
     return fit
@@ -82,7 +87,7 @@ def _refitted(sightings: Sightings, fit: Fit, found: list[_Found], anchor: Ancho
 def _at_home(sightings: Sightings, fit: Fit) -> Bools:
     """(A,) the antennas beyond doubt. Two paths with one first bounce agree on its image too."""
     points = Points.of(sightings, fit)
-    many = (fit.paths >= 3) | points.signed
+    many = (fit.paths >= _BEYOND_DOUBT) | points.signed
     home = fit.paths >= min(2, fit.paths.max())
     if len(home) >= _LEAST_CORE:
         on_a_face = ~Judge.of(sightings, fit, points).body.members[-1]
@@ -94,7 +99,9 @@ def _at_home(sightings: Sightings, fit: Fit) -> Bools:
         selves = np.where(home, np.cumsum(home) - 1, -1)
         densities = body.densities(points.points_m, points.covariance, selves)
         densities = densities @ np.append(body.seen, True)
-        home = many | (densities > _HOMELY * body.mean_density)
+        before, home = home, many | (densities > _HOMELY * body.mean_density)
+        if np.array_equal(before, home):
+            break
     return home
 
 
