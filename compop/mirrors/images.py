@@ -58,8 +58,11 @@ class Images:
         return int(np.sum(self.fit.tracks >= 0)) - len(self.fit.tracks)
 
 
-def find_images(sightings: Sightings, known_road: Floats | None) -> Images:
-    """The largest family of copies among the sightings; at the least, one image."""
+def find_images(sightings: Sightings, known_road: Floats | None, thorough: bool = False) -> Images:
+    """The best family of copies among the sightings; at the least, one image.
+
+    A `thorough` search tries other first images, however many sources the first accounts for.
+    """
     cloud = sightings.cloud(0.0)
     road, doubled = find_road(cloud) or (known_road, np.empty((0, 2), int))
     above = np.ones(len(cloud), bool) if road is None else cloud.points_m @ road[:3] > road[3]
@@ -67,15 +70,14 @@ def find_images(sightings: Sightings, known_road: Floats | None) -> Images:
         (-cloud.snr, cloud.signature < 0, ~np.isin(np.arange(len(cloud)), doubled[:, 0]), ~above)
     )
     families: list[_Family] = []
-    while len(families) < _STARTS and len(order) > max(
-        (f.size for f in families if f.is_clean), default=0
-    ):
+    best_size = 0
+    while len(families) < _STARTS and len(order) > best_size:
         anchor = Anchor.at(cloud, int(order[0]), road if above[order[0]] else None)
         families.append(family := _Family(sightings, anchor))
         family.grow()
-        order = order[1:][
-            ~np.isin(order[1:], family.tracks.rows if family.is_clean else anchor.body)
-        ]
+        trusted = family.is_clean and not thorough
+        best_size = max(best_size, family.size * trusted)
+        order = order[1:][~np.isin(order[1:], family.tracks.rows if trusted else anchor.body)]
     return max(families, key=lambda family: family.merit).finished()
 
 

@@ -15,7 +15,7 @@ from compop.mirrors.images import Images, find_images
 from compop.mirrors.priors import Priors
 from compop.mirrors.selection import Selection, select
 from compop.mirrors.sightings import Sightings
-from compop.mirrors.status import free_directions, walls_heard
+from compop.mirrors.status import free_directions, unrouted_images, walls_heard
 from compop.sources import NO_VEHICLE, Sources
 
 _WIDE_SLACK_M = 0.012  # for images that are gently curved, or blurred by the vehicle's own panels
@@ -82,7 +82,7 @@ def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
         sightings, images = _images(Sightings.of(sources, rows), priors)
         fit, worst = images.fit, bent_image(images.fit)
         if worst is None or left_out == _MOST_LEFT_OUT:
-            selection = select(sightings, images, priors)
+            selection = _selected(sightings, images, priors)
             fit = selection.fit
             if not len(free_directions(fit)):
                 fit = completed(sightings, fit, selection.anchor)
@@ -96,6 +96,22 @@ def _fit_model(sources: Sources, clock: int, priors: Priors) -> Model:
     first_walls = walls_heard(models[0].selection.fit)
     fair = [each for each in models if walls_heard(each.selection.fit) >= min(first_walls, 2)]
     return min(fair, key=lambda model: model.selection.fit.position_std_m)
+
+
+def _selected(sightings: Sightings, images: Images, priors: Priors) -> Selection:
+    """Large images that no route makes suggest that two adjoining ones passed for the body."""
+    selection = select(sightings, images, priors)
+    if unrouted_images(selection.fit) and not selection.fit.is_distorted:
+        second = select(sightings, find_images(sightings, priors.road, thorough=True), priors)
+        if _routed_sources(second) > _routed_sources(selection):
+            return second
+    return selection
+
+
+def _routed_sources(selection: Selection) -> int:
+    """Less the antennas that they need."""
+    tracks, routes = selection.fit.tracks, selection.fit.optics.routes
+    return int(np.sum(tracks[:, [route is not None for route in routes]] >= 0)) - len(tracks)
 
 
 def _images(sightings: Sightings, priors: Priors) -> tuple[Sightings, Images]:

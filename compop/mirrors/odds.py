@@ -158,7 +158,7 @@ class Judge:
         quiet = np.maximum(np.prod(1 - np.minimum(loud, _SUREST_LOUD), axis=2), least)
         # Where nearly every antenna is heard, whichever way it looks, the body casts no shade.
         unshaded = np.clip((1 - louder.mean(1)) / _LEAST_SHADED, _LEAST_QUIET, 1)
-        quiet[:, -1] *= np.maximum(unshaded.prod(1), _LEAST_QUIET)
+        quiet[:, np.append(self.body.seen, True)] *= np.maximum(unshaded.prod(1), 1e-3)[:, None]
         upward, shares = points.upward[:, None], self.body.upward_shares
         facing = np.minimum(2 * upward, 1) * shares + np.minimum(2 - 2 * upward, 1) * (1 - shares)
         densities = self.body.densities(points.points_m, points.covariance, selves)

@@ -10,7 +10,7 @@ from compop.metrics import nearest_distances_m
 from compop.mirrors.distortion import measure_distortion
 from compop.mirrors.fit import Fit, fit_optics
 from compop.mirrors.images import Images
-from compop.mirrors.isometry import handedness, inverse
+from compop.mirrors.isometry import along_route, handedness, inverse, reflection
 from compop.mirrors.layout import layout_isometries, upright
 from compop.mirrors.optics import Optics
 from compop.mirrors.placements import Poses
@@ -133,15 +133,17 @@ def _on_the_near_side(images: Images, explanation: Explanation, sources_m: Float
 
 
 def _one_for_each_route(explanation: Explanation, sizes: Ints) -> Bools:
-    """(L,) the first image, and else the largest of those that one route makes."""
-    seen, own = set(), np.zeros(len(sizes), bool)
+    """(L,) the first image, and else the largest of those that one route makes.
+
+    Mirrors that are square to each other, as a wall and the road, may be met in either order.
+    """
+    reflections, own = reflection(explanation.planes), np.ones(len(sizes), bool)
+    made: list[Floats] = []
     for image in [0, *(1 + np.argsort(-sizes[1:], kind="stable"))]:
-        route = explanation.routes[image]
-        if route is not None:
-            # An upright wall and the road may be met in either order.
-            route = tuple(sorted(route, key=lambda mirror: is_road(explanation.planes[mirror])))
-        own[image] = route is None or route not in seen
-        seen.add(route)
+        if (route := explanation.routes[image]) is not None:
+            isometry = along_route(reflections, route)
+            own[image] = all(np.abs(isometry - each).max() > _SAME_PLACE_M for each in made)
+            made.append(isometry)
     return own
 
 

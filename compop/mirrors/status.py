@@ -20,6 +20,7 @@ _LOOSEST_DISTORTED_M = 0.1
 _LOOSEST_RAD = 0.03
 _PARALLEL = np.cos(np.radians(5))
 _LEAST_IMAGE = 5  # sources
+_LARGE_SHARE = 0.4  # of the largest image
 _MOST_STRAYS = 0.15  # of the sources, for two mirrors to confirm a direct path; else it takes three
 _MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
 _LEAST_ALIAS_MARGIN = 5.0
@@ -126,6 +127,11 @@ def _objections(selection: Selection, doubts: Doubts, free: Floats) -> Iterator[
             "may as well come off a third surface along the street. A direct path, a second "
             "double bounce or a mirror at another angle would settle it."
         )
+    if not len(free) and _is_far_fetched(fit):
+        yield (
+            "Several large images fit no route, and others only by way of mirrors that are never "
+            "heard alone, so they may be grouped wrongly. The antenna layout would tell."
+        )
     if doubts.earlier_path or (doubts.earlier_echo and _rests_on_assumption(selection, doubts)):
         yield (
             "Part of the signal fits no flat mirror, and comes by a path shorter than this answer "
@@ -164,6 +170,20 @@ def walls_heard(fit: Fit) -> int:
     shown = np.sum(fit.tracks >= 0, axis=0)
     large = (shared >= 2) & (shown >= min(_LEAST_IMAGE, len(fit.tracks)))
     return len(heard_singly(fit.optics.planes, list(compress(fit.optics.routes, large))))
+
+
+def unrouted_images(fit: Fit) -> int:
+    """How many large images no route makes, counting one and its image in the road as two."""
+    sizes = np.sum(fit.tracks >= 0, axis=0)
+    large = sizes >= max(_LEAST_IMAGE, _LARGE_SHARE * sizes.max())
+    return sum(route is None for route in compress(fit.optics.routes, large))
+
+
+def _is_far_fetched(fit: Fit) -> bool:
+    """Whether the model leaves large images out, though it needs unheard mirrors for the others."""
+    heard = {mirror for walls in fit.optics.walls for mirror in walls or ()}
+    unheard = heard - heard_singly(fit.optics.planes, fit.optics.routes)
+    return unrouted_images(fit) >= 2 and len(unheard) >= 2
 
 
 def _hangs_on_a_guess(selection: Selection) -> bool:
