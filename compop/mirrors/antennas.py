@@ -18,6 +18,7 @@ from compop.mirrors.status import free_directions
 from compop.mirrors.trust import trusted
 from compop.sources import WEAK_SNR, Sources
 
+_NEARLY_ALL = 0.9
 _SAME_POINT_M = 0.05
 
 
@@ -34,6 +35,9 @@ class Antennas:
 def antennas_of(model: Model, sources: Sources) -> Antennas:
     """The fit's weak points are sought afresh, in the signal itself."""
     sightings, fit = model.sightings, model.selection.fit
+    if sources.listener is None and np.mean(fit.paths > 1) > _NEARLY_ALL:
+        # Grating lobes leave ghosts that are as loud as antennas, but on one path alone.
+        fit = fit.of_antennas((fit.paths > 1) | (sources.alias_margin.min() > 0))
     every = Points.of(sightings, fit)
     firm = (every.snr.max(1) > WEAK_SNR) | (fit.paths > 2)
     is_vague = fit.is_distorted or len(free_directions(fit))

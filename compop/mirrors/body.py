@@ -96,7 +96,7 @@ class Body:
 
     @property
     def roof(self) -> tuple[float, float] | None:
-        """The height and variance of its best attested level face, if that is in its upper half."""
+        """The height and variance of the best attested level face in its upper half, if any."""
         level = (self.face_axes == 2) & (
             self.face_offsets_m > np.median(self.local_m[:, 2]) - _SKIN_M
         )

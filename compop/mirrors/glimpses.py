@@ -216,7 +216,7 @@ class _Search:
         gaps_m = landings.points_m[row] - known.points_m[antenna]
         covariance = landings.covariance[row] + known.covariance[antenna]
         labels = self.loose.cloud.signature[landings.source[row]]
-        fitting = (gaps_m @ up) ** 2 < 12 * (covariance @ up @ up)
+        fitting = (gaps_m @ up) ** 2 < 12 * ((covariance + landings.slides[row]) @ up @ up)
         fitting &= (labels < 0) | (labels == self.labels[antenna])
         row, antenna = row[fitting], antenna[fitting]
         log_weights = np.where(labels[fitting] >= 0, np.log(len(known)), 0.0)

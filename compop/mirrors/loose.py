@@ -50,7 +50,8 @@ class Loose:
         louder = twins.argmax(1)
         heads = np.flatnonzero(louder == np.arange(len(rows)))
         both, signature = np.full((len(rows), 2), -1), cloud.signature.copy()
-        both[louder, low.astype(int)] = rows
+        # Backward, so that the loudest of each kind is the last to be written.
+        both[louder[::-1], low[::-1].astype(int)] = rows[::-1]
         np.maximum.at(signature, louder, cloud.signature)
         merged = Cloud(points_m, covariance, signature, cloud.snr)
         return cls(merged[heads], both[heads], background[heads], plain[heads], slides[heads])

@@ -99,7 +99,7 @@ class _Table:
             else:
                 continue
             for image, row in zip(images, loose.rows[source], strict=False):
-                if row >= 0:
+                if row >= 0 and self.sightings.snr[row] > self.known.snr[antenna, image]:
                     self.tracks[antenna, image] = row
                     self.known.snr[antenna, image] = self.sightings.snr[row]
                     self.known.evidence[antenna, image] = evidence_of(self.sightings.snr[row])

@@ -15,6 +15,8 @@ from compop.sources import WEAK_SNR
 
 _LEAST_LOG_ODDS = 1.5  # on a box. On a rounded body no face adds to an antenna's odds
 _CROWDED, _LEAST_IF_CROWDED = 0.3, 5.0  # of the usual spacing, from a louder point; and log-odds
+_FEW = 10  # antennas
+_FIT_RESIDUE = 1e-4  # of the loudest source: what its own fit may leave, even with no noise
 _LEAST_UNPINNED = 24.0  # log Bayes factor of a faint point that no face holds in place
 # In the judge's log-odds, for each of: the logarithm of the evidence; of the number of faint
 # points, since they come in company; of the room around it; and a bounce, since each adds edges.
@@ -41,5 +43,8 @@ def trusted(judge: Judge, points_m: Floats, covariance: Floats, pinned: Bools) -
     crowded = (room < _CROWDED) & (evidence < evidence[nearest]) & alone
     least = _LEAST_LOG_ODDS * max(1 - 3 * judge.body.roundness, 0) * alone
     plain = (odds > np.where(crowded, _LEAST_IF_CROWDED, least)) & ~vague(covariance)
-    keep = np.where(faint, earned, plain)
+    # A few antennas show too little of a body to speak against one that is plainly heard.
+    loudest = known.snr.max(1)
+    plain |= (len(known) < _FEW) & (loudest > 10 * WEAK_SNR) & ~crowded & ~vague(covariance)
+    keep = np.where(faint, earned & (loudest > _FIT_RESIDUE * loudest.max()), plain)
     return keep if keep.any() else ~keep

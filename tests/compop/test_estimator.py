@@ -102,3 +102,11 @@ def test_another_tracers_captures(shared, case, status):
         assert abs(vehicle.free_directions[0, 0]) > 0.99
     else:
         assert hausdorff_m(vehicle.points_m, points) < 0.01
+
+
+@pytest.mark.parametrize(("seed", "count"), [(0, 5), (0, 6), (3, 6)])
+def test_a_few_antennas_in_plain_view_are_all_reported(seed, count):
+    rng = np.random.default_rng(seed)
+    points = box(rng, count, (0.5, 8, -0.3))
+    (vehicle,) = compop.locate(record(rng, [Image(points)])).vehicles
+    assert hausdorff_m(vehicle.points_m, points) < 0.05

@@ -127,3 +127,14 @@ def test_a_dimmed_point_at_the_rim_of_an_image_slides_back_to_its_face(snr, with
     seeming[last] += 0.12 * inward / np.linalg.norm(inward)
     placed = replace(judge, known=replace(judge.known, points_m=seeming)).placed()[0]
     assert within_m[0] <= np.linalg.norm(placed[last] - points[last]) < within_m[1]
+
+
+def test_an_echo_does_not_displace_the_source_that_it_echoes():
+    points, loudness = two_sides(np.random.default_rng(0)), np.full((22, 2), LOUD)
+    loudness[5, 1] = 0
+    strays = image(points[[5, 8]], [LEFT]) + np.array([[0, 0, 0], [0.03, -0.03, 0]])
+    judge, tracks, cloud = judge_of(points, loudness, (strays, [-1, -1]))
+    cloud.snr[-1] = 60.0
+    after, new_tracks = rerouted(judge, tracks, cloud)
+    assert (new_tracks[5, 1], new_tracks[8, 1]) == (len(cloud) - 2, tracks[8, 1])
+    assert after.known.snr[8, 1] == LOUD

@@ -42,3 +42,7 @@ def test_junction(seed):
 
 def test_a_leaning_mirror_whose_two_images_adjoin():
     assert_located(CASES["three tilted mirrors and road"](), 2)
+
+
+def test_the_ghosts_of_grating_lobes_are_no_antennas():
+    assert_located(CASES["grid 14 × 14, 7 cm apart"](), 0)
