@@ -51,13 +51,16 @@ def _vehicle(
     antennas = antennas_of(model, sources)
     heard = np.any(antennas.tracks >= 0, axis=0)
     optics, tracks = antennas.optics.of_images(heard), antennas.tracks[:, heard]
-    used = sorted({mirror for route in optics.routes for mirror in route or ()})
+    # A glimpse fixes an image, but too few bounces to vouch for the place of its new mirror.
+    fitted = set(range(len(fit.optics.planes)))
+    routes = [route if fitted.issuperset(route or ()) else None for route in optics.routes]
+    used = sorted({mirror for route in routes for mirror in route or ()})
     positions_m = model.sightings.positions_at(fit.clock_m) + centre_m
     images = [
         VirtualImage(
             positions_m[rows[rows >= 0]], None if route is None else tuple(map(used.index, route))
         )
-        for rows, route in zip(tracks.T, optics.routes, strict=True)
+        for rows, route in zip(tracks.T, routes, strict=True)
     ]
     unmatched = np.setdiff1d(strays, model.sightings.rows[tracks[tracks >= 0]])
     if (
