@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 import raysim
-from benchmarks.estimator_trials import millimetres, print_head, print_row, rms, statuses, trials
+from benchmarks.estimator_trials import (
+    WITHIN_M,
+    millimetres,
+    print_head,
+    print_row,
+    rms,
+    statuses,
+    trials,
+)
 
 Table = dict[str, Any]
 TARGET_M = (10.0, 0.5, 0.8)
@@ -113,7 +121,15 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the cases' names")
     options = parser.parse_args()
-    print_head("Case", "Status", "Hausdorff: median (mm)", "Worst", "RMS error (mm)", "Stated")
+    print_head(
+        "Case",
+        "Status",
+        "Within 0.05 m",
+        "Hausdorff: median (mm)",
+        "Worst",
+        "RMS error (mm)",
+        "Stated",
+    )
     for name, scene in CASES.items():
         if any(part in name for part in options.only):
             results = trials(scene(), options.seeds)
@@ -123,7 +139,8 @@ def main() -> None:
                 rms(each.rms_error_m for each in scores),
                 rms(each.position_std_m for each in scores),
             ]
-            print_row([name, statuses(results), *map(millimetres, lengths_m)])
+            within = sum(each.hausdorff_m <= WITHIN_M for each in scores)
+            print_row([name, statuses(results), within, *map(millimetres, lengths_m)])
 
 
 if __name__ == "__main__":
