@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compop.arrays import Bools, Complexes, Floats, Ints
+from compop.arrays import Bools, Columns, Complexes, Floats, Ints
 from compop.imaging.aperture import Aperture
 
 
@@ -23,7 +23,7 @@ class Shape(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Waves:
+class Waves(Columns):
     """N waves in the aperture's frame, in the terms that the data measure separately."""
 
     directions: Floats  # (N, 3) unit
@@ -68,12 +68,6 @@ class Waves:
 
     def __len__(self) -> int:
         return len(self.directions)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> "Waves":
-        return Waves(*(column[rows] for column in vars(self).values()))
-
-    def __add__(self, other: "Waves") -> "Waves":
-        return Waves(*(np.concatenate([v, vars(other)[name]]) for name, v in vars(self).items()))
 
     def but(self, **changes: Any) -> "Waves":
         return replace(self, **changes)

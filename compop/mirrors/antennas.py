@@ -50,8 +50,7 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
     )
     judge = Judge.of(sightings, fit, every[firm])
     found, listener = faint_antennas(listener, judge, fit.antennas_m[~firm])
-    judge = replace(judge, known=judge.known + found)
-    tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
+    judge, tracks = _with_faint(judge, tracks, found)
 
     before_m = judge.known.points_m
     judge, tracks = rerouted(judge, tracks, sightings.cloud(fit.clock_m))
@@ -61,10 +60,15 @@ def antennas_of(model: Model, sources: Sources) -> Antennas:
         found, _ = faint_antennas(listener, judge, np.empty((0, 3)), passes=1)
         showing = np.isin(judge.optics.twins, judge.optics.twins[np.any(tracks[fresh] >= 0, 0)])
         found = found[showing[found.snr.argmax(1)] & (found.upward == 0)]
-        judge = replace(judge, known=judge.known + found)
-        tracks = np.vstack([tracks, np.full(found.snr.shape, -1)])
+        judge, tracks = _with_faint(judge, tracks, found)
 
     points_m, covariance, pinned = judge.placed()
     keep = trusted(judge, points_m, covariance, pinned)
     variance_m2 = np.trace(covariance[keep].mean(0) + fit.shared_covariance.mean(0))
     return Antennas(points_m[keep], float(np.sqrt(variance_m2)), judge.optics, tracks)
+
+
+def _with_faint(judge: Judge, tracks: Ints, found: Points) -> tuple[Judge, Ints]:
+    """Faint antennas are known from here on, though no sighting is theirs."""
+    unsighted = np.full(found.snr.shape, -1)
+    return replace(judge, known=judge.known + found), np.vstack([tracks, unsighted])

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compop.arrays import Bools, Floats, Ints
+from compop.arrays import Columns, Floats, Ints
 
 _MOST_TAKEN = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Claims:
+class Claims(Columns):
     """C claims that a source is some antenna's image: then gaps_m + slopes @ x is noise."""
 
     hypothesis: Ints  # (C,)
@@ -23,12 +23,6 @@ class Claims:
     slopes: Floats  # (C, 3, D)
     covariance: Floats  # (C, 3, 3)
     log_weights: Floats  # (C,) of the claim beforehand, over the background's density per m³
-
-    def __getitem__(self, rows: Ints | Bools) -> "Claims":
-        return Claims(*(column[rows] for column in vars(self).values()))
-
-    def __add__(self, other: "Claims") -> "Claims":
-        return Claims(*(np.concatenate([v, vars(other)[name]]) for name, v in vars(self).items()))
 
 
 @dataclass(frozen=True, eq=False)

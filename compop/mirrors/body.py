@@ -79,15 +79,19 @@ class Body:
         return np.clip([self.local_m.min(0), self.local_m.max(0)], *self.walls_m)
 
     @property
+    def sizes_m(self) -> Floats:
+        """(3,) between those bounds, or the least that a body has."""
+        return np.maximum(np.ptp(self.bounds_m, axis=0), LEAST_SIZE_M)
+
+    @property
     def mean_density(self) -> float:
         """Of the known antennas within those bounds, per m³."""
-        return len(self.local_m) / np.maximum(np.ptp(self.bounds_m, axis=0), LEAST_SIZE_M).prod()
+        return len(self.local_m) / self.sizes_m.prod()
 
     @property
     def surface_densities(self) -> Floats:
         """(F,) antennas per m² on each face."""
-        sizes_m = np.maximum(np.ptp(self.bounds_m, axis=0), LEAST_SIZE_M)
-        return self.counts[:-1] * sizes_m[self.face_axes] / sizes_m.prod()
+        return self.counts[:-1] * self.sizes_m[self.face_axes] / self.sizes_m.prod()
 
     @property
     def seen(self) -> Bools:
@@ -121,7 +125,7 @@ class Body:
         """
         local_m, variances_m2 = points_m @ self.axes.T, _along(self.axes, covariance)
         falls = self._falls(local_m, np.sqrt(variances_m2), selves)
-        sizes_m = np.maximum(np.ptp(self.bounds_m, axis=0), LEAST_SIZE_M)
+        sizes_m = self.sizes_m
         counts = self.counts - (self.members.T[selves] & (selves >= 0)[:, None])
         densities = np.maximum(counts, _UNSEEN_LONERS) * np.prod(
             falls / sizes_m, axis=1, keepdims=True

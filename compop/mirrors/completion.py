@@ -29,7 +29,6 @@ from compop.mirrors.optics import Optics
 from compop.mirrors.outline import Outline
 from compop.mirrors.points import Points
 from compop.mirrors.registration import Match, coincident
-from compop.mirrors.road import is_road
 from compop.mirrors.routes import can_be_followed, routes_through
 from compop.mirrors.sightings import Sightings
 from compop.mirrors.tracks import Anchor, group
@@ -123,7 +122,7 @@ class _Search:
 
     def __init__(self, sightings: Sightings, fit: Fit) -> None:
         self.fit, self.planes = fit, fit.optics.planes
-        self.roads = [mirror for mirror, plane in enumerate(self.planes) if is_road(plane)][:1]
+        self.roads = [] if fit.optics.road is None else [fit.optics.road]
         self.reflections = reflection(self.planes)
         self.home = _at_home(sightings, fit)
         self.rows = np.setdiff1d(np.arange(len(sightings)), fit.tracks[self.home & (fit.paths > 1)])

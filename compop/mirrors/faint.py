@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from compop.arrays import Bools, Floats, Ints
 from compop.mirrors.isometry import inverse, moved, rotated_covariance, squared_distance
-from compop.mirrors.odds import Judge
+from compop.mirrors.odds import HEARD_SNR, Judge
 from compop.mirrors.points import Points
 from compop.sources import Listener
 
@@ -27,7 +27,6 @@ _PLAINLY_THERE = 7.0  # SNR of an image that is worth subtracting
 _BESIDE_M = 0.04
 _NEAR_ROOF_M, _NEW_ROOF_M = 0.15, 0.03
 _WELL_HEARD = 10.0  # log Bayes factor
-_HEARD_SNR = 15.0
 _ROUNDS = 3
 
 
@@ -39,7 +38,7 @@ def faint_antennas(
     The listener that is returned has them taken out.
     """
     firm, found = judge.known, judge.known[:0]
-    counts = np.sum(firm.snr > _HEARD_SNR, axis=0)
+    counts = np.sum(firm.snr > HEARD_SNR, axis=0)
     presence = 0.01 + 0.25 * (counts / counts.max()) ** 2
     for _ in range(passes):
         search = _Search(listener, replace(judge, known=firm + found), presence)

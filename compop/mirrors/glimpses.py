@@ -111,7 +111,7 @@ class _Search:
     def __init__(self, loose: Loose, judge: Judge, labels: Ints) -> None:
         self.loose, self.judge, self.labels, self.body = loose, judge, labels, judge.body
         optics = judge.optics
-        heard = {mirror for walls in optics.walls for mirror in walls or ()}
+        heard = optics.walls_met
         singles = [(wall,) for wall in sorted(heard)]
         forms: list[tuple[Route, Route]] = [((), ())]
         forms += [form for wall in singles for form in ((wall, ()), ((), wall))]

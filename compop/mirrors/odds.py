@@ -19,13 +19,12 @@ from compop.mirrors.isometry import moved
 from compop.mirrors.optics import Optics
 from compop.mirrors.penumbra import slid
 from compop.mirrors.points import Points
-from compop.mirrors.road import is_road
 from compop.mirrors.sightings import Sightings
 from compop.sources import WEAK_SNR
 
 # Images in mirrors that the model lacks, per m³, that land together on 0, 1, 2 and more paths.
 _STRAYS = np.array([6e-3, 6e-3, 3e-3, 1e-6])
-_HEARD_SNR = 15.0  # on a path that counts
+HEARD_SNR = 15.0  # on a path that counts
 _SHARED_ECHOES = 0.1  # paths that share a mirror share its edges, and so may agree on an echo
 _ROUND_ECHOES = 15.0  # a rounded body has more edges and glints of its own
 _TELLING = 6.0  # a path's evidence, for it to have to be explained
@@ -61,9 +60,9 @@ class Judge:
     @cached_property
     def body(self) -> Body:
         """That of the known antennas."""
-        roads = (plane * np.sign(plane[2]) for plane in self.optics.planes if is_road(plane))
-        known = self.known
-        return Body.of(known.points_m, known.covariance, known.signed, next(roads, None))
+        known, planes, road = self.known, self.optics.planes, self.optics.road
+        floor = None if road is None else planes[road] * np.sign(planes[road, 2])
+        return Body.of(known.points_m, known.covariance, known.signed, floor)
 
     @property
     def up(self) -> Floats:
@@ -93,7 +92,7 @@ class Judge:
 
     def paths(self, points: Points) -> Ints:
         """(N,) on how many each is heard, not counting bounces off the road."""
-        return np.sum(self._loudest(points.snr) > _HEARD_SNR, axis=1)
+        return np.sum(self._loudest(points.snr) > HEARD_SNR, axis=1)
 
     def density(self, points: Points, selves: Ints) -> Floats:
         """(N,) of antennas that would seem to be at these points, per m³."""

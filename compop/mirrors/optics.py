@@ -68,6 +68,11 @@ class Optics:
         ]
 
     @cached_property
+    def walls_met(self) -> set[int]:
+        """The mirrors, other than the road, that some route meets."""
+        return {mirror for walls in self.walls for mirror in walls or ()}
+
+    @cached_property
     def twins(self) -> Ints:
         """(L,) a label that an image shares with its image in the road."""
         keys = [image if walls is None else walls for image, walls in enumerate(self.walls)]

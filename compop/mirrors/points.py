@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compop.arrays import Bools, Floats, Ints
+from compop.arrays import Bools, Columns, Floats
 from compop.mirrors.fit import Fit
 from compop.mirrors.sightings import Sightings
 
@@ -17,7 +17,7 @@ def evidence_of(snr: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class Points(Columns):
     """N points and L images."""
 
     points_m: Floats  # (N, 3)
@@ -60,9 +60,3 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.points_m)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> "Points":
-        return Points(*(column[rows] for column in vars(self).values()))
-
-    def __add__(self, other: "Points") -> "Points":
-        return Points(*(np.concatenate([v, vars(other)[name]]) for name, v in vars(self).items()))

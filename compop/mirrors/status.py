@@ -181,8 +181,7 @@ def unrouted_images(fit: Fit) -> int:
 
 def _is_far_fetched(fit: Fit) -> bool:
     """Whether the model leaves large images out, though it needs unheard mirrors for the others."""
-    heard = {mirror for walls in fit.optics.walls for mirror in walls or ()}
-    unheard = heard - heard_singly(fit.optics.planes, fit.optics.routes)
+    unheard = fit.optics.walls_met - heard_singly(fit.optics.planes, fit.optics.routes)
     return unrouted_images(fit) >= 2 and len(unheard) >= 2
 
 

@@ -26,7 +26,8 @@ _WEIGHTS, _LEAST_SCORE = np.array([3.7, 2.1, 4.7, -4.3]), 12.2
 def trusted(judge: Judge, points_m: Floats, covariance: Floats, pinned: Bools) -> Bools:
     """(K,) of the judge's antennas, given what `Judge.placed` returns."""
     known = judge.known
-    faint = (known.snr.max(1) <= WEAK_SNR) & ~known.signed
+    loudest = known.snr.max(1)
+    faint = (loudest <= WEAK_SNR) & ~known.signed
     odds, evidence = judge.log_odds(known, np.arange(len(known))), known.evidence.sum(1)
     gaps_m, nearest = (each[:, 0] for each in KDTree(points_m).query(points_m, [2]))
     room = gaps_m / max(np.median(gaps_m), 1e-9)
@@ -37,14 +38,14 @@ def trusted(judge: Judge, points_m: Floats, covariance: Floats, pinned: Bools) -
         np.log(np.clip(room, _CROWDED, 1)),
         bounces[known.snr.argmax(1)],
     ]
-    sharp = ~vague(covariance) & (pinned | (evidence > _LEAST_UNPINNED))
-    earned = sharp & (odds > 0) & (odds + _WEIGHTS @ traits > _LEAST_SCORE)
+    held = pinned | (evidence > _LEAST_UNPINNED)
+    earned = held & (odds > 0) & (odds + _WEIGHTS @ traits > _LEAST_SCORE)
     alone = judge.paths(known) < 2
     crowded = (room < _CROWDED) & (evidence < evidence[nearest]) & alone
     least = _LEAST_LOG_ODDS * max(1 - 3 * judge.body.roundness, 0) * alone
-    plain = (odds > np.where(crowded, _LEAST_IF_CROWDED, least)) & ~vague(covariance)
+    plain = odds > np.where(crowded, _LEAST_IF_CROWDED, least)
     # A few antennas show too little of a body to speak against one that is plainly heard.
-    loudest = known.snr.max(1)
-    plain |= (len(known) < _FEW) & (loudest > 10 * WEAK_SNR) & ~crowded & ~vague(covariance)
+    plain |= (len(known) < _FEW) & (loudest > 10 * WEAK_SNR) & ~crowded
     keep = np.where(faint, earned & (loudest > _FIT_RESIDUE * loudest.max()), plain)
+    keep &= ~vague(covariance)
     return keep if keep.any() else ~keep
