@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-import numba
+from raysim.compiled import thread_count
 
 
 @contextmanager
 def meanwhile(work: Callable[..., object], *arguments: Any) -> Iterator[None]:
     """Have `work(*arguments)` done by the block's end: beside it, if numba may use two threads."""
-    if numba.get_num_threads() == 1:
+    if thread_count() == 1:
         work(*arguments)
         yield
         return

@@ -10,8 +10,8 @@ where F is the field behind a straight edge.
 """
 
 import numpy as np
-from numba import njit
 
+from compop.compiled import kernel, subroutine
 from compop.imaging.lanes import (
     WIDTH,
     Lanes,
@@ -35,10 +35,9 @@ _TURNS = 0.5 / np.pi
 _RAMP = np.arange(WIDTH, dtype=np.float32) - (WIDTH - 1) / 2
 
 Array = np.ndarray
-_inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
 
 
-@_inner
+@subroutine
 def _edge(depth: Lanes, fading: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """F(ν) and F′(ν), by Abramowitz and Stegun 7.3.32-33. The fringes fade at ν² = 1/fading."""
     x = where_less(depth, 0, 0 - depth, depth)
@@ -57,7 +56,7 @@ def _edge(depth: Lanes, fading: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     )
 
 
-@_inner
+@subroutine
 def _linearise(bases: Array, lit: Array, p: Array, rows: Array) -> None:
     """The model and its derivatives."""
     count, line = len(lit), rows.shape[1]
@@ -110,7 +109,7 @@ def _linearise(bases: Array, lit: Array, p: Array, rows: Array) -> None:
         store_pair(rows, _MODEL * line + at, re, im)
 
 
-@_inner
+@subroutine
 def _dot(rows: Array, one: int, other: int) -> float:
     length, sums = rows.shape[1], splat(0)
     for first in range(0, length, WIDTH):
@@ -118,7 +117,7 @@ def _dot(rows: Array, one: int, other: int) -> float:
     return total(sums)
 
 
-@_inner
+@subroutine
 def _solve(system: Array, size: int) -> None:
     """Gaussian elimination on a symmetric system's upper half. Column `size` gets the answer."""
     for pivot in range(size):
@@ -132,7 +131,7 @@ def _solve(system: Array, size: int) -> None:
         system[row, size] /= system[row, row]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel
 def fit_patterns(
     bases: Array,
     data: Array,
@@ -192,7 +191,7 @@ def fit_patterns(
         results[fit, 0] = least
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel
 def find_shadows(
     bases: Array,
     data: Array,

@@ -1,12 +1,13 @@
 """Where a residual has peaks: images of blocks of space, turned into candidate waves."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compop.arrays import Floats, Ints
+from compop.compiled import in_chunks
 from compop.imaging.aperture import FARTHEST_M
 from compop.imaging.lanes import WIDTH
 from compop.imaging.scan_kernel import HALF, PIXELS, scan_blocks
@@ -91,7 +92,8 @@ def scan(
     for first in range(0, len(table), BLOCKS_PER_CALL):
         part = table[first : first + BLOCKS_PER_CALL]
         peaks = np.zeros((len(part), PEAKS_PER_BLOCK, 4), np.float32)
-        scan_blocks(
+        work = partial(
+            scan_blocks,
             aperture.packed,
             profiles,
             part,
@@ -103,6 +105,7 @@ def scan(
             float(least_gain),
             peaks,
         )
+        in_chunks(work, len(part), smallest_chunk=16)
         block, slot = np.nonzero(peaks[:, :, 0])
         found.append(np.column_stack([peaks[block, slot], first + block]))
     rows = np.concatenate(found)

@@ -6,8 +6,8 @@ is transformed along each axis. The 16 ranges ride in the vector lanes.
 """
 
 import numpy as np
-from numba import njit, prange
 
+from compop.compiled import allocating_kernel, kernel, subroutine
 from compop.imaging.lanes import (
     WIDTH,
     any_less,
@@ -25,13 +25,11 @@ PIXELS = 32
 HALF = PIXELS // 2
 CELL = 2 * WIDTH  # floats in a grid cell: 16 real parts, then 16 imaginary
 ROW = PIXELS * CELL + WIDTH  # padded, or a column would fall in one set of the cache
-BLOCKS_PER_TASK = 8
 
 Array = np.ndarray
-_inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
 
 
-@_inner
+@subroutine
 def _transform(grid: Array, start: int, stride: int, waves: Array, folded: Array) -> None:
     """Fourier-transform one line in place. Its symmetry about the middle saves three quarters."""
     for index in range(HALF):
@@ -65,7 +63,7 @@ def _transform(grid: Array, start: int, stride: int, waves: Array, folded: Array
         store(grid, below - stride + WIDTH, next_even_im - next_odd_re)
 
 
-@_inner
+@subroutine
 def _focus(
     antennas: Array,
     profiles: Array,
@@ -117,7 +115,7 @@ def _focus(
     store(levels, 0, level)
 
 
-@_inner
+@subroutine
 def _vertex(before: float, peak: float, after: float) -> float:
     """Where a parabola through three magnitudes peaks, given their squares; 0 at an edge."""
     if before <= 0 or after <= 0:
@@ -126,7 +124,7 @@ def _vertex(before: float, peak: float, after: float) -> float:
     return 0.5 * (after - before) / (2.0001 * peak - before - after)
 
 
-@_inner
+@subroutine
 def _pick_peaks(grid: Array, floors: Array, powers: Array, peaks: Array) -> None:
     """Keep the strongest local maxima. `powers` has a border of zeros."""
     line = (PIXELS + 2) * WIDTH
@@ -166,7 +164,7 @@ def _pick_peaks(grid: Array, floors: Array, powers: Array, peaks: Array) -> None
                         weakest = other
 
 
-@njit(cache=True, parallel=True)
+@allocating_kernel
 def scan_blocks(
     antennas: Array,  # (4, ≥ M) float32: x, y, z, |x|²
     profiles: Array,  # (M, bins) complex64
@@ -179,37 +177,38 @@ def scan_blocks(
     least_power: float,
     least_gain: float,  # a peak must be this many times the summed power of the antennas
     peaks: Array,  # (B, P, 4) float32 zeros; out: power, row, column and depth
+    start: int,
+    stop: int,
 ) -> None:
     """Image each block and list its peaks."""
-    for task in prange((len(blocks) + BLOCKS_PER_TASK - 1) // BLOCKS_PER_TASK):
-        memory = np.empty(PIXELS * ROW + (PIXELS + 2) ** 2 * WIDTH + 67 * WIDTH, np.float32)
-        aligned = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
-        grid, folded = aligned[: PIXELS * ROW], aligned[PIXELS * ROW :]
-        floors, powers = folded[64 * WIDTH :], folded[65 * WIDTH :]
-        for index in range(0, (PIXELS + 2) ** 2 * WIDTH, WIDTH):
-            store(powers, index, splat(0))
-        for block in range(task * BLOCKS_PER_TASK, min((task + 1) * BLOCKS_PER_TASK, len(blocks))):
-            _focus(
-                antennas,
-                profiles,
-                blocks[block],
-                delay_steps,
-                taps,
-                turns_per_m,
-                bins_per_m,
-                grid,
-                floors,
-            )
-            for line in range(PIXELS):
-                _transform(grid, line * ROW, np.int64(CELL), waves, folded)
-            for line in range(PIXELS):
-                _transform(grid, line * CELL, np.int64(ROW), waves, folded)
-            floor = load(floors, 0) * least_gain
-            store(floors, 0, where_less(floor, least_power, least_power, floor))
-            _pick_peaks(grid, floors, powers, peaks[block])
+    memory = np.empty(PIXELS * ROW + (PIXELS + 2) ** 2 * WIDTH + 67 * WIDTH, np.float32)
+    aligned = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
+    grid, folded = aligned[: PIXELS * ROW], aligned[PIXELS * ROW :]
+    floors, powers = folded[64 * WIDTH :], folded[65 * WIDTH :]
+    for index in range(0, (PIXELS + 2) ** 2 * WIDTH, WIDTH):
+        store(powers, index, splat(0))
+    for block in range(start, stop):
+        _focus(
+            antennas,
+            profiles,
+            blocks[block],
+            delay_steps,
+            taps,
+            turns_per_m,
+            bins_per_m,
+            grid,
+            floors,
+        )
+        for line in range(PIXELS):
+            _transform(grid, line * ROW, np.int64(CELL), waves, folded)
+        for line in range(PIXELS):
+            _transform(grid, line * CELL, np.int64(ROW), waves, folded)
+        floor = load(floors, 0) * least_gain
+        store(floors, 0, where_less(floor, least_power, least_power, floor))
+        _pick_peaks(grid, floors, powers, peaks[block])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sum_powers(
     powers: Array,  # (M, bins) float32
     starts: Array,  # (T, M) int64: the bin at which each antenna hears delay 0 from each tile

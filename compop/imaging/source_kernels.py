@@ -10,8 +10,8 @@ Shared arguments:
 """
 
 import numpy as np
-from numba import njit, prange
 
+from compop.compiled import allocating_kernel, inlined, kernel
 from compop.imaging.lanes import (
     WIDTH,
     Lanes,
@@ -37,7 +37,7 @@ RANGE, BIN, SLOPE = 9, 10, 11
 Array = np.ndarray
 
 
-@njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+@inlined
 def _wavefront(
     antennas: Array, first: int, table: Array, source: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
@@ -57,7 +57,7 @@ def _wavefront(
     return gap / (distance + reach), taper, 0 - across * taper, 0 - up * taper, bulge
 
 
-@njit(cache=True, parallel=True)
+@kernel
 def spread(
     antennas: Array,
     table: Array,
@@ -67,10 +67,12 @@ def spread(
     turns_per_m: float,
     bins_per_m: float,
     profiles: Array,  # (M, bins) complex64, overwritten
+    start: int,  # groups of 16 antennas
+    stop: int,
 ) -> None:
     """Lay each source on each antenna's delay grid: the first half of a non-uniform FFT."""
     count, bins = profiles.shape
-    for group in prange(count // WIDTH):
+    for group in range(start, stop):
         first = group * WIDTH
         for index in range(first * bins, (first + WIDTH) * bins, TAPS):
             store(profiles, index, splat(0))
@@ -95,7 +97,7 @@ def spread(
                 store(profiles, index, sums)
 
 
-@njit(cache=True, parallel=True)
+@allocating_kernel
 def correlate(
     antennas: Array,
     table: Array,
@@ -107,12 +109,14 @@ def correlate(
     values: Array,  # (N, M) complex64, out: each antenna's profile at the source, phase removed
     moments: Array,  # (N, 5) complex128, out: correlations with ∂phase/∂(angles, 1/R, delay, ψ)
     energies: Array,  # (N, 2), out: Σ|weight|² and Σ|weight · value|²
+    start: int,  # sources
+    stop: int,
 ) -> None:
     """Match the profiles against each source and its derivatives."""
     count, bins = profiles.shape
     wavenumber = 2 * np.pi * turns_per_m
-    for source in prange(len(table)):
-        slopes = np.empty(WIDTH, np.complex64)
+    slopes = np.empty(WIDTH, np.complex64)
+    for source in range(start, stop):
         row = source * count if len(weights) > 1 else 0
         across_re = across_im = up_re = up_im = focus_re = focus_im = splat(0)
         delay_re = delay_im = phase_re = phase_im = energy = level = splat(0)
@@ -160,7 +164,7 @@ def correlate(
         energies[source, 1] = total(level)
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def overlap(
     antennas: Array,
     table: Array,
@@ -224,7 +228,7 @@ def overlap(
                 products[pair, row + size - 5, column + size - 5] = complex(total(re), total(im))
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def pursue(
     antennas: Array,
     table: Array,

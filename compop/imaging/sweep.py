@@ -5,7 +5,7 @@ bins an antenna, however many tones there are.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from compop.arrays import Complexes, Floats, Ints
+from compop.compiled import in_chunks
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.imaging import source_kernels as kernels
 from compop.imaging.aperture import Aperture, Tiles, tile_directions
@@ -25,6 +26,7 @@ Samples = NDArray[np.complex64]
 CELL_RAD = np.pi / np.sqrt(3)  # one resolution cell, as an RMS difference of phase
 RESPONSE_CELLS = 24
 MOST_BINS = 8192  # to which a narrow band's profiles are interpolated
+_PAIRS_PER_CHUNK = 1 << 16  # of a source and an antenna: enough to repay starting a thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,9 +166,9 @@ class Sweep:
         grid = np.empty((self.aperture.packed.shape[1], self.bins), np.complex64)
         amplitudes = (waves.amplitudes * self._signs(waves)).astype(np.complex64)
         table = self._table(waves)
-        kernels.spread(
-            self.aperture.packed, table, waves.weights, amplitudes, self._taps, *self._rates, grid
-        )
+        sources = self.aperture.packed, table, waves.weights, amplitudes
+        work = partial(kernels.spread, *sources, self._taps, *self._rates, grid)
+        in_chunks(work, len(grid) // WIDTH, 1 + _PAIRS_PER_CHUNK // (WIDTH * len(waves) + 1))
         grid *= self._to_centre.conj()
         periodic = np.zeros((len(self.aperture), self.period), np.complex64)
         for here, there in self._periods:
@@ -178,7 +180,8 @@ class Sweep:
         values = np.empty((len(waves), len(compressed)), np.complex64)
         moments, sums = np.empty((len(waves), 5), complex), np.empty((len(waves), 2))
         table = self._table(waves)
-        kernels.correlate(
+        work = partial(
+            kernels.correlate,
             self.aperture.packed,
             table,
             waves.weights,
@@ -189,6 +192,7 @@ class Sweep:
             moments,
             sums,
         )
+        in_chunks(work, len(waves), 1 + _PAIRS_PER_CHUNK // len(compressed))
         signs = self._signs(waves)
         values[signs < 0] *= -1
         energies = np.maximum(sums[:, 0], 1e-9)

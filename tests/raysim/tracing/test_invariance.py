@@ -4,7 +4,6 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import fields, replace
 
-import numba
 import numpy as np
 import pytest
 import trimesh
@@ -57,7 +56,7 @@ def link(paths, tx, rx):
 @pytest.mark.parametrize("threads", [1, 3, 8])
 def test_threads_change_no_bit(monkeypatch, threads):
     expected = trace(busy_scene())
-    monkeypatch.setattr(numba, "get_num_threads", lambda: threads)
+    monkeypatch.setattr("compop.compiled.thread_count", lambda: threads)
     assert_identical(trace(busy_scene()), expected)
 
 

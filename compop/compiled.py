@@ -1,0 +1,142 @@
+"""How the kernels of both packages are compiled, and spread over the cores.
+
+Kernels release the GIL and run on plain threads. That compiles several times faster than numba's
+parallel loops and, unlike them, is safe across a fork and from several threads at once. They count
+no references, since threads would contend for the counts, and so they cannot allocate: callers pass
+outputs and scratch space.
+
+What uses numba's private interfaces here only saves time, and is left out where numba lacks them.
+"""
+
+import gc
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numba
+import numba.extending
+
+from compop.kernel_cache import KernelCache
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, on its first use, and keep the code on disk."""
+    return _kernel(function, _options(_nrt=False))
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that may make arrays. It counts references, so slice arrays outside hot loops."""
+    return _kernel(function, _options())
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that kernels call. From Python it runs uncompiled."""
+    return _subroutine(function, _options(_nrt=False, no_cpython_wrapper=True))
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A subroutine that is always compiled into its caller."""
+    return _subroutine(function, _options(_nrt=False, no_cpython_wrapper=True, forceinline=True))
+
+
+def _options(**savings: bool) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        savings["no_cfunc_wrapper"] = True
+        known = {name: on for name, on in savings.items() if hasattr(CPUTargetOptions, name)}
+    return {"error_model": "numpy"} | known
+
+
+def _kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = numba.njit(nogil=True, **options)(function)
+    with suppress(AttributeError):
+        if all(hasattr(KernelCache, name) for name in _duties(compiled._cache)):
+            compiled._cache = KernelCache(compiled)
+        compiled.compile = _without_collection(compiled.compile)
+    return compiled
+
+
+def _duties(numbas_cache: Any) -> set[str]:
+    """What a dispatcher may ask of its cache. It never switches one on or off."""
+    return {name for name in dir(numbas_cache) if name[0] != "_"} - {"enable", "disable"}
+
+
+def _without_collection(compile_: Callable[..., Any]) -> Callable[..., Any]:
+    """Pausing the cycle collector saves a tenth of the time."""
+
+    def paused(*arguments: Any, **keywords: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_(*arguments, **keywords)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    return paused
+
+
+try:
+    from numba.core.registry import CPUDispatcher
+
+    class _Subroutine(CPUDispatcher):
+        """Compiled once for each set of types, whatever its constants and whoever calls it."""
+
+        def get_call_template(self, args: Any, kws: Any, *more: Any, **named: Any) -> Any:
+            plain = tuple(map(numba.types.unliteral, args))
+            plain_kws = {name: numba.types.unliteral(kind) for name, kind in kws.items()}
+            return super().get_call_template(plain, plain_kws, *more, **named)
+
+        def __call__(self, *args: Any, **kws: Any) -> Any:
+            return self.py_func(*args, **kws)
+
+except (ImportError, TypeError):
+    pass
+
+
+def _subroutine(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return _Subroutine(function, targetoptions=options | {"nopython": True})
+    except (NameError, TypeError):
+        return numba.extending.register_jitable(**options)(function)
+
+
+def thread_count() -> int:
+    """numba's number of threads, without starting its threading layer to ask."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # not started, so nobody has called set_num_threads
+        return numba.config.NUMBA_NUM_THREADS
+    return numba.get_num_threads()
+
+
+def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """Do the tasks on numba's number of threads; results in order."""
+    threads = min(thread_count(), len(tasks))
+    if threads <= 1:
+        return [work(task) for task in tasks]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_chunks(
+    work: Callable[[int, int], Result], count: int, smallest_chunk: int = 4096
+) -> list[Result]:
+    """Run `work(start, stop)` over range(count) on numba's number of threads; results in order."""
+    chunks = max(1, min(count // smallest_chunk, CHUNKS_PER_THREAD * thread_count()))
+    spans = list(pairwise(count * chunk // chunks for chunk in range(chunks + 1)))
+    return on_threads(lambda span: work(*span), spans)
