@@ -17,7 +17,7 @@ from compop.files import FilePath, read_arrays, stored_keys, write_arrays
 MIN_RX_ANTENNAS = 4  # a source's position and its clock are four unknowns
 SUFFIXES = (".npz", ".mat", *sigmf.SUFFIXES)
 
-# Letters are sizes that must agree between the keys: antennas, tones, signature antennas.
+# Letters are sizes that must agree between the keys: antennas, tones, signatures, slots.
 _SHAPES: dict[str, tuple[str | int, ...]] = {
     "rx_positions_m": ("M", 3),
     "frequencies_hz": ("K",),
@@ -25,7 +25,12 @@ _SHAPES: dict[str, tuple[str | int, ...]] = {
     "signature_frequencies_hz": ("S", 2),
     "signature_samples": ("M", "S", 2),
     "facing": (3,),
+    "time_s": (),
+    "tone_duration_s": (),
+    "antenna_samples": ("M", "N", "K"),
 }
+_OPTIONAL = ("facing", "time_s", "tone_duration_s", "antenna_samples")
+_SUM_TOLERANCE = 1e-3  # of the RMS sample; wide enough for single precision
 _STEP_TOLERANCE = 1e-3  # of a step; wide enough for tones that were once printed or rounded
 _POSITION_TOLERANCE = 0.05  # of a wavelength
 _WIDEST_ARRAY = 10_000  # wavelengths: 50 m at 60 GHz, and 1 m given in millimetres is far more
@@ -41,15 +46,23 @@ class Capture:
     signature_frequencies_hz: Floats  # (S, 2) two tones for each signature antenna
     signature_samples: Complexes  # (M, S, 2)
     facing: Floats | None = None  # (3,) the half-space that a flat array listens to
+    time_s: float | None = None  # when the first tone was sent
+    tone_duration_s: float | None = None  # from one tone to the next; None for a frozen scene
+    # (M, N, K) under orthogonal access: one sweep for each transmit antenna in turn. `samples` is
+    # their sum.
+    antenna_samples: Complexes | None = None
 
     def __post_init__(self) -> None:
         sizes: dict[str, tuple[int, str]] = {}
         given_m, given_hz = self.rx_positions_m, self.frequencies_hz
         for key, shape in _SHAPES.items():
-            if key != "facing" or self.facing is not None:
+            if key not in _OPTIONAL or getattr(self, key) is not None:
                 values = _finite_numbers(key, getattr(self, key))
                 if len(shape) == 1 and values.ndim == 2 and 1 in values.shape:  # a row or column
                     values = values.ravel()
+                if not shape:
+                    object.__setattr__(self, key, _one_number(key, values))
+                    continue
                 _require_shape(key, values, shape, sizes)
                 object.__setattr__(self, key, values)
         _require_tones(self.frequencies_hz, self.signature_frequencies_hz)
@@ -61,6 +74,12 @@ class Capture:
             )
         if self.facing is not None and not self.facing.any():
             raise InputError("facing is zero. Give a direction, or leave it out.")
+        if self.tone_duration_s is not None and self.tone_duration_s <= 0:
+            raise InputError("tone_duration_s must be positive. Give seconds, or leave it out.")
+        if self.antenna_samples is not None:
+            gap = np.linalg.norm(self.antenna_samples.sum(axis=1) - self.samples)
+            if gap > _SUM_TOLERANCE * np.linalg.norm(self.antenna_samples):
+                raise InputError("samples must be the sum of antenna_samples over its second axis.")
 
     @property
     def step_hz(self) -> float:
@@ -89,7 +108,7 @@ class Capture:
     def save(self, path: FilePath) -> None:
         """Write .npz, .mat, a .sigmf archive, or a .sigmf-meta and .sigmf-data pair."""
         named = {each.name: getattr(self, each.name) for each in fields(self)}
-        arrays = {key: values for key, values in named.items() if values is not None}
+        arrays = {key: np.asarray(each) for key, each in named.items() if each is not None}
         write = sigmf.write_recording if capture_suffix(path) in sigmf.SUFFIXES else write_arrays
         write(path, arrays)
 
@@ -117,23 +136,29 @@ def load_capture(path: FilePath) -> Capture:
     return capture
 
 
-def _read_keys(path: FilePath) -> dict[str, np.ndarray]:
+def _read_keys(path: FilePath) -> dict[str, Any]:
     arrays = read_arrays(path, {key: len(shape) for key, shape in _SHAPES.items()})
     others = [key for key in stored_keys(path) if key not in (*_SHAPES, "format")]
-    if missing := [key for key in _SHAPES if key not in arrays and key != "facing"]:
+    if missing := [key for key in _SHAPES if key not in (*arrays, *_OPTIONAL)]:
         remedy = f"It has {', '.join(others[:8])}; " if others else ""
         if len(others) == 1 and not arrays:
             remedy += "unpack that: np.savez(file, **arrays), or save(file, '-struct', 'name')."
         else:
             remedy += f"{'s' if others else 'S'}tore each array under the name given here."
         raise InputError(f"{path}: is not a capture: it lacks {', '.join(missing)}. {remedy}")
-    for key in others if "facing" not in arrays else ():
-        if difflib.get_close_matches(key.lower(), ["facing"], cutoff=0.75):
-            doubt = f'{path}: the key "{key}" is not read. Did you mean "facing"?'
+    absent = [key for key in _OPTIONAL if key not in arrays]
+    for key in others:
+        for meant in difflib.get_close_matches(key.lower(), absent, n=1, cutoff=0.75):
+            doubt = f'{path}: the key "{key}" is not read. Did you mean "{meant}"?'
             warnings.warn(doubt, InputWarning, stacklevel=3)
-    if np.size(arrays.get("facing", 0)) == 0:  # MATLAB's way to say "none"
-        del arrays["facing"]
-    return arrays
+    # An empty array is MATLAB's way to say "none".
+    return {key: each for key, each in arrays.items() if each.size or key not in _OPTIONAL}
+
+
+def _one_number(key: str, values: np.ndarray) -> float:
+    if values.size != 1:
+        raise InputError(f"{key} has shape {values.shape}, and must be one number.")
+    return float(values.item())
 
 
 def _finite_numbers(key: str, values: Any) -> np.ndarray:

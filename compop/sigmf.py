@@ -1,7 +1,8 @@
 """A capture's arrays as a SigMF recording.
 
 Each receive antenna is a channel, and each tone is one sample and one capture segment: the
-signature tones first, then the comb. The array's geometry is in the `compop` extension.
+signature tones first, then the comb, once for each slot under orthogonal access. The array's
+geometry and the timing are in the `compop` extension.
 """
 
 import hashlib
@@ -18,6 +19,7 @@ from compop.errors import InputError
 from compop.files import FORMAT, FilePath, require_known_format, written_whole
 
 ARCHIVE, META, DATA = SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+_OPTIONAL = ("facing", "time_s", "tone_duration_s")
 
 _COMPONENT_TYPES = {
     f"c{kind}{bits}_{order}": np.dtype(f"{mark}{kind}{bits // 8}")
@@ -30,7 +32,8 @@ def write_recording(path: FilePath, arrays: Mapping[str, np.ndarray]) -> None:
     """Write an archive or a pair of files, as the suffix asks."""
     path = Path(path)
     signature = arrays["signature_samples"].reshape(len(arrays["samples"]), -1)
-    data = np.hstack([signature, arrays["samples"]]).T.astype("<c16").tobytes()
+    combs = arrays.get("antenna_samples", arrays["samples"]).reshape(len(signature), -1)
+    data = np.hstack([signature, combs]).T.astype("<c16").tobytes()
     parts = {DATA: data, META: json.dumps(_metadata(arrays, data), indent=1).encode()}
     if path.suffix.lower() == ARCHIVE:
         with written_whole(path) as partial, tarfile.open(partial, "w") as archive:
@@ -60,8 +63,10 @@ def read_recording(path: FilePath) -> dict[str, np.ndarray]:
 
 
 def _metadata(arrays: Mapping[str, np.ndarray], data: bytes) -> dict[str, Any]:
-    tones_hz = [*arrays["signature_frequencies_hz"].ravel(), *arrays["frequencies_hz"]]
-    geometry = [key for key in ("rx_positions_m", "facing") if key in arrays]
+    slots = arrays["antenna_samples"].shape[1] if "antenna_samples" in arrays else 0
+    combs_hz = np.tile(arrays["frequencies_hz"], max(slots, 1))
+    tones_hz = [*arrays["signature_frequencies_hz"].ravel(), *combs_hz]
+    geometry = [key for key in ("rx_positions_m", *_OPTIONAL) if key in arrays]
     return {
         "global": {
             "core:version": "1.2.0",
@@ -73,6 +78,7 @@ def _metadata(arrays: Mapping[str, np.ndarray], data: bytes) -> dict[str, Any]:
             "compop:format": FORMAT,
             "compop:signature_antennas": len(arrays["signature_frequencies_hz"]),
             **{f"compop:{key}": arrays[key].tolist() for key in geometry},
+            **({"compop:slots": slots} if slots else {}),
         },
         "captures": [
             {"core:sample_start": index, "core:frequency": float(tone_hz)}
@@ -130,6 +136,17 @@ def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.n
         "signature_frequencies_hz": tones_hz[: 2 * signatures].reshape(signatures, 2),
         "signature_samples": samples[:, : 2 * signatures].reshape(channels, signatures, 2),
     }
-    if "compop:facing" in header:
-        arrays["facing"] = np.array(header["compop:facing"])
-    return arrays
+    arrays |= {key: np.array(header[at]) for key in _OPTIONAL if (at := f"compop:{key}") in header}
+    return arrays | _slots(arrays, header["compop:slots"]) if "compop:slots" in header else arrays
+
+
+def _slots(arrays: Mapping[str, np.ndarray], count: Any) -> dict[str, np.ndarray]:
+    """The comb's samples, cut into one sweep for each transmit antenna."""
+    tones_hz = arrays["frequencies_hz"]
+    if count not in range(1, len(tones_hz) + 1) or len(tones_hz) % count:
+        raise ValueError(f"compop:slots is {count}, and must be the number of equal sweeps")
+    combs_hz = tones_hz.reshape(int(count), -1)
+    if (combs_hz != combs_hz[0]).any():
+        raise ValueError("each of compop:slots must sweep the same tones")
+    slots = np.ascontiguousarray(arrays["samples"]).reshape(-1, *combs_hz.shape)
+    return {"frequencies_hz": combs_hz[0], "samples": slots.sum(axis=1), "antenna_samples": slots}

@@ -68,13 +68,20 @@ def tone_times_s(radio: Radio) -> Floats:
     return radio.tone_duration_s * np.arange(radio.tones, dtype=np.float64)
 
 
+def slot_starts_s(scene: Scene) -> Floats:
+    """When each sweep begins: one for all antennas, or one for each in turn."""
+    radio = scene.radio
+    slots = len(scene.tx_positions_m) if radio.access == "orthogonal" else 1
+    return radio.tone_duration_s * radio.tones * np.arange(slots, dtype=np.float64)
+
+
 def oscillator_factors(scene: Scene, seed: int, frame_times_s: Sequence[float]) -> Complexes:
-    """(frames, transmitters, K) each transmitter's carrier against the receiver's, at each tone.
+    """(frames, transmitters, slots, K) each transmitter's carrier against the receiver's.
 
     A frequency offset turns the phase, and loses a sinc in the tone's matched filter. Phase noise
     is a Wiener process whose variance grows by 2π · linewidth a second.
     """
-    times_s = np.add.outer(frame_times_s, tone_times_s(scene.radio))
+    times_s = np.add.outer(frame_times_s, slot_starts_s(scene)[:, None] + tone_times_s(scene.radio))
     instants_s, instant_of_tone = np.unique(times_s, return_inverse=True)
     elapsed_s = np.diff(instants_s, prepend=instants_s[0])
     step_std = np.sqrt(2 * np.pi * scene.impairments.phase_noise_linewidth_hz * elapsed_s)

@@ -68,6 +68,8 @@ class Radio:
     noise_figure_db: Annotated[float, number(ge=0, le=300), PLAIN] = 0.0
     tone_duration_s: Positive = 1e-6
     """Sets a sample's noise bandwidth, and the length of the sweep."""
+    access: Literal["shared", "orthogonal"] = "shared"
+    """Whether all transmit antennas sweep at once, or each in a slot of its own."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -1,7 +1,6 @@
 """From a scene to what the receiver records, and the truth behind it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from compop.capture import Capture
 from compop.progress import Progress, silent
 from compop.waveform import signature_frequencies_hz, wrap_clock_offset
-from raysim.arrays import Complexes
+from raysim.arrays import Complexes, Floats
 from raysim.channel import hardware
 from raysim.channel.motion import scene_at
 from raysim.channel.reception import first_rows, receive, signature_rows
@@ -20,6 +19,8 @@ from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.routes import RouteTally
 from raysim.validation.truth import TrueVehicle, Truth
+
+_MOST_SLOT_SAMPLES = 2**26  # 1 GiB, of which a simulation holds a few copies
 
 
 class Simulation(NamedTuple):
@@ -41,67 +42,108 @@ def simulate(scene: Scene, seed: int = 0, *, paths: Paths | None = None) -> Simu
 def simulate_blocks(scene: Scene, seed: int, blocks: Iterable[Paths]) -> Simulation:
     """One capture from paths that come a block of receive antennas at a time, in order."""
     _require_seed(seed)
-    return _frame(scene, seed, blocks, hardware.oscillator_factors(scene, seed, [0.0])[0])
+    heard = _hear(scene, seed, blocks, hardware.oscillator_factors(scene, seed, [0.0])[0])
+    return _record(heard, seed, hardware.noise_power(scene.radio, heard.comb))
 
 
 def simulate_frames(
     scene: Scene, times_s: Sequence[float], seed: int = 0, *, progress: Progress = silent
 ) -> Iterator[Simulation]:
-    """Phase-coherent captures of a moving scene: the same radios, and fresh noise in each."""
+    """Phase-coherent captures of a moving scene: the same radios, and fresh noise in each.
+
+    The noise power stays as `snr_db` sets it in the first frame in which anything is heard.
+    """
     require_scene(scene)
     _require_seed(seed)
     if np.ndim(times_s) != 1 or len(times_s) == 0 or not np.isfinite(times_s).all():
         raise InputError("times_s must be a list of finite times, one for each frame.")
     oscillators = hardware.oscillator_factors(scene, seed, times_s)
 
-    def frame(index: int, time_s: float) -> Simulation:
-        progress(f"Simulating frame {index + 1} of {len(times_s)}")
-        moved = scene_at(scene, time_s)
-        made = _frame(moved, seed, trace_in_blocks(moved), oscillators[index], index)
-        return Simulation(made.capture, replace(made.truth, time_s=float(time_s)))
+    def frames() -> Iterator[Simulation]:
+        waiting, noise_power = [], 0.0
+        for index, time_s in enumerate(times_s):
+            progress(f"Simulating frame {index + 1} of {len(times_s)}")
+            moved = scene_at(scene, time_s)
+            heard = _hear(moved, seed, trace_in_blocks(moved), oscillators[index])
+            waiting.append((heard, index))
+            noise_power = noise_power or hardware.noise_power(scene.radio, heard.comb)
+            if noise_power or scene.radio.snr_db is None or index == len(times_s) - 1:
+                for each, frame in waiting:
+                    yield _record(each, seed, noise_power, frame, float(times_s[frame]))
+                waiting = []
 
-    return (frame(index, time_s) for index, time_s in enumerate(times_s))
+    return frames()
 
 
-def _frame(
-    scene: Scene, seed: int, blocks: Iterable[Paths], oscillators: Complexes, index: int = 0
-) -> Simulation:
+class _Heard(NamedTuple):
+    """One frame before noise."""
+
+    scene: Scene
+    radios: hardware.Hardware
+    signature_hz: Floats  # (S, 2)
+    # (M, slots · K + 2 S) the signature tones come last, since the receiver treats all tones alike
+    samples: Complexes
+    tally: RouteTally
+    complete: bool
+
+    @property
+    def comb(self) -> Complexes:
+        return self.samples[:, : -self.signature_hz.size]
+
+
+def _hear(scene: Scene, seed: int, blocks: Iterable[Paths], oscillators: Complexes) -> _Heard:
     radio, radios = scene.radio, hardware.draw_hardware(scene, seed)
-    slots = max(len(signature_rows(each)) for each in scene.transmitters)
-    signature_hz = signature_frequencies_hz(radio.start_hz, radio.step_hz, slots)
-    tally = RouteTally(len(scene.rx_positions_m))
-    # The signature tones ride in the last columns, since the receiver treats all tones alike.
-    heard = np.empty((len(scene.rx_positions_m), radio.tones + 2 * slots), dtype=np.complex128)
+    pairs = max(len(signature_rows(each)) for each in scene.transmitters)
+    signature_hz = signature_frequencies_hz(radio.start_hz, radio.step_hz, pairs)
+    shape = len(scene.rx_positions_m), oscillators[0].size + signature_hz.size
+    if radio.access == "orthogonal" and shape[0] * shape[1] > _MOST_SLOT_SAMPLES:
+        raise InputError(
+            f'access = "orthogonal" would record {shape[0] * shape[1]:,} samples, and the limit is '
+            f"{_MOST_SLOT_SAMPLES:,}. Use fewer antennas or tones."
+        )
+    samples, tally = np.empty(shape, dtype=np.complex128), RouteTally(shape[0])
     first, complete = 0, True
     for paths in blocks:
         with meanwhile(tally.add, paths, first):
-            comb, signature = receive(paths, scene, signature_hz, radios.tx_weights, oscillators)
-        heard[first : first + len(comb)] = np.hstack([comb, signature.reshape(len(comb), -1)])
-        first, complete = first + len(comb), complete and paths.complete
-    heard *= radios.rx_weights[:, None]
-    noise_power = hardware.noise_power(radio, heard[:, : radio.tones])
-    noise = hardware.random_stream(seed, hardware.Stream.NOISE, index)
-    heard = hardware.add_noise(heard, noise_power, noise)
+            parts = receive(paths, scene, signature_hz, radios.tx_weights, oscillators)
+        count = len(paths.rx_positions_m)
+        samples[first : first + count] = np.hstack([each.reshape(count, -1) for each in parts])
+        first, complete = first + count, complete and paths.complete
+    samples *= radios.rx_weights[:, None]
+    return _Heard(scene, radios, signature_hz, samples, tally, complete)
+
+
+def _record(
+    heard: _Heard, seed: int, noise_power: float, frame: int = 0, time_s: float | None = None
+) -> Simulation:
+    scene, radio, tally = heard.scene, heard.scene.radio, heard.tally
+    noise = hardware.random_stream(seed, hardware.Stream.NOISE, frame)
+    samples = hardware.add_noise(heard.samples, noise_power, noise)
     if scene.impairments.adc_bits is not None:
-        heard = hardware.quantise(heard, scene.impairments.adc_bits)
+        samples = hardware.quantise(samples, scene.impairments.adc_bits)
+    comb, signature = np.split(samples, [-heard.signature_hz.size], axis=1)
+    slots = comb.reshape(len(comb), -1, radio.tones)
     capture = Capture(
-        scene.rx_positions_m + radios.rx_position_errors_m,
+        scene.rx_positions_m + heard.radios.rx_position_errors_m,
         radio.frequencies_hz,
-        heard[:, : radio.tones],
-        signature_hz,
-        heard[:, radio.tones :].reshape(len(heard), slots, 2),
+        slots.sum(axis=1),
+        heard.signature_hz,
+        signature.reshape(len(comb), -1, 2),
         None if scene.receiver.facing is None else np.array(scene.receiver.facing),
+        time_s,
+        radio.tone_duration_s if scene.impairments.motion_within_capture else None,
+        slots if radio.access == "orthogonal" else None,
     )
     truth = Truth(
-        _true_vehicles(scene, tally, radios.tx_weights, noise_power),
+        _true_vehicles(scene, tally, heard.radios.tx_weights, noise_power),
         tuple(tally.mirrors),
         tuple(tally.mirror_objects),
         scene.rx_positions_m,
         radio.step_hz,
         noise_power,
         int(seed),
-        0.0,
-        complete,
+        time_s or 0.0,
+        heard.complete,
     )
     return Simulation(capture, truth)
 

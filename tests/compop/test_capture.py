@@ -38,6 +38,32 @@ def test_a_capture_comes_back_bit_for_bit(tmp_path, suffix, sizes, facing):
     assert_same(load_capture(tmp_path / f"sweep{suffix}"), capture)
 
 
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".sigmf"])
+@pytest.mark.parametrize("slots", [1, 3])
+def test_slots_and_times_come_back(tmp_path, suffix, slots):
+    sweeps = arrays(6 * slots)["samples"].reshape(6, slots, 8)
+    given = arrays() | {"samples": sweeps.sum(axis=1), "antenna_samples": sweeps}
+    capture = Capture(**given, time_s=0.0, tone_duration_s=2e-6)
+    capture.save(tmp_path / f"sweep{suffix}")
+    loaded = load_capture(tmp_path / f"sweep{suffix}")
+    assert_same(loaded, capture)
+    assert isinstance(loaded.time_s, float)
+
+
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [
+        ({"antenna_samples": np.ones((6, 2, 8), complex)}, "must be the sum"),
+        ({"antenna_samples": np.ones((2, 6, 8), complex)}, r"shape \(M, N, K\)"),
+        ({"time_s": [0.0, 1.0]}, "one number"),
+        ({"tone_duration_s": 0}, "positive"),
+    ],
+)
+def test_bad_slots_and_times_are_refused(extra, cause):
+    with pytest.raises(InputError, match=cause):
+        Capture(**arrays(), **extra)
+
+
 def test_files_carry_the_format_and_the_same_keys(tmp_path):
     for name in ("sweep.npz", "sweep.mat"):
         Capture(**arrays()).save(tmp_path / name)

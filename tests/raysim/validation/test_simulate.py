@@ -199,6 +199,41 @@ def test_frames_share_their_radios_and_not_their_noise():
     assert not np.isclose(first, second, atol=0).any()
 
 
+def test_the_noise_floor_stays_as_the_signal_fades():
+    changes = {"radio.snr_db": 10, "transmitter.car.velocity_m_s": [20, 0, 0]}
+    near, far = raysim.simulate_frames(small_scene(changes=changes), [0, 2])
+    assert far.truth.noise_power == near.truth.noise_power
+    assert power(far.capture.samples) < power(near.capture.samples) / 4
+    assert (near.capture.time_s, far.capture.time_s) == (0, 2)
+
+
+def test_orthogonal_access_gives_each_antenna_its_own_sweep():
+    shared = raysim.simulate(small_scene(WALL)).capture
+    scene = small_scene(WALL, changes={"radio.access": "orthogonal"})
+    paths, capture = raysim.trace(scene), raysim.simulate(scene).capture
+    assert shared.antenna_samples is None
+    assert np.allclose(capture.samples, shared.samples, atol=1e-10)
+    rows, tones_hz = (paths.tx == 2) & (paths.rx == 1), capture.frequencies_hz
+    heard = paths.gain[rows] @ np.exp(-2j * np.pi * np.outer(paths.delay_s[rows], tones_hz))
+    assert np.allclose(capture.antenna_samples[1, 2], heard * capture.centre_hz / tones_hz)
+
+    noisy = raysim.simulate(replace(scene, radio=replace(scene.radio, snr_db=10))).capture
+    noise = noisy.antenna_samples - capture.antenna_samples
+    assert power(capture.antenna_samples) / power(noise) == pytest.approx(10, rel=0.05)
+
+
+def test_each_slot_sees_the_scene_at_its_own_time():
+    changes = {"radio.access": "orthogonal", "transmitter.car.velocity_m_s": [10, 0, 0]}
+    scene = small_scene(changes=changes | {"impairments.motion_within_capture": True})
+    third_slot_s = 2 * scene.radio.tones * 1e-6
+    first, later = (each.capture for each in raysim.simulate_frames(scene, [0, third_slot_s]))
+    assert first.tone_duration_s == 1e-6
+    in_slot = first.antenna_samples[:, 2, 0]
+    frozen = next(raysim.simulate_frames(small_scene(changes=changes), [third_slot_s])).capture
+    assert np.allclose(in_slot, frozen.antenna_samples[:, 2, 0], rtol=0.01, atol=0)
+    assert not np.allclose(in_slot, later.antenna_samples[:, 2, 0], rtol=0.1, atol=0)
+
+
 def test_truth_gathers_every_path_into_its_route():
     half_screen = SCREEN | {"size_m": [2, 1]}
     changes = {"propagation.max_bounces": 3, "radio.snr_db": 0}
