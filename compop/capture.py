@@ -174,11 +174,29 @@ def _finite_numbers(key: str, values: Any) -> np.ndarray:
     if len(bad):
         raise InputError(
             f"{key} has {len(bad)} NaN or infinite values, the first at index {bad[0].tolist()}. "
-            "Drop the antennas concerned, or record again."
+            f"{_remedy_for_gaps(key, ~np.isfinite(values))}"
         )
     if holds_samples and values.dtype.kind != "c" and values.any():
         raise InputError(f"{key} is real, so its phase is lost. Store the complex samples, I + jQ.")
     return np.ascontiguousarray(values, dtype=np.complex128 if holds_samples else np.float64)
+
+
+def _remedy_for_gaps(key: str, is_bad: np.ndarray) -> str:
+    """Blame the tones or the antennas, whichever would lose fewer samples."""
+    if not key.endswith("samples") or is_bad.ndim < 2:
+        return "Correct them."
+    if is_bad.all():
+        return "Every sample is lost: record again."
+    antennas = is_bad.reshape(len(is_bad), -1).any(axis=1)
+    width = is_bad[0].size if key.startswith("signature") else is_bad.shape[-1]
+    tones = is_bad.reshape(-1, width).any(axis=0)
+    noun, spoilt = ("tone", tones) if tones.mean() < antennas.mean() else ("antenna", antennas)
+    rows = np.flatnonzero(spoilt)
+    listed = ", ".join(map(str, rows[:8])) + ", ..." * (len(rows) > 8)
+    remedy = "Drop them" if noun == "antenna" else "Set them to 0, since the comb can have no gap"
+    return (
+        f"They lie in {noun}{'s' * (len(rows) > 1)} {listed} (from 0). {remedy}, or record again."
+    )
 
 
 def _require_shape(

@@ -84,7 +84,7 @@ def load_estimate(path: FilePath) -> Estimate:
         stored = json.loads(Path(path).read_bytes())
         require_known_format(stored.get("format", FORMAT), path)
         vehicles = tuple(_vehicle(each) for each in _listed(stored["vehicles"]))
-        return Estimate(vehicles, str(stored.get("method", "")))
+        return Estimate(vehicles, str(stored.get("method") or ""))
     except InputError:
         raise
     except OSError as error:
@@ -102,7 +102,7 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
     return Vehicle(
         points_m=_vectors(stored, "points_m"),
         status=stored["status"],
-        reason=str(stored.get("reason", "")),
+        reason=str(stored.get("reason") or ""),
         clock_offset_s=_optional_number(stored.get("clock_offset_s")),
         position_std_m=_optional_number(stored.get("position_std_m")),
         mirrors=tuple(

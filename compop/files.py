@@ -5,7 +5,6 @@ import math
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,13 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from compop import matlab
 from compop.errors import InputError
+from compop.staging import staging
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 16 * 2**30
 _LONGEST_NAME_BYTES = 255
 
 FilePath = str | os.PathLike[str]
+
+
+def require_writable_folder(folder: FilePath) -> None:
+    """Refuse, before long work, a folder that could not take its results. Creates nothing."""
+    _require_place(Path(folder), folder)
 
 
 def require_writable_file(path: FilePath) -> None:
@@ -48,17 +54,13 @@ def _require_place(folder: Path, wanted: FilePath) -> None:
 
 @contextmanager
 def written_whole(path: FilePath) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which replaces `path` if all goes well."""
+    """Yield a temporary path of the same name, which replaces `path` if all goes well."""
     require_writable_file(path)
     target = Path(os.path.realpath(path))  # a link stays, and its file is replaced
-    partial = target.with_name(f".{target.stem[:40]}.{os.getpid()}.partial{Path(path).suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
+        with staging(target.parent) as folder:
+            yield (partial := folder / Path(path).name)
             partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
 
@@ -126,26 +128,30 @@ def read_arrays(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarra
     if not (os.access(path, os.F_OK) and Path(path).is_file()):
         raise InputError(f"{path}: no such file.")
     ndims = {"format": 0, **ndims}
-    try:
+    with _reading(path):
         arrays = _read_npz(path, ndims) if suffix == ".npz" else _read_mat(path, ndims)
-    except InputError:
-        raise
-    except (OSError, ValueError, EOFError, IndexError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            f"{path}: is not a whole {suffix} file of plain arrays ({error})."
-        ) from None
     require_known_format(arrays.pop("format", FORMAT), path)
     return arrays
 
 
 def stored_keys(path: FilePath) -> list[str]:
     """Every key of an array file that `read_arrays` has read."""
-    if array_file_suffix(path) == ".npz":
+    with _reading(path):
+        if array_file_suffix(path) == ".mat":
+            return matlab.variable_names(Path(path))
         with np.load(path, allow_pickle=False) as stored:
             return list(stored)
-    from scipy.io import whosmat
 
-    return [name for name, _, _ in whosmat(os.fspath(path), appendmat=False)]
+
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries fail on a damaged file in every way there is
+        kind = array_file_suffix(path)
+        raise InputError(f"{path}: is not a whole {kind} file of plain arrays ({error}).") from None
 
 
 def _read_npz(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
@@ -156,7 +162,7 @@ def _read_npz(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]
         arrays = {}
         for key in filter(stored.__contains__, ndims):
             try:
-                arrays[key] = stored[key]
+                arrays[key] = np.asarray(stored[key])
             except ValueError as error:
                 if "allow_pickle" not in str(error):
                     raise
@@ -168,15 +174,8 @@ def _read_npz(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]
 
 
 def _read_mat(path: FilePath, ndims: Mapping[str, int]) -> dict[str, np.ndarray]:
-    from scipy.io.matlab import MatReadError, loadmat
-
-    try:
-        stored = loadmat(os.fspath(path), variable_names=list(ndims), appendmat=False)
-    except NotImplementedError:
-        raise InputError(f"{path}: is a v7.3 MAT-file. Save it with MATLAB's -v7.") from None
-    except (MatReadError, TypeError) as error:
-        raise ValueError(error) from error
-    return {key: _with_rank(np.asarray(stored[key]), ndims[key]) for key in ndims if key in stored}
+    stored = matlab.read_variables(Path(path), ndims, MAX_UNPACKED_BYTES)
+    return {key: _with_rank(matrix, ndims[key]) for key, matrix in stored.items()}
 
 
 def _with_rank(matrix: np.ndarray, ndim: int) -> np.ndarray:

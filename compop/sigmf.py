@@ -10,22 +10,23 @@ import io
 import json
 import tarfile
 from collections.abc import Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from compop.errors import InputError
-from compop.files import FORMAT, FilePath, require_known_format, written_whole
+from compop.files import FORMAT, MAX_UNPACKED_BYTES, FilePath, require_known_format, written_whole
 
 ARCHIVE, META, DATA = SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 _OPTIONAL = ("facing", "time_s", "tone_duration_s")
 
 _COMPONENT_TYPES = {
     f"c{kind}{bits}_{order}": np.dtype(f"{mark}{kind}{bits // 8}")
-    for kind, bits in [("f", 64), ("f", 32), ("i", 32), ("i", 16)]
+    for kind, bits in [("f", 64), ("f", 32), ("i", 32), ("i", 16), ("u", 32), ("u", 16)]
     for order, mark in [("le", "<"), ("be", ">")]
-} | {"ci8": np.dtype("i1")}
+} | {"ci8": np.dtype("i1"), "cu8": np.dtype("u1")}
 
 
 def write_recording(path: FilePath, arrays: Mapping[str, np.ndarray]) -> None:
@@ -51,14 +52,21 @@ def read_recording(path: FilePath) -> dict[str, np.ndarray]:
     """The capture's arrays, by their keys."""
     try:
         meta, data = _read_parts(Path(path))
-        return _arrays(json.loads(meta), data, path)
+        return _arrays(meta, data, path)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
     except KeyError as error:
         raise InputError(f"{path}: is not a capture: its metadata lack {error}. Add it.") from None
-    except (ValueError, TypeError, AttributeError, tarfile.TarError) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        tarfile.TarError,
+    ) as error:
         raise InputError(f"{path}: is not a whole SigMF recording ({error}).") from None
 
 
@@ -88,19 +96,76 @@ def _metadata(arrays: Mapping[str, np.ndarray], data: bytes) -> dict[str, Any]:
     }
 
 
-def _read_parts(path: Path) -> tuple[bytes, bytes]:
+def _read_parts(path: Path) -> tuple[dict[str, Any], bytes]:
+    """The metadata, and the data's bytes."""
     if path.suffix.lower() != ARCHIVE:
-        return path.with_suffix(META).read_bytes(), path.with_suffix(DATA).read_bytes()
+        meta = json.loads(_file_bytes(path.with_suffix(META)))
+        return meta, _file_bytes(path.with_name(_data_name(meta) or path.stem + DATA))
     with tarfile.open(path, "r:") as archive:
+        # macOS adds a member "._NAME" for each file's attributes.
+        members = [m for m in archive if m.isfile() and not Path(m.name).name.startswith("._")]
 
-        def only(suffix: str) -> bytes:
-            found = [each for each in archive if each.isfile() and each.name.endswith(suffix)]
+        def only(ending: str) -> bytes:
+            found = [each for each in members if each.name.endswith(ending)]
             stream = archive.extractfile(found[0]) if len(found) == 1 else None
             if stream is None:
-                raise ValueError(f"it holds {len(found)} {suffix} files, and must hold one")
+                raise ValueError(f"it holds {len(found)} {ending} files, and must hold one")
+            if found[0].size > path.stat().st_size:
+                raise ValueError(f"it ends within {found[0].name}")
             return stream.read()
 
-        return only(META), only(DATA)
+        meta = json.loads(only(META))
+        return meta, only(_data_name(meta) or DATA)
+
+
+def _file_bytes(path: Path) -> bytes:
+    if path.stat().st_size > MAX_UNPACKED_BYTES or not path.is_file():
+        raise ValueError(f"{path.name} is not a file of at most {MAX_UNPACKED_BYTES >> 30} GiB")
+    return path.read_bytes()
+
+
+def _data_name(meta: dict[str, Any]) -> str | None:
+    """The file beside the metadata that holds the samples, if it has a name of its own."""
+    if meta["global"].get("core:metadata_only"):
+        raise ValueError("core:metadata_only says that it has no samples")
+    name = meta["global"].get("core:dataset")
+    if name is not None and Path(name).name != name:
+        raise ValueError("core:dataset must name a file beside the metadata")
+    return name
+
+
+def _require_readable(header: dict[str, Any], segments: list[dict[str, Any]]) -> None:
+    for extension in header.get("core:extensions", []):
+        is_needed = isinstance(extension, dict) and extension.get("optional") is False
+        if is_needed and extension["name"] != "compop":
+            raise ValueError(f"it requires the extension {extension['name']}, which is not read")
+    if header["core:datatype"] not in _COMPONENT_TYPES:
+        raise ValueError(f"core:datatype must be one of {', '.join(_COMPONENT_TYPES)}")
+    # Indices are absolute, and so start at core:offset. Some writers count from 0 all the same.
+    starts = [each["core:sample_start"] for each in segments]
+    steps = [start - index for index, start in enumerate(starts)]
+    if set(steps) not in ({0}, {header.get("core:offset", 0)}):
+        raise ValueError("each capture segment, from core:offset on, must be one sample: one tone")
+
+
+def _samples(header: dict[str, Any], segments: list[dict[str, Any]], data: bytes) -> np.ndarray:
+    """(channels, segments), without the bytes that another program put around them."""
+    kind, channels = _COMPONENT_TYPES[header["core:datatype"]], header.get("core:num_channels", 1)
+    skips = [each.get("core:header_bytes", 0) for each in segments]
+    sizes = [channels, header.get("core:trailing_bytes", 0), *skips]
+    if not all(isinstance(size, int | float) and size >= 0 and size % 1 == 0 for size in sizes):
+        raise ValueError("core:num_channels and the counts of bytes must be whole numbers")
+    width = 2 * kind.itemsize * int(channels)
+    if len(data) != (wanted := width * len(segments) + sum(sizes[1:])):
+        raise ValueError(
+            f"it has {len(data):,} bytes of data, and {len(segments)} tones of "
+            f"{header['core:datatype']} with core:num_channels = {channels} take {wanted:,}"
+        )
+    ends = accumulate(int(skip) + width for skip in skips)
+    stored = np.frombuffer(b"".join(data[end - width : end] for end in ends), kind)
+    zero = 2.0 ** (8 * kind.itemsize - 1) if kind.kind == "u" else 0.0  # offset binary
+    components = stored.astype(np.float64) - zero
+    return components.view(np.complex128).reshape(len(segments), int(channels)).T
 
 
 def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.ndarray]:
@@ -112,19 +177,9 @@ def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.n
         and header["core:sha512"].lower() != hashlib.sha512(data).hexdigest()
     ):
         raise ValueError("its data do not match core:sha512")
-    if header["core:datatype"] not in _COMPONENT_TYPES:
-        raise ValueError(f"core:datatype must be one of {', '.join(_COMPONENT_TYPES)}")
-    if [each["core:sample_start"] for each in segments] != list(range(len(segments))):
-        raise ValueError("each capture segment must be one sample: one tone")
-    tones_hz = np.array([each["core:frequency"] for each in segments], dtype=np.float64)
-    kind, channels = _COMPONENT_TYPES[header["core:datatype"]], header.get("core:num_channels", 1)
-    if len(data) != (wanted := 2 * kind.itemsize * channels * len(tones_hz)):
-        raise ValueError(
-            f"it has {len(data):,} bytes of data, and {len(tones_hz)} tones of "
-            f"{header['core:datatype']} with core:num_channels = {channels} take {wanted:,}"
-        )
-    components = np.frombuffer(data, kind).astype(np.float64)
-    samples = components.view(np.complex128).reshape(len(tones_hz), channels).T
+    _require_readable(header, segments)
+    tones_hz = np.array([float(each["core:frequency"]) for each in segments])
+    samples = _samples(header, segments, data)
     signatures = header["compop:signature_antennas"]
     if signatures not in range(len(tones_hz) // 2 + 1):
         raise ValueError(f"compop:signature_antennas is {signatures}, and must be their count")
@@ -134,7 +189,7 @@ def _arrays(meta: dict[str, Any], data: bytes, path: FilePath) -> dict[str, np.n
         "frequencies_hz": tones_hz[2 * signatures :],
         "samples": samples[:, 2 * signatures :],
         "signature_frequencies_hz": tones_hz[: 2 * signatures].reshape(signatures, 2),
-        "signature_samples": samples[:, : 2 * signatures].reshape(channels, signatures, 2),
+        "signature_samples": samples[:, : 2 * signatures].reshape(len(samples), signatures, 2),
     }
     arrays |= {key: np.array(header[at]) for key in _OPTIONAL if (at := f"compop:{key}") in header}
     return arrays | _slots(arrays, header["compop:slots"]) if "compop:slots" in header else arrays

@@ -94,6 +94,13 @@ def length_text(length_m: float | None) -> str:
     return f"{length_m:.3g} m" if length_m < 999 else f"{length_m:,.0f} m"
 
 
+def time_text(time_s: float) -> str:
+    """A short time to three figures, in the unit that suits it."""
+    units = [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)]
+    unit, size_s = next((each for each in units if abs(time_s) >= 0.9995 * each[1]), ("ps", 1e-12))
+    return f"{float(f'{time_s / size_s:.3g}'):,f}".rstrip("0").rstrip(".") + f" {unit}"
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 mirror" or "1,200 triangles"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

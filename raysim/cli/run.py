@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compop.terminal import counted, estimate_rows, length_text, print_rows, working
+from compop.terminal import counted, estimate_rows, length_text, print_rows, time_text, working
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
@@ -43,11 +43,11 @@ def run(
     cutoff_m: CutoffOption = 0.1,
 ) -> None:
     """Trace, simulate, locate, score and draw one scene."""
-    from raysim.files import require_writable_folder
+    from raysim.validation.result_folder import PICTURE, require_replaceable
 
     loaded = open_scene(scene, settings)
     folder = output or default_folder(scene)
-    require_writable_folder(folder)
+    require_replaceable(folder, picture=render)
     with working() as progress:
         from raysim.validation import run as job
 
@@ -58,7 +58,7 @@ def run(
         if render:
             from raysim.render.show import show
 
-            show(result, folder / job.PICTURE, progress=progress)
+            show(result, folder / PICTURE, progress=progress)
     warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
     warn_if_facing_away(result.capture, result.truth)
     print_rows([*_rows(result), ("Wrote", str(folder))])
@@ -75,7 +75,7 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
     if score.estimated_points:
         error = f"Hausdorff {length_text(score.hausdorff_m)}, RMS {length_text(score.rms_error_m)}"
         if score.clock_error_s is not None:
-            error += f", clock {1e12 * score.clock_error_s:.3g} ps"
+            error += f", clock {time_text(score.clock_error_s)}"
         rows.append(("Error", error))
     counts = f"{score.missed_points} missed of {score.true_points} ({score.against})"
     times = ", ".join(f"{stage} {time_s:.2f} s" for stage, time_s in score.times_s.items())

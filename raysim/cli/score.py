@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compop.terminal import length_text, print_rows
+from compop.terminal import length_text, print_rows, time_text
 from raysim.cli.options import AgainstOption, CutoffOption
 from raysim.cli.summary import print_result
 from raysim.errors import InputError
@@ -77,7 +77,7 @@ def _score_one(answer: Path, truth: Path, output: Path | None, scoring: "Scoring
         ("Antennas", f"{missed}, {found.false_points} false"),
     ]
     if found.clock_error_s is not None:
-        rows.append(("Clock error", f"{1e12 * found.clock_error_s:.3g} ps"))
+        rows.append(("Clock error", time_text(found.clock_error_s)))
     if output is not None:
         found.save(output)
         rows.append(("Wrote", str(output)))

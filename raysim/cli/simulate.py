@@ -30,11 +30,9 @@ def simulate(
     settings: SetOption = None,
 ) -> None:
     """Make a noisy capture, with its truth beside it."""
-    from compop.capture import capture_suffix
-    from raysim.files import require_writable_file
+    from raysim.validation.series import Series
 
-    require_writable_file(output)
-    truth_suffix = ".mat" if capture_suffix(output) == ".mat" else ".npz"
+    series = Series(output, frames)
     if frame_interval_s is None:
         frame_interval_s = INTERVAL_S
     elif frames == 1:
@@ -42,20 +40,17 @@ def simulate(
     if not 0 < frame_interval_s < math.inf:
         raise InputError(f"--frame-interval-s is {frame_interval_s}, and must be a positive time.")
     loaded = open_scene(scene, settings)
-    written, arrived, complete = [], False, True
-    with working() as progress:
+    arrived, complete = False, True
+    with working() as progress, series.writing() as add:
         from raysim.validation.simulate import simulate_frames
 
         times_s = [frame * frame_interval_s for frame in range(frames)]
-        for frame, made in enumerate(simulate_frames(loaded, times_s, seed, progress=progress)):
-            stem = output.stem if frames == 1 else f"{output.stem}_{frame:04d}"
-            files = output.with_stem(stem), output.with_name(f"{stem}.truth{truth_suffix}")
-            made.capture.save(files[0])
-            made.truth.save(files[1])
-            written.append(files)
+        for made in simulate_frames(loaded, times_s, seed, progress=progress):
+            add(made.capture, made.truth)
             arrived |= made.truth.anything_arrived
             complete &= made.truth.complete
     warn_of_gaps(loaded, arrived, complete)
     warn_if_facing_away(*made)
     more = f" and {frames - 1} more" if frames > 1 else ""
-    print_rows([("Capture", f"{written[0][0]}{more}"), ("Truth", f"{written[0][1]}{more}")])
+    first = series.captures[0]
+    print_rows([("Capture", f"{first}{more}"), ("Truth", f"{series.truth_of(first)}{more}")])

@@ -15,6 +15,7 @@ from raysim.files import written_whole
 from raysim.render.drawing import Drawing
 from raysim.render.link import gain_scale
 from raysim.render.plate import plate
+from raysim.render.style import styled
 from raysim.render.views import draw_scene, scene_focus_m
 from raysim.scene.model import Scene
 from raysim.validation.sketch import preview
@@ -78,7 +79,8 @@ def write_gif(drawings: Sequence[Drawing], path: Path, progress: Progress) -> No
     for index, drawing in enumerate(drawings):
         progress(f"Drawing frame {index + 1} of {len(drawings)}")
         canvas = FigureCanvasAgg(plate(drawing, dpi=_DPI))
-        canvas.draw()
+        with styled():
+            canvas.draw()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # One palette for all frames, or flat colours would flicker.
     samples = np.vstack([np.asarray(each) for each in images[:: 1 + len(images) // 6]])

@@ -1,10 +1,18 @@
 """The look of every matplotlib figure."""
 
-from contextlib import AbstractContextManager
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 
+from raysim.errors import InputWarning
 from raysim.render import palette
 
 _SETTINGS: Any = {
@@ -25,6 +33,51 @@ _SETTINGS: Any = {
 }
 
 
-def styled() -> AbstractContextManager[None]:
+@contextmanager
+def styled() -> Iterator[None]:
     """Apply the look for a while, and leave the caller's own settings as they were."""
-    return matplotlib.rc_context(_SETTINGS)
+    families: Any = {"font.family": [*matplotlib.rcParams["font.family"], *_fallback_families()]}
+    with matplotlib.rc_context(_SETTINGS | families), _one_warning_of_glyphs():
+        yield
+
+
+def east_asian_font() -> Path | None:
+    """The file of Noto Sans CJK, which has Chinese, Japanese and Korean."""
+    package = find_spec("noto_cjk_sans_jp_regular")
+    return next(Path(package.origin).parent.glob("*.otf")) if package and package.origin else None
+
+
+@cache
+def _fallback_families() -> list[str]:
+    if (file := east_asian_font()) is None:
+        return []
+    name = "Noto Sans CJK JP"
+    font_manager.fontManager.ttflist += [
+        font_manager.FontEntry(str(file), name=name, weight=weight, size="scalable")
+        for weight in (400, 700)  # a bold title takes the regular face too
+    ]
+    return [name]
+
+
+@contextmanager
+def _one_warning_of_glyphs() -> Iterator[None]:
+    missing: set[str] = set()
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def gather(message: Warning | str, *more: Any, **named: Any) -> None:
+            if glyph := re.match(r"Glyph (\d+) ", str(message)):
+                missing.add(chr(int(glyph[1])))
+            else:
+                show(message, *more, **named)
+
+        warnings.filterwarnings("always", r"Glyph \d+ ")
+        warnings.showwarning = gather
+        yield
+    if missing:
+        warnings.warn(
+            f"the picture's fonts lack {' '.join(sorted(missing))}, which show as boxes. Add one "
+            "that has them to matplotlib's font.family, or write an .html page.",
+            InputWarning,
+            stacklevel=2,
+        )

@@ -1,6 +1,7 @@
 """Render a drawing with PyVista: on any plotter, in a window, or into pixels."""
 
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 import pyvista as pv
@@ -11,6 +12,7 @@ from raysim.render import palette
 from raysim.render.camera import VIEW_ANGLE_DEG, Camera, frame
 from raysim.render.drawing import Dots, Drawing, Item, Lines, Surface
 from raysim.render.opengl import windows_of
+from raysim.render.style import east_asian_font
 
 WINDOW_SIZE_PX = (1400, 900)
 
@@ -39,6 +41,7 @@ def add_to(plotter: pv.Plotter, drawing: Drawing) -> None:
             [_plain(label.text)],
             text_color=label.colour,
             font_size=14,
+            font_file=_font_for(label.text),
             shape_color="white",
             shape_opacity=0.7,
             show_points=False,
@@ -46,8 +49,13 @@ def add_to(plotter: pv.Plotter, drawing: Drawing) -> None:
         )
     if legend := [(_plain(each.name), each.colour) for each in drawing.legend]:
         size = (0.17, 0.026 * len(legend))
-        plotter.add_legend(legend, face="rectangle", size=size, bcolor="white")
-    plotter.add_text(_plain(drawing.title), font_size=12, color=palette.INK)
+        box = plotter.add_legend(legend, face="rectangle", size=size, bcolor="white")
+        if font := _font_for("".join(name for name, _ in legend)):
+            box.GetEntryTextProperty().SetFontFamilyAsString("File")
+            box.GetEntryTextProperty().SetFontFile(font)
+    plotter.add_text(
+        _plain(drawing.title), font_size=12, color=palette.INK, font_file=_font_for(drawing.title)
+    )
     plotter.add_axes(color=palette.INK)
     _aim(plotter, frame(drawing, plotter.window_size[0] / plotter.window_size[1]))
 
@@ -131,6 +139,12 @@ def _aim(plotter: pv.Plotter, camera: Camera) -> None:
     plotter.camera_position = [camera.position_m, camera.target_m, (0, 0, 1)]
     plotter.camera.view_angle = VIEW_ANGLE_DEG
     plotter.reset_camera_clipping_range()
+
+
+def _font_for(text: str) -> str | None:
+    """VTK has no fallback from one font to another, and its own lacks East Asia's scripts."""
+    file = east_asian_font() if any(east_asian_width(each) in "WF" for each in text) else None
+    return None if file is None else str(file)
 
 
 def _plain(text: str) -> str:

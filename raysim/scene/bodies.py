@@ -1,7 +1,7 @@
 """From an `[[object]]` table to its mesh and materials, and then to its place in the world."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -22,9 +22,9 @@ Slabs = tuple[Slab | None, ...]  # for each part, the material that its file dec
 
 
 def own_mesh(
-    spec: ObjectSpec, read: Callable[..., MeshFile], where: str, wears_antennas: bool
+    spec: ObjectSpec, read: Callable[..., MeshFile], where: str | None, wears_antennas: bool
 ) -> tuple[Mesh, Slabs]:
-    """The object's mesh in its own frame. `where` heads any warning."""
+    """The object's mesh in its own frame. `where` heads any warning; with None, none is given."""
     if isinstance(spec.mesh, Mesh):
         return spec.mesh, ()
     if spec.mesh is None:
@@ -40,8 +40,9 @@ def own_mesh(
         length_m=spec.length_m,
         on_ground=bool(spec.on_ground),
     )
-    for doubt in shape_warnings(file, wears_antennas or _seems_a_vehicle(spec, file.mesh)):
-        warnings.warn(f"{where}: {doubt}", InputWarning, stacklevel=2)
+    if where is not None:
+        for doubt in shape_warnings(file, wears_antennas or _seems_a_vehicle(spec, file.mesh)):
+            warnings.warn(f"{where}: {doubt}", InputWarning, stacklevel=2)
     return file.mesh, file.slabs
 
 
@@ -49,7 +50,7 @@ def place_object(
     spec: ObjectSpec, mesh: Mesh, slabs: Slabs, library: MaterialLibrary
 ) -> SceneObject:
     """The object as the tracer sees it."""
-    names = _material_names(spec, mesh, slabs)
+    names = _material_names(spec, mesh, slabs, library.own)
     band_hz = library.radio.start_hz, library.radio.stop_hz
     found = {
         name: name.material(*band_hz, spec.extrapolate)
@@ -81,10 +82,14 @@ def _seems_a_vehicle(spec: ObjectSpec, mesh: Mesh) -> bool:
     return spec.material == VEHICLE or spec.forward is not None or names_a_vehicle(spec.name, mesh)
 
 
-def _material_names(spec: ObjectSpec, mesh: Mesh, slabs: Slabs) -> list[str | Slab]:
+def _material_names(
+    spec: ObjectSpec, mesh: Mesh, slabs: Slabs, own: Container[str]
+) -> list[str | Slab]:
     fallback = spec.material or (VEHICLE if spec.shape in VEHICLES else "")
     chosen = map_parts(mesh.part_names, fallback, spec.materials)
-    names = [name or slab or "" for name, slab in zip_longest(chosen, slabs)]
+    # A file names ITU's materials without defining them, so the scene's own of that name go first.
+    declared = [each and each.among(own) for each in slabs]
+    names = [name or slab or "" for name, slab in zip_longest(chosen, declared)]
     if "" in names:
         part = mesh.part_names[names.index("")]
         subject = f'part "{part}" has' if spec.materials else "it has"

@@ -1,6 +1,6 @@
 """Values that are allowed, but far more often a slip of the unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Set
 from math import pi
 
 import numpy as np
@@ -15,11 +15,11 @@ _WIDEST_DEVICE_M = 500.0
 _SQUARE_TURNS_RAD = pi * np.array([0.25, 0.5, 1.0, 1.5])
 
 
-def doubts(spec: SceneSpec, scene: Scene) -> Iterator[str]:
-    """A sentence for each, with the likely fix."""
+def doubts(spec: SceneSpec, scene: Scene, drawn_deg: Set[float]) -> Iterator[str]:
+    """A sentence for each, with the likely fix. The yaws that a layout drew are no slips."""
     things = {f'object "{each.name}"': each for each in spec.object}
     for where, thing in (things | spec.devices()).items():
-        yield from (f"{where}: {doubt}" for doubt in _in_radians(thing))
+        yield from (f"{where}: {doubt}" for doubt in _in_radians(thing, drawn_deg))
     for each in scene.objects:
         roughness_m = max(material.roughness_m for material in each.materials)
         if roughness_m > _ROUGHEST_M:
@@ -44,9 +44,21 @@ def doubts(spec: SceneSpec, scene: Scene) -> Iterator[str]:
             )
 
 
-def _in_radians(thing: Placed) -> Iterator[str]:
+def yaws_deg(tables: object) -> set[float]:
+    """Every yaw in a scene's tables, which need not have been checked yet."""
+    if isinstance(tables, list | tuple):
+        return set().union(*(yaws_deg(each) for each in tables if isinstance(each, Mapping)))
+    if not isinstance(tables, Mapping):
+        return set()
+    own = {yaw} if isinstance(yaw := tables.get("yaw_deg"), float) else set()
+    return own.union(*(yaws_deg(tables.get(key)) for key in ("object", "transmitter", "receiver")))
+
+
+def _in_radians(thing: Placed, drawn_deg: Set[float]) -> Iterator[str]:
     for key in ("yaw_deg", "pitch_deg", "roll_deg"):
         angle = getattr(thing, key)
+        if key == "yaw_deg" and angle in drawn_deg:
+            continue
         for turn_rad in _SQUARE_TURNS_RAD[np.abs(abs(angle) - _SQUARE_TURNS_RAD) < 0.002]:
             meant_deg = np.copysign(np.degrees(turn_rad), angle)
             yield f"{key} is {angle:g}, which looks like radians. In degrees that is {meant_deg:g}."

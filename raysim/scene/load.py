@@ -7,6 +7,7 @@ from typing import Any
 
 from raysim.errors import InputError
 from raysim.scene.build import build_scene
+from raysim.scene.doubts import yaws_deg
 from raysim.scene.files import find_scene, name_of, read_tables, shipped_scenes, with_full_paths
 from raysim.scene.layouts.expansion import expanded
 from raysim.scene.messages import shown, within
@@ -26,9 +27,9 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
     values by dotted name, such as `radio.snr_db` or `object.van.position_m.x`; None removes one.
     A file that it names is looked for in the working folder, and then beside the scene.
     """
-    spec, label = _read_spec(source, overrides or {})
+    spec, label, drawn_deg = _read_spec(source, overrides or {})
     with within(label):
-        return build_scene(spec, label)
+        return build_scene(spec, label, drawn_deg)
 
 
 def resolve_scene(
@@ -39,12 +40,14 @@ def resolve_scene(
     A layout is drawn, overrides are applied, defaults are filled in and file names are absolute.
     No mesh is read.
     """
-    spec, _ = _read_spec(source, overrides or {})
+    spec, *_ = _read_spec(source, overrides or {})
     return spec.model_dump(mode="json", exclude_none=True)
 
 
-def _read_spec(source: SceneSource, overrides: Mapping[str, Any]) -> tuple[SceneSpec, str]:
-    """The checked tables, and what messages call their source."""
+def _read_spec(
+    source: SceneSource, overrides: Mapping[str, Any]
+) -> tuple[SceneSpec, str, set[float]]:
+    """The checked tables, what messages call their source, and the yaws that a layout drew."""
     if isinstance(source, Mapping):
         table, folder, label = dict(source), Path.cwd(), "scene"
     elif isinstance(source, str | PathLike):
@@ -55,11 +58,13 @@ def _read_spec(source: SceneSource, overrides: Mapping[str, Any]) -> tuple[Scene
         raise InputError(f"a scene is a file, a shipped name or a dict, not {shown(source)}.")
     with within(label):
         require_known_format(table)
-        table = _drawn_and_overridden(with_full_paths(table, folder), overrides)
-        return SceneSpec.checked(with_full_paths(table, Path.cwd(), folder)), label
+        table, drawn_deg = _drawn_and_overridden(with_full_paths(table, folder), overrides)
+        return SceneSpec.checked(with_full_paths(table, Path.cwd(), folder)), label, drawn_deg
 
 
-def _drawn_and_overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _drawn_and_overridden(
+    table: dict[str, Any], overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[float]]:
     """The layout's overrides decide what is drawn. The others change what was drawn."""
     of_layout = {key: v for key, v in overrides.items() if str(key).split(".")[0] == "layout"}
     if of_layout and "layout" not in table:
@@ -67,4 +72,6 @@ def _drawn_and_overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -
             f'cannot set "{next(iter(of_layout))}": there is no [layout]. Use the scene "street".'
         )
     others = {key: value for key, value in overrides.items() if key not in of_layout}
-    return overridden(expanded(overridden(table, of_layout)), others)
+    drawn = expanded(overridden(table, of_layout))
+    drawn_deg = yaws_deg(drawn) - yaws_deg(table)
+    return overridden(drawn, others), drawn_deg

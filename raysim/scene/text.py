@@ -60,15 +60,19 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
             raise InputError(f"{path}: this is {kind}. Give the path of a file.")
         if status.st_size > max_bytes:
-            raise InputError(
-                f"{path}: the file has {status.st_size / 2**20:,.0f} MiB, and the limit is "
-                f"{max_bytes / 2**20:,.0f} MiB. Simplify or split it."
-            )
+            raise InputError(f"{path}: the file has {over_limit(status.st_size, max_bytes)}")
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def over_limit(size: int, limit: int) -> str:
+    """The end of a refusal: both sizes, in a unit that tells them apart, and the remedy."""
+    unit, name = (2**20, "MiB") if size - limit > 2**20 <= limit else (1, "bytes")
+    sizes = f"{size / unit:,.0f} {name}, and the limit is {limit / unit:,.0f} {name}"
+    return f"{sizes}. Simplify or split it."
 
 
 def decode_text(data: bytes) -> str:

@@ -46,7 +46,7 @@ def _vehicle(vehicle: Vehicle) -> Vehicle:
     return Vehicle(
         _points(vehicle.points_m, "points_m"),
         vehicle.status,
-        str(vehicle.reason),
+        str(vehicle.reason or ""),
         clock_offset_s=None if clock_s is None else float(_finite(clock_s, (), "clock_offset_s")),
         position_std_m=None if std_m is None else _deviation(std_m),
         mirrors=tuple(_mirror(each) for each in vehicle.mirrors),

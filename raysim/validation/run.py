@@ -1,7 +1,6 @@
 """The main job: trace, simulate, locate and score one scene, and keep the result in a folder."""
 
 import json
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ import compop.errors
 from compop.capture import Capture, load_capture
 from compop.estimate import Estimate, load_estimate
 from compop.progress import Progress, silent
+from compop.staging import staging
 from raysim.errors import InputError
 from raysim.files import FilePath, require_known_format, require_writable_folder
 from raysim.scene.model import Scene, require_scene
@@ -21,19 +21,11 @@ from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.answers import BadAnswer
 from raysim.validation.estimators import resolve_estimator
+from raysim.validation.result_folder import RESULT_FILES, move_in, require_replaceable
 from raysim.validation.score import Against, Score, require_scoring, score
 from raysim.validation.simulate import simulate_blocks
 from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
 from raysim.validation.truth import Truth, load_truth
-
-PICTURE = "result.png"
-RESULT_FILES = {
-    "capture": "capture.npz",
-    "truth": "truth.npz",
-    "estimate": "estimate.json",
-    "score": "score.json",
-    "sketch": "sketch.npz",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +40,12 @@ class Result:
 
     def save(self, folder: FilePath) -> None:
         """Write the folder. An earlier result there stays until the new one is wholly written."""
-        folder = Path(folder)
         require_writable_folder(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+        with staging(Path(folder)) as new:
             for part, name in RESULT_FILES.items():
-                getattr(self, part).save(Path(staging, name))
-            if (folder / RESULT_FILES["sketch"]).exists():  # the picture is of that earlier result
-                (folder / PICTURE).unlink(missing_ok=True)
-            for name in RESULT_FILES.values():
-                Path(staging, name).replace(folder / name)
+                getattr(self, part).save(new / name)
+            require_replaceable(folder, new=new)
+            move_in(new, Path(folder))
 
 
 def run(

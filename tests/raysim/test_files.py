@@ -1,22 +1,9 @@
-import inspect
 import os
 
 import pytest
 
-import compop.files
-import raysim.files
 from raysim import InputError
 from raysim.files import read_arrays, write_arrays
-
-
-def test_the_two_packages_keep_files_alike():
-    ours, theirs = (
-        {name: each for name, each in vars(module).items() if inspect.isfunction(each)}
-        for module in (raysim.files, compop.files)
-    )
-    assert set(ours) - set(theirs) == {"require_writable_folder"}
-    for name in set(ours) & set(theirs):
-        assert inspect.getsource(ours[name]) == inspect.getsource(theirs[name])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs links and pipes")

@@ -1,5 +1,6 @@
 """The radio materials of Sionna RT's scene files."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
@@ -19,6 +20,11 @@ class Slab:
     name: str  # of the ITU-R P.2040 material, unless a medium is given
     thickness_m: float
     medium: Medium | None = None
+
+    def among(self, defined: Container[str]) -> "Slab | str":
+        """The name by which a scene defines a material that the file only names; or else itself."""
+        names = () if self.medium else (f"itu_{self.name}", self.name)
+        return next((name for name in names if name in defined), self)
 
     def material(self, start_hz: float, stop_hz: float, extrapolate: bool = False) -> Material:
         """The material in a band."""

@@ -20,6 +20,7 @@ from raysim.scene import limits
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
 from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.markup import parse_numbers, parse_xml, refuse_entities
+from raysim.scene.text import over_limit
 
 _READ_EXTENSIONS = ("/production/", "/material/", "/slice/", "/trianglesets/")
 
@@ -116,10 +117,7 @@ class _Package:
         # zipfile never unpacks more than a member's stated size.
         size = sum(member.file_size for member in archive.infolist())
         if size > limits.MAX_FILE_BYTES:
-            raise InputError(
-                f"it unpacks to {size / 2**20:,.0f} MiB, and the limit is "
-                f"{limits.MAX_FILE_BYTES / 2**20:,.0f} MiB. Simplify or split it."
-            )
+            raise InputError(f"it unpacks to {over_limit(size, limits.MAX_FILE_BYTES)}")
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError("it is encrypted. Export it without a password.")
         self._archive = archive

@@ -9,6 +9,7 @@ from typing import Any
 
 from compop.capture import load_capture
 from compop.files import write_json
+from compop.staging import staging
 from raysim.errors import InputError
 from raysim.files import require_known_format, require_writable_folder
 from raysim.validation.sweep.answer_files import ANSWER_SUFFIXES, read_answer
@@ -58,14 +59,19 @@ def export_dataset(plan: Plan, folder: Path, suffix: str) -> None:
         for number, entry in enumerate(index)
         if all(each.is_file() for each in _files(folder, entry["capture"]))
     }
-    with tally("captures", plan.captures, len(done)) as count:
+    for each in (CAPTURES, TRUTHS):
+        (folder / each).mkdir(exist_ok=True)
+    with tally("captures", plan.captures, len(done)) as count, staging(folder) as new:
         for batch in plan.batches(done):
             blocks = list(trace_in_blocks(batch.scene))
             for draw in batch.draws:
                 made = simulate_blocks(with_radios(batch.scene, draw.radios), draw.seed, blocks)
                 capture_file, truth_file = _files(folder, name(draw.number))
-                made.capture.save(capture_file)
-                made.truth.save(truth_file)
+                made.truth.save(new / "truth.npz")
+                made.capture.save(new / capture_file.name)
+                # The truth goes first, so that a kill leaves no capture without one.
+                (new / "truth.npz").replace(truth_file)
+                (new / capture_file.name).replace(capture_file)
                 count.add(1)
 
 
