@@ -1,4 +1,4 @@
-"""The named materials. To add one, add a row to `ITU_TABLE` or to `VEHICLE_MATERIALS`."""
+"""The named materials. To add one, add a row to one of the tables."""
 
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -81,7 +81,25 @@ VEHICLE_MATERIALS = (
     Entry(Material("asphalt", _itu_medium("asphalt_concrete")), 1, 100),
 )
 
-CATALOGUE = ITU_MATERIALS + VEHICLE_MATERIALS
+# Dry skin: Gabriel, Lau and Gabriel, Phys. Med. Biol. 41, 2271 (1996).
+_SKIN = Medium(4.0, 2e-4, relaxations=((32.0, 7.234e-12, 0.0), (1100.0, 32.481e-9, 0.2)))
+PEOPLE_MATERIALS = (Entry(Material("skin", _SKIN), 1, 100),)
+
+# Name, real permittivity and RMS height, measured by BMW AG and TU Munich: OpenMATERIAL, after
+# Kurz et al., Adv. Radio Sci. 19, 165 (2021). They give no loss.
+ROAD_TABLE = (
+    ("road_asphalt_ac11", 8.6, 0.50e-3),
+    ("road_asphalt_sma8", 10.4, 0.80e-3),
+    ("road_asphalt_sma11", 8.3, 0.81e-3),
+    ("road_concrete_broomed", 4.34, 0.38e-3),
+    ("road_concrete_slab", 4.64, 0.87e-3),
+)
+ROAD_MATERIALS = tuple(
+    Entry(Material(name, Medium(permittivity), roughness_m=height_m), 76, 81)
+    for name, permittivity, height_m in ROAD_TABLE
+)
+
+CATALOGUE = ITU_MATERIALS + VEHICLE_MATERIALS + PEOPLE_MATERIALS + ROAD_MATERIALS
 MATERIAL_NAMES = tuple(sorted({entry.material.name for entry in CATALOGUE}))
 
 

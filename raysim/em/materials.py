@@ -18,6 +18,8 @@ class Medium:
     conductivity_s_m: float = 0.0  # c
     permittivity_exponent: float = 0.0  # b
     conductivity_exponent: float = 0.0  # d
+    # Cole-Cole terms Δε / (1 + (j2πfτ)^(1 − α)) that add to it, as Δε, τ in seconds and α.
+    relaxations: tuple[tuple[float, float, float], ...] = ()
 
     @classmethod
     def from_loss_tangent(cls, permittivity: float, loss_tangent: float) -> "Medium":
@@ -30,7 +32,11 @@ class Medium:
         ghz = frequencies_hz / 1e9
         conductivity_s_m = self.conductivity_s_m * ghz**self.conductivity_exponent
         loss = conductivity_s_m / (2 * np.pi * frequencies_hz * VACUUM_PERMITTIVITY_F_M)
-        return self.permittivity * ghz**self.permittivity_exponent - 1j * loss
+        relaxing = sum(
+            step / (1 + (2j * np.pi * frequencies_hz * time_s) ** (1 - spread))
+            for step, time_s, spread in self.relaxations
+        )
+        return self.permittivity * ghz**self.permittivity_exponent - 1j * loss + relaxing
 
 
 AIR = Medium(1.0)

@@ -11,6 +11,7 @@ from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
 from raysim.scene.antenna_table import read_antenna_table
+from raysim.scene.modules import in_modules
 from raysim.scene.skin import Skin
 from raysim.scene.spec.devices import (
     SIDES,
@@ -18,6 +19,7 @@ from raysim.scene.spec.devices import (
     DeviceSpec,
     FileLayout,
     GridLayout,
+    ModulesLayout,
     RandomLayout,
     SurfaceLayout,
     TransmitterSpec,
@@ -90,6 +92,10 @@ def _on_skin(layout: SurfaceLayout, body: Mesh, transmits: bool) -> Array:
     skin, rng = Skin(body), np.random.default_rng(layout.seed)
     tops_m = skin.mast_tops(layout.mast_m, rng)[: layout.count] if has_masts else np.empty((0, 3))
     masts, count = len(tops_m), layout.count - len(tops_m)
+    if isinstance(layout, ModulesLayout):
+        positions_m, normals = in_modules(skin, count, layout.standoff_m, side, rng)
+        boresights = np.vstack([np.tile(_AHEAD, (masts, 1)), normals])
+        return Array(np.vstack([tops_m, positions_m]), boresights, side, masts)
     sites = skin.sample(candidate_count(count), layout.standoff_m, side, rng)
     if len(sites.points_m) < count:
         raise InputError(

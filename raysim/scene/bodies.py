@@ -9,6 +9,7 @@ from pathlib import Path
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
+from raysim.scene.figures import figure_of
 from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
@@ -16,7 +17,7 @@ from raysim.scene.own_materials import MaterialLibrary
 from raysim.scene.part_materials import VEHICLE, map_parts
 from raysim.scene.pose import Pose
 from raysim.scene.spec.objects import SHAPES, ObjectSpec
-from raysim.scene.vehicles import VEHICLES, vehicle
+from raysim.scene.vehicles import PEOPLE, VEHICLES
 
 Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
 
@@ -71,8 +72,8 @@ def place_object(
 
 
 def _shape(spec: ObjectSpec) -> Mesh:
-    if spec.shape in VEHICLES:
-        return vehicle(spec.shape, spec.length_m)
+    if spec.shape in VEHICLES + PEOPLE:
+        return figure_of(spec).mesh
     sizes_m = spec.size_m or filter(None, (spec.radius_m, spec.height_m))
     return primitives.PRIMITIVES[str(spec.shape)](*sizes_m)
 
@@ -85,7 +86,7 @@ def _seems_a_vehicle(spec: ObjectSpec, mesh: Mesh) -> bool:
 def _material_names(
     spec: ObjectSpec, mesh: Mesh, slabs: Slabs, own: Container[str]
 ) -> list[str | Slab]:
-    fallback = spec.material or (VEHICLE if spec.shape in VEHICLES else "")
+    fallback = spec.material or (VEHICLE if spec.shape in VEHICLES + PEOPLE else "")
     chosen = map_parts(mesh.part_names, fallback, spec.materials)
     # A file names ITU's materials without defining them, so the scene's own of that name go first.
     declared = [each and each.among(own) for each in slabs]

@@ -74,7 +74,7 @@ def as_mesh(value: Any) -> Mesh:
 
 
 def _is_passive(medium: Medium) -> bool:
-    finite = bool(np.isfinite(astuple(medium)).all())
+    finite = bool(np.isfinite(np.concatenate(astuple(medium), axis=None)).all())
     return finite and medium.permittivity > 0 and medium.conductivity_s_m >= 0
 
 

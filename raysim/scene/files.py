@@ -110,7 +110,20 @@ def with_full_paths(table: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
     for name, keys in (("object", ("mesh",)), ("transmitter", antennas), ("receiver", antennas)):
         if name in result:
             result[name] = anchored(result[name], keys)
+    if isinstance(layout := result.get("layout"), Mapping):
+        result["layout"] = {
+            key: anchored(_as_tables(value), ("mesh",)) if key in ("body", "neighbours") else value
+            for key, value in layout.items()
+        }
     return result
+
+
+def _as_tables(bodies: Any) -> Any:
+    """A layout's bodies, with each bare file name as the table that it stands for."""
+    if isinstance(bodies, list | tuple):
+        return [_as_tables(each) for each in bodies]
+    is_file = isinstance(bodies, str | PathLike) and is_mesh_name(fspath(bodies))
+    return {"mesh": bodies} if is_file else bodies
 
 
 def _from_home(written: str) -> str:

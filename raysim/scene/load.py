@@ -38,7 +38,7 @@ def resolve_scene(
     """The scene's checked tables as plain data, fit for JSON, that `load_scene` takes again.
 
     A layout is drawn, overrides are applied, defaults are filled in and file names are absolute.
-    No mesh is read.
+    No mesh is read, but for those that a layout must measure.
     """
     spec, *_ = _read_spec(source, overrides or {})
     return spec.model_dump(mode="json", exclude_none=True)
@@ -58,12 +58,12 @@ def _read_spec(
         raise InputError(f"a scene is a file, a shipped name or a dict, not {shown(source)}.")
     with within(label):
         require_known_format(table)
-        table, drawn_deg = _drawn_and_overridden(with_full_paths(table, folder), overrides)
+        table, drawn_deg = _drawn_and_overridden(with_full_paths(table, folder), overrides, folder)
         return SceneSpec.checked(with_full_paths(table, Path.cwd(), folder)), label, drawn_deg
 
 
 def _drawn_and_overridden(
-    table: dict[str, Any], overrides: Mapping[str, Any]
+    table: dict[str, Any], overrides: Mapping[str, Any], folder: Path
 ) -> tuple[dict[str, Any], set[float]]:
     """The layout's overrides decide what is drawn. The others change what was drawn."""
     of_layout = {key: v for key, v in overrides.items() if str(key).split(".")[0] == "layout"}
@@ -72,6 +72,6 @@ def _drawn_and_overridden(
             f'cannot set "{next(iter(of_layout))}": there is no [layout]. Use the scene "street".'
         )
     others = {key: value for key, value in overrides.items() if key not in of_layout}
-    drawn = expanded(overridden(table, of_layout))
+    drawn = expanded(with_full_paths(overridden(table, of_layout), Path.cwd(), folder))
     drawn_deg = yaws_deg(drawn) - yaws_deg(table)
     return overridden(drawn, others), drawn_deg

@@ -24,6 +24,7 @@ _VEHICLE_WORDS = (
     ("rubber", "wheel"),
     ("wood", "wood"),
     ("plastic", "light"),
+    ("skin", "human"),
 )
 _COLOUR_SHADE = re.compile(r"light (?=gr[ae]y|blue|green|red|brown|yellow)")
 

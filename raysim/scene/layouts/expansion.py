@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from raysim.errors import InputError
 from raysim.scene.layouts.street import street_tables
-from raysim.scene.messages import within
-from raysim.scene.spec.layout import StreetSpec
+from raysim.scene.layouts.traffic import traffic_tables
+from raysim.scene.messages import shown, within
+from raysim.scene.spec.layout import StreetSpec, TrafficSpec
 
 
 def expanded(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -14,10 +16,19 @@ def expanded(table: Mapping[str, Any]) -> dict[str, Any]:
     if (layout := own.pop("layout", None)) is None:
         return own
     with within("layout"):
-        drawn = street_tables(StreetSpec.checked(layout))
+        drawn = _drawn(layout)
     if isinstance(own.get("radio"), Mapping) and own["radio"].get("tx_power_dbm") is not None:
         del drawn["radio"]["snr_db"]
     return drawn | {key: _laid_over(drawn.get(key), value) for key, value in own.items()}
+
+
+def _drawn(layout: Any) -> dict[str, Any]:
+    kind = layout.get("kind") if isinstance(layout, Mapping) else None
+    if kind == "traffic":
+        return traffic_tables(TrafficSpec.checked(layout))
+    if kind not in ("street", None):
+        raise InputError(f'kind must be "street" or "traffic", not {shown(kind)}.')
+    return street_tables(StreetSpec.checked(layout))
 
 
 def _laid_over(drawn: Any, own: Any) -> Any:

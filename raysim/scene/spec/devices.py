@@ -111,7 +111,13 @@ class SurfaceLayout(Table):
     seed: Index = 0
 
 
-_LAYOUTS = ("file", "grid", "random", "box", "surface")
+class ModulesLayout(SurfaceLayout):
+    """In small groups at random places on the object: its skin, its mirrors, behind its glass."""
+
+    layout: Literal["modules"]  # type: ignore[assignment]
+
+
+_LAYOUTS = ("file", "grid", "random", "box", "surface", "modules")
 
 
 def _kind_of_antennas(value: Any) -> str:
@@ -140,7 +146,8 @@ AntennaSource = Annotated[
     | Annotated[GridLayout, Tag("<grid>")]
     | Annotated[RandomLayout, Tag("<random>")]
     | Annotated[BoxLayout, Tag("<box>")]
-    | Annotated[SurfaceLayout, Tag("<surface>")],
+    | Annotated[SurfaceLayout, Tag("<surface>")]
+    | Annotated[ModulesLayout, Tag("<modules>")],
     Discriminator(_kind_of_antennas),
     BeforeValidator(_known_layout),
 ]
@@ -163,7 +170,7 @@ class DeviceSpec(Placed):
     def _suits_its_carrier(self) -> Self:
         on_skin = isinstance(self.antennas, SurfaceLayout)
         if self.on is None and (on_skin or self.backing_radius_m is not None):
-            key = 'layout "surface"' if on_skin else "backing_radius_m"
+            key = f'layout "{self.antennas.layout}"' if on_skin else "backing_radius_m"  # type: ignore[union-attr]
             raise ValueError(f'{key} needs a body. Add on = "NAME", the name of an object.')
         if self.on is not None and any(self.velocity_m_s):
             raise ValueError(f'it moves with "{self.on}". Give velocity_m_s to that object.')

@@ -18,7 +18,7 @@ from raysim.geometry.mesh import Mesh
 from raysim.scene.checks import as_mesh
 from raysim.scene.spec.table import FileName, Placed, known_keys
 from raysim.scene.values import PLAIN, CreaseAngle, Flag, Length, Name, NonNegative, one_of
-from raysim.scene.vehicles import VEHICLES
+from raysim.scene.vehicles import GLASS_RADII_M, PEOPLE, VEHICLES
 
 SIDES_OF_SHAPE = {
     "plane": ("length", "width"),
@@ -30,9 +30,10 @@ _NEEDED_KEYS = {
     "sphere": ("radius_m",),
     "cylinder": ("radius_m", "height_m"),
 }
-SHAPES = (*_NEEDED_KEYS, *VEHICLES)
+SHAPES = (*_NEEDED_KEYS, *VEHICLES, *PEOPLE)
 _FILE_KEYS = ("units", "up", "forward", "length_m", "on_ground")
-_GEOMETRY_KEYS = ("size_m", "radius_m", "height_m", *_FILE_KEYS)
+_VEHICLE_KEYS = ("curved", "door_radii_m", "glass_radii_m")
+_GEOMETRY_KEYS = ("size_m", "radius_m", "height_m", *_FILE_KEYS, *_VEHICLE_KEYS)
 _MESH_KEYS = ("vertices_m", "faces", "face_parts", "part_names", "corner_normals")
 
 
@@ -77,7 +78,7 @@ class ObjectSpec(Placed):
     radius_m: Length | None = None
     """Of a sphere or a cylinder."""
     height_m: Length | None = None
-    """Of a cylinder."""
+    """Of a cylinder, a pedestrian or a cyclist."""
     units: Name | None = None
     """The mesh file's unit of length: m, cm, mm, um, km, in or ft."""
     up: Name | None = None
@@ -98,6 +99,12 @@ class ObjectSpec(Placed):
     """Use built-in materials outside the frequencies for which they are tabulated."""
     crease_deg: CreaseAngle = 30.0
     """Faces that meet at less than this may be one curved surface."""
+    curved: Flag | None = None
+    """Give a built-in vehicle doors and side glass with the radii that are usual for it."""
+    door_radii_m: Annotated[tuple[Length, ...], PLAIN] | None = None
+    """Curve a built-in vehicle's sides with these radii: along it, and up it."""
+    glass_radii_m: Annotated[tuple[Length, ...], PLAIN] | None = None
+    """The same for the side windows of a sedan or an SUV."""
 
     @model_validator(mode="after")
     def _keys_suit_the_source(self) -> Self:
@@ -106,8 +113,13 @@ class ObjectSpec(Placed):
         if self.mesh is None and self.shape is None:
             raise ValueError(f'needs mesh = "FILE", or a shape: {", ".join(SHAPES)}.')
         needed = _NEEDED_KEYS.get(self.shape or "", ())
-        if self.shape is not None:
-            source, allowed = f'shape "{self.shape}"', needed or ("length_m",)
+        if self.shape in VEHICLES:
+            own = _VEHICLE_KEYS if self.shape in GLASS_RADII_M else _VEHICLE_KEYS[:-1]
+            source, allowed = f'shape "{self.shape}"', ("length_m", *own)
+        elif self.shape in PEOPLE:
+            source, allowed = f'shape "{self.shape}"', ("height_m",)
+        elif self.shape is not None:
+            source, allowed = f'shape "{self.shape}"', needed
         elif isinstance(self.mesh, str):
             source, allowed = "a mesh file", _FILE_KEYS
         else:
@@ -116,6 +128,11 @@ class ObjectSpec(Placed):
             if key not in allowed:
                 remedy = f"It takes {', '.join(allowed)}." if allowed else "Remove it."
                 raise ValueError(f"{key} does not apply to {source}. {remedy}")
+        for key in self.given("door_radii_m", "glass_radii_m"):
+            if len(getattr(self, key)) != 2:
+                raise ValueError(f"{key} needs two radii: [along the vehicle, up it].")
+            if self.curved is False:
+                raise ValueError(f"has both {key} and curved = false. Keep one.")
         sides = SIDES_OF_SHAPE.get(self.shape or "")
         if sides and len(self.size_m or ()) != len(sides):
             raise ValueError(f"{source} needs size_m = [{', '.join(sides)}].")

@@ -11,7 +11,7 @@ from raysim.scene.limits import MAX_OBJECTS
 from raysim.scene.messages import shown
 from raysim.scene.model import Impairments, Propagation, Radio
 from raysim.scene.spec.devices import DeviceSpec, ReceiverSpec, TransmitterSpec
-from raysim.scene.spec.layout import StreetSpec
+from raysim.scene.spec.layout import StreetSpec, TrafficSpec
 from raysim.scene.spec.materials import MaterialSpec
 from raysim.scene.spec.objects import ObjectSpec
 from raysim.scene.spec.table import Table, settings_keys
@@ -73,7 +73,7 @@ class SceneSpec(Table):
     object: Annotated[tuple[ObjectSpec, ...], _list_of_tables("object")] = ()
     transmitter: Annotated[tuple[TransmitterSpec, ...], _list_of_tables("transmitter")] = ()
     receiver: Annotated[ReceiverSpec | None, BeforeValidator(_one_receiver)] = None
-    layout: StreetSpec | None = None
+    layout: StreetSpec | TrafficSpec | None = None
     """Draws objects and radios at random, for the other tables to add to or change."""
 
     @model_validator(mode="after")

@@ -71,7 +71,7 @@ def side_and_floor(shell: Shell, wheels: Wheels) -> list[Piece]:
         trim_m = np.stack([shell.on_side(inner), shell.on_side(outer)])
         pieces.append(quilt(trim_m, np.array([0.0, 1.0, 0.0]), "rubber_trim"))
         edge_m.append(trim_m[0] if len(edge_m) > 1 else np.vstack([trim_m[1, :1], trim_m[0]]))
-    pieces += _swept_to_centre(np.vstack([*edge_m, nose_m[-1:]]))
+    pieces += _swept_to_centre(shell.along_sill(np.vstack([*edge_m, nose_m[-1:]])))
     for hem_m in (nose_m, tail_m):
         pieces.append(panel(np.vstack([hem_m, hem_m[-1] * [1, 0, 1]]), _DOWN, "underbody"))
     return pieces

@@ -13,6 +13,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.spatial import ConvexHull
 
 from raysim.arrays import Floats
+from raysim.scene.vehicles import Radii
+from raysim.scene.vehicles.curving import Bow, divided, even_triangles
 from raysim.scene.vehicles.pieces import Piece, panel, quilt, unit
 
 Corners = tuple[tuple[float, float], ...]  # x and z
@@ -68,6 +70,18 @@ class Shell:
     lean: float = 0.0  # metres inward for each metre up
     inlays: tuple[Inlay, ...] = ()
     frame_m: float = 0.02  # inlays are cut back to stay this far inside the side
+    # The longest triangle along x and z, in a shell that is to be bowed. None leaves sides whole.
+    steps_m: tuple[float, float] | None = None
+
+    def bow(self, radii_m: Radii) -> Bow:
+        """What curves the side with those radii."""
+        outline_m = self._grid_m[:, -1, ::2]
+        bounds_m = np.array([outline_m.min(axis=0), outline_m.max(axis=0)])
+        return Bow(bounds_m, radii_m, float(self._half_width_m(np.zeros(()))), self.lean)
+
+    def along_sill(self, line_m: Floats) -> Floats:
+        """The (N, 3) line, with as many points along x as a bowed side needs."""
+        return divided(line_m, (self.steps_m[0], np.inf, np.inf)) if self.steps_m else line_m
 
     def skin(self) -> Piece:
         """The curved part, between the centre line and the side."""
@@ -86,7 +100,10 @@ class Shell:
         hull = ConvexHull(outline_m[:, ::2]).equations + np.array([0.0, 0.0, self.frame_m])
         holes_m = [self.on_side(_clipped(np.array(each.corners_m), hull)) for each in self.inlays]
         if lower_edge_m is not None:
-            outline_m = np.vstack([outline_m, self.on_side(lower_edge_m)])
+            sill_m = np.vstack([outline_m[-1:], self.on_side(lower_edge_m), outline_m[:1]])
+            outline_m = np.vstack([outline_m, self.along_sill(sill_m)[1:-1]])
+        if self.steps_m:
+            return [self._divided_side(outline_m, holes_m, self.steps_m)]
         inlays = zip(holes_m, self.inlays, strict=True)
         return [
             panel(outline_m, self._side_normal, PARTS["."], holes_m),
@@ -101,6 +118,18 @@ class Shell:
     def hems_m(self) -> Floats:
         """(2, C, 3) the skin's lower edges at the nose and the tail."""
         return self._grid_m[[0, -1]]
+
+    def _divided_side(
+        self, outline_m: Floats, holes_m: list[Floats], steps_m: tuple[float, float]
+    ) -> Piece:
+        # The outline's points are shared with the skin, but for its last side under a cabin.
+        hem_m = divided(outline_m[[-1, 0], ::2], (steps_m[0], np.inf))[1:-1]
+        rings_m = [np.vstack([outline_m[:, ::2], hem_m])]
+        rings_m += [divided(np.vstack([each, each[:1]])[:, ::2], steps_m)[:-1] for each in holes_m]
+        flat_m, holders = even_triangles(rings_m, steps_m)
+        triangles_m = self.on_side(flat_m.reshape(-1, 2)).reshape(-1, 3, 3)
+        parts = np.array([PARTS["."], *(inlay.part for inlay in self.inlays)])[holders]
+        return Piece(triangles_m, np.broadcast_to(self._side_normal, triangles_m.shape), parts)
 
     @cached_property
     def _grid_m(self) -> Floats:
@@ -123,6 +152,9 @@ class Shell:
         turns = np.abs(np.diff(angles)).sum(axis=1)
         # A long span shows its chords at a smaller turn than a short one.
         counts = np.ceil(turns * np.maximum(1, 5 * np.diff(knots)) / _MOST_TURN_RAD).clip(1, 6)
+        if self.steps_m:
+            moves_m = np.abs(np.diff(self._profile(knots)[:, :2], axis=0))
+            counts = np.maximum(counts, np.ceil(moves_m / self.steps_m).max(axis=1))
         spans = zip(knots, knots[1:], counts.astype(int), strict=False)
         return np.concatenate([*(np.linspace(*span, endpoint=False) for span in spans), knots[-1:]])
 

@@ -6,7 +6,8 @@ from raysim import load_scene
 from raysim.scene.load import shipped_scenes
 from raysim.scene.schema import scene_schema
 
-PAGE = (Path(__file__).resolve().parents[3] / "docs/scene-file.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).resolve().parents[3] / "docs"
+PAGE = (DOCS / "scene-file.md").read_text(encoding="utf-8")
 
 
 def examples(language):
@@ -25,4 +26,5 @@ def test_its_examples_load():
 def test_it_names_every_key_and_shipped_scene():
     schema = scene_schema()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    assert {name for name in (*keys, *shipped_scenes()) if name not in PAGE} == set()
+    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+    assert {name for name in (*keys, *shipped_scenes()) if name not in manual} == set()
