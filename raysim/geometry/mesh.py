@@ -38,7 +38,9 @@ class Mesh:
 
     @property
     def bounds_m(self) -> Floats:
-        """(2, 3) lowest and highest corner."""
+        """(2, 3) lowest and highest corner; zeros for an empty mesh."""
+        if not len(self.vertices_m):
+            return np.zeros((2, 3))
         return np.array([self.vertices_m.min(axis=0), self.vertices_m.max(axis=0)])
 
     def moved(self, rotation: Floats, translation_m: Floats, scale: float = 1.0) -> "Mesh":

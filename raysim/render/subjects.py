@@ -64,6 +64,8 @@ def is_scene_name(source: str) -> bool:
 def open_model(source: str, **reading: Any) -> Model:
     """A mesh file, with the materials that it gives, or else those that its part names suggest."""
     file = read_mesh_file(source, **reading)
+    if not len(file.mesh.faces):
+        raise InputError(f"{source}: has no shapes, so there is nothing to show.")
     vehicle = reading.get("forward") is not None or names_a_vehicle(Path(source).stem, file.mesh)
     for doubt in shape_warnings(file, vehicle):
         warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=2)

@@ -11,7 +11,8 @@ from typing import Any
 from raysim.errors import InputError
 from raysim.scene.limits import MAX_SCENE_FILE_BYTES
 from raysim.scene.meshes import is_mesh_name
-from raysim.scene.text import find_file, read_text
+from raysim.scene.meshes.reading import mesh_suffixes
+from raysim.scene.text import decode_text, find_file, read_text
 from raysim.scene.values import nearest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -80,6 +81,28 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(
             f'{path}: this is a mesh, not a scene. Name it in a scene file: mesh = "{path.name}".'
         )
+    try:
+        return _parsed(path)
+    except InputError as error:
+        if path.suffix.lower() == ".toml":
+            raise
+        kinds = f"A scene is TOML (.toml), and a mesh is one of {mesh_suffixes()}."
+        if _has_a_table(path):
+            raise InputError(f"{error} {kinds}") from None
+        raise InputError(f"{path}: this kind of file is not read. {kinds}") from None
+
+
+def _has_a_table(path: Path) -> bool:
+    """Whether the file begins as a scene does, whatever its name. One that is shut may."""
+    try:
+        with path.open("rb") as stream:
+            start = decode_text(stream.read(4096))
+    except OSError:
+        return True
+    return bool(re.search(r"(?m)^\[+(radio|object|transmitter|receiver|layout|material)\b", start))
+
+
+def _parsed(path: Path) -> dict[str, Any]:
     text = _QUOTED_PATH.sub(_with_slashes, read_text(path, MAX_SCENE_FILE_BYTES))
     try:
         return tomllib.loads(text)

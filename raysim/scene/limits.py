@@ -5,6 +5,7 @@ MAX_INSTANCES = 1_000_000  # placed nodes of one mesh file
 MAX_ACCESSOR_ROWS = 400_000_000  # of all the arrays of a glTF file
 MAX_FILE_BYTES = 2 * 1024**3  # of one file, or of an archive once unpacked
 MAX_PARAMETER_LENGTH = 4096  # characters of an expanded $parameter in a Sionna scene
+MAX_REPEATED_BYTES = 16 * 1024**2  # of the files that a Sionna scene includes more than once
 MAX_ANTENNAS = 100_000  # of one device
 MAX_TABLE_BYTES = 64 * 1024**2  # of an antenna table
 

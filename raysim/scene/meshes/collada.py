@@ -11,26 +11,23 @@ from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.scene.meshes import transforms
 from raysim.scene.meshes.collada_repairs import repair
+from raysim.scene.meshes.collada_sources import Frame, mark_frames, to_document
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_indices, damaged
 from raysim.scene.meshes.markup import parse_numbers, parse_xml
 from raysim.scene.meshes.polygons import clip_ears, triangulate
 
-_UP_AXES = {"X_UP": "+x", "Y_UP": "+y", "Z_UP": "+z"}
 _NAMESPACE = "http://www.collada.org/2005/11/COLLADASchema"
 
 
 def read_collada(data: bytes) -> Contents:
-    """The visual scene of a COLLADA file. By the standard it is in metres with y up, if unsaid."""
+    """The visual scene of a COLLADA file."""
     import collada
 
     document = parse_xml(data)
     if document.tag != "COLLADA":
         raise InputError(f"its XML is a <{document.tag}>, not COLLADA. Export it again.")
-    unit = document.find("asset/unit[@meter]")
-    (unit_m,) = [1.0] if unit is None else parse_numbers(unit.get("meter"))
-    if not 0 < unit_m < np.inf:
-        raise damaged(f"it declares a unit of {unit_m} m")
-    up = _UP_AXES[(document.findtext("asset/up_axis") or "").strip().upper() or "Y_UP"]
+    frame = Frame().within(document)
+    mark_frames(document, frame, frame)
     notes = repair(document)
     document.attrib = {"xmlns": _NAMESPACE}
     try:
@@ -41,11 +38,11 @@ def read_collada(data: bytes) -> Contents:
     pieces = {geometry: _pieces(geometry) for geometry in file.geometries}
     scene = file.scene or next(iter(file.scenes), None)
     if scene is None:
-        root = Node([piece for each in pieces.values() for piece in each])
+        root = Node(children=[Node(own, [], to_document(g.xmlnode)) for g, own in pieces.items()])
     else:
         known: dict[Any, Node] = {}
         root = Node(children=[_node(each, pieces, known) for each in scene.nodes])
-    return Contents(root, float(unit_m), up, tuple(notes))
+    return Contents(root, frame.unit_m, frame.up, tuple(notes))
 
 
 def _node(item: Any, pieces: dict[Any, list[Piece]], known: dict[Any, Node]) -> Node:
@@ -56,13 +53,15 @@ def _node(item: Any, pieces: dict[Any, list[Piece]], known: dict[Any, Node]) -> 
                 replace(piece, parts=(("", names.get(symbol, symbol)),))
                 for piece in pieces[item.geometry]
                 for _, symbol in piece.parts
-            ]
+            ],
+            transform=to_document(item.geometry.xmlnode),
         )
     item = getattr(item, "node", item)  # an instance stands for its node
     if item not in known:
-        transform = np.eye(4)
+        transform = frame = to_document(item.xmlnode)
         for step in item.transforms:
             transform = transform @ _transform(step.xmlnode)
+        transform = transform @ np.linalg.inv(frame)
         children = [_node(each, pieces, known) for each in item.children]
         known[item] = Node([], children, transform, item.xmlnode.get("name", ""))
     return known[item]

@@ -4,6 +4,7 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement
 
 from raysim.errors import InputError
+from raysim.scene.meshes.collada_sources import plain_source
 from raysim.scene.meshes.contents import damaged
 
 _KEPT = ("library_geometries", "library_nodes", "library_visual_scenes", "scene")
@@ -16,6 +17,8 @@ def repair(document: Element) -> list[str]:
     for element in document.iter():
         if element.tag in ("float_array", *_TRANSFORMS) and element.text:
             element.text = element.text.replace(",", ".")
+    arrays = {a.get("id"): a for a in document.iter() if a.tag in ("float_array", "int_array")}
+    _unescape_addresses(document)
     notes = _drop_controllers(document)
     _set_bindings_aside(document)
     # A missing texture or a broken effect would stop pycollada.
@@ -23,8 +26,18 @@ def repair(document: Element) -> list[str]:
     for node in [*document.iter("node"), *document.iter("visual_scene")]:
         _prune_node(node)
     for geometry in document.iter("geometry"):
-        _prune_geometry(geometry)
+        _prune_geometry(geometry, arrays)
     return notes
+
+
+def _unescape_addresses(document: Element) -> None:
+    """An id such as "Tür" is escaped where it is referred to."""
+    ids = {each.get("id") for each in document.iter()}
+    for element in document.iter():
+        for key in ("url", "source"):
+            address = element.get(key, "")
+            if address.startswith("#") and address[1:] not in ids:
+                element.set(key, unquote(address))
 
 
 def _target(url: str | None) -> str:
@@ -74,7 +87,7 @@ def _prune_node(node: Element) -> None:
             each.set("url", "#" + _target(each.get("url")))
 
 
-def _prune_geometry(geometry: Element) -> None:
+def _prune_geometry(geometry: Element, arrays: dict[str | None, Element]) -> None:
     if geometry.find("brep") is not None:
         raise InputError("it has CAD (B-rep) surfaces. Export them as triangles.")
     mesh = geometry.find("mesh")
@@ -97,7 +110,7 @@ def _prune_geometry(geometry: Element) -> None:
         _flatten_lists(surface)
     used = {each.get("source") for holder in (vertices, *surfaces) for each in holder}
     sources = [each for each in mesh.iterfind("source") if f"#{each.get('id')}" in used]
-    mesh[:] = [*sources, vertices, *surfaces]
+    mesh[:] = [*(plain_source(each, arrays) for each in sources), vertices, *surfaces]
 
 
 def _has_faces(element: Element) -> bool:

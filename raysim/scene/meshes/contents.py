@@ -44,6 +44,7 @@ class Contents:
     up: str | None = None
     notes: tuple[str, ...] = ()  # what the user should know was left out
     slabs: Mapping[str, Slab] = field(default_factory=dict)  # radio materials, by material name
+    is_free_space: bool = False  # a scene may be empty, as a mesh may not
 
 
 def check_triangle_count(count: int) -> None:

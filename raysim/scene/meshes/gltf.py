@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.scene.meshes.contents import (
     Contents,
@@ -19,13 +19,19 @@ from raysim.scene.meshes.contents import (
     check_triangle_count,
 )
 from raysim.scene.meshes.frames import UNITS_M, unit_symbol
-from raysim.scene.meshes.gltf_document import INSTANCING, Document, Json
+from raysim.scene.meshes.gltf_arrays import Surface, read_accessor
+from raysim.scene.meshes.gltf_document import INSTANCING, VISIBILITY, Document, Json, is_surface
+
+_MOST_NOTES = 10
 
 
 def read_gltf(data: bytes, folder: Path) -> Contents:
     """The default scene of a glTF or GLB file, in its resting pose."""
     document = Document(data, folder)
-    return Contents(_SceneGraph(document).root(), _declared_unit_m(document.json), "+y")
+    graph = _SceneGraph(document)
+    root = graph.root()
+    notes = [f'its node "{name}" is marked as not visible, and left out.' for name in graph.hidden]
+    return Contents(root, _declared_unit_m(document.json), "+y", tuple(notes[:_MOST_NOTES]))
 
 
 class _SceneGraph:
@@ -36,7 +42,8 @@ class _SceneGraph:
         self._nodes: dict[int, Node] = {}
         self._meshes: dict[tuple, list[Piece]] = {}
         self._skinned: list[Node] = []  # these are posed in the world's frame, not their parent's
-        self._triangles = 0
+        self._triangles = self._instance_count = 0
+        self.hidden: list[str] = []
         self._parents = {
             child: index
             for index, node in enumerate(document.json.get("nodes", []))
@@ -58,6 +65,9 @@ class _SceneGraph:
         if index not in self._nodes:
             node = self._document.item("nodes", index)
             name = str(node.get("name") or "")
+            if node.get("extensions", {}).get(VISIBILITY, {}).get("visible") is False:
+                self.hidden.append(name or str(index))
+                return self._nodes.setdefault(index, Node())
             children = [self._node(child) for child in node.get("children", [])]
             if "mesh" in node:
                 shape = Node(self._mesh(node), name=name)
@@ -72,9 +82,10 @@ class _SceneGraph:
         attributes = node.get("extensions", {}).get(INSTANCING, {}).get("attributes")
         if not attributes:
             return [shape]
-        columns = {key.lower(): self._document.array(index) for key, index in attributes.items()}
+        columns = {key.lower(): read_accessor(self._document, at) for key, at in attributes.items()}
         count = len(next(iter(columns.values())))
-        check_instance_count(count)
+        self._instance_count += count
+        check_instance_count(self._instance_count)
         check_triangle_count(count * sum(len(piece.faces) for piece in shape.pieces))
         return [
             Node([], [shape], _local_transform({key: rows[row] for key, rows in columns.items()}))
@@ -89,28 +100,29 @@ class _SceneGraph:
             joints = self._joint_transforms(node["skin"]) if "skin" in node else None
             group = "" if node.get("name") else str(mesh.get("name") or "")
             self._meshes[key] = [
-                self._piece(primitive, faces, group, weights, joints)
-                for primitive, faces in self._document.surfaces(node["mesh"])
+                self._piece(primitive, group, weights, joints)
+                for primitive in filter(is_surface, mesh["primitives"])
             ]
         return self._meshes[key]
 
     def _piece(
         self,
         primitive: Json,
-        faces: Ints,
         group: str,
         weights: tuple[float, ...],
         joints: Floats | None,
     ) -> Piece:
         document, accessors = self._document, primitive["attributes"]
+        surface = Surface(document, primitive)
+        faces = surface.faces
         self._triangles += len(faces)
         check_triangle_count(self._triangles)
 
         def attribute(name: str) -> Floats:
-            values = document.array(accessors[name]).astype(np.float64)
+            values = surface.attribute(name).astype(np.float64)
             for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
                 if weight and name in target:
-                    values += weight * document.array(target[name])
+                    values += weight * read_accessor(document, target[name])
             return values
 
         vertices = attribute("POSITION")
@@ -141,7 +153,7 @@ class _SceneGraph:
         transforms = np.array([self._world_transform(joint) for joint in skin["joints"]])
         if "inverseBindMatrices" not in skin:
             return transforms
-        unbind = self._document.array(skin["inverseBindMatrices"])[: len(transforms)]
+        unbind = read_accessor(self._document, skin["inverseBindMatrices"])[: len(transforms)]
         return transforms @ unbind.reshape(-1, 4, 4).transpose(0, 2, 1)
 
     def _world_transform(self, index: int) -> Floats:

@@ -1,6 +1,8 @@
 """Numbers and XML in text formats."""
 
+import re
 import warnings
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -27,7 +29,7 @@ def parse_numbers(text: str | None, dtype: type = np.float64) -> NDArray:
 
 def parse_xml(data: bytes) -> ElementTree.Element:
     """The root of an XML document, with the namespaces taken off its tags."""
-    text = decode_text(data)
+    text = decode_text(_in_utf8(data))
     if "<!ENTITY" in text:
         refuse_entities()
     try:
@@ -37,6 +39,16 @@ def parse_xml(data: bytes) -> ElementTree.Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def _in_utf8(data: bytes) -> bytes:
+    """A document that is not UTF-8 is in the encoding that it declares, such as Shift_JIS."""
+    declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w-]+)", data)
+    if declared and not data.isascii() and not declared[1].lower().startswith(b"utf"):
+        for encoding in ("utf-8", declared[1].decode()):
+            with suppress(UnicodeError, LookupError):
+                return data.decode(encoding).encode()
+    return data
 
 
 def refuse_entities(*_: object) -> None:

@@ -87,7 +87,7 @@ def _read_block(block: str, read: _Statements) -> None:
     context = list[int]()  # for each face: the vertices and normals before it, and its part
     for line in block.split("\n"):
         keyword, _, rest = line.lstrip().partition(" ")
-        if keyword == "f":
+        if keyword in ("f", "fo"):
             faces.append(rest.partition("#")[0])
             context += (vertex_count + len(vertices), normal_count + len(normals), part)
         elif keyword == "v":
@@ -102,8 +102,10 @@ def _read_block(block: str, read: _Statements) -> None:
             part = read.current_part()
         elif keyword in ("l", "p", "curv"):
             read.has_wires = True
-        elif keyword == "surf":
+        elif keyword in ("surf", "bsp", "bzp", "cdp"):
             raise InputError("it has free-form (NURBS) surfaces. Export them as polygons.")
+        elif keyword == "call":
+            raise InputError(f'it takes a part from another file, "{rest[:80]}". Export it as one.')
 
     sizes = np.array([len(face.split()) for face in faces], dtype=np.int64)
     contexts = np.array(context, dtype=np.int64).reshape(-1, 3)

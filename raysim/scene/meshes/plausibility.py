@@ -41,6 +41,8 @@ def _wheel_faces(mesh: Mesh) -> Ints | None:
 
 def shape_warnings(file: MeshFile, vehicle: bool) -> list[str]:
     """What was left out or looks wrong, each with its likely fix. Of a `vehicle`, more is known."""
+    if not len(file.mesh.faces):
+        return list(file.notes)
     extents_m = np.ptp(file.mesh.bounds_m, axis=0)
     if vehicle:
         return [*file.notes, *_size(file, extents_m.max()), *_attitude(file, _asymmetry(file.mesh))]

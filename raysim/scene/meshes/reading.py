@@ -3,7 +3,7 @@
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +37,9 @@ _READERS: dict[str, Callable[[bytes, Path], Contents]] = {
     ".xml": read_sionna,
 }
 # Not read, but plainly meant as meshes.
-_OTHER_SUFFIX = re.compile(r"\.(fbx|blend|max|3ds|c4d|skp|ste?p|ige?s|usd[acz]?|off|wrl|x3d|zip)")
+_OTHER_SUFFIX = re.compile(
+    r"\.(fbx|blend|max|3ds|3dm|c4d|skp|ste?p|ige?s|usd[acz]?|off|wrl|x3d|amf|dxf|ifc|vt[kpu]|zip)"
+)
 # How a missing field, or one of the wrong type or length, shows itself within a reader.
 _MALFORMED = (
     LookupError,
@@ -59,6 +61,11 @@ class MeshFile:
     rotation: Floats  # (3, 3) rows: our x, y and z in the file's axes
     notes: tuple[str, ...] = ()  # what the user should know was left out
     slabs: tuple[Slab | None, ...] = ()  # for each part, the radio material that the file gives it
+
+
+def mesh_suffixes() -> str:
+    """The kinds of mesh file that are read, for a message."""
+    return ", ".join(_READERS)
 
 
 def is_mesh_name(source: str | Path) -> bool:
@@ -111,13 +118,18 @@ def read_mesh_file(
             rotation = upright_rotation(up or contents.up or "+z", forward)
             to_world = np.eye(4)
             to_world[:3, :3] = unit_m * rotation
+            if contents.is_free_space:
+                nothing = Mesh.from_arrays(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
+                return MeshFile(replace(nothing, part_names=()), unit_m, rotation, contents.notes)
             mesh = flatten(Node(children=[contents.root], transform=to_world))
         _check_geometry(mesh)
         scale = 1.0 if length_m is None else _scale_to_length(mesh, length_m)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
-        raise InputError(f"{path}: {damaged('a node contains itself')}") from None
+        raise InputError(
+            f"{path}: {damaged('a node contains itself, or is nested too deeply')}"
+        ) from None
     vertices_m = mesh.vertices_m
     vertices_m *= scale
     if on_ground:
@@ -132,7 +144,7 @@ def _read_contents(path: Path, data: bytes) -> Contents:
     if reader is None:
         remedy = "Unpack it first" if path.suffix.lower() == ".zip" else "Export it as one of them"
         raise InputError(
-            f'"{path.suffix}" is not among the mesh formats, {", ".join(_READERS)}. {remedy}.'
+            f'"{path.suffix}" is not among the mesh formats, {mesh_suffixes()}. {remedy}.'
         )
     if not data or data.isspace():
         raise InputError("the file is empty. Download or export it again.")

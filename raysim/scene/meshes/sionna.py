@@ -3,8 +3,7 @@
 Mitsuba itself is not used, as its scene files can load plugins and run Python.
 """
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,14 +13,20 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene import limits
 from raysim.scene.meshes import transforms
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
-from raysim.scene.meshes.markup import parse_numbers, parse_xml
+from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.obj import read_obj
 from raysim.scene.meshes.ply import read_ply
-from raysim.scene.meshes.sionna_materials import Slab, parameter, read_slab, scatters
-from raysim.scene.text import find_side_file, read_bytes
+from raysim.scene.meshes.sionna_materials import (
+    Slab,
+    parameter,
+    read_slab,
+    scatters,
+    unused_constants,
+)
+from raysim.scene.meshes.sionna_xml import SceneTree
+from raysim.scene.text import read_bytes
 
 INSTALLED = "sionna:"  # before the name of a scene in the installed package
 
@@ -47,84 +52,60 @@ def installed_scene(name: str) -> Path:
 
 def read_sionna(data: bytes, folder: Path) -> Contents:
     """The shapes of a scene, in metres with z up, each a part named "shape / material"."""
-    elements = list(_top_elements(data, folder, {}, []))
-    scene = _Scene(elements)
-    shapes = [
-        scene.node(each, home)
-        for each, home in elements
-        if each.tag == "shape" and each.get("type") != "shapegroup"
-    ]
+    tree = SceneTree(data, folder)
+    scene = _Scene(tree)
+    tops = tree.root.iterfind("shape")
+    shapes = [scene.node(each) for each in tops if each.get("type") != "shapegroup"]
     notes = [
         f'the scattering coefficient of "{name}" is not used, as only specular paths are traced. '
         "For a rough surface, set roughness_m."
         for name in sorted(scene.scattering)
     ]
-    return Contents(Node(children=shapes), 1.0, "+z", tuple(notes), scene.slabs)
-
-
-def _top_elements(
-    data: bytes, folder: Path, defaults: dict[str, str], included: list[Path]
-) -> Iterator[tuple[Element, Path]]:
-    """A scene's elements with includes and $parameters expanded, each with its file's folder."""
-    root = parse_xml(data)
-    if root.tag != "scene":
-        raise InputError(f"its XML is a <{root.tag}>. Give a Sionna RT or Mitsuba <scene>.")
-    for top in root:
-        for element in top.iter():
-            for key, value in element.items():
-                if "$" in value:
-                    element.set(key, re.sub(r"\$(\w+)", lambda m: defaults.get(m[1], m[0]), value))
-                    if len(element.attrib[key]) > max(len(value), limits.MAX_PARAMETER_LENGTH):
-                        raise damaged(f"the parameters in {value[:40]} expand without bound")
-        if top.tag == "default":
-            defaults.setdefault(top.attrib["name"], top.attrib["value"])
-        elif top.tag == "include":
-            path = find_side_file(folder, top.attrib["filename"]).resolve()
-            if path in included:
-                raise InputError(f"it includes {path.name} more than once. Remove the repeat.")
-            included.append(path)
-            yield from _top_elements(read_bytes(path), path.parent, defaults, included)
-        else:
-            yield top, folder
+    notes += [] if shapes else ["it has no shapes, so it is free space."]
+    root, notes = Node(children=shapes), [*notes, *scene.notes]
+    return Contents(root, 1.0, "+z", tuple(notes), scene.slabs, is_free_space=not shapes)
 
 
 class _Scene:
     """Turns shapes into nodes, and collects the materials that they use."""
 
-    def __init__(self, elements: list[tuple[Element, Path]]) -> None:
+    def __init__(self, tree: SceneTree) -> None:
         self.slabs: dict[str, Slab] = {}
         self.scattering: set[str] = set()
-        self._by_id = {
-            each.get("id"): (each, folder) for top, folder in elements for each in top.iter()
-            if each.tag in ("bsdf", "shape", "emitter", "medium")
-        }  # fmt: skip
-        self._folders = list(dict.fromkeys(folder for _, folder in elements))
-        self._groups: dict[Element, Node] = {}
+        self.notes: dict[str, None] = {}  # in order, and each once
+        self._tree = tree
+        self._nodes: dict[Element, Node] = {}
+        self._files: dict[tuple[str, Path], list[Piece]] = {}
         self._triangles = 0
 
-    def node(self, shape: Element, folder: Path) -> Node:
-        kind, transform = shape.get("type"), _to_world(shape)
-        if kind in ("merge", "shapegroup"):
-            return Node(children=[self.node(each, folder) for each in shape.iterfind("shape")])
-        if kind == "instance":
-            group, home = next(each for each in self._used_by(shape) if each[0].tag == "shape")
-            if group not in self._groups:
-                self._groups[group] = self.node(group, home)
-            return Node([], [self._groups[group]], transform)
+    def node(self, shape: Element) -> Node:
+        if shape not in self._nodes:
+            if shape.get("type") in ("merge", "shapegroup", "instance"):
+                members = [self.node(e) for e in self._tree.children(shape) if e.tag == "shape"]
+                if shape.get("type") == "instance" and not members:
+                    raise damaged("an instance refers to no shapegroup")
+                self._nodes[shape] = Node([], members, _to_world(shape))
+            else:
+                self._nodes[shape] = self._surface(shape)
+        return self._nodes[shape]
+
+    def _surface(self, shape: Element) -> Node:
         filename = parameter(shape, "filename") or ""
         name = shape.get("id", "").removeprefix("mesh-") or Path(filename).stem
         parts = ((name, self._material_name(shape)),)
         pieces = [
             replace(piece, parts=parts, face_parts=None)
-            for piece in self._pieces(shape, name, filename, folder)
+            for piece in self._pieces(shape, name, filename)
         ]
-        if (parameter(shape, "face_normals") or "").lower() == "true":
+        if (
+            parameter(shape, "face_normals") or parameter(shape, "faceNormals") or ""
+        ).lower() == "true":
             pieces = [_flat_shaded(piece) for piece in pieces]
         self._triangles += sum(len(piece.faces) for piece in pieces)
         check_triangle_count(self._triangles)
-        return Node(pieces, [], transform)
+        return Node(pieces, [], _to_world(shape))
 
-    def _pieces(self, shape: Element, name: str, filename: str, folder: Path) -> list[Piece]:
+    def _pieces(self, shape: Element, name: str, filename: str) -> list[Piece]:
         kind = shape.get("type", "")
         if kind == "rectangle":
             return [Piece(_SQUARE, _SQUARE_FACES)]
@@ -133,28 +114,20 @@ class _Scene:
             return [Piece(np.roll(end, k, 1), _SQUARE_FACES) for end in ends for k in range(3)]
         if kind not in _MESH_READERS:
             raise InputError(
-                f'shape "{name}" is a "{kind}", and Sionna RT traces only triangles. Export it as '
-                "a PLY file."
+                f'shape "{name}" is a "{kind}", and only triangles in PLY or OBJ files are read. '
+                "Export it as a PLY file."
             )
-        try:
-            path = find_side_file(folder, filename)
-        except InputError:  # Mitsuba also looks beside the file that includes this one
-            path = find_side_file(self._folders[0], filename)
-        data = read_bytes(path)
-        try:
-            return _MESH_READERS[kind](data).root.pieces
-        except InputError as error:
-            raise InputError(f"{filename}: {error}") from None
-
-    def _used_by(self, shape: Element) -> Iterator[tuple[Element, Path]]:
-        for reference in shape.iterfind("ref"):
-            if reference.get("id") not in self._by_id:
-                raise damaged(f'a shape refers to "{reference.get("id")}", which is not declared')
-            yield self._by_id[reference.get("id")]
+        path = self._tree.find(shape, filename)
+        if (kind, path) not in self._files:
+            data = read_bytes(path)
+            try:
+                self._files[kind, path] = _MESH_READERS[kind](data).root.pieces
+            except InputError as error:
+                raise InputError(f"{filename}: {error}") from None
+        return self._files[kind, path]
 
     def _material_name(self, shape: Element) -> str:
-        candidates = [*shape, *(each for each, _ in self._used_by(shape))]
-        bsdf = next((each for each in candidates if each.tag == "bsdf"), None)
+        bsdf = next((each for each in self._tree.children(shape) if each.tag == "bsdf"), None)
         if bsdf is None:
             return ""
         slab = read_slab(bsdf)
@@ -163,6 +136,13 @@ class _Scene:
             name = name or "unnamed"
             while self.slabs.setdefault(name, slab) != slab:
                 name += "'"
+            if slab.medium is None and (unused := unused_constants(bsdf)):
+                note = (
+                    f'material "{name}" is read as ITU\'s "{slab.name}", as in Sionna RT, and '
+                    f"its {' and '.join(unused)} in the file {'are' if unused[1:] else 'is'} not "
+                    'used. Make it a "radio-material" whose id does not begin with "itu".'
+                )
+                self.notes[note] = None
             if scatters(bsdf):
                 self.scattering.add(name)
         return name
@@ -182,6 +162,13 @@ def _to_world(shape: Element) -> Floats:
     return transform
 
 
+def _any_up(ahead: Floats) -> Floats:
+    """Mitsuba's choice of a vector across (3,) `ahead`: the basis of Duff et al. (2017)."""
+    x, y, z = ahead / np.linalg.norm(ahead)
+    sign = np.copysign(1.0, z)
+    return np.array([1 - x * x / (1 + abs(z)), -x * y / (1 + abs(z)), -sign * x])
+
+
 def _step(step: Element) -> Floats:
     def numbers(key: str, default: str = "") -> Floats:
         return parse_numbers(step.get(key, default).replace(",", " "))
@@ -199,8 +186,8 @@ def _step(step: Element) -> Floats:
         case "rotate":
             return transforms.rotation(vector("0"), numbers("angle").item())
         case "lookat":
-            origin = numbers("origin")
-            return transforms.aiming(origin, numbers("target") - origin, numbers("up"))
+            ahead, up = numbers("target") - numbers("origin"), numbers("up")
+            return transforms.aiming(numbers("origin"), ahead, up if up.any() else _any_up(ahead))
         case "matrix":
             values, matrix = numbers("value"), np.eye(4)
             size = 3 if len(values) == 9 else 4

@@ -58,6 +58,12 @@ def scatters(bsdf: Element) -> bool:
     return _number(bsdf, "scattering_coefficient", 0.0) > 0
 
 
+def unused_constants(bsdf: Element) -> list[str]:
+    """The electrical constants that it states, which an ITU material has no use for."""
+    names = [each.get("name", "") for each in bsdf.iter() if each is not bsdf]
+    return [name for name in names if "permittivity" in name or "conductivity" in name]
+
+
 def parameter(plugin: Element, name: str) -> str | None:
     """The value of a plugin's own parameter."""
     return next((each.get("value") for each in plugin if each.get("name") == name), None)

@@ -4,6 +4,7 @@ trimesh drops the material names, and holds an XML element for every vertex and 
 """
 
 import io
+import lzma
 import zipfile
 import zlib
 from array import array
@@ -23,6 +24,8 @@ from raysim.scene.meshes.markup import parse_numbers, parse_xml, refuse_entities
 from raysim.scene.text import over_limit
 
 _READ_EXTENSIONS = ("/production/", "/material/", "/slice/", "/trianglesets/")
+_MATERIAL_TAGS = ("basematerials", "base", "multiproperties", "multi")
+_UNREAD_SHAPES = ("beamlattice", "booleanshape", "displacementmesh", "levelset", "mirrormesh")
 
 
 class _Reference(NamedTuple):
@@ -52,7 +55,12 @@ class _Model:
         self.build = self._current = _Object()
         self.materials: dict[str | None, list[str]] = {}
         self._base_names: list[str] = []
-        parser = expat.ParserCreate()
+        self._first_layer: list[str] = []
+        self.unread: set[str] = set()
+        self._namespaces: dict[str, str] = {}  # by the attribute that declares each
+        self._core: str | None = None
+        self._depth = 0  # within an element of another namespace
+        parser = self._parser = expat.ParserCreate()
         parser.EntityDeclHandler = refuse_entities
         parser.StartElementHandler = self._start
         try:
@@ -62,13 +70,17 @@ class _Model:
 
     def _start(self, tag: str, values: dict[str, str]) -> None:
         current = self._current
-        match tag.rpartition(":")[2]:
+        if tag not in ("vertex", "triangle") or "xmlns" in values:
+            tag = self._core_name(tag, values)
+        match tag:
             case "triangle":
                 current.corners.extend((int(values["v1"]), int(values["v2"]), int(values["v3"])))
                 self._triangles += 1
                 check_triangle_count(self._triangles)
                 group, index = current.material
-                part = (values.get("pid", group), values.get("p1", index))
+                part = (
+                    (values.get("pid", group), values["p1"]) if "p1" in values else (group, index)
+                )
                 current.face_parts.append(current.parts.setdefault(part, len(current.parts)))
             case "vertex":
                 current.coordinates.extend([float(values[k].replace(",", ".")) for k in "xyz"])
@@ -84,8 +96,39 @@ class _Model:
                 self._base_names = self.materials[values["id"]] = []
             case "base":
                 self._base_names.append(values.get("name", ""))
+            case "multiproperties":  # only the first layer can be a material
+                self._first_layer = self.materials.get(values["pids"].split()[0], [])
+                if self._first_layer:
+                    self._base_names = self.materials[values["id"]] = []
+            case "multi" if self._first_layer:
+                self._base_names.append(self._first_layer[int(values["pindices"].split()[0])])
             case "model":
                 self._start_model(values)
+
+    def _core_name(self, tag: str, values: dict[str, str]) -> str:
+        """The tag without its prefix. Another namespace's gives "", and its content is skipped."""
+        prefix, _, name = tag.rpartition(":")
+        key = f"xmlns:{prefix}" if prefix else "xmlns"
+        namespace = values.get(key, self._namespaces.get(key, prefix))
+        if self._core is None:
+            self._core = namespace
+        if namespace == self._core or (name in _MATERIAL_TAGS and "/material/" in namespace):
+            self._namespaces |= {k: v for k, v in values.items() if k.startswith("xmlns")}
+            return name
+        if name in _UNREAD_SHAPES:
+            self.unread.add(name)
+        self._enter_foreign()
+        return ""
+
+    def _enter_foreign(self, *_: object) -> None:
+        self._depth += 1
+        self._parser.StartElementHandler = self._enter_foreign
+        self._parser.EndElementHandler = self._leave_foreign
+
+    def _leave_foreign(self, _tag: str) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._parser.StartElementHandler, self._parser.EndElementHandler = self._start, None
 
     def _start_model(self, values: dict[str, str]) -> None:
         symbol = unit_symbol(values.get("unit", "millimeter"))
@@ -106,7 +149,14 @@ def read_3mf(data: bytes) -> Contents:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _Package(archive).contents()
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        OSError,
+        EOFError,
+        NotImplementedError,
+    ) as error:
         raise damaged(f"its zip archive cannot be unpacked ({error})") from None
 
 
@@ -132,7 +182,10 @@ class _Package:
                 if relation.get("Type", "").endswith("/3dmodel"):
                     start = relation.get("Target", start)
         model = self._model(start)
-        return Contents(self._node(model, model.build), model.unit_m, "+z")
+        root = self._node(model, model.build)
+        unread = sorted({name for each in self._models.values() for name in each.unread})
+        notes = [f"its <{name}> is not read. Export it as a plain mesh." for name in unread]
+        return Contents(root, model.unit_m, "+z", tuple(notes))
 
     def _model(self, name: str) -> _Model:
         key = _part_key(name)

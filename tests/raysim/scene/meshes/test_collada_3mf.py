@@ -6,6 +6,7 @@ import pytest
 
 from raysim.errors import InputError
 from raysim.scene import limits
+from raysim.scene.meshes import read_mesh_file
 
 # A square of side 3, and one of side 1 within it.
 POINTS = "0 0 0 3 0 0 3 3 0 0 3 0  1 1 0 2 1 0 2 2 0 1 2 0"
@@ -160,3 +161,64 @@ def test_3mf_triangles_are_counted_as_they_are_read(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TRIANGLES", 1)
     with pytest.raises(InputError, match="triangles, and the limit"):
         read("a.3mf", package(model()[:-30]))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "accessor", "names"),
+    [
+        ("0 0 0 7 2 0 0 7 0 1 0 7", 'stride="4" count="3"', "XYZ"),
+        ("7 7 0 0 0 2 0 0 0 1 0 7", 'stride="3" offset="2" count="3"', "XYZ"),
+        ("7 0 0 0 7 2 0 0 7 0 1 0", 'stride="4"', " XYZ"),
+        ("0 0 0 1 2 0 0 1 0 1 0 1", 'stride="4"', "XYZW"),
+        ("0 0 0 2 0 0 0 1 0", 'stride="3"', "ABC"),
+        ("0 0 2 0 0 1", 'stride="2"', "XY"),
+    ],
+)
+@pytest.mark.parametrize("is_elsewhere", [False, True])
+def test_collada_accessors(read, numbers, accessor, names, is_elsewhere):
+    params = "".join(f'<param name="{name.strip()}" type="float"/>' for name in names)
+    array = f'<float_array id="a">{numbers}</float_array>'
+    start = f'<source id="q">{array}</source><source id="p">' if is_elsewhere else ""
+    own = f"""{start or f'<source id="p">{array}'}<technique_common>
+    <accessor source="#a" {accessor}>{params}</accessor></technique_common></source>"""
+    text = dae(f"<triangles>{VERTEX}<p>0 1 2</p></triangles>").replace(source("p", POINTS), own)
+    np.testing.assert_array_equal(
+        read("a.dae", text).triangles_m, [[[0, 0, 0], [2, 0, 0], [0, 1, 0]]]
+    )
+
+
+def test_collada_parts_may_have_frames_of_their_own(read):
+    own = '<geometry id="g"><asset><unit meter="0.5"/><up_axis>Y_UP</up_axis></asset>'
+    node = f'<asset><unit meter="10"/></asset><translate>1 0 0</translate>{INSTANCE}'
+    mesh = read("a.dae", dae(node=node).replace('<geometry id="g">', own))
+    np.testing.assert_allclose(mesh.bounds_m, [[10, 0, 0], [11.5, 0, 1.5]], atol=1e-12)
+
+
+def test_collada_in_its_declared_encoding_with_escaped_addresses(read):
+    text = dae().replace("Door", "ドア").replace('id="g"', 'id="a b"').replace('"#g"', '"#a%20b"')
+    text = text.replace('"1.0"?>', '"1.0" encoding="Shift_JIS"?>')
+    assert read("a.dae", text.encode("shift_jis")).part_names == ("ドア / s",)
+
+
+@pytest.mark.parametrize(
+    "foreign",
+    [
+        '<s:stack><s:vertices><s:vertex x="0" y="0"/></s:vertices><s:object/></s:stack>',
+        '<stack xmlns="slices"><vertex x="0" y="0"/><triangle v1="9"/></stack>',
+        '<vertex xmlns="slices" x="5" y="5" z="5"/>',
+    ],
+)
+def test_3mf_elements_of_other_namespaces_are_not_core_ones(read, foreign):
+    resources = TRIANGLE.replace("<vertices>", f"<vertices>{foreign}")
+    mesh = read("a.3mf", package(model(resources, attributes='xmlns="core" xmlns:s="slices"')))
+    np.testing.assert_allclose(mesh.face_areas_m2, [1e-6, 1e-6])
+
+
+def test_3mf_layered_materials_and_unread_shapes(write):
+    layers = '<m:multiproperties id="8" pids="9 7"><m:multi pindices="1 0"/></m:multiproperties>'
+    resources = TRIANGLE.replace("<object", layers + "<object").replace('p1="1"', 'pid="8" p1="0"')
+    resources = resources.replace("</mesh>", "<b:beamlattice/></mesh>")
+    root = model(resources, attributes='xmlns:m="/material/" xmlns:b="beams"')
+    file = read_mesh_file(write("a.3mf", package(root)))
+    assert file.mesh.part_names == ("Door / Paint", "Door / Glass")
+    assert "<beamlattice> is not read" in file.notes[0]

@@ -1,6 +1,7 @@
 import base64
 import json
 import struct
+from urllib.parse import quote
 
 import DracoPy
 import numpy as np
@@ -203,3 +204,28 @@ def test_a_file_cut_anywhere_is_refused(read, file):
     for length in range(0, len(data), 7):
         with pytest.raises(InputError):
             read("a.glb", data[:length])
+
+
+def test_a_hidden_node_hides_all_below_it(file, check):
+    hidden, shown = ({"KHR_node_visibility": {"visible": each}} for each in (False, True))
+    file.nodes[0]["children"] = [1]
+    file.nodes.append({"mesh": 0, "children": [2], "translation": [5, 0, 0], "extensions": hidden})
+    file.nodes.append({"mesh": 0, "extensions": shown})
+    file.top["extensionsRequired"] = ["KHR_node_visibility"]
+    check(1, [1, 1, 0])
+
+
+def test_draco_primitives_that_share_accessors_keep_their_own_data(file, check):
+    primitives = file.top["meshes"][0]["primitives"] = []
+    for scale in (2, 1):
+        packed = file.view(DracoPy.encode(scale * SQUARE, TRIANGLES.reshape(2, 3)))
+        draco = {"bufferView": packed, "attributes": {"POSITION": 0}}
+        primitives.append(file.primitive | {"extensions": {"KHR_draco_mesh_compression": draco}})
+    check(5, [2, 2, 0])
+
+
+def test_unknown_chunks_and_plain_data_addresses(read, file):
+    data, extra = file.glb(), struct.pack("<I4s4s", 4, b"XTRA", b"1234")
+    at = data.index(b"BIN\0") - 4
+    assert len(read("a.glb", data[:at] + extra + data[at:]).faces) == 2
+    assert len(read("a.gltf", file.text("data:," + quote(file.data))).faces) == 2

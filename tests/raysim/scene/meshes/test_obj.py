@@ -106,3 +106,9 @@ def test_the_unit_that_sketchup_declares_is_applied(tmp_path):
     path.write_text("# File units = millimeters\nv 0 0 0\nv 2000 0 0\nv 0 1000 0\nf 1 2 3\n")
     assert read_mesh(path).face_areas_m2.sum() == pytest.approx(1)
     assert read_mesh(path, "cm").face_areas_m2.sum() == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("line", "cause"), [("call b.obj", "another file"), ("bzp 1 2", "NURBS")])
+def test_surfaces_that_are_not_read_are_not_dropped(read, line, cause):
+    with pytest.raises(InputError, match=cause):
+        read("a.obj", f"{RECTANGLE}{line}\n")

@@ -111,6 +111,9 @@ TEXT_STL = text_stl("left vertex") + text_stl("right")
         TEXT_STL.upper().replace("\n", "\r\n"),
         TEXT_STL.replace("1.5", "1,5"),
         TEXT_STL.encode("utf-16"),
+        TEXT_STL.replace("\n", " "),
+        TEXT_STL.replace("\nvertex", " vertex").replace("\nouter", " outer"),
+        TEXT_STL.replace(" 0", "\n0"),
     ],
 )
 def test_stl(read, content):

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from raysim import load_scene
 from raysim.errors import InputError
 from raysim.scene import limits
 from raysim.scene.meshes import names_a_vehicle, read_mesh, read_mesh_file, shape_warnings
@@ -130,3 +131,11 @@ def test_other_peoples_vehicles(shared, name, units, forward, triangles, extents
     assert len(file.mesh.faces) == triangles
     np.testing.assert_allclose(np.ptp(file.mesh.bounds_m, axis=0), extents_m, rtol=5e-4)
     assert not shape_warnings(file, vehicle=True)
+
+
+@pytest.mark.parametrize("name", ["a.foo", "a"])
+def test_an_unknown_kind_of_file_is_told_the_kinds(write, name):
+    with pytest.raises(InputError, match=r"kind of file is not read.*\.toml.*\.obj, \.stl"):
+        load_scene(write(name, "<amf/>"))
+    with pytest.raises(InputError, match="line 2"):
+        load_scene(write(name, "[radio]\ntones = 1,5\n"))

@@ -6,6 +6,7 @@ import pytest
 from raysim import InputError, InputWarning, load_scene
 from raysim.em.materials import Layer, Medium
 from raysim.scene.meshes import read_mesh
+from tests.support.scenes import small_scene, tables
 
 needs_sionna = pytest.mark.skipif(not find_spec("sionna"), reason="Sionna RT is not installed")
 
@@ -96,7 +97,7 @@ def test_instances(read):
         (xml(shape("a", "wall", kind="sphere")), "only triangles"),
         (xml(shape("a", "wall", '<string name="filename" value="b.ply"/>', "ply")), "b.ply"),
         (xml(shape("a", "wall")).replace("0.25", "-1"), "thickness"),
-        (xml('<include filename="a.xml"/>'), "more than once"),
+        (xml('<include filename="a.xml"/>'), "includes itself"),
         ("<robot/>", "<robot>"),
     ],
     ids=range(6),
@@ -116,3 +117,76 @@ def test_the_installed_scenes():
     assert {each.layers[0].thickness_m for each in canyon.materials} == {0.1}
     with pytest.raises(InputError, match="scenes are .*munich"):
         read_mesh("sionna:berlin")
+
+
+def ply(name, more=""):
+    return shape("a", "wall", f'<string name="filename" value="{name}"/>{more}', "ply")
+
+
+def lookat(keys):
+    return ply("t.ply", f'<transform name="to_world"><lookat origin="0,0,0" {keys}/></transform>')
+
+
+# The second corner of each scene's triangle, as Sionna RT 2 places it.
+AS_MITSUBA = {
+    "beside the top file": ('<include filename="sub/part.xml"/>', [1, 0, 0]),
+    "nested": ('<include filename="sub/nested.xml"/>', [1, 0, 0]),
+    "in a group": ('<shape type="merge"><include filename="sub/part.xml"/></shape>', [1, 0, 0]),
+    "search path": (ply("t.ply") + '<path value="sub"/>', [10, 0, 0]),
+    "alias": ('<alias id="wall" as="w"/>' + ply("t.ply").replace('"wall"', '"w"'), [1, 0, 0]),
+    "no up": (lookat('target="1,2,-3"'), [-0.079, 0.841, 0.535]),
+    "zero up": (lookat('target="1,2,3" up="0,0,0"'), [0.079, -0.841, 0.535]),
+    "longest parameter": (
+        '<default name="h" value="1"/>'
+        + ply("t.ply", '<transform name="to_world"><translate x="$h0"/></transform>'),
+        [11, 0, 0],
+    ),
+}
+
+
+@pytest.fixture(params=AS_MITSUBA)
+def mitsuba_case(request, write):
+    header = "ply\nformat ascii 1.0\nelement vertex 3\n"
+    header += "".join(f"property float {axis}\n" for axis in "xyz")
+    header += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+    for name, size in (("t.ply", 1), ("sub/t.ply", 10)):
+        write(name, f"{header}0 0 0\n{size} 0 0\n0 {size} 0\n3 0 1 2\n")
+    scene = '<scene version="3.0.0">{}</scene>'.format
+    write("sub/part.xml", scene(ply("t.ply")))
+    write("sub/nested.xml", scene('<include filename="sub/part.xml"/>'))
+    body, corner = AS_MITSUBA[request.param]
+    wall = '<bsdf type="itu-radio-material" id="wall"><string name="type" value="wood"/></bsdf>'
+    return write("a.xml", scene(wall + body)), corner
+
+
+def test_scenes_are_read_as_mitsuba_reads_them(mitsuba_case):
+    path, corner = mitsuba_case
+    np.testing.assert_allclose(read_mesh(path).vertices_m[1], corner, atol=1e-3)
+
+
+def test_a_file_may_be_included_twice_but_not_without_bound(read, write):
+    write("0.xml", f"<scene>{shape('a', 'wall')}</scene>")
+    for level in range(1, 30):
+        write(f"{level}.xml", xml(2 * f'<include filename="{level - 1}.xml"/>'))
+    assert len(read("a.xml", xml('<include filename="1.xml"/>')).faces) == 4
+    with pytest.raises(InputError, match="too often"):
+        read("a.xml", xml('<include filename="29.xml"/>'))
+
+
+def test_a_scene_with_no_shapes_is_free_space(write):
+    with pytest.warns(InputWarning, match="free space"):
+        scene = small_scene({"name": "city", "mesh": str(write("a.xml", xml()))})
+    assert not scene.objects
+
+
+def test_a_scenes_own_material_serves_a_name_in_the_file(write):
+    text = xml('<bsdf type="diffuse" id="mat-itu_sponge"/>', shape("a", "mat-itu_sponge"))
+    body = {"name": "city", "mesh": str(write("a.xml", text))}
+    scene = load_scene(tables(body) | {"material": {"sponge": {"permittivity": 1.03}}})
+    assert scene.objects[0].materials[0].substrate == Medium(1.03, 0.0)
+
+
+def test_a_permittivity_that_is_not_used_is_pointed_out(write):
+    bsdf = '<bsdf type="mine" id="itu_wood"><float name="relative_permittivity" value="12"/></bsdf>'
+    with pytest.warns(InputWarning, match="relative_permittivity in the file is not used"):
+        city(write("a.xml", xml(bsdf, shape("a", "itu_wood"))))
