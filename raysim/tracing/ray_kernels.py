@@ -5,9 +5,9 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import kernel
 from raysim.geometry.vectors import at, put, row
-from raysim.tracing.beams import FACES, face_normal
-from raysim.tracing.exact import mirror_antenna, toward_image
-from raysim.tracing.image_kernels import CANDIDATE, RX, TRIANGLES, TX
+from raysim.tracing.candidates.beams import FACES, face_normal
+from raysim.tracing.solvers.exact import mirror_antenna, toward_image
+from raysim.tracing.solvers.image_kernels import CANDIDATE, RX, TRIANGLES, TX
 
 
 @kernel

@@ -1,19 +1,21 @@
 """Paths as bare geometry, before they have fields."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.ray_kernels import keep_runs, sort_by_pair
-from raysim.tracing.stage import Stage
+from raysim.tracing.world import World
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """P rays and their H reflections, ray after ray. Points are relative to the stage's origin."""
+    """P rays and their H turns, ray after ray. Points are relative to the world's origin."""
 
     tx: Ints  # (P,) int64
     rx: Ints  # (P,) int64
@@ -22,25 +24,25 @@ class Rays:
     points_m: Floats  # (H, 3)
     normals: Floats  # (H, 3) unit, on the side that the wave comes from
     triangles: Ints  # (H,) int32
-    facets: Ints  # (H,) int32; −1 on a curved surface
+    facets: Ints  # (H,) int32, as `Paths.hit_facets`
+    kinds: Ints  # (H,) int32, from `kinds`
 
     def __len__(self) -> int:
         return len(self.lengths_m)
 
     @cached_property
     def hit_starts(self) -> Ints:
-        """(P + 1,) ray i's reflections are rows hit_starts[i]:hit_starts[i + 1]."""
+        """(P + 1,) ray i's turns are rows hit_starts[i]:hit_starts[i + 1]."""
         return starts_of(self.bounces)
 
     def take(self, rows: Ints | Bools) -> "Rays":
         """Some of the rays, in the order given."""
         bounces = self.bounces[rows]
-        starts = starts_of(bounces)
-        hits = np.repeat(self.hit_starts[:-1][rows] - starts[:-1], bounces) + np.arange(starts[-1])
+        hits = runs_of(self.hit_starts[:-1][rows], bounces)
         return Rays(
             *(self.tx[rows], self.rx[rows], bounces, self.lengths_m[rows]),
             *(self.points_m.take(hits, axis=0), self.normals.take(hits, axis=0)),
-            *(self.triangles.take(hits), self.facets.take(hits)),
+            *(self.triangles.take(hits), self.facets.take(hits), self.kinds.take(hits)),
         )
 
     def between(self, start: int, stop: int) -> "Rays":
@@ -49,7 +51,29 @@ class Rays:
         return Rays(
             *(self.tx[span], self.rx[span], self.bounces[span], self.lengths_m[span]),
             *(self.points_m[hits], self.normals[hits], self.triangles[hits], self.facets[hits]),
+            self.kinds[hits],
         )
+
+
+class Bundle(NamedTuple):
+    """Unblocked rays, with all that turning does to them beyond reflection in endless mirrors.
+
+    A ray's gain is that of free space over its whole length, times its factor, times what its
+    turns do to the field: physics.md (2).
+    """
+
+    rays: Rays
+    # (P, K) at the band's frequencies; 0 at the centre marks no path. With no rows, all are 1.
+    factors: Complexes = np.empty((0, 1), dtype=np.complex128)
+    # (D, 1 or K, 3, 3) one for each turn that is no reflection: field after = dyad @ field before
+    dyads: Complexes = np.empty((0, 1, 3, 3), dtype=np.complex128)
+    in_order: bool = False  # whether the rays are in table order
+
+
+def join_rays(parts: Sequence[Rays]) -> Rays:
+    """End to end."""
+    names = [column.name for column in fields(Rays)]
+    return Rays(*(np.concatenate([getattr(each, name) for each in parts]) for name in names))
 
 
 def close_up(rays: Rays, kept: Bools, *others: Complexes) -> tuple[Rays, list[Complexes]]:
@@ -63,7 +87,7 @@ def close_up(rays: Rays, kept: Bools, *others: Complexes) -> tuple[Rays, list[Co
             keep_runs(words, bounds * (len(words) // len(column)))
         return column[: (bounds[1::2] - bounds[::2]).sum()]
 
-    at_hits = rays.points_m, rays.normals, rays.triangles, rays.facets
+    at_hits = rays.points_m, rays.normals, rays.triangles, rays.facets, rays.kinds
     return Rays(
         *(closed(each, runs) for each in (rays.tx, rays.rx, rays.bounces, rays.lengths_m)),
         *(closed(each, hit_runs) for each in at_hits),
@@ -75,6 +99,12 @@ def starts_of(counts: Ints) -> Ints:
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts
+
+
+def runs_of(firsts: Ints, counts: Ints) -> Ints:
+    """firsts[i], firsts[i] + 1, and so on for counts[i] numbers, run after run."""
+    starts = starts_of(counts)
+    return np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
 
 
 def table_order(tx: Ints, rx: Ints, lengths_m: Floats, ranks: Ints | None = None) -> Ints:
@@ -108,25 +138,25 @@ def drop_twins(rays: Rays) -> Rays:
     return rays.take(~is_twin) if is_twin.any() else rays
 
 
-def drop_backing(rays: Rays, stage: Stage) -> Rays:
+def drop_backing(rays: Rays, world: World) -> Rays:
     """Drop the images of a mounted antenna in the skin behind it, which its pattern stands for."""
-    backed = is_backing(rays, stage)
+    backed = is_backing(rays, world)
     return rays.take(~backed) if backed.any() else rays
 
 
-def is_backing(rays: Rays, stage: Stage) -> Bools:
+def is_backing(rays: Rays, world: World) -> Bools:
     """(P,) which rays are such images."""
     backed = np.zeros(len(rays), dtype=np.bool_)
     firsts, lasts = rays.hit_starts[:-1], rays.hit_starts[1:]
     for ends, antennas, hits, back in (
-        (stage.tx, rays.tx, firsts, 0),
-        (stage.rx, rays.rx, lasts, 1),
+        (world.tx, rays.tx, firsts, 0),
+        (world.rx, rays.rx, lasts, 1),
     ):
         if not ends.backing_radii_m.any():
             continue
         rows = np.flatnonzero(rays.bounces)
         antenna, hit = antennas[rows], hits[rows] - back
-        on_carrier = stage.object_of[rays.triangles[hit]] == ends.carriers[antenna]
+        on_carrier = world.object_of[rays.triangles[hit]] == ends.carriers[antenna]
         rows, antenna, hit = rows[on_carrier], antenna[on_carrier], hit[on_carrier]
         offsets_m = ends.positions_m[antenna] - rays.points_m[hit]
         backed[rows] |= (offsets_m * rays.normals[hit]).sum(axis=1) <= ends.backing_radii_m[antenna]

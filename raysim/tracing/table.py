@@ -2,25 +2,19 @@
 
 import numpy as np
 
-from raysim.arrays import Complexes
 from raysim.compiled import in_chunks
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.tracing.absorption import through_air
-from raysim.tracing.field_kernels import follow_bearings
+from raysim.tracing.fields.absorption import through_air
+from raysim.tracing.fields.transport import Waves
 from raysim.tracing.paths import Paths
-from raysim.tracing.rays import Rays
-from raysim.tracing.stage import Stage
+from raysim.tracing.table_kernels import follow_bearings
+from raysim.tracing.world import World
 
 
-def tabulate_paths(
-    stage: Stage,
-    rays: Rays,  # in table order
-    gain: Complexes,  # (P,) in a vacuum
-    band_terms: Complexes,  # (P, B) likewise
-    complete: bool,
-) -> Paths:
+def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
     """Add angles, Doppler shifts and the air, and return to the world's coordinates."""
-    scene, origin_m = stage.scene, stage.surfaces.origin_m
+    rays, gain, band_terms, passages = waves
+    scene, origin_m = world.scene, world.surfaces.origin_m
     centre_hz = scene.radio.centre_hz
     half_band_hz = max(centre_hz - scene.radio.start_hz, 0.5 * scene.radio.step_hz)
     if scene.propagation.atmosphere:
@@ -28,13 +22,13 @@ def tabulate_paths(
     velocities_m_s = np.array([each.velocity_m_s for each in scene.objects], float).reshape(-1, 3)
     angles_rad, doppler_hz = np.empty((4, len(rays))), np.empty(len(rays))
     hit_objects = np.empty(len(rays.points_m), dtype=np.int32)
-    hit_starts, object_of = rays.hit_starts, stage.object_of
+    hit_starts, object_of = rays.hit_starts, world.object_of
 
     def describe(start: int, stop: int) -> None:
         span, bearings = slice(start, stop), np.empty((8, stop - start))
         follow_bearings(
             *(rays.tx[span], rays.rx[span], hit_starts[start : stop + 1]),
-            *(rays.points_m, rays.normals, rays.triangles, stage.tx, stage.rx),
+            *(rays.points_m, rays.normals, rays.triangles, rays.kinds, world.tx, world.rx),
             *(object_of, velocities_m_s, hit_objects, bearings, doppler_hz[span]),
         )
         doppler_hz[span] *= centre_hz / SPEED_OF_LIGHT_M_S
@@ -61,8 +55,12 @@ def tabulate_paths(
         hit_facets=rays.facets,
         object_names=tuple(each.name for each in scene.objects),
         tx_positions_m=np.array(scene.tx_positions_m, dtype=np.float64),
-        rx_positions_m=np.array(scene.rx_positions_m[stage.rx_rows], dtype=np.float64),
+        rx_positions_m=np.array(scene.rx_positions_m[world.rx_rows], dtype=np.float64),
         centre_hz=centre_hz,
         half_band_hz=half_band_hz,
         complete=complete,
+        hit_kinds=rays.kinds,
+        passages=passages.counts,
+        passage_points_m=passages.points_m + origin_m,
+        passage_objects=object_of[passages.triangles],
     )

@@ -1,33 +1,32 @@
 """Trace a scene."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from raysim.scene.model import Scene, require_scene
-from raysim.tracing import mirror_model
+from raysim.tracing.fields.transport import transport_fields
+from raysim.tracing.mechanisms import find_candidates, solve
 from raysim.tracing.paths import Paths
-from raysim.tracing.physical import model as physical_model
-from raysim.tracing.stage import Stage, set_stage
+from raysim.tracing.table import tabulate_paths
+from raysim.tracing.world import compile_scene
 
 PAIRS_PER_BLOCK = 250_000
 
 
 def trace(scene: Scene) -> Paths:
-    """Find every direct and specular path between each pair of antennas."""
+    """Find the paths between each pair of antennas."""
     require_scene(scene)
-    stage = set_stage(scene)
-    solve = _prepare(stage)
-    return solve(stage)
+    world = compile_scene(scene)
+    candidates = find_candidates(world)
+    waves = transport_fields(solve(candidates, world), world)
+    return tabulate_paths(waves, world, candidates.complete)
 
 
 def trace_in_blocks(scene: Scene) -> Iterator[Paths]:
     """The same paths for one run of receive antennas after another; `rx` counts from 0 in each."""
-    stage = set_stage(scene)
-    solve = _prepare(stage)
-    step = max(1, PAIRS_PER_BLOCK // len(stage.tx.positions_m))
-    for start in range(0, len(stage.rx.positions_m), step):
-        yield solve(stage.for_receivers(slice(start, start + step)))
-
-
-def _prepare(stage: Stage) -> Callable[[Stage], Paths]:
-    model = mirror_model if stage.scene.propagation.model == "mirror" else physical_model
-    return model.prepare(stage)
+    world = compile_scene(scene)
+    candidates = find_candidates(world)
+    step = max(1, PAIRS_PER_BLOCK // len(world.tx.positions_m))
+    for start in range(0, len(world.rx.positions_m), step):
+        block = world.for_receivers(slice(start, start + step))
+        waves = transport_fields(solve(candidates, block), block)
+        yield tabulate_paths(waves, block, candidates.complete)

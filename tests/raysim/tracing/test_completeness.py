@@ -6,11 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from raysim import load_scene, trace
-from raysim.tracing import candidates, images, launch
-from raysim.tracing.culling import Budget, Culler
-from raysim.tracing.groups import group_antennas
-from raysim.tracing.mirrors import flat_mirrors
-from raysim.tracing.stage import set_stage
+from raysim.tracing.candidates import launch, search
+from raysim.tracing.candidates.culling import Budget, Culler
+from raysim.tracing.candidates.groups import group_antennas
+from raysim.tracing.solvers import images
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.mirrors import flat_mirrors
+from raysim.tracing.world import compile_scene
 from tests.support.polygons import (
     GROUND,
     C,
@@ -59,22 +61,23 @@ def test_a_town_gives_the_paths_of_a_brute_force_search(rng, spread_m):
 @given(generators, spreads_m)
 def test_shadows_cull_no_path_of_a_dense_town(rng, spread_m):
     quads = town(rng, count=30)
-    stage = set_stage(scene_of(quads, array(rng, 8, spread_m, 15), array(rng, 8, spread_m)))
-    mirrors, opaque = flat_mirrors(stage.surfaces), np.ones(len(stage.material_of), bool)
-    ends_m = stage.tx.positions_m, stage.rx.positions_m
+    world = compile_scene(scene_of(quads, array(rng, 8, spread_m, 15), array(rng, 8, spread_m)))
+    mirrors, opaque = flat_mirrors(world.surfaces), np.ones(len(world.material_of), bool)
+    ends_m = world.tx.positions_m, world.rx.positions_m
     shaded, unshaded = (
-        candidates.find_candidates(stage.surfaces, mirrors, shading, *ends_m, 3)
+        search.find_sequences(world.surfaces, mirrors, shading, *ends_m, 3)
         for shading in (opaque, ~opaque)
     )
     found, expected = (
-        images.solve_images(stage, mirrors, opaque, each) for each in (shaded, unshaded)
+        images.solve_images(world, mirrors, obstacles_of(world), each)
+        for each in (shaded, unshaded)
     )
     np.testing.assert_array_equal(found.lengths_m, expected.lengths_m)
 
 
 def test_a_wall_hides_the_faces_behind_it():
     wall, hut = rectangle([5, 0, 0], [0, 9, 0], [0, 0, 9]), cuboid([20, 0, 0], [1, 1, 1])
-    surfaces = set_stage(scene_of(np.array([wall, *hut]), [0, 0, 0], [0, 1, 0])).surfaces
+    surfaces = compile_scene(scene_of(np.array([wall, *hut]), [0, 0, 0], [0, 1, 0])).surfaces
     culler = Culler(surfaces, flat_mirrors(surfaces), np.ones(14, bool), max_bounces=2)
     assert len(culler.faces_seen(group_antennas(np.zeros((1, 3))))) == 1
     assert len(culler.faces_seen(group_antennas(np.array([[10.0, 0, 0]])))) > 3
@@ -124,7 +127,7 @@ def test_beyond_the_budget_rays_propose_and_the_result_says_so(monkeypatch):
     rng = np.random.default_rng(5)
     scene = scene_of(town(rng), array(rng, 4, 1.0), array(rng, 4, 1.0), bounces=4)
     exhaustive = trace(scene)
-    monkeypatch.setattr(candidates, "EXHAUSTIVE_BUDGET", Budget(rows=10, visits=1e9))
+    monkeypatch.setattr(search, "EXHAUSTIVE_BUDGET", Budget(rows=10, visits=1e9))
     monkeypatch.setattr(launch, "RAYS", 20_000)
     launched = trace(scene)
     assert exhaustive.complete
@@ -139,7 +142,7 @@ def test_tasks_that_outgrow_their_buffers_lose_nothing(monkeypatch):
     expected = trace(scene)
     monkeypatch.setattr(images, "FIRST_CAPACITY", 7)
     monkeypatch.setattr(images, "LISTED_ANTENNAS", 0)
-    monkeypatch.setattr("raysim.tracing.culling.ROWS_PER_CALL", 1)
+    monkeypatch.setattr("raysim.tracing.candidates.culling.ROWS_PER_CALL", 1)
     assert_same_paths(trace(scene), expected, length_m=0, gain=0)
 
 
@@ -179,14 +182,14 @@ def test_large_arrays_have_the_paths_of_an_exhaustive_search(shared, case, count
 
 def test_a_margin_reflects_off_the_panel_as_far_as_its_fringe_allows():
     rx_m = np.array([[2 * (1 + beyond_m), 0, 1000] for beyond_m in (-0.1, 0.1, 0.3, 0.6)])
-    stage = set_stage(scene_of(rectangle([0, 0, 0], [1, 0, 0], [0, 2, 0]), [0, 0, 1000], rx_m))
+    world = compile_scene(scene_of(rectangle([0, 0, 0], [1, 0, 0], [0, 2, 0]), [0, 0, 1000], rx_m))
 
     def reflected_to(margin_m, fringe_m):
         sizes = {"margins_m": np.array([margin_m]), "fringes_m": np.array([fringe_m])}
-        mirrors, opaque = flat_mirrors(stage.surfaces)._replace(**sizes), np.ones(2, bool)
-        ends_m = stage.tx.positions_m, stage.rx.positions_m
-        found = candidates.find_candidates(stage.surfaces, mirrors, opaque, *ends_m, 1)
-        rays = images.solve_images(stage, mirrors, opaque, found)
+        mirrors, opaque = flat_mirrors(world.surfaces)._replace(**sizes), np.ones(2, bool)
+        ends_m = world.tx.positions_m, world.rx.positions_m
+        found = search.find_sequences(world.surfaces, mirrors, opaque, *ends_m, 1)
+        rays = images.solve_images(world, mirrors, obstacles_of(world), found)
         return rays.rx[rays.bounces == 1].tolist()
 
     assert reflected_to(0.0, 0.0) == [0]

@@ -10,7 +10,7 @@ from raysim.em.catalogue import find_material
 from raysim.scene.model import Antennas
 from raysim.scene.primitives import plane
 from raysim.scene.vehicles import vehicle
-from raysim.tracing.physical import curved
+from raysim.tracing.curved import search as curved
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.rigs import (
     CONDUCTOR,

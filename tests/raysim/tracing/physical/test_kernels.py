@@ -8,15 +8,14 @@ from scipy.integrate import quad
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from raysim.tracing.physical import small_maths
-from raysim.tracing.physical.chains import Chains, join_chains, settle
-from raysim.tracing.physical.curved import _single_guesses
-from raysim.tracing.physical.panels import edge_wave_table
-from raysim.tracing.physical.topology import components
-from raysim.tracing.physical.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
-from raysim.tracing.physical.world import build_world
+from raysim.geometry import small_maths
+from raysim.tracing.curved.chains import Chains, join_chains, settle
+from raysim.tracing.curved.search import _single_guesses
+from raysim.tracing.fields.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.rays import Rays, close_up
-from raysim.tracing.stage import set_stage
+from raysim.tracing.surfaces.outlines import edge_wave_table
+from raysim.tracing.surfaces.topology import components
+from raysim.tracing.world import compile_scene
 from tests.raysim.tracing.physical.rigs import (
     ball,
     directions,
@@ -29,8 +28,7 @@ from tests.raysim.tracing.physical.rigs import (
 
 
 def world_of(mesh, tx=(5, 0, 0), rx=(5, 1, 0)):
-    stage = set_stage(scene_of([mesh], tx, rx))
-    return build_world(stage), stage
+    return compile_scene(scene_of([mesh], tx, rx))
 
 
 def test_small_maths():
@@ -93,15 +91,15 @@ def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
     y, z = np.meshgrid(*[np.linspace(-1, 1, 31)] * 2)
     dunes = grid_mesh(np.stack([0.05 * np.sin(5 * y + z) * np.cos(4 * z), y, z], axis=-1))
     tx_m, rx_m = (np.array([3, 0, 0]) + directions(4, seed) for seed in (0, 1))
-    world, stage = world_of(dunes, tx_m, rx_m)
+    world = world_of(dunes, tx_m, rx_m)
     pairs, count = np.arange(4), len(dunes.faces)
     triangles, antennas = np.tile(np.arange(count), 4)[:, None], np.repeat(pairs, count)
     blind = settle(
         world,
-        stage,
+        world,
         Chains(antennas, antennas, triangles, world.skin.triangles_m[triangles].mean(axis=2)),
     )
-    found = settle(world, stage, *_single_guesses(world, stage, pairs, pairs))
+    found = settle(world, *_single_guesses(world, pairs, pairs))
     blind, found = (each.rays.take(each.fades == 1) for each in (blind, found))
     assert len(blind) > 12
     assert found.lengths_m == pytest.approx(blind.lengths_m, abs=1e-6)
@@ -109,10 +107,10 @@ def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
 
 def test_a_query_finds_the_same_whatever_shares_its_packet():
     tx_m, rx_m = (3 * directions(41, seed) for seed in (0, 1))
-    world, stage = world_of(ball("random", 500, 0.5), tx_m, rx_m)
+    world = world_of(ball("random", 500, 0.5), tx_m, rx_m)
     pairs = np.arange(41)
-    together = _single_guesses(world, stage, pairs, pairs)[0]
-    alone = join_chains([_single_guesses(world, stage, one, one)[0] for one in pairs[:, None]])
+    together = _single_guesses(world, pairs, pairs)[0]
+    alone = join_chains([_single_guesses(world, one, one)[0] for one in pairs[:, None]])
     assert len(alone.tx) >= 41
     assert all(map(np.array_equal, together, alone))
 
@@ -124,7 +122,7 @@ def test_closing_up_equals_taking(share):
     hits, kept, terms = bounces.sum(), rng.random(300) < share, rng.random((300, 2)) + 1j
     rays = Rays(
         *(*rng.integers(0, 99, (2, 300)), bounces, rng.random(300), *rng.random((2, hits, 3))),
-        *rng.integers(0, 99, (2, hits), dtype=np.int32),
+        *rng.integers(0, 99, (3, hits), dtype=np.int32),
     )
     expected = *astuple(rays.take(kept)), terms[kept]
     rays, others = close_up(rays, kept, terms)

@@ -1,0 +1,1 @@
+"""Sequences of mirrors that may carry a path: beams, culling and launched rays."""

@@ -1,0 +1,76 @@
+"""Sequences of mirrors that may carry a path, found once for whole arrays of antennas."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Bools, Floats, Ints
+from raysim.geometry.surfaces import Surfaces
+from raysim.tracing.candidates.beams import RX_GROUP
+from raysim.tracing.candidates.culling import UNLIMITED, Budget, Culler, turned_around
+from raysim.tracing.candidates.groups import Groups, group_antennas
+from raysim.tracing.candidates.launch import propose_by_rays
+from raysim.tracing.surfaces.mirrors import Mirrors
+
+EXHAUSTIVE_BUDGET = Budget(rows=15e6, visits=1.5e8)  # for each step: about 30 s of CPU, and 1 GB
+
+
+class Sequences(NamedTuple):
+    """C sequences of faces, each between a group of senders and a group of receivers."""
+
+    rows: Ints  # (C, 2 + max_bounces) laid out as in `beams`
+    tx: Groups
+    rx: Groups
+    complete: bool  # whether every path is proven to follow one of the sequences
+
+
+def find_sequences(
+    surfaces: Surfaces,
+    mirrors: Mirrors,
+    opaque: Bools,  # (T,) the triangles that stop a ray
+    tx_m: Floats,  # (N, 3)
+    rx_m: Floats,  # (M, 3)
+    max_bounces: int,
+) -> Sequences:
+    """Search exhaustively as deep as the budget allows, and launch rays for the rest."""
+    tx, rx = group_antennas(tx_m), group_antennas(rx_m)
+    culler = Culler(surfaces, mirrors, opaque, max_bounces)
+    by_bounces = list(_search_exhaustively(culler, tx, rx))
+    complete = len(by_bounces) > max_bounces
+    if not complete:
+        by_bounces += propose_by_rays(culler, tx, rx, tx_m, rx_m, fewest_bounces=len(by_bounces))
+    return Sequences(np.concatenate(by_bounces), tx, rx, complete)
+
+
+def _search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:
+    """The candidates of no bounce, of one, and so on until the budget runs out."""
+    senders, receivers = np.indices((len(tx.boxes), len(rx.boxes))).reshape(2, -1)
+    direct = culler.blank_rows(senders)
+    direct[:, RX_GROUP] = receivers
+    yield direct
+    if culler.max_bounces == 0:
+        return
+
+    firsts = culler.faces_seen(tx)
+    singles = culler.end(firsts, tx, culler.endings(rx), UNLIMITED)
+    assert singles is not None
+    yield singles
+    if culler.max_bounces == 1:
+        return
+
+    # Beams multiply at each bounce, so they start from the end that sees less.
+    lasts = culler.faces_seen(rx)
+    backward = len(lasts) < len(firsts)
+    sources, sinks = (rx, tx) if backward else (tx, rx)
+    endings = culler.endings(sinks, firsts if backward else lasts)
+    prefixes: Ints | None = lasts if backward else firsts
+    for bounces in range(2, culler.max_bounces + 1):
+        if prefixes is None:
+            return
+        rows = culler.end(prefixes, sources, endings, EXHAUSTIVE_BUDGET)
+        if rows is None:
+            return
+        yield turned_around(rows, bounces) if backward else rows
+        if bounces < culler.max_bounces:
+            prefixes = culler.add_face(prefixes, sources, EXHAUSTIVE_BUDGET)

@@ -1,0 +1,1 @@
+"""Reflections from smooth, curved surfaces."""

@@ -1,0 +1,133 @@
+"""Guesses for chains of several bounces, from rays aimed at the curved surfaces."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raysim.arrays import Floats, Ints
+from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.geometry.surfaces import Surfaces
+from raysim.tracing.curved.chains import Chains, join_chains
+from raysim.tracing.curved.scouts import Scouts
+from raysim.tracing.surfaces.patch_kernels import Skin
+from raysim.tracing.world import World
+
+RAYS_PER_END = 60_000
+MOST_RAYS_PER_OBJECT = 10_000  # from one scout
+NEAR_MISS_COS = np.cos(0.3)  # a ray that leaves this close to a scout is worth settling
+GUESSES_PER_ROUTE = 4  # for one pair, by way of the same surfaces
+IMAGING_PANELS = 4  # with three bounces or more, rays are also aimed by way of the largest
+_PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
+
+
+def launched_guesses(skin: Skin, world: World, scouts: Scouts) -> list[Chains]:
+    """For two bounces, three, and so on. Rays leave from both ends, so neither is favoured."""
+    tx_m, rx_m = world.tx.positions_m[scouts.tx], world.rx.positions_m[scouts.rx]
+    by_bounces = []
+    for out, back in zip(
+        _launch(skin, world, tx_m, rx_m), _launch(skin, world, rx_m, tx_m), strict=True
+    ):
+        back = Chains(back.rx, back.tx, back.triangles[:, ::-1], back.feet_m[:, ::-1])
+        both = join_chains([out, back])
+        both = both.take(np.lexsort([both.rx, both.tx]))
+        by_bounces.append(both._replace(tx=scouts.tx[both.tx], rx=scouts.rx[both.rx]))
+    return by_bounces
+
+
+def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> Iterator[Chains]:
+    """The near misses of each number of bounces, from an origin (`tx`) to a target (`rx`)."""
+    surfaces, max_bounces = world.surfaces, world.scene.propagation.max_bounces
+    aims_m = _aims(skin, surfaces, len(origins_m), max_bounces)
+    origins = np.arange(len(aims_m)) % len(origins_m)
+    points_m = origins_m[origins]
+    directions = _unit(aims_m - points_m)
+    reach_m = 2 * np.linalg.norm(
+        np.ptp(np.vstack([surfaces.bvh.boxes[0].reshape(2, 3), origins_m]), axis=0)
+    )
+    triangles, feet_m = np.empty((len(origins), 0), dtype=np.int64), np.empty((len(origins), 0, 3))
+    for bounce in range(max_bounces):
+        hits, shares = surfaces.first_triangles(points_m, points_m + reach_m * directions)
+        live = np.flatnonzero(hits >= 0)
+        origins, hits, directions = origins[live], hits[live], directions[live]
+        points_m = points_m[live] + reach_m * shares[live, None] * directions
+        triangles = np.column_stack([triangles[live], hits])
+        feet_m = np.concatenate([feet_m[live], points_m[:, None]], axis=1)
+        normals = _normals_at(skin, hits, points_m)
+        directions -= 2 * _dots(directions, normals)[:, None] * normals
+        if bounce:
+            rays, targets = _near_misses(
+                skin, surfaces, origins, triangles, points_m, directions, targets_m
+            )
+            yield Chains(origins[rays], targets, triangles[rays], feet_m[rays])
+
+
+def _aims(skin: Skin, surfaces: Surfaces, origins: int, max_bounces: int) -> Floats:
+    """Points spread by area over the curved surfaces, as many on one object as on another."""
+    curved = np.flatnonzero(skin.regions >= 0)
+    curved = curved[np.argsort(surfaces.source_faces[curved])]
+    owners, areas_m2 = surfaces.mesh_of[curved], surfaces.areas_m2[curved]
+    shares = np.cumsum(areas_m2 / np.bincount(owners, areas_m2)[owners])
+    count = min(RAYS_PER_END, MOST_RAYS_PER_OBJECT * round(shares[-1]) * origins)
+    steps = np.arange(count) + 0.5
+    weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
+    weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
+    chosen = curved[np.searchsorted(shares, steps / count * shares[-1])]
+    a, b, c = skin.triangles_m[chosen].transpose(1, 0, 2)
+    aims_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
+    if max_bounces < 3:
+        return aims_m
+    facets = surfaces.facets
+    flat_m2 = np.bincount(facets.facet_of, surfaces.areas_m2 * (skin.regions < 0))
+    largest = np.argsort(-flat_m2, kind="stable")[: min(IMAGING_PANELS, np.count_nonzero(flat_m2))]
+    images_m = [
+        aims_m - 2 * np.outer((aims_m - frame[CENTRE]) @ frame[NORMAL], frame[NORMAL])
+        for frame in facets.frames[largest]
+    ]
+    return np.vstack([aims_m, *images_m])
+
+
+def _near_misses(
+    skin: Skin,
+    surfaces: Surfaces,
+    origins: Ints,  # (R,)
+    triangles: Ints,  # (R, n)
+    points_m: Floats,  # (R, 3) the last reflections
+    directions: Floats,  # (R, 3)
+    targets_m: Floats,  # (M, 3)
+) -> tuple[Ints, Ints]:
+    """The ray and the target of the best few of each route."""
+    regions = skin.regions[triangles]
+    rows = np.flatnonzero((regions >= 0).any(axis=1))
+    points_m, directions = points_m[rows] - targets_m[0], directions[rows]
+    targets_m = targets_m - targets_m[0]
+    ahead_m = directions @ targets_m.T - _dots(directions, points_m)[:, None]
+    squares = (
+        _dots(points_m, points_m)[:, None]
+        - 2 * points_m @ targets_m.T
+        + _dots(targets_m, targets_m)
+    )
+    rays, targets = np.nonzero(ahead_m * np.abs(ahead_m) > NEAR_MISS_COS**2 * squares)
+    closeness = ahead_m[rays, targets] ** 2 / squares[rays, targets]
+
+    routes = origins[rows]
+    for column in np.where(regions >= 0, regions, -1 - surfaces.facets.facet_of[triangles])[rows].T:
+        routes = np.unique(routes * 2 * len(skin.regions) + column, return_inverse=True)[1]
+    keys = routes[rays] * len(targets_m) + targets
+    order = np.argsort(keys - 0.5 * closeness)
+    best = np.ones(len(order), dtype=np.bool_)
+    best[GUESSES_PER_ROUTE:] = keys[order[GUESSES_PER_ROUTE:]] != keys[order[:-GUESSES_PER_ROUTE]]
+    return rows[rays[order[best]]], targets[order[best]]
+
+
+def _normals_at(skin: Skin, triangles: Ints, points_m: Floats) -> Floats:
+    a, b, c = (skin.triangles_m[triangles] - points_m[:, None]).transpose(1, 0, 2)
+    areas = np.linalg.norm([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=2)
+    return _unit(np.einsum("kr,rkj->rj", areas, skin.normals[triangles]))
+
+
+def _dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.sqrt(_dots(vectors, vectors) + 1e-300)[:, None]

@@ -1,0 +1,110 @@
+"""The materials over the band, which a polynomial through K frequencies follows: physics.md (1)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+
+from raysim.arrays import Bools, Complexes, Floats
+from raysim.constants import SPEED_OF_LIGHT_M_S
+from raysim.em.fresnel import roughness_factor, stack_coefficients
+from raysim.em.materials import Material, tabulate
+from raysim.scene.model import Radio
+
+BAND_TOLERANCE = 2e-3  # of a coefficient's greatest value over the band
+HIGHEST_DEGREE = 12
+OPAQUE_DB = 40.0  # a sheet that loses more than this head on is a wall
+FOLLOWED_EDGE_WAVE = 3.0  # the band follows edge waves out to this Fresnel parameter
+_OFFSETS = chebyshev.chebpts1(2 * HIGHEST_DEGREE + 1)
+_COSINES = (1.0, 0.5)
+
+
+class Coatings(NamedTuple):
+    """M materials at K frequencies, of which the middle one is the band's centre."""
+
+    wavenumbers_rad_m: Floats  # (K,)
+    permittivities: Complexes  # (M, K, L + 1)
+    thicknesses_m: Floats  # (M, L)
+    depths_m: Floats  # (M,) of all the layers
+    roughness_m: Floats  # (M,)
+    disperses: Bools  # (M,) false where the band's centre serves for all of it
+
+
+class Band(NamedTuple):
+    """The frequencies at which every path is worked out."""
+
+    coatings: Coatings
+    fit: Floats  # (K, K) from values at those frequencies to powers of `Paths`' u
+    passes: Bools  # (M,) which materials are sheets that let a wave through
+
+    @property
+    def wavenumber_rad_m(self) -> float:
+        """At the band's centre."""
+        return float(self.coatings.wavenumbers_rad_m[len(self.fit) // 2])
+
+    @property
+    def frequency_ratios(self) -> Floats:
+        """(K,) f/f_c"""
+        return self.coatings.wavenumbers_rad_m / self.wavenumber_rad_m
+
+
+def sample_band(radio: Radio, materials: Sequence[Material], wideband: bool) -> Band:
+    """The materials at as many frequencies as their band needs, or else at its centre."""
+    half_band_hz = radio.centre_hz - radio.start_hz
+    frequencies_hz = radio.centre_hz + half_band_hz * _OFFSETS
+    degrees, degree = np.zeros(len(materials), dtype=np.int64), 0
+    if wideband and materials:
+        degrees[:] = [_degree(_responses(each, frequencies_hz)) for each in materials]
+        edge = np.exp(-0.5j * np.pi * FOLLOWED_EDGE_WAVE**2 * frequencies_hz / radio.centre_hz)
+        degree = max(degrees.max(), _degree(edge[:, None], 5 * BAND_TOLERANCE))
+
+    offsets = chebyshev.chebpts1(degree + 1)
+    nodes_hz = radio.centre_hz + half_band_hz * offsets
+    table = tabulate(materials, nodes_hz)
+    coatings = Coatings(
+        wavenumbers_rad_m=2 * np.pi * nodes_hz / SPEED_OF_LIGHT_M_S,
+        permittivities=table.permittivities,
+        thicknesses_m=table.thicknesses_m,
+        depths_m=table.thicknesses_m.sum(axis=1),
+        roughness_m=table.roughness_m,
+        disperses=degrees > 0,
+    )
+    passes = table.is_sheet.copy()
+    for sheet in np.flatnonzero(passes):
+        passes[sheet] = _responses(materials[sheet], frequencies_hz).shape[1] > 2 * len(_COSINES)
+    fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
+    return Band(coatings, fit, passes)
+
+
+def _responses(material: Material, frequencies_hz: Floats) -> Complexes:
+    """(frequencies, n) some reflection coefficients, then transmission ones if it is no wall."""
+    table = tabulate([material], frequencies_hz)
+    wavenumbers = 2 * np.pi * frequencies_hz / SPEED_OF_LIGHT_M_S
+    depth_m = table.thicknesses_m.sum()
+    values = np.empty((len(wavenumbers), 4, len(_COSINES)), dtype=np.complex128)
+    for tone, wavenumber in enumerate(wavenumbers.tolist()):
+        stack = table.permittivities[0, tone].tolist(), table.thicknesses_m[0].tolist()
+        for column, cosine in enumerate(_COSINES):
+            r_te, r_tm, t_te, t_tm = stack_coefficients(*stack, cosine, wavenumber)
+            smooth = roughness_factor(material.roughness_m, cosine, wavenumber)
+            displaced = np.exp(1j * wavenumber * depth_m * cosine)
+            values[tone, :, column] = (
+                r_te * smooth,
+                r_tm * smooth,
+                t_te * displaced,
+                t_tm * displaced,
+            )
+    passes = table.is_sheet[0] and np.abs(values[:, 2, 0]).max() > 10 ** (-OPAQUE_DB / 20)
+    return values[:, : 4 if passes else 2].reshape(len(wavenumbers), -1)
+
+
+def _degree(responses: Complexes, tolerance: float = BAND_TOLERANCE) -> int:
+    """The least even degree of a polynomial that follows every column."""
+    series = np.abs(chebyshev.chebfit(_OFFSETS, responses, len(_OFFSETS) - 1))
+    # A coefficient near a null, as at Brewster's angle, is not held to its own size.
+    allowed = tolerance * np.maximum(np.abs(responses).max(axis=0), 0.1 * np.abs(responses).max())
+    for degree in range(0, HIGHEST_DEGREE, 2):
+        if (series[degree + 1 :].sum(axis=0) <= allowed).all():
+            return degree
+    return HIGHEST_DEGREE

@@ -1,0 +1,57 @@
+"""Where rays go through the surfaces that let them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from raysim.arrays import Bools, Ints
+from raysim.geometry.tree import build_tree, padded_boxes
+from raysim.tracing.fields.passage_kernels import Passable, Passages, find_passages
+from raysim.tracing.rays import Rays, runs_of, starts_of
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.world import World
+
+
+def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
+    """Those of the (P,) `real` rays. Rays that turn inside a material are marked as not real."""
+    passable = world.once(_gather_passable)
+    room, count = -1, 0 if passable is None else len(rays)
+    while count > room:
+        room = count
+        found = Passages(
+            *(np.zeros(len(rays), dtype=np.int64), np.empty(room, dtype=np.int64)),
+            *(np.empty((room, 3)), np.empty((room, 3)), np.empty(room, dtype=np.int64)),
+        )
+        if passable is not None:
+            count = find_passages(
+                *(rays.tx, rays.rx, world.tx.positions_m, world.rx.positions_m),
+                *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles),
+                *(passable, obstacles_of(world), world.material_of, world.band.coatings.depths_m),
+                *(real, found),
+            )
+    return Passages(found.counts, *(column[:count] for column in found[1:]))
+
+
+def join_passages(parts: Sequence[Passages]) -> Passages:
+    """End to end."""
+    return Passages._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def take_passages(passages: Passages, rays: Ints | Bools) -> Passages:
+    """Those of some rays, in the order given."""
+    counts = passages.counts[rays]
+    if not len(passages.legs):
+        return passages._replace(counts=counts)
+    rows = runs_of(starts_of(passages.counts)[:-1][rays], counts)
+    return Passages(counts, *(column.take(rows, axis=0) for column in passages[1:]))
+
+
+def _gather_passable(world: World) -> Passable | None:
+    rows = np.flatnonzero(~obstacles_of(world).opaque)
+    if not len(rows):
+        return None
+    corners_m = world.surfaces.triangles_m[rows]
+    boxes = padded_boxes(corners_m.min(axis=1), corners_m.max(axis=1))
+    tree = build_tree(boxes, boxes, 4)
+    rows = rows[tree.order]
+    return Passable(rows, corners_m[tree.order], world.skin.normals[rows], tree.links, tree.boxes)

@@ -1,0 +1,1 @@
+"""Exact geometry: the image method, and visibility."""

@@ -1,0 +1,89 @@
+"""The direct path, and paths that only flat mirrors turn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysim.arrays import Bools, Ints
+from raysim.compiled import in_chunks
+from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
+from raysim.geometry.tolerances import PADDING_M
+from raysim.tracing.candidates.beams import FACES
+from raysim.tracing.candidates.search import Sequences, find_sequences
+from raysim.tracing.fields.panels import limit_to_panels, outlines_of
+from raysim.tracing.rays import Bundle, drop_backing, is_backing
+from raysim.tracing.solvers.images import solve_images
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.mirrors import Mirrors, flat_mirrors
+from raysim.tracing.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class MirrorRoutes:
+    """The sequences of mirrors that may carry a path."""
+
+    mirrors: Mirrors
+    sequences: Sequences
+
+    @property
+    def complete(self) -> bool:
+        return self.sequences.complete
+
+    def solve(self, block: World) -> list[Bundle]:
+        """By the image method, with each panel's outline as a factor where panels are finite."""
+        rays = solve_images(block, self.mirrors, obstacles_of(block), self.sequences)
+        if not (block.physics.finite and len(rays.points_m)):
+            return [Bundle(drop_backing(rays, block), in_order=True)]
+        factors = np.ones((len(rays), len(block.band.fit)), dtype=np.complex128)
+
+        def weigh(start: int, stop: int) -> None:
+            some, own = rays.between(start, stop), factors[start:stop]
+            left = limit_to_panels(block, some, own) & ~is_backing(some, block)
+            own[np.flatnonzero(~left)] = 0
+
+        in_chunks(weigh, len(rays))
+        return [Bundle(rays, factors, in_order=True)]
+
+
+def find_mirror_routes(world: World) -> MirrorRoutes:
+    """Search among the flat mirrors, once for the whole arrays."""
+    mirrors, ends_m = world.once(_mirrors), (world.tx.positions_m, world.rx.positions_m)
+    opaque, max_bounces = obstacles_of(world).opaque, world.propagation.max_bounces
+    sequences = find_sequences(world.surfaces, mirrors, opaque, *ends_m, max_bounces)
+    if mirrors.margins_m.any():
+        facing = _face_each_other(sequences.rows, mirrors)
+        sequences = sequences._replace(rows=sequences.rows[facing])
+    return MirrorRoutes(mirrors, sequences)
+
+
+def _mirrors(world: World) -> Mirrors:
+    facets, mirrors = world.surfaces.facets, flat_mirrors(world.surfaces)
+    if not len(mirrors.facets):
+        return mirrors
+    if world.physics.finite:
+        outlines = outlines_of(world)
+        fringes_m = outlines.fringe_ends**2 * np.pi / world.wavenumber_rad_m
+        mirrors = mirrors._replace(margins_m=outlines.margins_m, fringes_m=fringes_m)
+    if world.physics.curved:
+        is_flat = world.skin.regions[facets.members[facets.starts[:-1]]] < 0
+        mirrors = mirrors.subset(np.flatnonzero(is_flat))
+    return mirrors
+
+
+def _face_each_other(candidates: Ints, panels: Mirrors) -> Bools:
+    """(C,) false where a panel is wholly behind the one before or after it.
+
+    The margins around an outer corner make many such candidates, and none carries a wave.
+    """
+    possible = np.ones(len(candidates), dtype=np.bool_)
+    for column in range(FACES, candidates.shape[1] - 1):
+        rows = np.flatnonzero(candidates[:, column + 1] >= 0)
+        faces = candidates[rows, column : column + 2].T
+        for face, other in zip(faces, faces[::-1] >> 1, strict=True):
+            own, theirs = (panels.frames.take(each, axis=0) for each in (face >> 1, other))
+            theirs[:, CENTRE] -= own[:, CENTRE]
+            rises = np.einsum("caj,cj->ac", theirs, own[:, NORMAL]) * (1 - 2 * (face & 1))
+            half_u_m, half_v_m = panels.half_sizes_m.take(other, axis=0).T
+            top_m = rises[CENTRE] + np.abs(rises[U]) * half_u_m + np.abs(rises[V]) * half_v_m
+            possible[rows[top_m <= PADDING_M]] = False
+    return possible

@@ -1,0 +1,1 @@
+"""What is built once for a scene: mirrors, smooth patches, outlines, wedges and solids."""
