@@ -104,10 +104,15 @@ class Propagation:
     """Which paths to find, and by which physics."""
 
     max_bounces: Annotated[int, whole(0, limits.MAX_BOUNCES), WHOLE] = 2
+    """The most turns of a path: reflections, diffractions and scatterings."""
     model: Literal["physical", "mirror"] = "physical"
     """With "mirror", every flat facet is an ideal mirror, whatever its size."""
     atmosphere: Flag = False
     """Absorption by oxygen and water vapour (ITU-R P.676)."""
+    diffraction: Flag = False
+    """Waves bend round edges and bodies, so that shadows are not silent."""
+    floor_db: Annotated[float, number(gt=0, le=1000), PLAIN] | None = None
+    """Paths this far below free space may be dropped. By default 100, and with "mirror" none."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -32,7 +32,7 @@ class Physics(NamedTuple):
 
 
 PRESETS = {
-    "physical": Physics(curved=True, finite=True, passages=True, wideband=True, floor_db=np.inf),
+    "physical": Physics(curved=True, finite=True, passages=True, wideband=True, floor_db=100.0),
     "mirror": Physics(curved=False, finite=False, passages=False, wideband=False, floor_db=np.inf),
 }
 
@@ -84,7 +84,7 @@ class World:
     @property
     def floor(self) -> float:
         """The amplitude, over that of free space at the same length, that a path needs."""
-        return 10 ** (-self.physics.floor_db / 20)
+        return 10 ** (-(self.propagation.floor_db or self.physics.floor_db) / 20)
 
     @property
     def object_of(self) -> Ints:

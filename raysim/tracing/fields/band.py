@@ -71,7 +71,7 @@ def sample_band(radio: Radio, materials: Sequence[Material], wideband: bool) -> 
         disperses=degrees > 0,
     )
     passes = table.is_sheet.copy()
-    for sheet in np.flatnonzero(passes):
+    for sheet in np.flatnonzero(passes).tolist():
         passes[sheet] = _responses(materials[sheet], frequencies_hz).shape[1] > 2 * len(_COSINES)
     fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
     return Band(coatings, fit, passes)

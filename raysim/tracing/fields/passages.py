@@ -19,8 +19,11 @@ def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
     while count > room:
         room = count
         found = Passages(
-            *(np.zeros(len(rays), dtype=np.int64), np.empty(room, dtype=np.int64)),
-            *(np.empty((room, 3)), np.empty((room, 3)), np.empty(room, dtype=np.int64)),
+            counts=np.zeros(len(rays), dtype=np.int64),
+            legs=np.empty(room, dtype=np.int64),
+            points_m=np.empty((room, 3)),
+            normals=np.empty((room, 3)),
+            triangles=np.empty(room, dtype=np.int64),
         )
         if passable is not None:
             count = find_passages(
@@ -29,7 +32,7 @@ def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
                 *(passable, obstacles_of(world), world.material_of, world.band.coatings.depths_m),
                 *(real, found),
             )
-    return Passages(found.counts, *(column[:count] for column in found[1:]))
+    return Passages._make([found.counts, *(column[:count] for column in found[1:])])
 
 
 def join_passages(parts: Sequence[Passages]) -> Passages:
@@ -43,7 +46,7 @@ def take_passages(passages: Passages, rays: Ints | Bools) -> Passages:
     if not len(passages.legs):
         return passages._replace(counts=counts)
     rows = runs_of(starts_of(passages.counts)[:-1][rays], counts)
-    return Passages(counts, *(column.take(rows, axis=0) for column in passages[1:]))
+    return Passages._make([counts, *(column.take(rows, axis=0) for column in passages[1:])])
 
 
 def _gather_passable(world: World) -> Passable | None:

@@ -57,7 +57,7 @@ def _pieces(bundle: Bundle) -> list[Bundle]:
     for start in range(0, max(len(bundle.rays), 1), RAYS_PER_TASK):
         stop = min(start + RAYS_PER_TASK, len(bundle.rays))
         rays = bundle.rays.between(start, stop)
-        count = np.count_nonzero(rays.kinds != REFLECTION)
+        count = int(np.count_nonzero(rays.kinds != REFLECTION))
         pieces.append(Bundle(rays, bundle.factors[start:stop], bundle.dyads[used : used + count]))
         used += count
     return pieces

@@ -121,7 +121,7 @@ def carry_fields(
 ) -> None:
     """Friis's λ/(4πd), times the patterns, the factors, and each turn and passage: physics.md (2).
 
-    The floor takes no account of the patterns, so that it keeps the same paths for any antennas.
+    The floor holds for what the turns leave of the field, whatever the antennas' gains.
     """
     middle, dyad, passage = len(fields) // 2, 0, 0
     for ray in range(len(tx)):

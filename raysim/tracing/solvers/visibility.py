@@ -33,6 +33,12 @@ def _gather_obstacles(world: World) -> Obstacles:
         regions = world.skin.regions
         measure_clearances(world.skin.triangles_m, world.skin.normals, clearances_m)
     return Obstacles(
-        *(surfaces.triangles_m, surfaces.borders_m, world.once(opaque_triangles)),
-        *(surfaces.facets.facet_of, regions, clearances_m, surfaces.bvh.links, surfaces.bvh.boxes),
+        triangles_m=surfaces.triangles_m,
+        borders_m=surfaces.borders_m,
+        opaque=world.once(opaque_triangles),
+        facet_of=surfaces.facets.facet_of,
+        regions=regions,
+        clearances_m=clearances_m,
+        links=surfaces.bvh.links,
+        boxes=surfaces.bvh.boxes,
     )

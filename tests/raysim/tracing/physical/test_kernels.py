@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from raysim.geometry import small_maths
 from raysim.tracing.curved.chains import Chains, join_chains, settle
 from raysim.tracing.curved.search import _single_guesses
+from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.fields.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.rays import Rays, close_up
 from raysim.tracing.surfaces.outlines import edge_wave_table
@@ -74,14 +75,14 @@ def test_edge_waves(line, column):
     "mesh", [messy(ball("random", 500, 0.5)), tube(0.5, 3, jitter=0.45)], ids=["sphere", "tube"]
 )
 def test_normals_of_round_things_are_exact(mesh):
-    skin = world_of(mesh)[0].skin
+    skin = world_of(mesh).skin
     outward = skin.triangles_m * [1, 1, np.abs(mesh.vertices_m[:, 2]).max() < 1] / 0.5
     assert np.abs(np.cross(skin.normals, outward)).max() < 1e-4
     assert len(set(skin.regions)) == 1
 
 
 def test_an_outline_has_four_edges_however_the_plate_is_cut():
-    outlines = world_of(messy(plate(2, 1, cells=8)))[0].outlines
+    outlines = outlines_of(world_of(messy(plate(2, 1, cells=8))))
     lengths_m = np.linalg.norm(np.diff(outlines.ends_m, axis=1), axis=2)
     assert np.sort(lengths_m.ravel()) == pytest.approx([1, 1, 2, 2])
     assert outlines.areas_m2 == pytest.approx([2])
@@ -95,7 +96,6 @@ def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
     pairs, count = np.arange(4), len(dunes.faces)
     triangles, antennas = np.tile(np.arange(count), 4)[:, None], np.repeat(pairs, count)
     blind = settle(
-        world,
         world,
         Chains(antennas, antennas, triangles, world.skin.triangles_m[triangles].mean(axis=2)),
     )
