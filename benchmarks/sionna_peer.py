@@ -1,4 +1,4 @@
-"""Run Sionna RT on one of our scenes: specular paths only, every antenna traced on its own."""
+"""Run Sionna RT on one of our scenes, with every antenna traced on its own."""
 
 import tempfile
 from collections.abc import Callable
@@ -18,22 +18,7 @@ def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[st
     """Load the scene, which is not timed, and return what traces it to `tx`, `rx` and `delay_s`."""
     import sionna.rt as rt
 
-    world = rt.load_scene()
-    world.frequency = scene.radio.centre_hz
-    with tempfile.TemporaryDirectory() as folder:
-        world.edit(add=_objects(rt, scene, Path(folder)))
-    element = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
-    wavelength_m = float(world.wavelength[0])
-    for kind, positions_m in (("tx", scene.tx_positions_m), ("rx", scene.rx_positions_m)):
-        centre_m = positions_m.mean(axis=0)
-        offsets = np.ascontiguousarray((positions_m - centre_m).T / wavelength_m, dtype=np.float32)
-        array = rt.AntennaArray(
-            element.antenna_pattern, type(element.normalized_positions)(offsets)
-        )
-        setattr(world, f"{kind}_array", array)
-        device = rt.Transmitter if kind == "tx" else rt.Receiver
-        world.add(device(kind, position=centre_m.tolist()))
-    solver = rt.PathSolver()
+    world, solver = _world(rt, scene), rt.PathSolver()
 
     def trace() -> dict[str, np.ndarray]:
         paths = solver(
@@ -50,6 +35,43 @@ def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[st
         return {"tx": tx, "rx": rx, "delay_s": delays_s[valid].astype(np.float64)}
 
     return trace
+
+
+def scattered_powers(scene: Scene, samples: int) -> np.ndarray:
+    """(M,) the summed power of the diffuse paths from the first transmit antenna."""
+    import sionna.rt as rt
+
+    paths = rt.PathSolver()(
+        _world(rt, scene),
+        max_depth=scene.propagation.max_bounces,
+        samples_per_src=samples,
+        max_num_paths_per_src=2 * samples,
+        synthetic_array=False,
+        refraction=False,
+        diffuse_reflection=True,
+    )
+    is_diffuse = (paths.interactions.numpy() == rt.InteractionType.DIFFUSE).any(axis=0)
+    powers = (paths.a[0].numpy() ** 2 + paths.a[1].numpy() ** 2) * is_diffuse
+    return powers[0, :, 0, 0].sum(axis=-1)
+
+
+def _world(rt: Any, scene: Scene) -> Any:
+    world = rt.load_scene()
+    world.frequency = scene.radio.centre_hz
+    with tempfile.TemporaryDirectory() as folder:
+        world.edit(add=_objects(rt, scene, Path(folder)))
+    element = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+    wavelength_m = float(world.wavelength[0])
+    for kind, positions_m in (("tx", scene.tx_positions_m), ("rx", scene.rx_positions_m)):
+        centre_m = positions_m.mean(axis=0)
+        offsets = np.ascontiguousarray((positions_m - centre_m).T / wavelength_m, dtype=np.float32)
+        array = rt.AntennaArray(
+            element.antenna_pattern, type(element.normalized_positions)(offsets)
+        )
+        setattr(world, f"{kind}_array", array)
+        device = rt.Transmitter if kind == "tx" else rt.Receiver
+        world.add(device(kind, position=centre_m.tolist()))
+    return world
 
 
 def _objects(rt: Any, scene: Scene, folder: Path) -> list[Any]:
@@ -73,6 +95,12 @@ def _objects(rt: Any, scene: Scene, folder: Path) -> list[Any]:
             relative_permittivity=permittivity.real,
             conductivity=-permittivity.imag * 2 * np.pi * centre_hz * VACUUM_PERMITTIVITY_F_M,
         )
+        if scene.propagation.scattering:
+            rough = material.scattering
+            radio_material.scattering_coefficient = rough.coefficient
+            radio_material.xpd_coefficient = rough.cross_polarisation
+            if rough.pattern == "directive":
+                radio_material.scattering_pattern = rt.DirectivePattern(int(rough.exponent))
         objects.append(
             rt.SceneObject(fname=str(path), name=f"mesh-{index}", radio_material=radio_material)
         )

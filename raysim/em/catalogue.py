@@ -1,9 +1,10 @@
-"""The named materials. To add one, add a row to one of the tables."""
+"""The named materials. To add one, add a row to one of the tables, and to `_SCATTERING`."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from raysim.em.materials import Layer, Material, Medium
+from raysim.em.materials import Layer, Material, Medium, Scattering
 from raysim.errors import InputError
 
 # ITU-R P.2040-4, Table 3: name, lowest and highest GHz, a, b, c, d.
@@ -99,7 +100,25 @@ ROAD_MATERIALS = tuple(
     for name, permittivity, height_m in ROAD_TABLE
 )
 
-CATALOGUE = ITU_MATERIALS + VEHICLE_MATERIALS + PEOPLE_MATERIALS + ROAD_MATERIALS
+# docs/scattering.md says which of these are measured, and which follow by likeness.
+_SMOOTH, _MASONRY = Scattering(0.05, "directive"), Scattering(0.2, "directive")
+_IRREGULAR = Scattering(0.4)
+_SCATTERING = {
+    name: replace(scattering, typical=True)
+    for scattering, names in (
+        (_SMOOTH, "metal car_paint glass car_glass plastic clear_acrylic marble vinyl_tile"),
+        (_MASONRY, "brick concrete plasterboard ceiling_board wood chipboard plywood floorboard"),
+        (_IRREGULAR, "rubber skin carpet_tile very_dry_ground medium_dry_ground wet_ground"),
+        (Scattering(texture_m=ROAD_TABLE[0][2]), "asphalt asphalt_concrete"),
+        (Scattering(), " ".join(["vacuum", *(row[0] for row in ROAD_TABLE)])),
+    )
+    for name in names.split()
+}
+
+CATALOGUE = tuple(
+    entry._replace(material=replace(entry.material, scattering=_SCATTERING[entry.material.name]))
+    for entry in ITU_MATERIALS + VEHICLE_MATERIALS + PEOPLE_MATERIALS + ROAD_MATERIALS
+)
 MATERIAL_NAMES = tuple(sorted({entry.material.name for entry in CATALOGUE}))
 
 

@@ -1,7 +1,7 @@
 """Radio materials: a half-space, or a stack of layers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +32,10 @@ class Medium:
         ghz = frequencies_hz / 1e9
         conductivity_s_m = self.conductivity_s_m * ghz**self.conductivity_exponent
         loss = conductivity_s_m / (2 * np.pi * frequencies_hz * VACUUM_PERMITTIVITY_F_M)
-        relaxing = sum(
-            step / (1 + (2j * np.pi * frequencies_hz * time_s) ** (1 - spread))
-            for step, time_s, spread in self.relaxations
-        )
-        return self.permittivity * ghz**self.permittivity_exponent - 1j * loss + relaxing
+        total = self.permittivity * ghz**self.permittivity_exponent - 1j * loss
+        for step, time_s, spread in self.relaxations:
+            total += step / (1 + (2j * np.pi * frequencies_hz * time_s) ** (1 - spread))
+        return total
 
 
 AIR = Medium(1.0)
@@ -51,6 +50,18 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Scattering:
+    """How a surface scatters when a scene asks for that: docs/scattering.md."""
+
+    coefficient: float = 0.0  # S: the share of the reflected field that is scattered
+    pattern: str = "lambertian"  # a key of LOBES
+    exponent: float = 4.0  # of a directive lobe
+    cross_polarisation: float = 0.0  # the share of the scattered power that changes polarisation
+    texture_m: float = 0.0  # an RMS height that the material is not given otherwise
+    typical: bool = False  # a built-in guess, which gives way to the user's own figures
+
+
+@dataclass(frozen=True)
 class Material:
     """What a surface is made of, as met from either side.
 
@@ -62,6 +73,13 @@ class Material:
     substrate: Medium | None
     layers: tuple[Layer, ...] = ()
     roughness_m: float = 0.0  # RMS height
+    scattering: Scattering = Scattering()
+
+    def as_traced(self, scatters: bool) -> "Material":
+        """With its texture as roughness; or, if nothing scatters, with all its specular ray."""
+        if not scatters:
+            return replace(self, scattering=Scattering())
+        return replace(self, roughness_m=self.roughness_m or self.scattering.texture_m)
 
 
 class MaterialTable(NamedTuple):

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Container
-from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from raysim.scene.figures import figure_of
 from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
-from raysim.scene.own_materials import MaterialLibrary
+from raysim.scene.own_materials import MaterialLibrary, finished
 from raysim.scene.part_materials import VEHICLE, map_parts
 from raysim.scene.pose import Pose
 from raysim.scene.spec.objects import SHAPES, ObjectSpec
@@ -59,8 +58,7 @@ def place_object(
         else library.find(name, spec.extrapolate)
         for name in dict.fromkeys(names)
     }
-    if spec.roughness_m is not None:
-        found = {name: replace(each, roughness_m=spec.roughness_m) for name, each in found.items()}
+    found = {name: finished(each, spec) for name, each in found.items()}
     pose = Pose.of(spec)
     return SceneObject(
         spec.name,

@@ -10,6 +10,7 @@ from pydantic import PlainValidator
 
 from raysim.arrays import Floats, Ints
 from raysim.em.antennas import PATTERNS, POLARISATIONS
+from raysim.em.lobes import HIGHEST_EXPONENT, LOBES
 from raysim.em.materials import Material, Medium
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
@@ -90,11 +91,22 @@ def _as_material(material: Any) -> Material:
         raise ValueError(f'must be names such as "concrete", or Materials, not {shown(material)}.')
     media = [layer.medium for layer in material.layers]
     media += [] if material.substrate is None else [material.substrate]
-    lengths_m = [material.roughness_m, *(layer.thickness_m for layer in material.layers)]
+    lengths_m = [
+        material.roughness_m,
+        material.scattering.texture_m,
+        *(layer.thickness_m for layer in material.layers),
+    ]
     if not all(map(_is_passive, media)) or not all(0 <= each < np.inf for each in lengths_m):
         raise ValueError(
             f'"{material.name}" needs finite numbers: a permittivity above 0, and no negative '
             "conductivity, thickness or roughness."
+        )
+    rough = material.scattering
+    shares = rough.coefficient, rough.cross_polarisation, rough.exponent / HIGHEST_EXPONENT
+    if rough.pattern not in LOBES or not all(0 <= each <= 1 for each in shares):
+        raise ValueError(
+            f'"{material.name}" needs a scattering coefficient and a cross-polarisation from 0 to '
+            f"1, an exponent up to {HIGHEST_EXPONENT:g}, and a pattern: {', '.join(LOBES)}."
         )
     return material
 

@@ -27,6 +27,12 @@ def doubts(spec: SceneSpec, scene: Scene, drawn_deg: Set[float]) -> Iterator[str
                 f'object "{each.name}": roughness_m is {roughness_m:g}, so it reflects nothing. '
                 "It is in metres: 1 mm is 1e-3."
             )
+        rough = [m.scattering for m in each.materials if not m.scattering.typical]
+        if not scene.propagation.scattering and any(m.coefficient for m in rough):
+            yield (
+                f'object "{each.name}": its scattering coefficient is not used. '
+                "Set scattering = true in [propagation]."
+            )
     devices = {"receiver": scene.receiver.antennas}
     for sender in scene.transmitters:
         devices[f'transmitter "{sender.name}"'] = sender.antennas

@@ -15,5 +15,6 @@ MAX_SPREAD_ANTENNAS = 10_000  # spread evenly over one body
 MAX_ANTENNA_PAIRS = 100_000_000
 MAX_TONES = 100_000
 MAX_SAMPLES = 200_000_000  # of one capture: receive antennas times tones
+MAX_SCATTERED_PATHS = 20_000_000
 MAX_BOUNCES = 10
 MAX_COORDINATE_M = 1e8  # float64 still resolves 15 nm here

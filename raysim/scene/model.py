@@ -113,6 +113,12 @@ class Propagation:
     """Waves bend round edges and bodies, so that shadows are not silent."""
     floor_db: Annotated[float, number(gt=0, le=1000), PLAIN] | None = None
     """Paths this far below free space may be dropped. By default 100, and with "mirror" none."""
+    scattering: Flag = False
+    """Rough surfaces scatter what they take from the specular ray."""
+    scattered_paths: Annotated[int, whole(1, limits.MAX_SCATTERED_PATHS), WHOLE] = 500_000
+    """About how many scattered paths a trace may hold, for all pairs of antennas together."""
+    scattering_seed: Annotated[int, whole(0), WHOLE] = 0
+    """Fixes the scatterers to the surfaces."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -1,14 +1,15 @@
 """From a material's name to the material: the scene's own first, then the built-in ones."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from raysim.em.catalogue import MATERIAL_NAMES, find_material
-from raysim.em.materials import Layer, Material, Medium
+from raysim.em.materials import Layer, Material, Medium, Scattering
 from raysim.errors import InputError
 from raysim.scene.messages import within
 from raysim.scene.model import Radio
 from raysim.scene.part_materials import VEHICLE
-from raysim.scene.spec.materials import MaterialSpec, MediumSpec
+from raysim.scene.spec.materials import Finished, MaterialSpec, MediumSpec
 from raysim.scene.values import nearest
 
 
@@ -45,7 +46,11 @@ class MaterialLibrary:
             layers, substrate = layers + base.layers, base.substrate
         elif spec.has_medium:
             substrate = self._medium(spec)
-        return Material(name, substrate, layers, spec.roughness_m)
+        material = Material(name, substrate, layers)
+        if spec.base is not None:
+            base = self._built_in(spec.base, spec.extrapolate)
+            material = replace(base, name=name, substrate=substrate, layers=layers)
+        return finished(material, spec)
 
     def _medium(self, spec: MediumSpec) -> Medium:
         if spec.permittivity is None:
@@ -66,3 +71,21 @@ class MaterialLibrary:
             spec.permittivity_exponent or 0.0,
             spec.conductivity_exponent or 0.0,
         )
+
+
+def finished(material: Material, spec: Finished) -> Material:
+    """The material with the surface that a table gives it.
+
+    A roughness or a coefficient of the user's own takes the place of all that was only typical.
+    """
+    if material.scattering.typical and spec.given("roughness_m", "scattering_coefficient"):
+        material = replace(material, roughness_m=0.0, scattering=Scattering())
+    keys = spec.given(*(key for key in Finished.model_fields if key != "roughness_m"))
+    own = {key.removeprefix("scattering_"): getattr(spec, key) for key in keys}
+    scattering = replace(
+        material.scattering, **own, typical=material.scattering.typical and not own
+    )
+    if "exponent" in own and scattering.pattern == "lambertian":
+        raise InputError('scattering_exponent needs scattering_pattern = "directive". Add it.')
+    roughness_m = material.roughness_m if spec.roughness_m is None else spec.roughness_m
+    return replace(material, roughness_m=roughness_m, scattering=scattering)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 from raysim.tracing.curved.search import find_glints
 from raysim.tracing.rays import Bundle
+from raysim.tracing.scattering.search import find_clutter
 from raysim.tracing.specular import find_mirror_routes
 from raysim.tracing.world import World
 
@@ -50,3 +51,5 @@ def _searches(world: World) -> Iterator[Callable[[World], Found]]:
         return
     if world.physics.curved:
         yield find_glints
+    if world.propagation.scattering:
+        yield find_clutter

@@ -116,7 +116,7 @@ def compile_scene(scene: Scene) -> World:
         scene=scene,
         physics=PRESETS[scene.propagation.model],
         surfaces=surfaces,
-        materials=tuple(rows),
+        materials=tuple(each.as_traced(scene.propagation.scattering) for each in rows),
         material_of=material_of,
         tx=gather_ends(senders, names, surfaces.origin_m, lean=1.0),
         rx=gather_ends([scene.receiver.antennas], names, surfaces.origin_m, lean=-1.0),

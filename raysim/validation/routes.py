@@ -8,6 +8,7 @@ import numpy as np
 from compop.estimate import Mirror
 from raysim.arrays import Bools, Floats, Ints
 from raysim.constants import SPEED_OF_LIGHT_M_S
+from raysim.tracing.kinds import SCATTERING
 from raysim.tracing.paths import Paths
 from raysim.validation import route_kernels
 from raysim.validation.truth import CURVED, TrueRoute
@@ -44,6 +45,9 @@ class RouteTally:
         starts = paths.hit_starts
         facets = np.where(paths.hit_facets >= 0, paths.hit_facets, -1 - paths.hit_objects)
         rows, energy, heard = _gather(paths, starts, facets)
+        scatterings = np.concatenate([[0], np.cumsum(paths.hit_kinds == SCATTERING)])
+        is_clutter = scatterings[starts[rows + 1]] > scatterings[starts[rows]]
+        rows, energy, heard = rows[~is_clutter], energy[~is_clutter], heard[~is_clutter]
         images_m, bounces = apparent_sources_m(paths, rows), paths.bounces[rows]
         own_starts = np.concatenate([[0], np.cumsum(bounces)])
         hits = np.repeat(starts[rows] - own_starts[:-1], bounces) + np.arange(own_starts[-1])

@@ -20,10 +20,10 @@ _LONGEST_M = 30.0
 
 def model_of(body: str | dict[str, Any]) -> Model:
     """The model that a built-in shape's name or an object's keys describe."""
-    keys = {"shape": body} if isinstance(body, str) else dict(body)
+    keys: dict[str, Any] = {"shape": body} if isinstance(body, str) else dict(body)
     if taken := [key for key in ("name", *Placed.model_fields) if key in keys]:
         raise InputError(f"the layout sets {taken[0]}. Remove it.")
-    if keys.get("shape") is None or keys["shape"] not in VEHICLES:
+    if keys.get("shape") not in VEHICLES:
         keys.setdefault("material", VEHICLE)
     if isinstance(keys.get("mesh"), str | Path):
         keys.setdefault("on_ground", True)

@@ -26,6 +26,8 @@ _MIRROR_COUNT_ODDS = {2: 0.2, 3: 0.45, 4: 0.35}
 _TALLEST_BEHIND_VAN_M = 1.6
 _LONGEST_DETOUR_M = 18.0
 
+_SCATTERED_PATHS = 200_000  # 40 or more for each pair
+
 _STANDING_SHARE = 0.3
 _SPEEDS_M_S = {"pedestrian": (0.8, 1.8), "cyclist": (3.0, 7.0)}
 _DRIVING_M_S = (2.0, 14.0)
@@ -57,7 +59,7 @@ def traffic_tables(spec: TrafficSpec) -> dict[str, Any]:
         "format": 1,
         "name": f"traffic-{spec.seed}",
         "radio": {"snr_db": 10.0},
-        "propagation": {"max_bounces": 2},
+        "propagation": {"max_bounces": 2, "scattering": True, "scattered_paths": _SCATTERED_PATHS},
         "impairments": faults | {"motion_within_capture": spec.moving},
         "object": [road, *bodies],
         "transmitter": [transmitter],
@@ -141,5 +143,5 @@ def _velocity_m_s(shape: str, yaw_deg: float, rng: np.random.Generator) -> list[
 
 def _one_of(choices: Sequence[T], rng: np.random.Generator, given: T | None = None) -> T:
     """`given`, or else one of the choices. It draws in either case."""
-    drawn = choices[rng.integers(len(choices))]
+    drawn = choices[int(rng.integers(len(choices)))]
     return drawn if given is None else given

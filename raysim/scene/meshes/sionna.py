@@ -22,7 +22,6 @@ from raysim.scene.meshes.sionna_materials import (
     Slab,
     parameter,
     read_slab,
-    scatters,
     unused_constants,
 )
 from raysim.scene.meshes.sionna_xml import SceneTree
@@ -56,12 +55,7 @@ def read_sionna(data: bytes, folder: Path) -> Contents:
     scene = _Scene(tree)
     tops = tree.root.iterfind("shape")
     shapes = [scene.node(each) for each in tops if each.get("type") != "shapegroup"]
-    notes = [
-        f'the scattering coefficient of "{name}" is not used, as only specular paths are traced. '
-        "For a rough surface, set roughness_m."
-        for name in sorted(scene.scattering)
-    ]
-    notes += [] if shapes else ["it has no shapes, so it is free space."]
+    notes = [] if shapes else ["it has no shapes, so it is free space."]
     root, notes = Node(children=shapes), [*notes, *scene.notes]
     return Contents(root, 1.0, "+z", tuple(notes), scene.slabs, is_free_space=not shapes)
 
@@ -71,7 +65,6 @@ class _Scene:
 
     def __init__(self, tree: SceneTree) -> None:
         self.slabs: dict[str, Slab] = {}
-        self.scattering: set[str] = set()
         self.notes: dict[str, None] = {}  # in order, and each once
         self._tree = tree
         self._nodes: dict[Element, Node] = {}
@@ -143,8 +136,6 @@ class _Scene:
                     'used. Make it a "radio-material" whose id does not begin with "itu".'
                 )
                 self.notes[note] = None
-            if scatters(bsdf):
-                self.scattering.add(name)
         return name
 
 

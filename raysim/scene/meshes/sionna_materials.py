@@ -1,16 +1,17 @@
 """The radio materials of Sionna RT's scene files."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from raysim.em.catalogue import find_material
-from raysim.em.materials import Layer, Material, Medium
+from raysim.em.materials import Layer, Material, Medium, Scattering
 from raysim.errors import InputError
 
 _DEFAULT_THICKNESS_M = 0.1  # Sionna's
+_SHARES = ("scattering_coefficient", "xpd_coefficient")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Slab:
     name: str  # of the ITU-R P.2040 material, unless a medium is given
     thickness_m: float
     medium: Medium | None = None
+    scattering: Scattering | None = None  # where the file states none, what is typical of the name
 
     def among(self, defined: Container[str]) -> "Slab | str":
         """The name by which a scene defines a material that the file only names; or else itself."""
@@ -28,15 +30,31 @@ class Slab:
 
     def material(self, start_hz: float, stop_hz: float, extrapolate: bool = False) -> Material:
         """The material in a band."""
-        medium = self.medium
+        medium, scattering = self.medium, self.scattering
         if medium is None:
             found = find_material(self.name, start_hz, stop_hz, extrapolate=extrapolate)
             medium = found.substrate or found.layers[0].medium
-        return Material(self.name, None, (Layer(medium, self.thickness_m),))
+            scattering = scattering or found.scattering
+        return Material(
+            self.name,
+            None,
+            (Layer(medium, self.thickness_m),),
+            scattering=scattering or Scattering(),
+        )
 
 
 def read_slab(bsdf: Element) -> Slab | None:
     """The radio material of a <bsdf>, or None if it describes only a look."""
+    slab = _smooth_slab(bsdf)
+    if slab is None or parameter(bsdf, _SHARES[0]) is None:
+        return slab
+    coefficient, crossed = (_number(bsdf, name, 0.0) for name in _SHARES)
+    if max(coefficient, crossed) > 1:
+        raise InputError(f'material "{bsdf.get("id")}": {" and ".join(_SHARES)} are at most 1.')
+    return replace(slab, scattering=Scattering(coefficient, cross_polarisation=crossed))
+
+
+def _smooth_slab(bsdf: Element) -> Slab | None:
     name = bsdf.get("id", "").removeprefix("mat-")
     thickness_m = _number(bsdf, "thickness", _DEFAULT_THICKNESS_M)
     # Blender exports optical materials, which Sionna recognises by this prefix.
@@ -51,11 +69,6 @@ def read_slab(bsdf: Element) -> Slab | None:
         permittivity = _number(bsdf, "relative_permittivity", 1.0)
         return Slab(name, thickness_m, Medium(permittivity, _number(bsdf, "conductivity", 0.0)))
     return None
-
-
-def scatters(bsdf: Element) -> bool:
-    """Whether Sionna would send part of this material's reflection into diffuse paths."""
-    return _number(bsdf, "scattering_coefficient", 0.0) > 0
 
 
 def unused_constants(bsdf: Element) -> list[str]:

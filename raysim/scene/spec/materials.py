@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from raysim.em.lobes import HIGHEST_EXPONENT, LOBES
 from raysim.scene.spec.table import Table
 from raysim.scene.values import (
     PLAIN,
@@ -13,10 +14,27 @@ from raysim.scene.values import (
     NonNegative,
     Positive,
     number,
+    one_of,
 )
 
 _CONSTANTS = ("conductivity_s_m", "loss_tangent", "permittivity_exponent", "conductivity_exponent")
 Exponent = Annotated[float, number(ge=-10, le=10), PLAIN]
+Share = Annotated[float, number(ge=0, le=1), PLAIN]
+
+
+class Finished(Table):
+    """A material, or an object, that may say how rough its surface is."""
+
+    roughness_m: NonNegative | None = None
+    """RMS height of the surface."""
+    scattering_coefficient: Share | None = None
+    """S: the share of the reflected field that is scattered, with `propagation.scattering`."""
+    scattering_pattern: Annotated[Name, one_of(LOBES)] | None = None
+    """The lobe into which it is scattered."""
+    scattering_exponent: Annotated[float, number(gt=0, le=HIGHEST_EXPONENT), PLAIN] | None = None
+    """Of a directive lobe: the higher, the narrower. By default 4."""
+    cross_polarisation: Share | None = None
+    """The share of the scattered power that changes between vertical and horizontal."""
 
 
 class MediumSpec(Table):
@@ -67,15 +85,13 @@ class LayerSpec(MediumSpec):
         return self
 
 
-class MaterialSpec(MediumSpec):
+class MaterialSpec(Finished, MediumSpec):
     """A half-space, a sheet, or layers on either."""
 
     thickness_m: Length | None = None
     """Makes the medium a sheet with air behind it, through which paths may pass."""
     layers: tuple[LayerSpec, ...] = ()
     """From the outside in. With no medium behind them they stand in air."""
-    roughness_m: NonNegative = 0.0
-    """RMS height of the surface."""
 
     @model_validator(mode="after")
     def _is_described(self) -> Self:

@@ -16,8 +16,9 @@ from pydantic import (
 
 from raysim.geometry.mesh import Mesh
 from raysim.scene.checks import as_mesh
+from raysim.scene.spec.materials import Finished
 from raysim.scene.spec.table import FileName, Placed, known_keys
-from raysim.scene.values import PLAIN, CreaseAngle, Flag, Length, Name, NonNegative, one_of
+from raysim.scene.values import PLAIN, CreaseAngle, Flag, Length, Name, one_of
 from raysim.scene.vehicles import GLASS_RADII_M, PEOPLE, VEHICLES
 
 SIDES_OF_SHAPE = {
@@ -65,7 +66,7 @@ MeshSource = Annotated[
 ]
 
 
-class ObjectSpec(Placed):
+class ObjectSpec(Finished, Placed):
     """A mesh or a built-in shape, with its materials and its pose."""
 
     name: Name
@@ -93,8 +94,6 @@ class ObjectSpec(Placed):
     """For every part that `materials` does not name. "vehicle" picks by each part's name."""
     materials: dict[Name, Name] = Field(default_factory=dict)
     """From part names, or patterns such as "*glass*", to materials."""
-    roughness_m: NonNegative | None = None
-    """RMS height of every part, in place of its material's own."""
     extrapolate: Flag = False
     """Use built-in materials outside the frequencies for which they are tabulated."""
     crease_deg: CreaseAngle = 30.0

@@ -104,7 +104,7 @@ def assemble(pieces: Sequence[Piece]) -> Figure:
     names, face_parts = np.unique(parts[keep], return_inverse=True)
     mesh = Mesh(vertices_m, faces.reshape(-1, 3), face_parts, tuple(names.tolist()), normals[keep])
     piece_of = np.repeat(np.arange(len(pieces)), [len(piece.parts) for piece in pieces])[keep]
-    hinges = {
+    hinges: dict[Hinge, Ints] = {
         hinge: np.flatnonzero(np.array([hinge in chain for chain in chains])[piece_of])
         for hinge in dict.fromkeys(hinge for chain in chains for hinge in chain)
     }

@@ -29,6 +29,7 @@ class Coatings(NamedTuple):
     depths_m: Floats  # (M,) of all the layers
     roughness_m: Floats  # (M,)
     disperses: Bools  # (M,) false where the band's centre serves for all of it
+    specular: Floats  # (M,) √(1 − S²), which scattering leaves of a reflection: scattering.md (1)
 
 
 class Band(NamedTuple):
@@ -69,6 +70,7 @@ def sample_band(radio: Radio, materials: Sequence[Material], wideband: bool) -> 
         depths_m=table.thicknesses_m.sum(axis=1),
         roughness_m=table.roughness_m,
         disperses=degrees > 0,
+        specular=np.sqrt([1.0 - each.scattering.coefficient**2 for each in materials]),
     )
     passes = table.is_sheet.copy()
     for sheet in np.flatnonzero(passes).tolist():

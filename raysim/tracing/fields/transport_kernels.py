@@ -41,10 +41,10 @@ def _coefficients(
             return t_te * displaced, t_tm * displaced
     else:
         te, tm = half_space_coefficients(coatings.permittivities[material, tone, -1], cosine)
+    smooth = coatings.specular[material]
     if coatings.roughness_m[material] > 0.0:
-        smooth = roughness_factor(coatings.roughness_m[material], cosine, wavenumber_rad_m)
-        return times(te, smooth), times(tm, smooth)
-    return te, tm
+        smooth *= roughness_factor(coatings.roughness_m[material], cosine, wavenumber_rad_m)
+    return times(te, smooth), times(tm, smooth)
 
 
 @inlined

@@ -66,7 +66,8 @@ def test_scattering_is_not_dropped_in_silence(write):
     rough = '<float name="scattering_coefficient" value="0.3"/><float name="conductivity"'
     text = xml(shape("a", "own")).replace('<float name="conductivity"', rough)
     with pytest.warns(InputWarning, match="scattering coefficient"):
-        city(write("a.xml", text))
+        body = city(write("a.xml", text))
+    assert body.materials[0].scattering.coefficient == 0.3
 
 
 def test_transforms_includes_and_parameters(read, write):

@@ -1,0 +1,1 @@
+"""Diffuse scattering from rough surfaces: docs/scattering.md."""

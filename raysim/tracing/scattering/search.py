@@ -1,0 +1,120 @@
+"""Choose the scatterers that a trace follows, once for the whole arrays."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysim.arrays import Floats, Ints
+from raysim.errors import InputWarning
+from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.tracing.ends import Ends
+from raysim.tracing.rays import Bundle
+from raysim.tracing.scattering.budget import share_out
+from raysim.tracing.scattering.kernels import DIRECT
+from raysim.tracing.scattering.legs import find_legs
+from raysim.tracing.scattering.pool import draw_pool, probes_of
+from raysim.tracing.scattering.scatterers import Scatterers, areas_m2
+from raysim.tracing.scattering.waves import Routes, scatter
+from raysim.tracing.world import World
+
+LARGEST_POOL = 20_000
+POOL_PER_PATH = 100  # of a pair: in a street, one scatterer in tens is seen from both ends
+MOST_MIRRORS = 6
+SMALLEST_MIRROR_M2 = 4.0  # many Fresnel zones, so that it may be taken for an ideal one
+FEWEST_PATHS = 10  # for each pair; with fewer, speckle is no longer Rayleigh's
+# A scatterer that no probe sees may be seen by another antenna, so it keeps this much importance.
+_UNSEEN = 0.05
+_GRAZING = 0.1  # added to cosines, since a directive lobe is not silent along its surface
+
+
+@dataclass(frozen=True, eq=False)
+class Clutter:
+    """The routes by way of a scatterer."""
+
+    routes: Routes
+    complete: bool
+
+    def solve(self, block: World) -> list[Bundle]:
+        """Follow each from every transmit antenna to every receive antenna of the block."""
+        return scatter(block, self.routes)
+
+
+def find_clutter(world: World) -> Clutter:
+    """About as many routes as `scattered_paths` pays for, where they carry the most."""
+    budget, turns = world.propagation.scattered_paths, world.propagation.max_bounces
+    pairs = len(world.tx.positions_m) * len(world.rx.positions_m)
+    pool = draw_pool(world, min(LARGEST_POOL, POOL_PER_PATH * max(budget / pairs, FEWEST_PATHS)))
+    scatterers, count = pool.scatterers, len(pool.densities)
+    if count and budget < FEWEST_PATHS * pairs:
+        doubt = (
+            f"{pairs:,} pairs of antennas share {budget:,} scattered paths, so the clutter of each "
+            f"is coarse. Set propagation.scattered_paths to {FEWEST_PATHS * pairs:,} or more."
+        )
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+
+    mirrors = np.r_[DIRECT, _large_mirrors(world)] if turns > 1 else np.array([DIRECT])
+    (lit, lighting), (seen, seeing) = (
+        _probe(world, ends, scatterers, mirrors) for ends in (world.tx, world.rx)
+    )
+    reflects = (mirrors != DIRECT).astype(int)
+    allowed = reflects[:, None] + reflects < turns
+    importances = np.einsum("mso,nso->mns", lit, seen) * allowed[..., None] * pool.importances
+    before, after, rows = np.nonzero(importances)
+    importances, ranks, densities = (
+        importances[before, after, rows],
+        *(each[rows] for each in (scatterers.ranks, pool.densities)),
+    )
+    paths = pairs * (lighting[before, rows] * seeing[after, rows]).sum(axis=1)
+    objects, costs_m2 = (
+        world.object_of[scatterers.triangles[rows]],
+        paths * areas_m2(ranks, densities),
+    )
+    scales = share_out(budget, objects, costs_m2, importances, densities, len(world.scene.objects))
+    if scales is not None:
+        densities = np.minimum(densities, scales[objects] * importances)
+    own_m2 = areas_m2(ranks, densities)
+    routes = Routes(scatterers.take(rows), mirrors[before], mirrors[after], own_m2)
+    return Clutter(routes.take(np.flatnonzero(own_m2)), complete=turns == 1 or not count)
+
+
+def _probe(
+    world: World, ends: Ends, scatterers: Scatterers, mirrors: Ints
+) -> tuple[Floats, Floats]:
+    """How strongly the antennas see each scatterer, and what share of them do.
+
+    Both are (mirrors, S, 2), for its two sides.
+    """
+    probes, count = probes_of(ends), len(scatterers.ranks)
+    shares, strengths = np.zeros((2, len(mirrors), count, 2))
+    for row, mirror in enumerate(mirrors):
+        legs = find_legs(world, probes, scatterers, np.full(count, mirror))
+        cells = 2 * legs.rows + (legs.cosines < 0)
+        for table, weights in ((shares, None), (strengths, np.abs(legs.cosines) + _GRAZING)):
+            table[row] = np.bincount(cells, weights, 2 * count).reshape(-1, 2)
+    strengths = np.sqrt(strengths / len(probes.positions_m))
+    if probes is ends:
+        return strengths, shares / len(probes.positions_m)
+    return np.maximum(strengths, _UNSEEN), np.maximum(shares / len(probes.positions_m), _UNSEEN**2)
+
+
+def _large_mirrors(world: World) -> Ints:
+    """The large flat facets that fill most of the antennas' view."""
+    surfaces, facets = world.surfaces, world.surfaces.facets
+    facets_m2 = np.bincount(facets.facet_of, surfaces.areas_m2)
+    large = np.flatnonzero(facets_m2 >= SMALLEST_MIRROR_M2)
+    if world.physics.curved:
+        large = large[world.skin.regions[facets.members[facets.starts[large]]] < 0]
+    views = np.zeros(len(large))
+    for ends in (world.tx, world.rx):
+        offsets_m = probes_of(ends).positions_m[:, None] - facets.frames[large, CENTRE]
+        local_m = np.abs(np.einsum("fai,pfi->pfa", facets.frames[large, NORMAL:], offsets_m))
+        heights_m, aside_m = (
+            local_m[..., 0],
+            (local_m[..., 1:] - facets.half_sizes_m[large]).clip(0),
+        )
+        distances_m2 = heights_m**2 + np.square(aside_m).sum(axis=2) + 1e-12
+        # Its solid angle, roughly: as of a small plate from afar, and at most a hemisphere.
+        shown_m2 = facets_m2[large] * heights_m / np.sqrt(distances_m2)
+        views += (shown_m2 / (distances_m2 + shown_m2 / (2 * np.pi))).mean(axis=0)
+    return large[np.argsort(-views, kind="stable")[:MOST_MIRRORS]]
