@@ -78,6 +78,16 @@ def stack_coefficients(
 
 
 @inlined
+def excess_path_m(permittivities: Complexes, thicknesses_m: Floats, cos_incidence: float) -> float:
+    """How much longer than air a stack of layers makes a ray seem."""
+    excess_m = 0.0
+    for layer in range(len(thicknesses_m)):
+        inside = normal_wavenumber(permittivities[layer], cos_incidence)
+        excess_m += thicknesses_m[layer] * (inside.real - cos_incidence)
+    return excess_m
+
+
+@inlined
 def roughness_factor(rms_height_m: float, cos_incidence: float, wavenumber_rad_m: float) -> float:
     """Share of the field that stays specular on a surface with Gaussian heights (Ament)."""
     phase_spread = 2 * wavenumber_rad_m * rms_height_m * cos_incidence

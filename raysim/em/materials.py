@@ -81,6 +81,15 @@ class Material:
             return replace(self, scattering=Scattering())
         return replace(self, roughness_m=self.roughness_m or self.scattering.texture_m)
 
+    @property
+    def is_vacuum(self) -> bool:
+        """Whether no wave could tell it from air."""
+        media = (self.substrate or AIR, *(layer.medium for layer in self.layers))
+        return all(
+            (each.permittivity, each.conductivity_s_m, each.permittivity_exponent) == (1, 0, 0)
+            for each in media
+        )
+
 
 class MaterialTable(NamedTuple):
     """Materials as arrays for kernels, padded to L layers with layers of no thickness."""

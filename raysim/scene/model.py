@@ -111,6 +111,8 @@ class Propagation:
     """Absorption by oxygen and water vapour (ITU-R P.676)."""
     diffraction: Flag = False
     """Waves bend round edges and bodies, so that shadows are not silent."""
+    transmission: Flag = False
+    """Waves pass through closed solids and thick walls, with their loss and delay."""
     floor_db: Annotated[float, number(gt=0, le=1000), PLAIN] | None = None
     """Paths this far below free space may be dropped. By default 100, and with "mirror" none."""
     scattering: Flag = False

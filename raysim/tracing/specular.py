@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysim.arrays import Bools, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import in_chunks
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.search import Sequences, find_sequences
+from raysim.tracing.fields.panel_kernels import GRAZING_MARGIN
 from raysim.tracing.fields.panels import limit_to_panels, outlines_of
 from raysim.tracing.rays import Bundle, drop_backing, is_backing
 from raysim.tracing.solvers.images import solve_images
@@ -50,9 +51,13 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     mirrors, ends_m = world.once(_mirrors), (world.tx.positions_m, world.rx.positions_m)
     opaque, max_bounces = obstacles_of(world).opaque, world.propagation.max_bounces
     sequences = find_sequences(world.surfaces, mirrors, opaque, *ends_m, max_bounces)
-    if mirrors.margins_m.any():
+    if max_bounces and mirrors.margins_m.any():
         facing = _face_each_other(sequences.rows, mirrors)
-        sequences = sequences._replace(rows=sequences.rows[facing])
+        deeper = sequences.rows[facing & (sequences.rows[:, FACES:] >= 0)[:, 1:].any(axis=1)]
+        mirrors = mirrors._replace(margins_m=_grazing_margins_m(mirrors, *ends_m))
+        singles = find_sequences(world.surfaces, mirrors, opaque, *ends_m, 1).rows
+        singles = np.pad(singles, ((0, 0), (0, max_bounces - 1)), constant_values=-1)
+        sequences = sequences._replace(rows=np.concatenate([singles, deeper]))
     return MirrorRoutes(mirrors, sequences)
 
 
@@ -68,6 +73,19 @@ def _mirrors(world: World) -> Mirrors:
         is_flat = world.skin.regions[facets.members[facets.starts[:-1]]] < 0
         mirrors = mirrors.subset(np.flatnonzero(is_flat))
     return mirrors
+
+
+def _grazing_margins_m(mirrors: Mirrors, tx_m: Floats, rx_m: Floats) -> Floats:
+    """(F,) wide enough for the most grazing single reflection between the two arrays."""
+    normals, heights_m = mirrors.frames[:, NORMAL], np.zeros(len(mirrors.frames))
+    for each_m in (tx_m, rx_m):
+        middle_m, half_m = (each_m.max(axis=0) + each_m.min(axis=0)) / 2, np.ptp(each_m, axis=0) / 2
+        above_m = np.einsum("fx,fx->f", middle_m - mirrors.frames[:, CENTRE], normals)
+        heights_m += np.maximum(np.abs(above_m) - np.abs(normals) @ half_m, 0.0)
+    apart_m = np.linalg.norm(np.ptp(np.vstack([tx_m, rx_m]), axis=0))
+    grazed_m = mirrors.margins_m / (np.sin(np.arctan2(heights_m, apart_m)) + 1e-9)
+    widest_m = GRAZING_MARGIN * mirrors.half_sizes_m.max(axis=1)
+    return np.maximum(mirrors.margins_m, np.minimum(grazed_m, widest_m))
 
 
 def _face_each_other(candidates: Ints, panels: Mirrors) -> Bools:

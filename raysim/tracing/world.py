@@ -10,8 +10,9 @@ import numpy as np
 
 from raysim.arrays import Ints
 from raysim.em.materials import Material
+from raysim.geometry.mesh import Mesh
 from raysim.geometry.surfaces import Surfaces, build_surfaces
-from raysim.scene.model import Propagation, Scene
+from raysim.scene.model import Propagation, Scene, SceneObject
 from raysim.tracing.ends import Ends, gather_ends
 from raysim.tracing.fields.band import Band, sample_band
 from raysim.tracing.surfaces.patch_kernels import Skin
@@ -103,7 +104,7 @@ class World:
 
 def compile_scene(scene: Scene) -> World:
     """Gather the scene's triangles under one BVH, and its materials and antennas in tables."""
-    surfaces = build_surfaces([each.mesh for each in scene.objects])
+    surfaces = build_surfaces([_without_vacuum(each) for each in scene.objects])
     rows: dict[Material, int] = {}
     face_materials = [np.empty(0, dtype=np.int32)]
     for each in scene.objects:
@@ -122,6 +123,14 @@ def compile_scene(scene: Scene) -> World:
         rx=gather_ends([scene.receiver.antennas], names, surfaces.origin_m, lean=-1.0),
         built=_built_before(scene, surfaces, tuple(rows), material_of),
     )
+
+
+def _without_vacuum(body: SceneObject) -> Mesh:
+    """Faces of vacuum shrink to points, which keeps the other faces' rows."""
+    is_vacuum = np.array([each.is_vacuum for each in body.materials])[body.mesh.face_parts]
+    if not is_vacuum.any():
+        return body.mesh
+    return replace(body.mesh, faces=np.where(is_vacuum[:, None], 0, body.mesh.faces))
 
 
 _built: WeakKeyDictionary[Surfaces, tuple[object, dict]] = WeakKeyDictionary()
@@ -153,4 +162,5 @@ def _smooth(world: World) -> Skin:
 
 
 def _sample_band(world: World) -> Band:
-    return sample_band(world.scene.radio, world.materials, world.physics.wideband)
+    weakest = world.floor if world.propagation.transmission else None
+    return sample_band(world.scene.radio, world.materials, world.physics.wideband, weakest)

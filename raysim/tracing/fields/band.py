@@ -8,13 +8,13 @@ from numpy.polynomial import chebyshev, polynomial
 
 from raysim.arrays import Bools, Complexes, Floats
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.em.fresnel import roughness_factor, stack_coefficients
+from raysim.em.fresnel import excess_path_m, roughness_factor, stack_coefficients
 from raysim.em.materials import Material, tabulate
 from raysim.scene.model import Radio
 
 BAND_TOLERANCE = 2e-3  # of a coefficient's greatest value over the band
 HIGHEST_DEGREE = 12
-OPAQUE_DB = 40.0  # a sheet that loses more than this head on is a wall
+OPAQUE_DB = 40.0  # a sheet that loses more than this head on is a wall, without `transmission`
 FOLLOWED_EDGE_WAVE = 3.0  # the band follows edge waves out to this Fresnel parameter
 _OFFSETS = chebyshev.chebpts1(2 * HIGHEST_DEGREE + 1)
 _COSINES = (1.0, 0.5)
@@ -50,13 +50,19 @@ class Band(NamedTuple):
         return self.coatings.wavenumbers_rad_m / self.wavenumber_rad_m
 
 
-def sample_band(radio: Radio, materials: Sequence[Material], wideband: bool) -> Band:
-    """The materials at as many frequencies as their band needs, or else at its centre."""
+def sample_band(
+    radio: Radio, materials: Sequence[Material], wideband: bool, weakest: float | None
+) -> Band:
+    """The materials at as many frequencies as their band needs, or else at its centre.
+
+    With `weakest`, every sheet that passes so much of the field is passed, and its delay is taken
+    out of its coefficient.
+    """
     half_band_hz = radio.centre_hz - radio.start_hz
     frequencies_hz = radio.centre_hz + half_band_hz * _OFFSETS
     degrees, degree = np.zeros(len(materials), dtype=np.int64), 0
     if wideband and materials:
-        degrees[:] = [_degree(_responses(each, frequencies_hz)) for each in materials]
+        degrees[:] = [_degree(_responses(each, frequencies_hz, weakest)) for each in materials]
         edge = np.exp(-0.5j * np.pi * FOLLOWED_EDGE_WAVE**2 * frequencies_hz / radio.centre_hz)
         degree = max(degrees.max(), _degree(edge[:, None], 5 * BAND_TOLERANCE))
 
@@ -74,12 +80,13 @@ def sample_band(radio: Radio, materials: Sequence[Material], wideband: bool) -> 
     )
     passes = table.is_sheet.copy()
     for sheet in np.flatnonzero(passes).tolist():
-        passes[sheet] = _responses(materials[sheet], frequencies_hz).shape[1] > 2 * len(_COSINES)
+        responses = _responses(materials[sheet], frequencies_hz, weakest)
+        passes[sheet] = responses.shape[1] > 2 * len(_COSINES)
     fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
     return Band(coatings, fit, passes)
 
 
-def _responses(material: Material, frequencies_hz: Floats) -> Complexes:
+def _responses(material: Material, frequencies_hz: Floats, weakest: float | None) -> Complexes:
     """(frequencies, n) some reflection coefficients, then transmission ones if it is no wall."""
     table = tabulate([material], frequencies_hz)
     wavenumbers = 2 * np.pi * frequencies_hz / SPEED_OF_LIGHT_M_S
@@ -90,14 +97,19 @@ def _responses(material: Material, frequencies_hz: Floats) -> Complexes:
         for column, cosine in enumerate(_COSINES):
             r_te, r_tm, t_te, t_tm = stack_coefficients(*stack, cosine, wavenumber)
             smooth = roughness_factor(material.roughness_m, cosine, wavenumber)
-            displaced = np.exp(1j * wavenumber * depth_m * cosine)
+            counted_m = depth_m * cosine
+            if weakest is not None:
+                centre = table.permittivities[0, len(wavenumbers) // 2]
+                counted_m += excess_path_m(centre, table.thicknesses_m[0], cosine)
+            displaced = np.exp(1j * wavenumber * counted_m)
             values[tone, :, column] = (
                 r_te * smooth,
                 r_tm * smooth,
                 t_te * displaced,
                 t_tm * displaced,
             )
-    passes = table.is_sheet[0] and np.abs(values[:, 2, 0]).max() > 10 ** (-OPAQUE_DB / 20)
+    weakest = 10 ** (-OPAQUE_DB / 20) if weakest is None else weakest
+    passes = table.is_sheet[0] and np.abs(values[:, 2, 0]).max() > weakest
     return values[:, : 4 if passes else 2].reshape(len(wavenumbers), -1)
 
 

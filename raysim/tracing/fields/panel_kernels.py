@@ -1,6 +1,6 @@
-"""Physical optics of a flat panel of any outline, in the Fresnel approximation.
+"""Physical optics of a flat panel of any outline: physics.md (4).
 
-In Fresnel parameters, which make the phase π|v|²/2, the field over that of an endless mirror is
+In Fresnel parameters v, which make a detour's phase π|v|²/2, the field over an endless mirror's is
 
     χ − (1/2π) ∮ exp(−jπ|v|²/2) dθ,
 
@@ -42,15 +42,20 @@ FARTHEST_SQUARED = EDGE_FADE[1] ** 2
 FRINGE_ENDS = (3.0, 6.0)
 # A panel starts the wave afresh as its Fresnel zone, λ d₁d₂/(d₁ + d₂), grows to these shares of it.
 NARROWING = (0.05, 0.2)
+# A single reflection's margin grows as 1/cos θ, as its zone does, up to this many half-lengths.
+GRAZING_MARGIN = 1.0
 SEAM_M = 0.01  # an edge this near the next mirror's plane is where the two meet
 NUDGE_M = (1.1e-8, 0.7e-8)  # a point is moved by this, so that none is exactly on an edge
 # Of an edge near a reflection, in Fresnel parameters: its distance to the left, where it begins
 # and ends, the square of its least distance, and 1 if it is a seam.
 EDGE, ACROSS, BEHIND, AHEAD, SQUARED, SEAM = 0, 1, 2, 3, 4, 5
 ON_THE_EDGE = 1e-3
+EXACT_FORM = 0.01
 
 # The quadratic form that gives |v|² of a step over a panel: xx, xy, yy, and √(its determinant).
 Metric = tuple[float, float, float, float]
+# A ray's heading in a panel's axes, its lengths before and after, and |v|² per metre of detour.
+Legs = tuple[Vector, float, float, float]
 
 
 class Outlines(NamedTuple):
@@ -77,8 +82,46 @@ def _product(metric: Metric, a: Pair, b: Pair) -> float:
 
 
 @inlined
+def _in_zones(metric: Metric, start: Pair, step: Pair) -> Vector:
+    """An edge's distance from a reflection, and its ends' along it, as Fresnel parameters."""
+    squared = _product(metric, step, step)
+    per_length = 1.0 / math.sqrt(squared)
+    across = abs(start[0] * step[1] - start[1] * step[0]) * metric[3] * per_length
+    behind = _product(metric, step, start) * per_length
+    return across, behind, behind + squared * per_length
+
+
+@inlined
+def _by_detours(legs: Legs, start: Pair, step: Pair) -> Vector:
+    """The same from the exact detours, since at grazing incidence a zone is no ellipse about it."""
+    heading, gone_m, left_m, per_m = legs
+    edge_m = math.sqrt(step[0] * step[0] + step[1] * step[1])
+    x, y = step[0] / edge_m, step[1] / edge_m
+    # Along the edge and square to it, from its start to each antenna's image.
+    start_m, beside_m = start[0] * x + start[1] * y, start[0] * y - start[1] * x
+    ahead, aside = heading[0] * x + heading[1] * y, heading[0] * y - heading[1] * x
+    down = heading[2]
+    a_m, b_m = -gone_m * ahead - start_m, left_m * ahead - start_m
+    a_m2 = (gone_m * aside + beside_m) ** 2 + (gone_m * down) ** 2
+    b_m2 = (left_m * aside - beside_m) ** 2 + (left_m * down) ** 2
+    off_a_m, off_b_m = math.sqrt(a_m2), math.sqrt(b_m2)
+    least_m = math.sqrt((off_a_m + off_b_m) ** 2 + (b_m - a_m) ** 2)
+    squared = per_m * (least_m - gone_m - left_m)
+    if squared >= FARTHEST_SQUARED:
+        return EDGE_FADE[1], 0.0, 0.0
+    nearest_m = a_m + (b_m - a_m) * off_a_m / (off_a_m + off_b_m)
+    first_m = math.sqrt(a_m2 + a_m * a_m) + math.sqrt(b_m2 + b_m * b_m)
+    last_m = math.sqrt(a_m2 + (edge_m - a_m) ** 2) + math.sqrt(b_m2 + (edge_m - b_m) ** 2)
+    return (
+        math.sqrt(max(squared, 0.0)),
+        math.copysign(math.sqrt(per_m * abs(first_m - least_m)), -nearest_m),
+        math.copysign(math.sqrt(per_m * abs(last_m - least_m)), edge_m - nearest_m),
+    )
+
+
+@inlined
 def _locate(
-    starts: Ints, plans_m: Floats, facet: int, place: Pair, metric: Metric, near: Floats
+    starts: Ints, plans_m: Floats, facet: int, place: Pair, metric: Metric, legs: Legs, near: Floats
 ) -> tuple[bool, int]:
     """Whether a place is on a panel, and how many edges are near enough to matter.
 
@@ -92,12 +135,15 @@ def _locate(
         step, area_m2 = (x1 - x0, y1 - y0), x0 * y1 - x1 * y0
         crosses = ((y0 > 0.0) != (y1 > 0.0)) & ((y1 > 0.0) == (area_m2 > 0.0))
         winding += crosses * (1 if area_m2 > 0.0 else -1)
-        area, squared = area_m2 * metric[3], _product(metric, step, step)
-        if not area * area < FARTHEST_SQUARED * squared:
-            continue
-        per_length = 1.0 / math.sqrt(squared)
-        across, behind = area * per_length, _product(metric, step, (x0, y0)) * per_length
-        ahead = behind + squared * per_length
+        across, behind, ahead = EDGE_FADE[1], 0.0, 0.0
+        if legs[3] > 0.0:
+            across, behind, ahead = _by_detours(legs, (x0, y0), step)
+        # Beside the reflection the detours are lost in rounding, and the quadratic form is exact.
+        if legs[3] == 0.0 or across < EXACT_FORM:
+            across, near_behind, near_ahead = _in_zones(metric, (x0, y0), step)
+            behind = near_behind if abs(behind) < EXACT_FORM else behind
+            ahead = near_ahead if abs(ahead) < EXACT_FORM else ahead
+        across = math.copysign(across, area_m2)
         closest = min(max(behind, 0.0), ahead)
         least = across * across + closest * closest
         near[count, EDGE], near[count, ACROSS], near[count, SQUARED] = edge, across, least
@@ -108,7 +154,13 @@ def _locate(
 
 @inlined
 def _fringe(
-    outlines: Outlines, facet: int, point: Vector, metric: Metric, near: Floats, count: int
+    outlines: Outlines,
+    facet: int,
+    point: Vector,
+    metric: Metric,
+    cosine: float,
+    near: Floats,
+    count: int,
 ) -> tuple[float, Vector, int]:
     """How much is left of a reflection off its panel, the nearest point on it, and its triangle."""
     best = 0
@@ -128,7 +180,10 @@ def _fringe(
         last = max(last, 1.0 / half)
     last = min(last, outlines.fringe_ends[facet])
     left = fade(math.sqrt(near[best, SQUARED]) / last, 0.5, 1.0)
-    left *= fade(norm(sub(nearest, point)) / outlines.margins_m[facet], 0.5, 1.0)
+    longest_m = max(outlines.half_sizes_m[facet, 0], outlines.half_sizes_m[facet, 1])
+    margin_m = outlines.margins_m[facet]
+    margin_m = max(margin_m, min(margin_m / cosine, GRAZING_MARGIN * longest_m))
+    left *= fade(norm(sub(nearest, point)) / margin_m, 0.5, 1.0)
     return left, along(nearest, unit(cross(normal, step)), INSET_M), outlines.triangles[edge]
 
 
@@ -214,6 +269,7 @@ def apply_outlines(
                 a, b = dot(at(zones, hit, 0), x_axis), dot(at(zones, hit, 0), y_axis)
                 c, d = dot(at(zones, hit, 1), x_axis), dot(at(zones, hit, 1), y_axis)
                 metric = a * a + c * c, a * b + c * d, b * b + d * d, abs(a * d - b * c)
+                legs = ZERO, 0.0, 0.0, 0.0
             else:
                 leg, normal = sub(point, previous), row(normals, hit)
                 leg_m = norm(leg)
@@ -223,11 +279,14 @@ def apply_outlines(
                 scale = wavenumber_rad_m * (gone_m + left_m) / (math.pi * gone_m * left_m)
                 a, b, c = dot(heading, x_axis), dot(heading, y_axis), abs(dot(heading, normal))
                 metric = scale * (b * b + c * c), -scale * a * b, scale * (a * a + c * c), scale * c
+                legs = (a, b, c), gone_m, left_m, 2 * wavenumber_rad_m / math.pi
                 small += NARROWING[0] * metric[3] * outlines.areas_m2[facet] < 2.0
                 heading = reflect(heading, normal)
             offset = sub(point, at(outlines.frames, facet, CENTRE))
             place = dot(offset, x_axis), dot(offset, y_axis)
-            inside, count = _locate(outlines.starts, outlines.plans_m, facet, place, metric, near)
+            inside, count = _locate(
+                outlines.starts, outlines.plans_m, facet, place, metric, legs, near
+            )
             # Across a seam the path carries on, with the two mirrors in the other order.
             for i in range(count):
                 edge, is_seam = int(near[i, EDGE]), False
@@ -239,7 +298,10 @@ def apply_outlines(
                 inside |= is_seam and near[i, SQUARED] < ON_THE_EDGE * ON_THE_EDGE
             left = 1.0 if inside else 0.0
             if count and not inside:
-                left, lit, triangles[hit] = _fringe(outlines, facet, point, metric, near, count)
+                cosine = legs[0][2] if stop == first + 1 else 1.0
+                left, lit, triangles[hit] = _fringe(
+                    outlines, facet, point, metric, cosine, near, count
+                )
                 put(lit_m, hit, lit)
                 fringe[ray] = True
             for node in range(len(offsets)):

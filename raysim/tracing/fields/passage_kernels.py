@@ -1,4 +1,4 @@
-"""Find where rays go through sheets."""
+"""Find where rays go through sheets and solids: physics.md, Passages."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel
+from raysim.em.fresnel import excess_path_m, normal_wavenumber
 from raysim.geometry.ray_kernels import first_crossing
-from raysim.geometry.vectors import ZERO, Vector, along, dot, put, row, sub, unit
+from raysim.geometry.vectors import ZERO, Vector, along, dot, norm, put, row, sub, unit
+from raysim.tracing.fields.band import Coatings
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 from raysim.tracing.surfaces.patch_kernels import corners_of, mixed, weights_at
 
 PARALLEL_COS = 0.9
+SLAB_COS = 1 - 1e-8  # between faces whose echoes stay in step with the ray
 # Two faces of one material this many thicknesses apart are the two sides of one sheet.
 SOLID_SHEET_THICKNESSES = 2.0
 
@@ -21,7 +24,8 @@ class Passable(NamedTuple):
 
     triangles: Ints  # (n,) rows of the scene's
     triangles_m: Floats  # (n, 3, 3)
-    normals: Floats  # (n, 3, 3) at the corners
+    normals: Floats  # (n, 3, 3) at the corners; outward on a solid
+    are_solid: Bools  # (n,)
     links: Ints
     boxes: Floats
 
@@ -34,6 +38,9 @@ class Passages(NamedTuple):
     points_m: Floats  # (Q, 3)
     normals: Floats  # (Q, 3)
     triangles: Ints  # (Q,)
+    depths_m: Floats  # (Q,) of a solid: this face's share of the way through, along its normal
+    slabs_m: Floats  # (Q,) a solid's thickness, where its two faces are parallel; else 0
+    excess_m: Floats  # (Q,) what it adds to the ray's delay, as a length
 
 
 @inlined
@@ -44,6 +51,16 @@ def _is_beside(
         abs(dot(normal, other_normal)) > PARALLEL_COS
         and abs(dot(sub(point, other), other_normal)) < gap_m
     )
+
+
+@inlined
+def _add_chord(found: Passages, passage: int, chord: Vector, permittivity: complex) -> None:
+    """Give a solid's face a stretch of the way through."""
+    if passage < len(found.legs):
+        depth_m = abs(dot(chord, row(found.normals, passage)))
+        cosine = depth_m / (norm(chord) + 1e-300)
+        found.depths_m[passage] = depth_m
+        found.excess_m[passage] = depth_m * (normal_wavenumber(permittivity, cosine).real - cosine)
 
 
 @kernel
@@ -59,32 +76,43 @@ def find_passages(
     passable: Passable,
     obstacles: Obstacles,
     material_of: Ints,  # (T,)
-    depths_m: Floats,  # (materials,)
-    real: Bools,  # (P,) which to follow; out: false for an echo that a sheet's layers count
+    coatings: Coatings,
+    delays_sheets: bool,
+    real: Bools,  # (P,) which to follow; out: false for an echo from within a material
     found: Passages,  # out
 ) -> int:
     """Returns the number of passages, which may be more than there was room for."""
-    count = 0
+    count, middle = 0, len(coatings.wavenumbers_rad_m) // 2
     for ray in range(len(tx)):
         first, stop, before = hit_starts[ray], hit_starts[ray + 1], count
         start, hit = row(tx_m, tx[ray]), first
-        last_material, last_point, last_normal = np.int64(-1), ZERO, ZERO
+        last_material, last_point, last_normal = np.int64(-1), start, ZERO
+        # The solid that the ray is in: its material, the passage into it, and where that is.
+        within, entrance, entered = np.int64(-1), 0, start
         while real[ray] and hit <= stop:
             end = row(points_m, hit) if hit < stop else row(rx_m, rx[ray])
             own, share = first_crossing(
                 passable.triangles_m, passable.links, passable.boxes, start, end
             )
             if own < 0:
-                hit, start, last_material = hit + 1, end, np.int64(-1)
+                if within >= 0:
+                    medium = coatings.permittivities[within, middle, -1]
+                    _add_chord(found, entrance, sub(end, entered), medium)
+                    real[ray] = hit == stop or material_of[triangles[hit]] != within
+                hit, start, entered = hit + 1, end, end
+                last_material = within = np.int64(-1)
                 continue
+            direction = unit(sub(end, start))
             start, triangle = along(start, sub(end, start), share), passable.triangles[own]
             n_a, n_b, n_c = corners_of(passable.normals, own)
             normal = unit(mixed(n_a, n_b, n_c, weights_at(passable.triangles_m, own, start)))
-            material = np.int64(material_of[triangle])
-            gap_m = SOLID_SHEET_THICKNESSES * depths_m[material]
+            material, is_solid = np.int64(material_of[triangle]), passable.are_solid[own]
+            enters = dot(direction, normal) < 0.0
+            gap_m = SOLID_SHEET_THICKNESSES * coatings.depths_m[material]
             counted = material == last_material and _is_beside(
                 start, normal, last_point, last_normal, gap_m
             )
+            counted |= is_solid and enters and material == within
             for near in range(max(hit - 1, first), min(hit + 1, stop)):
                 mirror, point, facing = triangles[near], row(points_m, near), row(normals, near)
                 if obstacles.regions[mirror] == obstacles.regions[triangle] and _is_beside(
@@ -100,8 +128,27 @@ def find_passages(
             last_material, last_point, last_normal = material, start, normal
             if count < len(found.legs):
                 found.legs[count], found.triangles[count] = hit - first, triangle
+                found.depths_m[count] = found.slabs_m[count] = found.excess_m[count] = 0.0
                 put(found.points_m, count, start)
                 put(found.normals, count, normal)
+                if delays_sheets and not is_solid:
+                    found.excess_m[count] = excess_path_m(
+                        coatings.permittivities[material, middle],
+                        coatings.thicknesses_m[material],
+                        abs(dot(direction, normal)),
+                    )
+            if is_solid:
+                chord = sub(start, entered)
+                if within >= 0:
+                    chord = chord if enters else along(ZERO, chord, 0.5)
+                    _add_chord(found, entrance, chord, coatings.permittivities[within, middle, -1])
+                if not enters:
+                    _add_chord(found, count, chord, coatings.permittivities[material, middle, -1])
+                if within == material and count < len(found.legs):
+                    is_slab = dot(normal, row(found.normals, entrance)) < -SLAB_COS
+                    slab_m = 2 * found.depths_m[count] * is_slab
+                    found.slabs_m[entrance] = found.slabs_m[count] = slab_m
+                within, entrance, entered = material if enters else np.int64(-1), count, start
             count += 1
         count = count if real[ray] else before
         found.counts[ray] = count - before

@@ -9,6 +9,7 @@ from raysim.geometry.tree import build_tree, padded_boxes
 from raysim.tracing.fields.passage_kernels import Passable, Passages, find_passages
 from raysim.tracing.rays import Rays, runs_of, starts_of
 from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.passable import outward_signs
 from raysim.tracing.world import World
 
 
@@ -24,13 +25,16 @@ def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
             points_m=np.empty((room, 3)),
             normals=np.empty((room, 3)),
             triangles=np.empty(room, dtype=np.int64),
+            depths_m=np.empty(room),
+            slabs_m=np.empty(room),
+            excess_m=np.empty(room),
         )
         if passable is not None:
             count = find_passages(
                 *(rays.tx, rays.rx, world.tx.positions_m, world.rx.positions_m),
                 *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles),
-                *(passable, obstacles_of(world), world.material_of, world.band.coatings.depths_m),
-                *(real, found),
+                *(passable, obstacles_of(world), world.material_of, world.band.coatings),
+                *(world.propagation.transmission, real, found),
             )
     return Passages._make([found.counts, *(column[:count] for column in found[1:])])
 
@@ -57,4 +61,7 @@ def _gather_passable(world: World) -> Passable | None:
     boxes = padded_boxes(corners_m.min(axis=1), corners_m.max(axis=1))
     tree = build_tree(boxes, boxes, 4)
     rows = rows[tree.order]
-    return Passable(rows, corners_m[tree.order], world.skin.normals[rows], tree.links, tree.boxes)
+    normals, signs = world.skin.normals[rows], world.once(outward_signs)[rows]
+    outward = world.topology.face_normals[rows] * signs[:, None]
+    normals *= np.where(np.einsum("tkj,tj->tk", normals, outward) < 0, -1, 1)[..., None]
+    return Passable(rows, corners_m[tree.order], normals, signs != 0, tree.links, tree.boxes)

@@ -39,12 +39,15 @@ def transport_fields(bundles: list[Bundle], world: World) -> Waves:
 
     passages = join_passages(on_threads(carry, range(len(pieces))))
     heard = np.isfinite(gains)
-    if len(bundles) == 1 and bundles[0].in_order:
+    if len(bundles) == 1 and bundles[0].in_order and not passages.excess_m.any():
         if heard.all():
             return Waves(bundles[0].rays, gains, band_terms, passages)
         rays, (gains, band_terms) = close_up(bundles[0].rays, heard, gains, band_terms)
         return Waves(rays, gains, band_terms, take_passages(passages, heard))
     rays, rows = join_rays([each.rays for each in bundles]), np.flatnonzero(heard)
+    if passages.excess_m.any():
+        owners = np.repeat(np.arange(len(rays)), passages.counts)
+        rays.lengths_m[:] += np.bincount(owners, passages.excess_m, len(rays))
     rows = rows[table_order(rays.tx[rows], rays.rx[rows], rays.lengths_m[rows])]
     return Waves(
         rays.take(rows), gains[rows], band_terms.take(rows, axis=0), take_passages(passages, rows)

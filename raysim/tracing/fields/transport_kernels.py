@@ -1,17 +1,30 @@
 """Carry the field along each ray, through any sequence of turns and passages."""
 
+import cmath
+
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
-from raysim.em.fresnel import half_space_coefficients, roughness_factor, stack_coefficients
-from raysim.geometry.small_maths import lagging, times
+from raysim.em.fresnel import (
+    half_space_coefficients,
+    normal_wavenumber,
+    roughness_factor,
+    stack_coefficients,
+)
+from raysim.geometry.small_maths import fade, lagging, times
 from raysim.geometry.vectors import Vector, dot, reflect, row, scaled, sub, unit
 from raysim.tracing.ends import Ends, end_field
 from raysim.tracing.fields.band import Coatings
 from raysim.tracing.fields.passage_kernels import Passages
 from raysim.tracing.fields.polarisation import power, reflected
 from raysim.tracing.kinds import REFLECTION
+
+Pair = tuple[complex, complex]  # TE and TM
+Way = tuple[float, float, float]  # a passage's depth, slab and excess, as in `Passages`
+
+# Echoes between a slab's faces count while their phase turns by less than this over half the band.
+FOLLOWED_ECHO_RAD = 1.0
 
 
 @inlined
@@ -23,9 +36,28 @@ def _spread(fields: Complexes) -> None:
 
 
 @inlined
+def _into_solid(coatings: Coatings, material: int, tone: int, cosine: float, way: Way) -> Pair:
+    """What one face and its share of the way through leave: physics.md (6)."""
+    depth_m, slab_m, excess_m = way
+    wavenumbers = coatings.wavenumbers_rad_m
+    permittivity = coatings.permittivities[material, tone, -1]
+    inside = normal_wavenumber(permittivity, cosine)
+    te, tm = half_space_coefficients(permittivity, cosine)
+    left = cmath.exp(-1j * wavenumbers[tone] * (depth_m * (inside - cosine) - excess_m))
+    turning_rad = slab_m * inside.real * (wavenumbers[-1] - wavenumbers[0])
+    echo = cmath.exp(-2j * wavenumbers[tone] * slab_m * inside) * (slab_m > 0.0)
+    echo *= fade(turning_rad, FOLLOWED_ECHO_RAD, 2 * FOLLOWED_ECHO_RAD)
+    te, tm = te * te, tm * tm
+    return (
+        left * cmath.sqrt((1 - te) / (1 - te * echo)),
+        left * cmath.sqrt((1 - tm) / (1 - tm * echo)),
+    )
+
+
+@inlined
 def _coefficients(
-    coatings: Coatings, material: int, tone: int, cosine: float, passes: bool
-) -> tuple[complex, complex]:
+    coatings: Coatings, material: int, tone: int, cosine: float, passes: bool, way: Way
+) -> Pair:
     """Of the TE and the TM field, reflected or passed."""
     wavenumber_rad_m, depth_m = coatings.wavenumbers_rad_m[tone], coatings.depths_m[material]
     if depth_m > 0.0:
@@ -36,9 +68,11 @@ def _coefficients(
             wavenumber_rad_m,
         )
         if passes:
-            # The ray's length already counts the air that the sheet displaces.
-            displaced = lagging(-wavenumber_rad_m * depth_m * cosine)
+            # The ray's delay already counts the air that the sheet displaces, and any excess.
+            displaced = lagging(-wavenumber_rad_m * (depth_m * cosine + way[2]))
             return t_te * displaced, t_tm * displaced
+    elif passes:
+        return _into_solid(coatings, material, tone, cosine, way)
     else:
         te, tm = half_space_coefficients(coatings.permittivities[material, tone, -1], cosine)
     smooth = coatings.specular[material]
@@ -55,12 +89,13 @@ def _meet(
     onward: Vector,
     normal: Vector,
     passes: bool,
+    way: Way,
     distinct: bool,
     fields: Complexes,  # (K, 3); unless `distinct`, only the middle row counts
 ) -> bool:
     """Reflect the field or pass it through. Returns whether it now differs over the band."""
     middle, cosine = len(fields) // 2, min(abs(dot(direction, normal)), 1.0)
-    disperses = coatings.disperses[material]
+    disperses = coatings.disperses[material] or way[0] > 0.0
     if disperses and not distinct:
         _spread(fields)
     te = tm = 0j
@@ -68,7 +103,7 @@ def _meet(
     for node in range(first, stop):
         if node == first or disperses:
             te, tm = _coefficients(
-                coatings, material, node if disperses else middle, cosine, passes
+                coatings, material, node if disperses else middle, cosine, passes, way
             )
         field = fields[node, 0], fields[node, 1], fields[node, 2]
         fields[node, 0], fields[node, 1], fields[node, 2] = reflected(
@@ -137,7 +172,13 @@ def carry_fields(
         hit, last_passage, distinct = first, passage + passages.counts[ray], len(fields) < 0
         while True:
             passes = passage < last_passage and passages.legs[passage] == hit - first
+            way = 0.0, 0.0, 0.0
             if passes:
+                way = (
+                    passages.depths_m[passage],
+                    passages.slabs_m[passage],
+                    passages.excess_m[passage],
+                )
                 triangle, normal = passages.triangles[passage], row(passages.normals, passage)
                 onward, passage = direction, passage + 1
             elif hit == stop:
@@ -152,7 +193,7 @@ def carry_fields(
                 continue
             material = np.int64(material_of[triangle])
             distinct = _meet(
-                coatings, material, direction, onward, normal, passes, distinct, fields
+                coatings, material, direction, onward, normal, passes, way, distinct, fields
             )
             direction = onward
 

@@ -206,3 +206,22 @@ def test_an_outer_corner_is_no_corner_reflector():
     rx = [[4, 5 + step, 0.5] for step in np.linspace(-4e-4, 4e-4, 17)]
     rows, _ = echoes([box(1, 2, 1)], [4, 5, 0.5], rx, 2)
     assert not len(rows)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_road_that_runs_on_past_both_antennas_is_a_mirror(seed):
+    rng = np.random.default_rng(seed)
+    tx, rx = ([x, rng.uniform(-2, 2), rng.uniform(0.3, 0.8)] for x in (-90, 90))
+    found, mirror = (
+        fields(*echoes([plane(200, 20)], tx, rx, model=m)) for m in ("physical", "mirror")
+    )
+    assert found == pytest.approx(mirror, rel=1e-9)
+
+
+@pytest.mark.parametrize(("length", "middle"), [(4, 0), (12, 0), (17, 0), (8, 5), (10, -4)])
+def test_a_panel_at_grazing_incidence_follows_the_kirchhoff_integral(length, middle):
+    tx, rx = np.array([0.15, -10, 0]), np.array([0.2, 10, 0.1])
+    samples = sampled(lambda u, v: (0, middle + length * u, 1.0 * v), (4000, 500))
+    found = fields(*echoes([placed(plate(length, 1.0), (0, middle, 0))], tx, rx))
+    mirror = WAVELENGTH / (4 * np.pi * 20)
+    assert abs(found - kirchhoff(*samples, tx, rx, WAVENUMBER)) < 0.1 * mirror
