@@ -1,10 +1,16 @@
+from .channel.exports import channel_responses as channel_responses
+from .channel.exports import sionna_cir as sionna_cir
 from .channel.response import frequency_response as frequency_response
 from .channel.response import impulse_response as impulse_response
+from .channel.statistics import channel as channel
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .geometry.mesh import Mesh as Mesh
 from .render.show import plot as plot
 from .render.show import show as show
+from .scene.antennas.pattern_files import read_pattern as read_pattern
+from .scene.antennas.patterns import Pattern as Pattern
+from .scene.antennas.steering import steering_weights as steering_weights
 from .scene.load import load_scene as load_scene
 from .scene.meshes import read_mesh as read_mesh
 from .scene.model import Antennas as Antennas
@@ -15,6 +21,7 @@ from .scene.model import Receiver as Receiver
 from .scene.model import Scene as Scene
 from .scene.model import SceneObject as SceneObject
 from .scene.model import Transmitter as Transmitter
+from .scene.motion.trajectory import Trajectory as Trajectory
 from .tracing.paths import Paths as Paths
 from .tracing.paths import load_paths as load_paths
 from .tracing.trace import trace as trace

@@ -1,6 +1,7 @@
 """What real radios do to the signal. Every draw comes from the seed, each effect from its own
 stream, so that turning one on leaves the others as they were."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -31,6 +32,11 @@ def random_stream(seed: int, stream: Stream, *more: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *more)))
 
 
+def receiver_key(scene: Scene) -> tuple[int, ...]:
+    """What sets a named receiver's noise and errors apart from the others'."""
+    return () if scene.receiver.name == "receiver" else (zlib.crc32(scene.receiver.name.encode()),)
+
+
 @dataclass(frozen=True, eq=False)
 class Hardware:
     """What stays the same from frame to frame."""
@@ -49,11 +55,13 @@ def draw_hardware(scene: Scene, seed: int) -> Hardware:
     turns = unknown_phase * random_stream(seed, Stream.TX_PHASES).random(len(unknown_phase))
     tx_errors = _antenna_errors(faults, len(turns), random_stream(seed, Stream.TX_ERRORS))
     amplitude = 1.0 if power_dbm is None else 10 ** ((power_dbm - 30) / 20)
-    rx_shape = scene.rx_positions_m.shape
+    rx_shape, own = scene.rx_positions_m.shape, receiver_key(scene)
     return Hardware(
         amplitude * np.exp(2j * np.pi * turns) * tx_errors,
-        _antenna_errors(faults, rx_shape[0], random_stream(seed, Stream.RX_ERRORS)),
-        random_stream(seed, Stream.RX_POSITIONS).normal(0, faults.rx_position_std_m, rx_shape),
+        _antenna_errors(faults, rx_shape[0], random_stream(seed, Stream.RX_ERRORS, *own)),
+        random_stream(seed, Stream.RX_POSITIONS, *own).normal(
+            0, faults.rx_position_std_m, rx_shape
+        ),
     )
 
 

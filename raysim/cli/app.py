@@ -1,6 +1,7 @@
 """The subcommands, in the order that `raysim --help` lists them."""
 
 from compop.cli import new_app
+from raysim.cli.channel import channel
 from raysim.cli.export import export
 from raysim.cli.inspect import inspect
 from raysim.cli.reproduce import reproduce
@@ -15,6 +16,7 @@ app = new_app("Trace millimetre-wave scenes, and locate vehicles in them.\n\nTry
 app.command()(run)
 app.command()(inspect)
 app.command()(trace)
+app.command()(channel)
 app.command()(simulate)
 app.command()(show)
 app.command()(sweep)

@@ -1,5 +1,6 @@
 """Arguments that several subcommands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -25,6 +26,14 @@ SetOption = Annotated[
         metavar="KEY=VALUE",
         help="Change a key of the scene, such as radio.snr_db=20. May be repeated.",
     ),
+]
+ReceiverOption = Annotated[
+    str | None,
+    typer.Option("--receiver", metavar="NAME", help="Which of the scene's receivers listens."),
+]
+INTERVAL_S = 0.01
+IntervalOption = Annotated[
+    float | None, typer.Option(help=f"The time between frames.  [default: {INTERVAL_S}]")
 ]
 UnitsOption = Annotated[
     str | None, typer.Option(help="The mesh file's unit: m, cm, mm, um, km, in or ft.")
@@ -62,11 +71,34 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def open_scene(source: str, settings: list[str] | None) -> "Scene":
-    """Load SCENE with its `--set` changes."""
+def open_scene(source: str, settings: list[str] | None, receiver: str | None = None) -> "Scene":
+    """Load SCENE with its `--set` changes, and with that receiver alone if one is named."""
     from raysim.scene.load import load_scene
 
-    return load_scene(source, parse_settings(settings))
+    scene = load_scene(source, parse_settings(settings))
+    return scene if receiver is None else scene.heard_by(receiver)
+
+
+def frame_times_s(frames: int, interval_s: float | None) -> list[float]:
+    """The times that `--frames` and `--frame-interval-s` ask for."""
+    if interval_s is None:
+        interval_s = INTERVAL_S
+    elif frames == 1:
+        raise InputError("--frame-interval-s needs more than one frame. Add --frames N.")
+    if not 0 < interval_s < math.inf:
+        raise InputError(f"--frame-interval-s is {interval_s}, and must be a positive time.")
+    return [float(f"{frame * interval_s:.15g}") for frame in range(frames)]
+
+
+def require_outputs(outputs: list[Path], suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, files that cannot be made. Any may also be a picture."""
+    from raysim.files import require_writable_file
+
+    suffixes = (*suffixes, ".png", ".jpg", ".jpeg", ".pdf", ".svg")
+    for output in outputs:
+        require_writable_file(output)
+        if output.suffix.lower() not in suffixes:
+            raise InputError(f"{output}: the name must end in one of {', '.join(suffixes)}.")
 
 
 def default_folder(scene: str, ending: str = "") -> Path:

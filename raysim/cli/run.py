@@ -10,6 +10,7 @@ from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
     CutoffOption,
+    ReceiverOption,
     SceneArgument,
     SeedOption,
     SetOption,
@@ -41,11 +42,12 @@ def run(
     settings: SetOption = None,
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
+    receiver: ReceiverOption = None,
 ) -> None:
     """Trace, simulate, locate, score and draw one scene."""
     from raysim.validation.result_folder import PICTURE, require_replaceable
 
-    loaded = open_scene(scene, settings)
+    loaded = open_scene(scene, settings, receiver)
     folder = output or default_folder(scene)
     require_replaceable(folder, picture=render)
     with working() as progress:

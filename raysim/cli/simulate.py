@@ -1,17 +1,27 @@
 """`raysim simulate`."""
 
-import math
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from compop.terminal import print_rows, working
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
-from raysim.cli.options import SceneArgument, SeedOption, SetOption, open_scene
+from raysim.cli.options import (
+    IntervalOption,
+    ReceiverOption,
+    SceneArgument,
+    SeedOption,
+    SetOption,
+    frame_times_s,
+    open_scene,
+)
 from raysim.errors import InputError
 
-INTERVAL_S = 0.01
+if TYPE_CHECKING:
+    from raysim.scene.model import Scene
+    from raysim.validation.series import Series
 
 
 def simulate(
@@ -24,33 +34,41 @@ def simulate(
     frames: Annotated[
         int, typer.Option(min=1, help="Write this many numbered, phase-coherent captures.")
     ] = 1,
-    frame_interval_s: Annotated[
-        float | None, typer.Option(help=f"The time between frames.  [default: {INTERVAL_S}]")
-    ] = None,
+    frame_interval_s: IntervalOption = None,
     settings: SetOption = None,
+    receiver: ReceiverOption = None,
 ) -> None:
-    """Make a noisy capture, with its truth beside it."""
+    """Make a noisy capture, with its truth beside it. Several receivers each get their own."""
     from raysim.validation.series import Series
 
     series = Series(output, frames)
-    if frame_interval_s is None:
-        frame_interval_s = INTERVAL_S
-    elif frames == 1:
-        raise InputError("--frame-interval-s needs more than one frame. Add --frames N.")
-    if not 0 < frame_interval_s < math.inf:
-        raise InputError(f"--frame-interval-s is {frame_interval_s}, and must be a positive time.")
-    loaded = open_scene(scene, settings)
+    times_s = frame_times_s(frames, frame_interval_s)
+    loaded = open_scene(scene, settings, receiver)
+    names = [each.name for each in loaded.receivers]
+    files = [series] if len(names) == 1 else [Series(x, frames) for x in _named(output, names)]
+    for name, own in zip(names, files, strict=True):
+        _record(loaded.heard_by(name), own, times_s, seed)
+
+
+def _named(output: Path, names: list[str]) -> list[Path]:
+    """capture_NAME.npz for each receiver."""
+    stems = [re.sub(r"[^\w-]", "_", name) for name in names]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        raise InputError("two receivers' names give one file's name. Pick one with --receiver.")
+    return [output.with_stem(f"{output.stem}_{stem}") for stem in stems]
+
+
+def _record(scene: "Scene", series: "Series", times_s: list[float], seed: int) -> None:
     arrived, complete = False, True
     with working() as progress, series.writing() as add:
         from raysim.validation.simulate import simulate_frames
 
-        times_s = [frame * frame_interval_s for frame in range(frames)]
-        for made in simulate_frames(loaded, times_s, seed, progress=progress):
+        for made in simulate_frames(scene, times_s, seed, progress=progress):
             add(made.capture, made.truth)
             arrived |= made.truth.anything_arrived
             complete &= made.truth.complete
-    warn_of_gaps(loaded, arrived, complete)
+    warn_of_gaps(scene, arrived, complete)
     warn_if_facing_away(*made)
-    more = f" and {frames - 1} more" if frames > 1 else ""
+    more = f" and {len(times_s) - 1} more" if len(times_s) > 1 else ""
     first = series.captures[0]
     print_rows([("Capture", f"{first}{more}"), ("Truth", f"{series.truth_of(first)}{more}")])

@@ -13,7 +13,10 @@ from raysim.cli.options import SceneArgument, SetOption, open_scene
 def trace(
     scene: SceneArgument,
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="The path table to write: .npz or .mat.")
+        Path,
+        typer.Option(
+            "--output", "-o", help="The path table to write: .npz, .mat, .csv or .parquet."
+        ),
     ] = Path("paths.npz"),
     settings: SetOption = None,
 ) -> None:
@@ -21,9 +24,11 @@ def trace(
     import numpy as np
 
     from raysim.files import array_file_suffix, require_writable_file
+    from raysim.tables import is_table_name
 
     require_writable_file(output)
-    array_file_suffix(output)
+    if not is_table_name(output):
+        array_file_suffix(output)
     loaded = open_scene(scene, settings)
     with working() as progress:
         progress("Tracing")

@@ -5,17 +5,18 @@ fields of its vertical and its horizontal feed, scaled so that |field|² is the 
 over the sphere is 1. A polarisation weights the two feeds. The same field serves to transmit
 and, with no conjugate, to receive.
 
-To add a pattern, write its function, and name it in `PATTERNS` and in `feed_fields`.
+Three patterns are in closed form. Every other is a table: see scene/antennas/patterns.py.
 """
 
 import math
 
-from raysim.arrays import Floats
-from raysim.compiled import inlined
+from raysim.arrays import Complexes, Floats
+from raysim.compiled import inlined, subroutine
 
 Vector = tuple[float, float, float]
+Field = tuple[complex, complex, complex]
 
-PATTERNS = ("isotropic", "dipole", "patch")  # kernels take the index
+CLOSED_FORMS = ("isotropic", "dipole", "patch")  # kernels take the index
 
 _HALF = math.sqrt(0.5)
 # Weights of the vertical and the horizontal feed. Handedness is the IEEE's.
@@ -76,24 +77,62 @@ def feed_fields(pattern: int, x: float, y: float, z: float) -> tuple[Vector, Vec
 
 
 @inlined
-def antenna_field(
-    pattern: int,
-    vertical_weight: complex,
-    horizontal_weight: complex,
-    axes: Floats,  # (3, 3) columns: boresight, left and up
-    direction: Vector,  # unit, away from the antenna
-) -> tuple[complex, complex, complex]:
-    """The far field toward `direction`, both in world coordinates."""
+def closed_form_field(pattern: int, vertical: complex, horizontal: complex, own: Vector) -> Field:
+    """The far field toward a unit direction, in the antenna's frame, for its feeds' weights."""
+    first, second = feed_fields(pattern, own[0], own[1], own[2])
+    return (
+        vertical * first[0] + horizontal * second[0],
+        vertical * first[1] + horizontal * second[1],
+        vertical * first[2] + horizontal * second[2],
+    )
+
+
+@subroutine
+def tabulated_field(
+    samples: Complexes,  # (S, 2) e_theta and e_phi
+    first: int,  # where the table begins in them: θ from 0 to π down it, φ from 0 to 2π across
+    rows: int,
+    columns: int,
+    vertical: complex,
+    horizontal: complex,
+    own: Vector,
+) -> Field:
+    """The same from a table of the vertical feed, by bilinear interpolation.
+
+    The horizontal feed's field is that turned 90° about the ray, as in TR 38.901's model 2.
+    """
+    x, y, z = own
+    down = math.atan2(math.sqrt(x * x + y * y), z) / math.pi * (rows - 1)
+    across = math.atan2(y, x) / (2 * math.pi) % 1.0 * (columns - 1)
+    if not down + across >= 0.0:  # a ray of no length
+        return 0j, 0j, 0j
+    row, column = min(int(down), rows - 2), min(int(across), columns - 2)
+    e_theta = e_phi = 0j
+    for corner in range(4):
+        lower, right = corner >> 1, corner & 1
+        weight = abs((1 - lower - down + row) * (1 - right - across + column))
+        at = first + (row + lower) * columns + column + right
+        e_theta += weight * samples[at, 0]
+        e_phi += weight * samples[at, 1]
+    up, left = horizontal * -e_phi - vertical * e_theta, vertical * e_phi - horizontal * e_theta
+    return closed_form_field(0, up, left, own)
+
+
+@inlined
+def to_own_frame(axes: Floats, direction: Vector) -> Vector:
+    """`axes` (3, 3) has the columns boresight, left and up."""
     x, y, z = direction
-    vertical, horizontal = feed_fields(
-        pattern,
+    return (
         axes[0, 0] * x + axes[1, 0] * y + axes[2, 0] * z,
         axes[0, 1] * x + axes[1, 1] * y + axes[2, 1] * z,
         axes[0, 2] * x + axes[1, 2] * y + axes[2, 2] * z,
     )
-    ahead = vertical_weight * vertical[0] + horizontal_weight * horizontal[0]
-    left = vertical_weight * vertical[1] + horizontal_weight * horizontal[1]
-    up = vertical_weight * vertical[2] + horizontal_weight * horizontal[2]
+
+
+@inlined
+def to_world(axes: Floats, field: Field) -> Field:
+    """From the antenna's frame."""
+    ahead, left, up = field
     return (
         axes[0, 0] * ahead + axes[0, 1] * left + axes[0, 2] * up,
         axes[1, 0] * ahead + axes[1, 1] * left + axes[1, 2] * up,

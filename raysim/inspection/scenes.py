@@ -9,6 +9,7 @@ from raysim.inspection.contacts import TOUCHING_M, Contact, find_contacts
 from raysim.inspection.links import Link, survey_links, traced_pairs
 from raysim.inspection.meshes import Report, describe_mesh
 from raysim.scene.model import Antennas, Scene
+from raysim.scene.spec.scene import receiver_label
 
 _LISTED = 5  # antennas or objects named in one sentence
 
@@ -60,7 +61,7 @@ def explain_silence(scene: Scene) -> list[str]:
 
 def _devices(scene: Scene) -> dict[str, Antennas]:
     devices = {f'transmitter "{each.name}"': each.antennas for each in scene.transmitters}
-    return devices | {"receiver": scene.receiver.antennas}
+    return devices | {receiver_label(each.name): each.antennas for each in scene.receivers}
 
 
 def _contacts(scene: Scene, surfaces: Surfaces) -> dict[str, list[Contact]]:

@@ -9,7 +9,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from compop.progress import Progress
-from raysim.channel.motion import scene_at
 from raysim.errors import InputError
 from raysim.files import written_whole
 from raysim.render.drawing import Drawing
@@ -30,7 +29,9 @@ _MAX_FRAMES = 1000
 def checked_length(duration_s: float | None, frames: int | None, moves: bool) -> tuple[float, int]:
     """The film's duration and frames, each by default if it is None."""
     if duration_s is not None and not moves:
-        raise InputError("a duration is for a scene that moves. Set a velocity_m_s, or omit it.")
+        raise InputError(
+            "a duration is for a scene that moves. Set a velocity_m_s or a trajectory."
+        )
     duration_s = _DURATION_S if duration_s is None else duration_s
     frames = _FRAMES if frames is None else frames
     if not 0 < duration_s < np.inf or frames not in range(1, _MAX_FRAMES + 1):
@@ -43,7 +44,7 @@ def motion(scene: Scene, duration_s: float, frames: int, progress: Progress) -> 
     times_s, sketches = np.linspace(0, duration_s, frames), []
     for index, time_s in enumerate(times_s):
         progress(f"Tracing frame {index + 1} of {frames}")
-        sketches.append(preview(scene_at(scene, time_s)))
+        sketches.append(preview(scene.after(time_s)))
     riding_m = [each.rx_positions_m.mean(axis=0) for each in sketches]
     around_m = np.vstack(
         [scene_focus_m(each) - at_m for each, at_m in zip(sketches, riding_m, strict=True)]

@@ -31,7 +31,9 @@ def draw_radios(sketch: Sketch) -> Iterator[Item | Label]:
     rx_m, tx_m = sketch.rx_positions_m, sketch.tx_positions_m
     yield Dots(rx_m, dot_size_px(len(rx_m), 4), name="receive antennas", colour=palette.RECEIVER)
     yield Dots(tx_m, dot_size_px(len(tx_m), 3.5), name="transmit antennas", colour=palette.INK)
-    yield Label("receiver", above(rx_m), palette.RECEIVER)
+    for name, antennas_m in zip(sketch.rx_names, np.split(rx_m, sketch.rx_firsts[1:]), strict=True):
+        if name not in sketch.tx_names:
+            yield Label(str(name), above(antennas_m), palette.RECEIVER)
     for name, antennas_m in zip(sketch.tx_names, transmitters_of(sketch), strict=True):
         yield Label(str(name), above(antennas_m))
 

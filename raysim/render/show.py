@@ -9,10 +9,11 @@ from typing import Any, Literal, get_args
 from matplotlib.figure import Figure
 
 from compop.progress import Progress, silent
-from raysim.channel.motion import is_moving
+from raysim.channel.statistics import channel
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, require_writable_file, written_whole
 from raysim.render import charts, film, opengl, views
+from raysim.render.channel_charts import plot_channel
 from raysim.render.drawing import Drawing
 from raysim.render.plate import plate
 from raysim.render.slices import plot_slices
@@ -24,7 +25,7 @@ from raysim.tracing.trace import trace
 from raysim.validation.run import Result, run
 from raysim.validation.sketch import preview
 
-PlotKind = Literal["delay", "angles", "slices"]
+PlotKind = Literal["delay", "angles", "slices", "channel"]
 
 PAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _VTK_SUFFIXES = (".vtm", ".vtp", ".vtk")
@@ -55,7 +56,7 @@ def show(
     if not is_film and (duration_s, frames) != (None, None):
         raise InputError("a duration and frames are for a film. Name a .gif, or leave them out.")
     thing = open_subject(subject)
-    moves = isinstance(thing, Scene) and is_moving(thing)
+    moves = isinstance(thing, Scene) and thing.moves
     duration_s, frames = film.checked_length(duration_s, frames, moves)
     drawing = _drawing(thing, progress)
     if plotter is not None:
@@ -83,12 +84,15 @@ def plot(
     """Chart a scene, its paths or a result, and save the figure if `output` is given.
 
     `kind` is "delay" (the power-delay profile), "angles" (the angle spectrum) or "slices" (of the
-    image volume, for which a scene is first run with seed 0).
+    image volume, for which a scene is first run with seed 0). "channel" charts a table from
+    `raysim.channel`, or a scene's links at its own time.
     """
     if kind not in get_args(PlotKind):
         raise InputError(f"kind is {kind!r}, and must be one of {', '.join(get_args(PlotKind))}.")
     if output is not None:
         _require_output(output, PAGE_SUFFIXES)
+    if kind == "channel":
+        return _plot_channel(subject, output)
     thing = open_subject(subject)
     if isinstance(thing, Model) or (kind == "slices" and isinstance(thing, Paths)):
         raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
@@ -106,6 +110,16 @@ def plot(
             found = charts.path_arrivals if isinstance(thing, Paths) else charts.true_arrivals
             chart = charts.plot_delays if kind == "delay" else charts.plot_angles
             chart(figure, found(thing))  # type: ignore[arg-type]
+    if output is not None:
+        save_figure(figure, Path(output))
+    return figure
+
+
+def _plot_channel(subject: Any, output: FilePath | None) -> Figure:
+    table = subject if hasattr(subject, "groupby") else channel(open_subject(subject))  # type: ignore[arg-type]
+    with styled():
+        figure = Figure((10, 8), 130, layout="constrained")
+        plot_channel(figure, table)
     if output is not None:
         save_figure(figure, Path(output))
     return figure

@@ -11,6 +11,7 @@ from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
 from raysim.scene.antenna_table import read_antenna_table
+from raysim.scene.antennas.orientations import read_orientations
 from raysim.scene.modules import in_modules
 from raysim.scene.skin import Skin
 from raysim.scene.spec.devices import (
@@ -20,6 +21,7 @@ from raysim.scene.spec.devices import (
     FileLayout,
     GridLayout,
     ModulesLayout,
+    PanelSpec,
     RandomLayout,
     SurfaceLayout,
     TransmitterSpec,
@@ -37,16 +39,17 @@ class Array:
     boresights: Floats | None = None  # (N, 3) unit; None is the device's +x
     facing: Floats | None = None  # (3,) the side to which the array as a whole listens
     masts: int = 0  # the first rows stand on masts, to be heard from all sides
+    frames: Floats | None = None  # (N, 3, 3) whole orientations, where a table gives them
 
 
-def lay_out(device: DeviceSpec, body: Mesh | None, centre_hz: float) -> Array:
+def lay_out(device: DeviceSpec | PanelSpec, body: Mesh | None, centre_hz: float) -> Array:
     """The device's array. `body` is its carrier's mesh, in the carrier's own frame."""
     layout = device.antennas
     match layout:
         case str():
-            return Array(read_antenna_table(Path(layout)))
+            return _table(Path(layout), None)
         case FileLayout():
-            return Array(read_antenna_table(Path(layout.file), layout.units))
+            return _table(Path(layout.file), layout.units)
         case GridLayout():
             return _grid(layout, SPEED_OF_LIGHT_M_S / centre_hz)
         case RandomLayout():
@@ -56,7 +59,12 @@ def lay_out(device: DeviceSpec, body: Mesh | None, centre_hz: float) -> Array:
         case SurfaceLayout():
             assert body is not None  # the table is refused without `on`
             return _on_skin(layout, body, isinstance(device, TransmitterSpec))
-    return Array(layout)
+    return Array(np.asarray(layout))
+
+
+def _table(path: Path, units: str | None) -> Array:
+    positions_m = read_antenna_table(path, units)
+    return Array(positions_m, frames=read_orientations(path, len(positions_m)))
 
 
 def _grid(layout: GridLayout, wavelength_m: float) -> Array:

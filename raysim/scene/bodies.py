@@ -5,6 +5,7 @@ from collections.abc import Callable, Container
 from itertools import zip_longest
 from pathlib import Path
 
+from raysim.em.materials import Material
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
@@ -12,6 +13,8 @@ from raysim.scene.figures import figure_of
 from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
+from raysim.scene.motion.joints import Joint
+from raysim.scene.motion.trajectory import Trajectory
 from raysim.scene.own_materials import MaterialLibrary, finished
 from raysim.scene.part_materials import VEHICLE, map_parts
 from raysim.scene.pose import Pose
@@ -47,18 +50,15 @@ def own_mesh(
 
 
 def place_object(
-    spec: ObjectSpec, mesh: Mesh, slabs: Slabs, library: MaterialLibrary
+    spec: ObjectSpec,
+    mesh: Mesh,
+    slabs: Slabs,
+    library: MaterialLibrary,
+    trajectory: Trajectory | None = None,
 ) -> SceneObject:
-    """The object as the tracer sees it."""
+    """The object in the world, or else in the frame that follows its trajectory."""
     names = _material_names(spec, mesh, slabs, library.own)
-    band_hz = library.radio.start_hz, library.radio.stop_hz
-    found = {
-        name: name.material(*band_hz, spec.extrapolate)
-        if isinstance(name, Slab)
-        else library.find(name, spec.extrapolate)
-        for name in dict.fromkeys(names)
-    }
-    found = {name: finished(each, spec) for name, each in found.items()}
+    found = {name: object_material(spec, name, library) for name in dict.fromkeys(names)}
     pose = Pose.of(spec)
     return SceneObject(
         spec.name,
@@ -66,7 +66,23 @@ def place_object(
         tuple(found[name] for name in names),
         spec.velocity_m_s,
         spec.crease_deg,
+        trajectory,
+        tuple(each.moved(pose) for each in own_joints(spec, mesh)),
     )
+
+
+def object_material(spec: ObjectSpec, name: str | Slab, library: MaterialLibrary) -> Material:
+    """A material, with what the object's own keys change in it."""
+    if isinstance(name, Slab):
+        material = name.material(library.radio.start_hz, library.radio.stop_hz, spec.extrapolate)
+    else:
+        material = library.find(name, spec.extrapolate)
+    return finished(material, spec)
+
+
+def own_joints(spec: ObjectSpec, mesh: Mesh) -> tuple[Joint, ...]:
+    """The parts that move by themselves, in the mesh's own frame."""
+    return ()
 
 
 def _shape(spec: ObjectSpec) -> Mesh:

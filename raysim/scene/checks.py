@@ -1,4 +1,4 @@
-"""Checks on the meshes, materials and antenna frames that a scene is made of."""
+"""Checks on the meshes and materials that a scene is made of."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,15 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from raysim.arrays import Floats, Ints
-from raysim.em.antennas import PATTERNS, POLARISATIONS
+from raysim.arrays import Ints
 from raysim.em.lobes import HIGHEST_EXPONENT, LOBES
 from raysim.em.materials import Material, Medium
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
 from raysim.scene.limits import MAX_ANTENNA_PAIRS, MAX_SAMPLES
 from raysim.scene.messages import shown
-from raysim.scene.values import Name, as_numbers, as_points, known_name, one_of
+from raysim.scene.values import as_numbers, as_points
 
 
 def require_unique_names(kind: str, names: Sequence[str]) -> None:
@@ -115,25 +114,5 @@ def _materials(value: Any) -> tuple[Material, ...]:
     return tuple(map(_as_material, value if isinstance(value, list | tuple) else [value]))
 
 
-def _orientations(value: Any) -> Floats:
-    frames = as_numbers(value, "a 3 × 3 rotation for each antenna")
-    if frames.shape[1:] != (3, 3):
-        raise ValueError(f"has shape {frames.shape}, and needs (N, 3, 3).")
-    is_orthonormal = np.allclose(frames.transpose(0, 2, 1) @ frames, np.eye(3), atol=1e-5)
-    if not is_orthonormal or (np.linalg.det(frames) < 0).any():
-        raise ValueError("must be rotations: unit columns boresight, left and up, right-handed.")
-    return frames
-
-
-def _patterns(value: Any) -> str | tuple[str, ...]:
-    if isinstance(value, list | tuple | np.ndarray):
-        return tuple(known_name(str(name), PATTERNS) for name in value)
-    return known_name(str(value), PATTERNS)
-
-
 CheckedMesh = Annotated[Mesh, PlainValidator(as_mesh)]
 CheckedMaterials = Annotated[tuple[Material, ...], PlainValidator(_materials)]
-Orientations = Annotated[Floats, PlainValidator(_orientations)]
-Pattern = Annotated[Name, one_of(PATTERNS)]
-Patterns = Annotated[str | tuple[str, ...], PlainValidator(_patterns)]
-Polarisation = Annotated[Name, one_of(POLARISATIONS)]

@@ -1,23 +1,32 @@
-"""From a `[[transmitter]]` or `[receiver]` table to antennas in the world."""
+"""From a `[[transmitter]]` or `[[receiver]]` table to antennas in the world."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from raysim.arrays import Floats
 from raysim.geometry.mesh import Mesh
 from raysim.scene.antenna_layouts import Array, lay_out
+from raysim.scene.antennas.array import axes_of
+from raysim.scene.antennas.pattern_files import read_pattern
+from raysim.scene.antennas.patterns import UPRIGHT, Pattern
+from raysim.scene.antennas.steering import direction_of, steering_weights
 from raysim.scene.messages import within
 from raysim.scene.model import Antennas, Receiver, Transmitter
+from raysim.scene.motion.trajectory import Trajectory
 from raysim.scene.pose import WORLD, Pose
 from raysim.scene.spec.devices import (
     DeviceSpec,
     GridLayout,
+    PanelSpec,
     RandomLayout,
     ReceiverSpec,
     SurfaceLayout,
     TransmitterSpec,
 )
+from raysim.scene.spec.patterns import BeamSpec, PatternFile
 from raysim.scene.values import Vector
 
 BACKING_RADIUS_M = 0.3
@@ -25,69 +34,117 @@ BACKING_RADIUS_M = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Carrier:
-    """An object, as a device that rides on it needs to know it."""
+    """What a device rides on. With no mesh, it is only the device's own motion."""
 
-    mesh: Mesh  # in its own frame
-    pose: Pose
+    mesh: Mesh | None  # in its own frame
+    pose: Pose  # in the world, or else in the frame that follows the trajectory
     velocity_m_s: Vector
+    trajectory: Trajectory | None
 
 
-def place_transmitter(
-    spec: TransmitterSpec, carrier: Carrier | None, centre_hz: float
-) -> Transmitter:
-    """The transmitter as the tracer sees it."""
-    array = _array(spec, carrier, centre_hz)
-    return Transmitter(
-        spec.name,
-        _antennas(spec, array, carrier),
-        spec.signature_antennas or tuple(range(array.masts)),
-        spec.clock_offset_s,
-        spec.random_phases,
-        spec.frequency_offset_hz,
-    )
+class Mounting:
+    """Places the devices of one scene, and reads each pattern file once."""
+
+    def __init__(self, centre_hz: float, time_s: float) -> None:
+        self.centre_hz, self.time_s = centre_hz, time_s
+        self._read_pattern = cache(read_pattern)
+
+    def transmitter(
+        self, spec: TransmitterSpec, carrier: Carrier
+    ) -> tuple[Transmitter, Receiver | None]:
+        """The transmitter, and the receiver that it also is."""
+        antennas, array = self._antennas(spec, carrier)
+        signatures = spec.signature_antennas or tuple(range(array.masts))
+        clock = spec.clock_offset_s, spec.random_phases, spec.frequency_offset_hz
+        listener = Receiver(antennas, _facing(spec, array, carrier), spec.name, half_duplex=True)
+        return Transmitter(
+            spec.name, antennas, signatures, *clock
+        ), listener if spec.listens else None
+
+    def receiver(self, spec: ReceiverSpec, carrier: Carrier) -> Receiver:
+        """Like `position_m`, its `facing` is in its carrier's axes."""
+        antennas, array = self._antennas(spec, carrier)
+        return Receiver(antennas, _facing(spec, array, carrier), spec.name or "receiver")
+
+    def _antennas(self, spec: DeviceSpec, carrier: Carrier) -> tuple[Antennas, Array]:
+        """Its own antennas and then each panel's; and its own layout, where that is all."""
+        pose = carrier.pose.carrying(Pose.of(spec))
+        parts = [] if spec.antennas is None else [self._part(spec, spec, pose, carrier)]
+        for index, panel in enumerate(spec.panel or ()):
+            with within(f"panel.{index}"):
+                parts.append(self._part(spec, panel, pose.carrying(Pose.of(panel)), carrier))
+        antennas, array = parts[0]
+        if spec.panel:
+            antennas = _joined([each for each, _ in parts])
+            facing = array.facing if len(parts) == 1 else None
+            turn = Pose.of(spec.panel[0]).rotation
+            array = replace(array, facing=None if facing is None else turn @ facing)
+        by_default_m = 0.0 if spec.on is None else BACKING_RADIUS_M
+        antennas = replace(
+            antennas,
+            velocity_m_s=carrier.velocity_m_s,
+            mounted_on=spec.on,
+            backing_radius_m=by_default_m
+            if spec.backing_radius_m is None
+            else spec.backing_radius_m,
+            trajectory=carrier.trajectory,
+            weights=self._weights(spec.beam, antennas, pose, carrier) if spec.beam else None,
+        )
+        return antennas, array
+
+    def _part(
+        self, device: DeviceSpec, part: DeviceSpec | PanelSpec, pose: Pose, carrier: Carrier
+    ) -> tuple[Antennas, Array]:
+        with within("antennas"):
+            array = lay_out(part, carrier.mesh, self.centre_hz)
+        faces_out = isinstance(part.antennas, SurfaceLayout | GridLayout | RandomLayout)
+        usual = "patch" if device.on is not None and faces_out else "isotropic"
+        with within("pattern"):
+            pattern = self._pattern(part.pattern or device.pattern or usual)
+        count, looks_one_way = len(array.positions_m), pattern not in UPRIGHT
+        frames = np.tile(np.eye(3), (count, 1, 1)) if array.frames is None else array.frames
+        if looks_one_way and array.boresights is not None:
+            frames = _frames_facing(array.boresights)
+        frames = pose.rotation @ frames
+        patterns = ("dipole",) * array.masts + (pattern,) * (count - array.masts)
+        antennas = Antennas(
+            pose.place(array.positions_m),
+            orientations=None if (frames == np.eye(3)).all() else frames,
+            pattern=patterns if array.masts and looks_one_way else pattern,
+            polarisation=part.polarisation or device.polarisation,
+        )
+        return antennas, array
+
+    def _pattern(self, source: Any) -> str | Pattern:
+        if not isinstance(source, PatternFile):
+            return source
+        axes = {"forward": source.forward, "up": source.up}
+        return self._read_pattern(source.file, self.centre_hz, gain_dbi=source.gain_dbi, **axes)
+
+    def _weights(self, beam: BeamSpec, antennas: Antennas, pose: Pose, carrier: Carrier) -> Any:
+        if beam.toward_m is not None:
+            frame = carrier.trajectory.state(self.time_s).pose if carrier.trajectory else WORLD
+            aim_m = frame.step_to(WORLD).place(np.array(beam.toward_m))
+            return steering_weights(antennas, self.centre_hz, toward_m=aim_m)
+        x, y, z = pose.rotation @ direction_of(beam.azimuth_deg or 0.0, beam.elevation_deg or 0.0)
+        angles_deg = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        return steering_weights(antennas, self.centre_hz, *angles_deg)
 
 
-def place_receiver(spec: ReceiverSpec, carrier: Carrier | None, centre_hz: float) -> Receiver:
-    """The receiver as the tracer sees it. Like `position_m`, `facing` is in its carrier's axes."""
-    array = _array(spec, carrier, centre_hz)
-    facing = spec.facing
-    if facing is None and array.facing is not None:
-        facing = tuple(Pose.of(spec).rotation @ array.facing)
-    if facing is not None and carrier is not None:
-        facing = tuple(carrier.pose.rotation @ facing)
-    return Receiver(_antennas(spec, array, carrier), facing)
-
-
-def _array(spec: DeviceSpec, carrier: Carrier | None, centre_hz: float) -> Array:
-    with within("antennas"):
-        return lay_out(spec, carrier.mesh if carrier else None, centre_hz)
-
-
-def _antennas(spec: DeviceSpec, array: Array, carrier: Carrier | None) -> Antennas:
-    pose = (carrier.pose if carrier else WORLD).carrying(Pose.of(spec))
-    count = len(array.positions_m)
-    pattern = spec.pattern or _default_pattern(spec)
-    # Only a patch looks one way. Other patterns stay upright, so that "vertical" is vertical.
-    frames = np.tile(np.eye(3), (count, 1, 1))
-    if pattern == "patch" and array.boresights is not None:
-        frames = _frames_facing(array.boresights)
-    frames = pose.rotation @ frames
-    patterns = ("dipole",) * array.masts + (pattern,) * (count - array.masts)
-    by_default_m = BACKING_RADIUS_M if carrier else 0.0
+def _joined(parts: list[Antennas]) -> Antennas:
     return Antennas(
-        pose.place(array.positions_m),
-        orientations=None if (frames == np.eye(3)).all() else frames,
-        pattern=patterns if array.masts and pattern == "patch" else pattern,
-        polarisation=spec.polarisation,
-        velocity_m_s=(carrier or spec).velocity_m_s,
-        mounted_on=spec.on,
-        backing_radius_m=by_default_m if spec.backing_radius_m is None else spec.backing_radius_m,
+        np.concatenate([each.positions_m for each in parts]),
+        np.concatenate([axes_of(each) for each in parts]),
+        tuple(pattern for each in parts for pattern in each.patterns),
+        tuple(name for each in parts for name in each.polarisations),
     )
 
 
-def _default_pattern(spec: DeviceSpec) -> str:
-    faces_out = isinstance(spec.antennas, SurfaceLayout | GridLayout | RandomLayout)
-    return "patch" if spec.on is not None and faces_out else "isotropic"
+def _facing(spec: DeviceSpec, array: Array, carrier: Carrier) -> Any:
+    facing = getattr(spec, "facing", None)
+    if facing is None and array.facing is not None:
+        facing = Pose.of(spec).rotation @ array.facing
+    return None if facing is None else tuple(carrier.pose.rotation @ facing)
 
 
 def _frames_facing(boresights: Floats) -> Floats:

@@ -6,12 +6,15 @@ from math import pi
 import numpy as np
 
 from raysim.scene.model import Scene
-from raysim.scene.spec.scene import SceneSpec
-from raysim.scene.spec.table import Placed
+from raysim.scene.motion.trajectory import Trajectory
+from raysim.scene.spec.motion import Placed
+from raysim.scene.spec.scene import SceneSpec, receiver_label
 
 _ROUGHEST_M = 0.05  # beyond any surface that still has a specular reflection
 _LARGEST_CLOCK_OFFSET_S = 1.0
 _WIDEST_DEVICE_M = 500.0
+_FARTHEST_OFFSET_M = 3.0
+_LONGEST_WAIT_S = 60.0
 _SQUARE_TURNS_RAD = pi * np.array([0.25, 0.5, 1.0, 1.5])
 
 
@@ -20,7 +23,13 @@ def doubts(spec: SceneSpec, scene: Scene, drawn_deg: Set[float]) -> Iterator[str
     things = {f'object "{each.name}"': each for each in spec.object}
     for where, thing in (things | spec.devices()).items():
         yield from (f"{where}: {doubt}" for doubt in _in_radians(thing, drawn_deg))
+        if thing.trajectory is not None and np.hypot(*thing.position_m[:2]) > _FARTHEST_OFFSET_M:
+            yield (
+                f"{where}: position_m counts from the trajectory, and holds it "
+                f"{np.hypot(*thing.position_m[:2]):.3g} m off. Remove it, or keep only a height."
+            )
     for each in scene.objects:
+        yield from _off_the_clock(f'object "{each.name}"', each.trajectory, scene.time_s)
         roughness_m = max(material.roughness_m for material in each.materials)
         if roughness_m > _ROUGHEST_M:
             yield (
@@ -33,7 +42,7 @@ def doubts(spec: SceneSpec, scene: Scene, drawn_deg: Set[float]) -> Iterator[str
                 f'object "{each.name}": its scattering coefficient is not used. '
                 "Set scattering = true in [propagation]."
             )
-    devices = {"receiver": scene.receiver.antennas}
+    devices = {receiver_label(each.name): each.antennas for each in scene.receivers}
     for sender in scene.transmitters:
         devices[f'transmitter "{sender.name}"'] = sender.antennas
         if abs(sender.clock_offset_s) >= _LARGEST_CLOCK_OFFSET_S:
@@ -42,6 +51,14 @@ def doubts(spec: SceneSpec, scene: Scene, drawn_deg: Set[float]) -> Iterator[str
                 "It is in seconds: 1 ns is 1e-9."
             )
     for where, antennas in devices.items():
+        if antennas.trajectory is not None and not antennas.present:
+            first_s, last_s = antennas.trajectory.time_s[[0, -1]]
+            yield (
+                f"{where}: it has no paths at {scene.time_s:g} s, since its vehicle drives from "
+                f"{first_s:g} to {last_s:g} s. Set time_s to begin later."
+            )
+        elif antennas.mounted_on is None:
+            yield from _off_the_clock(where, antennas.trajectory, scene.time_s)
         width_m = np.ptp(antennas.positions_m, axis=0).max()
         if width_m > _WIDEST_DEVICE_M:
             yield (
@@ -58,6 +75,14 @@ def yaws_deg(tables: object) -> set[float]:
         return set()
     own = {yaw} if isinstance(yaw := tables.get("yaw_deg"), float) else set()
     return own.union(*(yaws_deg(tables.get(key)) for key in ("object", "transmitter", "receiver")))
+
+
+def _off_the_clock(where: str, trajectory: Trajectory | None, time_s: float) -> Iterator[str]:
+    if trajectory is not None and trajectory.time_s[0] > time_s + _LONGEST_WAIT_S:
+        yield (
+            f"{where}: it stands still until its trajectory begins, long after the scene's "
+            f"{time_s:g} s. To begin there, write time_s = {trajectory.time_s[0]:.15g}."
+        )
 
 
 def _in_radians(thing: Placed, drawn_deg: Set[float]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from raysim.errors import InputError
+from raysim.scene.buildings import is_building_file
 from raysim.scene.limits import MAX_SCENE_FILE_BYTES
 from raysim.scene.meshes import is_mesh_name
 from raysim.scene.meshes.reading import mesh_suffixes
@@ -18,7 +19,23 @@ from raysim.scene.values import nearest
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed from a wheel; beside it in a checkout.
 _SHIPPED_FOLDERS = (_PACKAGE / "shipped_scenes", _PACKAGE.parent / "scenes")
-_QUOTED_PATH = re.compile(r"""(\b(?:mesh|antennas|file)"?[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)""")
+_QUOTED_PATH = re.compile(
+    r"""(\b(?:mesh|antennas|file|trajectory|routes|network)"?[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)"""
+)
+# Where the tables may name a file.
+_ITSELF = "."
+_NAME: dict[str, Any] = {_ITSELF: None}
+_NAME_OR_TABLE = _NAME | {"file": _NAME}
+_ARRAY = {"antennas": _NAME_OR_TABLE, "pattern": {"file": _NAME}}
+_DEVICE = _ARRAY | {"panel": _ARRAY, "trajectory": _NAME_OR_TABLE}
+_FILE_PLACES: dict[str, Any] = {
+    "object": {"mesh": _NAME, "trajectory": _NAME_OR_TABLE},
+    "layout": {"body": {"mesh": _NAME}, "neighbours": {"mesh": _NAME}},
+    "transmitter": _DEVICE,
+    "receiver": _DEVICE,
+    "traffic": {"file": _NAME, "routes": _NAME, "network": _NAME},
+}
+_NAMES_FILES = (str, PathLike, Mapping)
 _REMEDIES = (
     (r"[\u00a0\u2000-\u200b\u202f]", "It holds a no-break or other special space. Retype it."),
     (r"^```", "Remove the lines of backticks."),
@@ -77,7 +94,7 @@ def read_tables(path: Path) -> dict[str, Any]:
     """The TOML in `path`. A backslash in a file's name is a separator, never an escape."""
     if path.suffix.lower() == ".xml":
         raise InputError(f'{path}: a Sionna scene is one object of ours: mesh = "{path.name}".')
-    if is_mesh_name(path):
+    if is_mesh_name(path) or is_building_file(path):
         raise InputError(
             f'{path}: this is a mesh, not a scene. Name it in a scene file: mesh = "{path.name}".'
         )
@@ -115,30 +132,21 @@ def _parsed(path: Path) -> dict[str, Any]:
 def with_full_paths(table: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
     """A copy of the tables with each file's name anchored in the first folder that holds it."""
 
-    def anchored(node: Any, keys: tuple[str, ...]) -> Any:
-        if isinstance(node, list | tuple) and keys[0] != "file":
-            return [anchored(each, keys) for each in node]
-        if not isinstance(node, Mapping) or keys[0] not in node:
-            return node
-        value = node[keys[0]]
-        if isinstance(value, str | PathLike) and value and not str(value).startswith("sionna:"):
-            paths = [find_file(folder, _from_home(fspath(value))) for folder in folders]
-            value = str(next(filter(os.path.exists, paths), paths[0]))
-        elif keys[1:] and isinstance(value, Mapping):
-            value = anchored(value, keys[1:])
-        return {**node, keys[0]: value}
+    def anchored(node: Any, places: Mapping[str, Any]) -> Any:
+        if isinstance(node, list | tuple) and any(isinstance(x, _NAMES_FILES) for x in node[:1]):
+            return [anchored(each, places) for each in node]
+        if isinstance(node, Mapping):
+            return {k: anchored(v, places[k]) if k in places else v for k, v in node.items()}
+        is_name = isinstance(node, str | PathLike) and node and not str(node).startswith("sionna:")
+        if is_name and _ITSELF in places:
+            paths = [find_file(folder, _from_home(fspath(node))) for folder in folders]
+            return str(next(filter(os.path.exists, paths), paths[0]))
+        return node
 
-    result = dict(table)
-    antennas = ("antennas", "file")
-    for name, keys in (("object", ("mesh",)), ("transmitter", antennas), ("receiver", antennas)):
-        if name in result:
-            result[name] = anchored(result[name], keys)
-    if isinstance(layout := result.get("layout"), Mapping):
-        result["layout"] = {
-            key: anchored(_as_tables(value), ("mesh",)) if key in ("body", "neighbours") else value
-            for key, value in layout.items()
-        }
-    return result
+    if isinstance(layout := table.get("layout"), Mapping):
+        bodies = {key: _as_tables(layout[key]) for key in _FILE_PLACES["layout"] if key in layout}
+        table = {**table, "layout": {**layout, **bodies}}
+    return anchored(table, _FILE_PLACES)
 
 
 def _as_tables(bodies: Any) -> Any:

@@ -63,7 +63,7 @@ def place(location: Sequence[str | int], table: Any) -> str:
             table = table[step]
         except (LookupError, TypeError):
             table = None
-        if isinstance(step, int) and keys in (["object"], ["transmitter"]):
+        if isinstance(step, int) and keys in (["object"], ["transmitter"], ["receiver"]):
             name = table.get("name") if isinstance(table, Mapping) else None
             head = f'{keys.pop()} "{name}"' if isinstance(name, str) else f"{keys.pop()}.{step}"
         else:

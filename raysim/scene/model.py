@@ -8,30 +8,26 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import InstanceOf, PlainValidator
+from pydantic import InstanceOf
 
 from raysim.arrays import Floats
 from raysim.em.catalogue import find_material
 from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene import limits
+from raysim.scene.antennas.array import Antennas, CheckedAntennas, moved_antennas
 from raysim.scene.checks import (
-    CheckedMaterials,
-    CheckedMesh,
-    Orientations,
-    Patterns,
-    Polarisation,
     is_only_named,
     require_at_most,
     require_few_antennas,
     require_unique_names,
 )
 from raysim.scene.messages import within
+from raysim.scene.motion.steps import with_fields
 from raysim.scene.part_materials import VEHICLE, vehicle_material
+from raysim.scene.scene_object import SceneObject, moved_object
 from raysim.scene.values import (
     PLAIN,
     WHOLE,
-    AntennaPoints,
-    CreaseAngle,
     Decibels,
     Direction,
     Flag,
@@ -40,15 +36,24 @@ from raysim.scene.values import (
     NonNegative,
     Positive,
     Real,
-    Vector,
-    as_points,
     check_fields,
     number,
     suggestion,
     whole,
 )
 
-AT_REST: Vector = (0.0, 0.0, 0.0)
+__all__ = [
+    "Antennas",
+    "Impairments",
+    "Propagation",
+    "Radio",
+    "Receiver",
+    "Scene",
+    "SceneObject",
+    "Transmitter",
+    "require_scene",
+]
+
 _LOWEST_HZ = 1e6  # anything lower was meant as GHz or MHz
 _LOWEST_STEP_HZ = 1e3
 
@@ -144,68 +149,6 @@ class Impairments:
 
 
 @dataclass(frozen=True, eq=False)
-class SceneObject:
-    """A body that reflects and blocks."""
-
-    name: Name
-    mesh: CheckedMesh
-    # One for each of mesh.part_names, or one for all. A scene looks up those given by name.
-    materials: CheckedMaterials
-    velocity_m_s: Vector = AT_REST
-    crease_deg: CreaseAngle = 30.0  # faces that meet at less than this may be one curved surface
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        parts, given = len(self.mesh.part_names), len(self.materials)
-        if given == 1:
-            object.__setattr__(self, "materials", self.materials * parts)
-        elif given != parts:
-            raise InputError(
-                f'object "{self.name}" has {parts} parts and {given} materials. '
-                "Give one material, or one for each of mesh.part_names."
-            )
-
-
-@dataclass(frozen=True, eq=False)
-class Antennas:
-    """The antennas of one device."""
-
-    positions_m: AntennaPoints  # (N, 3)
-    # (N, 3, 3) columns: each antenna's boresight, left and up. None is the world's x, y and z.
-    orientations: Orientations | None = None
-    pattern: Patterns = "isotropic"  # one name, or one for each antenna
-    polarisation: Polarisation = "vertical"
-    velocity_m_s: Vector = AT_REST
-    mounted_on: Name | None = None  # the object that carries and shades them
-    # The carrier's skin this near an antenna is part of its pattern, and adds no image of it.
-    backing_radius_m: NonNegative = 0.0
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        count = len(self.positions_m)
-        for name, values in (("orientations", self.orientations), ("pattern", self.patterns)):
-            if values is not None and len(values) != count:
-                raise InputError(
-                    f"Antennas.{name} has {len(values)} entries for {count} antennas. "
-                    "Give one for each."
-                )
-
-    @property
-    def patterns(self) -> tuple[str, ...]:
-        """(N,) the name of each antenna's pattern."""
-        if isinstance(self.pattern, str):
-            return (self.pattern,) * len(self.positions_m)
-        return self.pattern
-
-
-def _as_antennas(value: Any) -> Antennas:
-    return value if isinstance(value, Antennas) else Antennas(as_points(value))
-
-
-CheckedAntennas = Annotated[Antennas, PlainValidator(_as_antennas)]  # bare positions will do
-
-
-@dataclass(frozen=True, eq=False)
 class Transmitter:
     """A vehicle's transmit antennas, which share one clock."""
 
@@ -230,10 +173,12 @@ class Transmitter:
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
-    """The sensing vehicle's array."""
+    """A receive array, such as the sensing vehicle's."""
 
     antennas: CheckedAntennas
     facing: Direction | None = None  # a hint for the estimator, not a pattern
+    name: Name = "receiver"
+    half_duplex: Flag = False  # it does not hear the transmitter of the same name
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -241,7 +186,10 @@ class Receiver:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Objects, radios and settings."""
+    """Objects, radios and settings, at one moment.
+
+    `receiver` may be a list, whose first stays there; `receivers` has them all.
+    """
 
     transmitters: tuple[InstanceOf[Transmitter], ...]
     receiver: InstanceOf[Receiver]
@@ -250,16 +198,99 @@ class Scene:
     propagation: InstanceOf[Propagation] = field(default_factory=Propagation)
     impairments: InstanceOf[Impairments] = field(default_factory=Impairments)
     name: Name = "scene"
+    other_receivers: tuple[InstanceOf[Receiver], ...] = ()
+    time_s: Real = 0.0  # on the clock of its trajectories
+    absent_objects: tuple[InstanceOf[SceneObject], ...] = ()  # traffic of other times
 
     def __post_init__(self) -> None:
+        if isinstance(self.receiver, list | tuple) and self.receiver:
+            vars(self).update(receiver=self.receiver[0], other_receivers=self.receiver[1:])
         check_fields(self)
         if not self.transmitters:
             raise InputError("the scene has no transmitter. Add one.")
+        bodies = self.objects + self.absent_objects
         require_unique_names("transmitter", [each.name for each in self.transmitters])
-        require_unique_names("object", [each.name for each in self.objects])
+        require_unique_names("receiver", [each.name for each in self.receivers])
+        require_unique_names("object", [each.name for each in bodies])
         self._check_carriers()
+        vars(self).update(objects=tuple(map(self._with_materials, bodies)), absent_objects=())
+        if any(each.trajectory for each in self._movers):
+            vars(self).update(self._moved(self.time_s, 0.0))
         self._check_size()
-        object.__setattr__(self, "objects", tuple(map(self._with_materials, self.objects)))
+
+    @property
+    def receivers(self) -> tuple[Receiver, ...]:
+        """All of them, in order."""
+        return self.receiver, *self.other_receivers
+
+    @property
+    def moves(self) -> bool:
+        """Whether anything has a trajectory or a velocity."""
+        return any(each.moves for each in self._movers)
+
+    def after(self, elapsed_s: float) -> "Scene":
+        """The scene that much later. Objects that have not moved are shared with this one."""
+        if elapsed_s == 0:
+            return self
+        if not np.isfinite(elapsed_s):
+            raise InputError(f"the time is {elapsed_s}, and must be a finite number of seconds.")
+        time_s = self.time_s + float(elapsed_s)
+        later = with_fields(self, time_s=time_s, **self._moved(time_s, elapsed_s))
+        later._check_size()
+        return later
+
+    def heard_by(self, name: str) -> "Scene":
+        """The scene with that receiver alone, and the transmitters that it hears."""
+        named = {each.name: each for each in self.receivers}
+        if name not in named:
+            raise InputError(f'no receiver is named "{name}". {suggestion(str(name), named)}')
+        heard = [t for t in self.transmitters if not (named[name].half_duplex and t.name == name)]
+        if not heard:
+            raise InputError(f'"{name}" does not hear itself. Add another transmitter.')
+        return with_fields(
+            self, transmitters=tuple(heard), receiver=named[name], other_receivers=()
+        )
+
+    @staticmethod
+    def links(transmitter: Transmitter, receiver: Receiver) -> bool:
+        """Whether both are on the road, and are not one half-duplex radio."""
+        is_itself = receiver.half_duplex and receiver.name == transmitter.name
+        return transmitter.antennas.present and receiver.antennas.present and not is_itself
+
+    @property
+    def _antennas(self) -> list[Antennas]:
+        return [each.antennas for each in self.transmitters] + [r.antennas for r in self.receivers]
+
+    @property
+    def _movers(self) -> list[SceneObject | Antennas]:
+        return [*self.objects, *self.absent_objects, *self._antennas]
+
+    def _moved(self, time_s: float, elapsed_s: float) -> dict[str, Any]:
+        """The fields that differ at `time_s`."""
+        bodies = {each.name: each for each in self.objects + self.absent_objects}
+
+        def moved(device: Any) -> Any:
+            antennas, carrier = device.antennas, bodies.get(device.antennas.mounted_on)
+            if antennas.trajectory is None and carrier and carrier.trajectory:
+                antennas = with_fields(antennas, trajectory=carrier.trajectory, state=carrier.state)
+            antennas, rotation = moved_antennas(antennas, time_s, elapsed_s)
+            if getattr(device, "facing", None) is not None:
+                device = with_fields(device, facing=tuple((rotation @ device.facing).tolist()))
+            return with_fields(device, antennas=antennas)
+
+        present, absent = [], []
+        for body in bodies.values():
+            if body.trajectory is None or body.trajectory.is_present(time_s):
+                present.append(moved_object(body, time_s, elapsed_s))
+            else:
+                absent.append(body)
+        return {
+            "transmitters": tuple(map(moved, self.transmitters)),
+            "receiver": moved(self.receiver),
+            "other_receivers": tuple(map(moved, self.other_receivers)),
+            "objects": tuple(present),
+            "absent_objects": tuple(absent),
+        }
 
     def _with_materials(self, body: SceneObject) -> SceneObject:
         """The object with the materials that it only names looked up in this scene's band."""
@@ -276,8 +307,8 @@ class Scene:
         return replace(body, materials=tuple(materials))
 
     def _check_carriers(self) -> None:
-        names = [each.name for each in self.objects]
-        for antennas in (self.receiver.antennas, *(each.antennas for each in self.transmitters)):
+        names = [each.name for each in self.objects + self.absent_objects]
+        for antennas in self._antennas:
             if (carrier := antennas.mounted_on) is not None and carrier not in names:
                 raise InputError(
                     f'mounted_on: no object is named "{carrier}". {suggestion(carrier, names)}'
@@ -295,8 +326,8 @@ class Scene:
 
     @property
     def rx_positions_m(self) -> Floats:
-        """(M, 3)"""
-        return self.receiver.antennas.positions_m
+        """(M, 3) those of all receivers: the rows that `Paths.rx` counts."""
+        return np.concatenate([each.antennas.positions_m for each in self.receivers])
 
 
 def require_scene(scene: object) -> None:

@@ -16,6 +16,8 @@ _LISTS_OF_TABLES = ("object", "transmitter")
 _REPLACES = {
     "snr_db": ("tx_power_dbm", "noise_figure_db"),
     "tx_power_dbm": ("snr_db",),
+    "trajectory": ("velocity_m_s",),
+    "velocity_m_s": ("trajectory",),
     "mesh": ("shape", "size_m", "radius_m", "height_m"),
     "shape": ("mesh", "units", "up", "forward", "on_ground"),
 }

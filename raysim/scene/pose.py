@@ -1,11 +1,14 @@
 """Where a thing stands and how it is turned."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raysim.arrays import Floats
-from raysim.scene.spec.table import Placed
+
+if TYPE_CHECKING:
+    from raysim.scene.spec.table import Posed
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +19,9 @@ class Pose:
     position_m: Floats  # (3,)
 
     @classmethod
-    def of(cls, thing: Placed) -> "Pose":
-        """Roll about x, then pitch about y, then yaw about z (ISO 8855)."""
-        rotation = _turn(2, thing.yaw_deg) @ _turn(1, thing.pitch_deg) @ _turn(0, thing.roll_deg)
+    def of(cls, thing: "Posed") -> "Pose":
+        """The pose that a table's keys give."""
+        rotation = rotation_of(thing.yaw_deg, thing.pitch_deg, thing.roll_deg)
         return cls(rotation, np.array(thing.position_m))
 
     def place(self, points_m: Floats) -> Floats:
@@ -29,8 +32,25 @@ class Pose:
         """The pose of `rider`, which is given in this one's frame."""
         return Pose(self.rotation @ rider.rotation, self.place(rider.position_m))
 
+    def step_to(self, other: "Pose") -> "Pose":
+        """The motion of the world that takes a thing from this pose to `other`."""
+        if np.array_equal(self.rotation, other.rotation):
+            return Pose(np.eye(3), other.position_m - self.position_m)
+        rotation = other.rotation @ self.rotation.T
+        return Pose(rotation, other.position_m - rotation @ self.position_m)
+
+    @property
+    def is_identity(self) -> bool:
+        """Whether it leaves everything where it is."""
+        return not self.position_m.any() and np.array_equal(self.rotation, WORLD.rotation)
+
 
 WORLD = Pose(np.eye(3), np.zeros(3))
+
+
+def rotation_of(yaw_deg: float, pitch_deg: float = 0.0, roll_deg: float = 0.0) -> Floats:
+    """(3, 3) roll about x, then pitch about y, then yaw about z (ISO 8855)."""
+    return _turn(2, yaw_deg) @ _turn(1, pitch_deg) @ _turn(0, roll_deg)
 
 
 def _turn(axis: int, angle_deg: float) -> Floats:

@@ -31,16 +31,21 @@ def scene_schema() -> dict[str, Any]:
     """The keys, types and ranges, for editors. Loading checks more: how the keys go together."""
     schema = SceneSpec.model_json_schema(schema_generator=_ForToml)
     # Beside a layout, a device's table only changes the one that was drawn.
-    for device in ("TransmitterSpec", "ReceiverSpec"):
-        schema["$defs"][device]["required"].remove("antennas")
-    has_antennas = {"required": ["antennas"]}
+    has_antennas = {"anyOf": [{"required": ["antennas"]}, {"required": ["panel"]}]}
     return schema | {
         "$schema": _ForToml.schema_dialect,
         "title": "raysim scene",
         "if": {"not": {"required": ["layout"]}},
         "then": {
-            "required": ["transmitter", "receiver"],
-            "properties": {"transmitter": {"items": has_antennas}, "receiver": has_antennas},
+            "required": ["transmitter"],
+            "anyOf": [
+                {"required": ["receiver"]},
+                {"properties": {"transmitter": {"contains": {"required": ["listens"]}}}},
+            ],
+            "properties": {
+                "transmitter": {"items": has_antennas},
+                "receiver": has_antennas | {"items": has_antennas},
+            },
         },
     }
 

@@ -113,6 +113,7 @@ Flag = Annotated[bool, Field(strict=True), PLAIN]
 Name = Annotated[str, Field(strict=True, min_length=1)]
 Vector = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three)]
 Direction = Annotated[Vector, AfterValidator(_not_zero)]
+AT_REST: Vector = (0.0, 0.0, 0.0)
 AntennaPoints = Annotated[Floats, PlainValidator(_antenna_points), AS_LISTS, ROWS_OF_THREE]
 
 

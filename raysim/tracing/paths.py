@@ -1,14 +1,19 @@
 """The path table."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from raysim.arrays import Complexes, Floats, Ints
+from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
+from raysim.tables import is_table_name, write_table
 from raysim.tracing.kinds import KIND_NAMES
+from raysim.tracing.path_frame import path_frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 def _unstated() -> Ints:
@@ -29,7 +34,7 @@ class Paths:
     """
 
     tx: Ints  # (P,) rows of the transmit antennas, counted across all transmitters
-    rx: Ints  # (P,)
+    rx: Ints  # (P,) likewise
     bounces: Ints  # (P,)
     delay_s: Floats  # (P,)
     gain: Complexes  # (P,) amplitude at the band's centre, without propagation phase
@@ -56,6 +61,11 @@ class Paths:
     passages: Ints = field(default_factory=_unstated)  # (P,)
     passage_points_m: Floats = field(default_factory=lambda: np.empty((0, 3)))  # (Q, 3)
     passage_objects: Ints = field(default_factory=_unstated)  # (Q,) indices into object_names
+    # Left out, these say that there is one device at each end.
+    transmitter_names: tuple[str, ...] = ("transmitter",)
+    receiver_names: tuple[str, ...] = ("receiver",)
+    tx_devices: Ints = field(default_factory=_unstated)  # (N,) indices into transmitter_names
+    rx_devices: Ints = field(default_factory=_unstated)  # (M,) indices into receiver_names
 
     KINDS: ClassVar[tuple[str, ...]] = KIND_NAMES
 
@@ -64,6 +74,9 @@ class Paths:
             object.__setattr__(self, "hit_kinds", np.zeros(len(self.hit_objects), dtype=np.int32))
         if not len(self.passage_objects):
             object.__setattr__(self, "passages", np.zeros(len(self), dtype=np.int64))
+        for key, antennas_m in (("tx", self.tx_positions_m), ("rx", self.rx_positions_m)):
+            if len(getattr(self, f"{key}_devices")) != len(antennas_m):
+                object.__setattr__(self, f"{key}_devices", np.zeros(len(antennas_m), np.int64))
 
     def __len__(self) -> int:
         return len(self.delay_s)
@@ -73,10 +86,47 @@ class Paths:
         """(P + 1,) path i's turns are rows hit_starts[i]:hit_starts[i + 1]."""
         return np.concatenate([[0], np.cumsum(self.bounces, dtype=np.int64)])
 
+    def take(self, kept: Bools) -> "Paths":
+        """The paths for which the (P,) mask is true, such as `paths.bounces < 2`."""
+        kept = np.asarray(kept)
+        if kept.dtype != bool or kept.shape != (len(self),):
+            raise InputError(f"take needs true or false for each of the {len(self):,} paths.")
+        masks = {"P": kept, "H": kept.repeat(self.bounces), "Q": kept.repeat(self.passages)}
+        rows = {key: str(shape[0]) for key, (_, shape) in _COLUMNS.items() if shape}
+        return replace(
+            self, **{k: getattr(self, k)[masks[r]] for k, r in rows.items() if r in masks}
+        )
+
+    def link(self, transmitter: str | None = None, receiver: str | None = None) -> "Paths":
+        """The paths of the devices so named, whose antennas then count from 0. None keeps all."""
+        paths = self
+        for end, kind, name in (("tx", "transmitter", transmitter), ("rx", "receiver", receiver)):
+            names = getattr(paths, f"{kind}_names")
+            if name is not None and name not in names:
+                raise InputError(f'no {kind} is named "{name}". Choose from {", ".join(names)}.')
+            if name is not None and len(names) > 1:
+                own = getattr(paths, f"{end}_devices") == names.index(name)
+                paths = paths.take(own[getattr(paths, end)])
+                changes = {
+                    end: getattr(paths, end) - own.argmax(),
+                    f"{end}_positions_m": getattr(paths, f"{end}_positions_m")[own],
+                    f"{end}_devices": _unstated(),
+                    f"{kind}_names": (name,),
+                }
+                paths = replace(paths, **changes)
+        return paths
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas frame with a row for each path, and its devices, turns and objects by name."""
+        return path_frame(self)
+
     def save(self, path: FilePath) -> None:
-        """Write every column under its own name, to a .npz or a .mat file."""
+        """Write every column to .npz or .mat, for `load_paths`; or a flat .csv or .parquet."""
+        if is_table_name(path):
+            write_table(self.to_dataframe(), path)
+            return
         arrays = {column.name: getattr(self, column.name) for column in fields(self)}
-        write_arrays(path, arrays | {"object_names": np.array(self.object_names, dtype=np.str_)})
+        write_arrays(path, arrays | {key: np.array(arrays[key], dtype=np.str_) for key in _NAMES})
 
 
 # Each key's type and shape. Letters stand for lengths that must agree throughout a file.
@@ -106,13 +156,13 @@ _COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
     "passages": (np.int64, ("P",)),
     "passage_points_m": (np.float64, ("Q", 3)),
     "passage_objects": (np.int32, ("Q",)),
+    "transmitter_names": (np.str_, ("T",)),
+    "receiver_names": (np.str_, ("R",)),
+    "tx_devices": (np.int64, ("N",)),
+    "rx_devices": (np.int64, ("M",)),
 }
-_ADDED = (
-    "hit_kinds",
-    "passages",
-    "passage_points_m",
-    "passage_objects",
-)  # not in older files
+_NAMES = ("object_names", "transmitter_names", "receiver_names")
+_ADDED = list(_COLUMNS)[list(_COLUMNS).index("hit_kinds") :]  # not in older files
 
 
 def load_paths(path: FilePath) -> Paths:
@@ -127,6 +177,7 @@ def load_paths(path: FilePath) -> Paths:
     }
     indices = {"tx": "N", "rx": "M", "hit_objects": "O", "passage_objects": "O"}
     indices |= {"hit_kinds": "kinds", "bounces": "H", "passages": "Q"}
+    indices |= {"tx_devices": "T", "rx_devices": "R"}
     for key in filter(indices.__contains__, keys):
         limit = lengths[indices[key]] + (key in ("bounces", "passages"))
         if ((columns[key] < 0) | (columns[key] >= limit)).any():
@@ -139,7 +190,7 @@ def load_paths(path: FilePath) -> Paths:
         raise InputError(f"{path}: the passage_ columns need one row each. Trace the scene again.")
     if (np.diff(columns["tx"] * lengths["M"] + columns["rx"]) < 0).any():
         raise InputError(f"{path}: the rows are out of order. Sort them by tx, then rx.")
-    columns["object_names"] = tuple(columns["object_names"].tolist())
+    columns.update({key: tuple(columns[key].tolist()) for key in _NAMES if key in keys})
     return Paths(**columns)
 
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from raysim.arrays import Floats, Ints
 from raysim.compiled import in_chunks
 from raysim.constants import SPEED_OF_LIGHT_M_S
+from raysim.scene.model import Antennas
 from raysim.tracing.fields.absorption import through_air
 from raysim.tracing.fields.transport import Waves
 from raysim.tracing.paths import Paths
+from raysim.tracing.rays import Rays
 from raysim.tracing.table_kernels import follow_bearings
 from raysim.tracing.world import World
 
@@ -19,7 +22,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
     half_band_hz = max(centre_hz - scene.radio.start_hz, 0.5 * scene.radio.step_hz)
     if scene.propagation.atmosphere:
         gain, band_terms = through_air(gain, band_terms, rays.lengths_m, centre_hz, half_band_hz)
-    velocities_m_s = np.array([each.velocity_m_s for each in scene.objects], float).reshape(-1, 3)
+    velocities_m_s = _surface_velocities_m_s(rays, world)
     angles_rad, doppler_hz = np.empty((4, len(rays))), np.empty(len(rays))
     hit_objects = np.empty(len(rays.points_m), dtype=np.int32)
     hit_starts, object_of = rays.hit_starts, world.object_of
@@ -37,7 +40,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
             np.arctan2(z, level, out=angles_rad[2 * end + 1, span])
 
     in_chunks(describe, len(rays))
-    return Paths(
+    paths = Paths(
         tx=rays.tx,
         rx=rays.rx,
         bounces=rays.bounces,
@@ -63,4 +66,34 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
         passages=passages.counts,
         passage_points_m=passages.points_m + origin_m,
         passage_objects=object_of[passages.triangles],
+        transmitter_names=tuple(each.name for each in scene.transmitters),
+        receiver_names=tuple(each.name for each in scene.receivers),
+        tx_devices=_devices_of([each.antennas for each in scene.transmitters]),
+        rx_devices=_devices_of([each.antennas for each in scene.receivers])[world.rx_rows],
     )
+    links = np.array([[scene.links(t, r) for r in scene.receivers] for t in scene.transmitters])
+    if links.all():
+        return paths
+    return paths.take(links[paths.tx_devices[paths.tx], paths.rx_devices[paths.rx]])
+
+
+def _devices_of(devices: list[Antennas]) -> Ints:
+    return np.repeat(np.arange(len(devices)), [len(each.positions_m) for each in devices])
+
+
+def _surface_velocities_m_s(rays: Rays, world: World) -> Floats:
+    """(H, 3) of the surface at each turn; no rows if no object moves."""
+    bodies, surfaces = world.scene.objects, world.surfaces
+    if not any(each.moves for each in bodies):
+        return np.empty((0, 3))
+    objects = world.object_of[rays.triangles]
+    velocities_m_s = np.array([each.velocity_m_s for each in bodies]).take(objects, axis=0)
+    turns = np.array([each.moves and bool(each.trajectory or each.joints) for each in bodies])
+    hits = np.flatnonzero(turns[objects])
+    hits = hits[np.argsort(objects[hits], kind="stable")]
+    indices, starts = np.unique(objects[hits], return_index=True)
+    for index, own in zip(indices, np.split(hits, starts[1:]), strict=False):
+        faces = surfaces.source_faces[rays.triangles[own]] - surfaces.face_starts[index]
+        points_m = rays.points_m[own] + surfaces.origin_m
+        velocities_m_s[own] = bodies[index].velocities_m_s(points_m, faces)
+    return velocities_m_s

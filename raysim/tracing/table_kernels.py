@@ -30,7 +30,7 @@ def follow_bearings(
     senders: Ends,
     receivers: Ends,
     object_of: Ints,  # (T,)
-    velocities_m_s: Floats,  # (objects, 3)
+    velocities_m_s: Floats,  # (H, 3) of each turn's surface; no rows if none moves
     objects: Ints,  # (H,) out
     bearings: Floats,  # (8, P) out: x, y, z and √(x² + y²) of departure, then of arrival
     closing_m_s: Floats,  # (P,) out: how fast the ray shortens
@@ -51,6 +51,7 @@ def follow_bearings(
             if kinds[hit] != REFLECTION:
                 following = row(points_m, hit + 1) if hit + 1 < stop else receiver
                 onward = unit(sub(following, row(points_m, hit)))
-            closing += dot(row(velocities_m_s, np.int64(objects[hit])), sub(onward, direction))
+            if len(velocities_m_s):
+                closing += dot(row(velocities_m_s, hit), sub(onward, direction))
             direction = onward
         closing_m_s[ray] = closing - dot(row(receivers.velocities_m_s, rx[ray]), direction)

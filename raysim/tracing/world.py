@@ -120,7 +120,9 @@ def compile_scene(scene: Scene) -> World:
         materials=tuple(each.as_traced(scene.propagation.scattering) for each in rows),
         material_of=material_of,
         tx=gather_ends(senders, names, surfaces.origin_m, lean=1.0),
-        rx=gather_ends([scene.receiver.antennas], names, surfaces.origin_m, lean=-1.0),
+        rx=gather_ends(
+            [each.antennas for each in scene.receivers], names, surfaces.origin_m, lean=-1.0
+        ),
         built=_built_before(scene, surfaces, tuple(rows), material_of),
     )
 

@@ -16,14 +16,14 @@ from compop.progress import Progress, silent
 from compop.staging import staging
 from raysim.errors import InputError
 from raysim.files import FilePath, require_known_format, require_writable_folder
-from raysim.scene.model import Scene, require_scene
+from raysim.scene.model import Scene
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.answers import BadAnswer
 from raysim.validation.estimators import resolve_estimator
 from raysim.validation.result_folder import RESULT_FILES, move_in, require_replaceable
 from raysim.validation.score import Against, Score, require_scoring, score
-from raysim.validation.simulate import simulate_blocks
+from raysim.validation.simulate import recorded_by, simulate_blocks
 from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
 from raysim.validation.truth import Truth, load_truth
 
@@ -56,9 +56,10 @@ def run(
     against: Against = "detectable",
     cutoff_m: float = 0.1,
     progress: Progress = silent,
+    receiver: str | None = None,
 ) -> Result:
     """Simulate one capture, give the estimator that alone, and score its answer."""
-    require_scene(scene)
+    scene = recorded_by(scene, receiver)
     require_scoring(against, cutoff_m)
     locate = resolve_estimator(estimator)
     times_s: dict[str, float] = defaultdict(float)

@@ -1,5 +1,6 @@
 """From a scene to what the receiver records, and the truth behind it."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,9 +11,8 @@ from compop.progress import Progress, silent
 from compop.waveform import signature_frequencies_hz, wrap_clock_offset
 from raysim.arrays import Complexes, Floats
 from raysim.channel import hardware
-from raysim.channel.motion import scene_at
 from raysim.channel.reception import first_rows, receive, signature_rows
-from raysim.errors import InputError, require_type
+from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene.model import Scene, require_scene
 from raysim.threads import meanwhile
 from raysim.tracing.paths import Paths
@@ -30,13 +30,36 @@ class Simulation(NamedTuple):
     truth: Truth
 
 
-def simulate(scene: Scene, seed: int = 0, *, paths: Paths | None = None) -> Simulation:
-    """One noisy capture. Pass `paths = trace(scene)` to trace once for many seeds or SNRs."""
-    require_scene(scene)
+def simulate(
+    scene: Scene, seed: int = 0, *, paths: Paths | None = None, receiver: str | None = None
+) -> Simulation:
+    """One noisy capture. Pass `paths = trace(scene)` to trace once for many seeds or SNRs.
+
+    Where there are several receivers, `receiver` names the one that records.
+    """
+    own = recorded_by(scene, receiver)
     if paths is None:
-        return simulate_blocks(scene, seed, trace_in_blocks(scene))
+        return simulate_blocks(own, seed, trace_in_blocks(own))
     _require_paths_of(scene, paths)
-    return simulate_blocks(scene, seed, [paths])
+    if len(own.transmitters) < len(scene.transmitters):
+        raise InputError(f'paths include those that "{own.receiver.name}" sends. Leave them out.')
+    own_paths = paths.link(receiver=own.receiver.name) if scene.other_receivers else paths
+    return simulate_blocks(own, seed, [own_paths])
+
+
+def recorded_by(scene: Scene, receiver: str | None) -> Scene:
+    """The scene as one receiver records it: the one named, or else the first."""
+    require_scene(scene)
+    own = scene.heard_by(scene.receiver.name if receiver is None else receiver)
+    if receiver is None and scene.other_receivers:
+        doubt = f'there are several receivers, and "{own.receiver.name}" records, as the first.'
+        warnings.warn(
+            f'{doubt} Pick one with the key listener = "NAME".', InputWarning, stacklevel=3
+        )
+    if any(each.antennas.weights is not None for each in (*own.transmitters, own.receiver)):  # type: ignore[attr-defined]
+        doubt = "a capture takes each antenna alone, with no beam. Beams shape channels and maps."
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+    return own
 
 
 def simulate_blocks(scene: Scene, seed: int, blocks: Iterable[Paths]) -> Simulation:
@@ -47,13 +70,18 @@ def simulate_blocks(scene: Scene, seed: int, blocks: Iterable[Paths]) -> Simulat
 
 
 def simulate_frames(
-    scene: Scene, times_s: Sequence[float], seed: int = 0, *, progress: Progress = silent
+    scene: Scene,
+    times_s: Sequence[float],
+    seed: int = 0,
+    *,
+    progress: Progress = silent,
+    receiver: str | None = None,
 ) -> Iterator[Simulation]:
     """Phase-coherent captures of a moving scene: the same radios, and fresh noise in each.
 
     The noise power stays as `snr_db` sets it in the first frame in which anything is heard.
     """
-    require_scene(scene)
+    scene = recorded_by(scene, receiver)
     _require_seed(seed)
     if np.ndim(times_s) != 1 or len(times_s) == 0 or not np.isfinite(times_s).all():
         raise InputError("times_s must be a list of finite times, one for each frame.")
@@ -63,13 +91,13 @@ def simulate_frames(
         waiting, noise_power = [], 0.0
         for index, time_s in enumerate(times_s):
             progress(f"Simulating frame {index + 1} of {len(times_s)}")
-            moved = scene_at(scene, time_s)
+            moved = scene.after(time_s)
             heard = _hear(moved, seed, trace_in_blocks(moved), oscillators[index])
             waiting.append((heard, index))
             noise_power = noise_power or hardware.noise_power(scene.radio, heard.comb)
             if noise_power or scene.radio.snr_db is None or index == len(times_s) - 1:
                 for each, frame in waiting:
-                    yield _record(each, seed, noise_power, frame, float(times_s[frame]))
+                    yield _record(each, seed, noise_power, frame, each.scene.time_s)
                 waiting = []
 
     return frames()
@@ -117,7 +145,9 @@ def _record(
     heard: _Heard, seed: int, noise_power: float, frame: int = 0, time_s: float | None = None
 ) -> Simulation:
     scene, radio, tally = heard.scene, heard.scene.radio, heard.tally
-    noise = hardware.random_stream(seed, hardware.Stream.NOISE, frame)
+    noise = hardware.random_stream(
+        seed, hardware.Stream.NOISE, frame, *hardware.receiver_key(scene)
+    )
     samples = hardware.add_noise(heard.samples, noise_power, noise)
     if scene.impairments.adc_bits is not None:
         samples = hardware.quantise(samples, scene.impairments.adc_bits)

@@ -5,7 +5,7 @@ A result folder keeps one, so that it can be drawn after the scene's own files h
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Ray:
 
     corners_m: Floats  # (bounces + 2, 3)
     gain_db: float
-    route: tuple[int, ...]  # the transmitter, then the objects hit
+    route: tuple[int, ...]  # the transmitter, the receiver, and then the objects hit
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,11 @@ class Sketch:
     ray_gains_db: Floats  # (R,)
     blocked_links_m: Floats  # (B, 3, 3) receiver, what stops the direct path, transmitter
     name: str
+    # Left out, these say that there is one receiver.
+    rx_names: np.ndarray = field(default_factory=lambda: np.array(["receiver"]))
+    rx_firsts: Ints = field(
+        default_factory=lambda: np.zeros(1, dtype=np.int64)
+    )  # its first antenna
 
     @property
     def rays_m(self) -> list[Floats]:
@@ -70,20 +75,22 @@ class Sketch:
 def load_sketch(path: FilePath) -> Sketch:
     """Read the sketch of a result folder."""
     stored = read_arrays(path, {each.name: 1 for each in fields(Sketch)})
-    if len(stored) < len(fields(Sketch)):
+    if len(stored.keys() | {"rx_names", "rx_firsts"}) < len(fields(Sketch)):
         raise InputError(f"{path}: was not written by `raysim run`. Run the scene again.")
     return Sketch(name=str(stored.pop("name")), **stored)
 
 
 def preview(scene: Scene) -> Sketch:
     """A sketch from a quick trace between a few of each device's antennas."""
+    first, *others = (replace(each, antennas=_few(each.antennas)) for each in scene.receivers)
     thinned = replace(
         scene,
         transmitters=tuple(
             replace(each, antennas=_few(each.antennas), signature_antennas=())
             for each in scene.transmitters
         ),
-        receiver=replace(scene.receiver, antennas=_few(scene.receiver.antennas)),
+        receiver=first,
+        other_receivers=tuple(others),
     )
     return sketch_scene(scene, sample_rays(thinned, trace(thinned)))
 
@@ -91,12 +98,12 @@ def preview(scene: Scene) -> Sketch:
 def sample_rays(scene: Scene, paths: Paths) -> list[Ray]:
     """A few rays of each of the strongest routes, spread over the antennas."""
     starts, power = paths.hit_starts, np.abs(paths.gain) ** 2
-    ends = np.cumsum([len(each.antennas.positions_m) for each in scene.transmitters])
-    senders = np.searchsorted(ends, paths.tx, side="right")
+    senders, listeners = paths.tx_devices[paths.tx], paths.rx_devices[paths.rx]
+    links = senders * len(scene.receivers) + listeners
     routes = [
-        rows[senders[rows] == sender]
+        rows[links[rows] == link]
         for rows in rows_by_route(paths.bounces, starts, paths.hit_objects)
-        for sender in np.unique(senders[rows[power[rows] > 0]])
+        for link in np.unique(links[rows[power[rows] > 0]])
     ]
     rays = []
     for rows in sorted(routes, key=lambda rows: -power[rows].sum())[:MAX_ROUTES]:
@@ -104,7 +111,7 @@ def sample_rays(scene: Scene, paths: Paths) -> list[Ray]:
         for row in typical[_spread(len(typical), MAX_RAYS_A_ROUTE)]:
             hits = slice(starts[row], starts[row + 1])
             tx_m, rx_m = paths.tx_positions_m[paths.tx[row]], paths.rx_positions_m[paths.rx[row]]
-            route = (int(senders[row]), *paths.hit_objects[hits].tolist())
+            route = (int(senders[row]), int(listeners[row]), *paths.hit_objects[hits].tolist())
             corners_m = np.vstack([tx_m, paths.hit_points_m[hits], rx_m])
             rays.append(Ray(corners_m, float(10 * np.log10(power[row])), route))
     return rays
@@ -138,6 +145,8 @@ def sketch_scene(scene: Scene, rays: Iterable[Ray]) -> Sketch:
         ray_gains_db=np.array([ray.gain_db for ray in rays]),
         blocked_links_m=_blocked_links_m(scene, rays),
         name=scene.name,
+        rx_names=np.array([each.name for each in scene.receivers], dtype=str),
+        rx_firsts=np.cumsum([0, *(len(r.antennas.positions_m) for r in scene.receivers[:-1])]),
     )
 
 
@@ -161,13 +170,17 @@ def _thinned(rays: Iterable[Ray]) -> list[Ray]:
 
 
 def _blocked_links_m(scene: Scene, rays: list[Ray]) -> Floats:
-    """For each transmitter with no direct ray, the line to its middle antenna and what stops it."""
-    seen = {ray.route[0] for ray in rays if len(ray.route) == 1}
-    hidden = [each for index, each in enumerate(scene.transmitters) if index not in seen]
+    """For each link with no direct ray, the line between its middle antennas and what stops it."""
+    seen = {ray.route for ray in rays if len(ray.route) == 2}
+    hidden = [
+        [_middle_m(listener.antennas.positions_m), _middle_m(sender.antennas.positions_m)]
+        for tx, sender in enumerate(scene.transmitters)
+        for rx, listener in enumerate(scene.receivers)
+        if (tx, rx) not in seen and scene.links(sender, listener)
+    ]
     if not hidden or not scene.objects:
         return np.empty((0, 3, 3))
-    ends_m = np.array([_middle_m(each.antennas.positions_m) for each in hidden])
-    starts_m = np.tile(_middle_m(scene.rx_positions_m), (len(hidden), 1))
+    starts_m, ends_m = np.array(hidden).transpose(1, 0, 2)
     hits = build_surfaces([each.mesh for each in scene.objects]).first_hits(starts_m, ends_m)
     return np.stack([starts_m, hits.points_m, ends_m], axis=1)[hits.meshes >= 0]
 
@@ -177,10 +190,4 @@ def _middle_m(positions_m: Floats) -> Floats:
 
 
 def _few(antennas: Antennas) -> Antennas:
-    rows = _spread(len(antennas.positions_m), PREVIEW_ANTENNAS)
-    return replace(
-        antennas,
-        positions_m=antennas.positions_m[rows],
-        orientations=None if antennas.orientations is None else antennas.orientations[rows],
-        pattern=tuple(antennas.patterns[row] for row in rows),
-    )
+    return antennas.take(_spread(len(antennas.positions_m), PREVIEW_ANTENNAS))

@@ -13,15 +13,15 @@ from raysim.scene.antenna_table import headers
 from raysim.scene.antenna_table.headers import Column
 from raysim.scene.antenna_table.numbers import Cell, is_number, read_numbers
 
-_DELIMITERS = "\t;|, "  # those that are rarest within a cell come first
+DELIMITERS = "\t;|, "  # those that are rarest within a cell come first
 _SAMPLE_LINES = 200
 # A spreadsheet's errors, such as #N/A and #REF!, are no comments.
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//)+")
+COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//)+")
 _SUMMARY = re.compile(r"(total|sum|summe|mean|average|mittelwert|centroid):?", re.IGNORECASE)
 _NAME_THE_COLUMNS = "Head the columns x, y and z."
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     line: int
     text: str
     cells: list[str]  # none, for a comment
@@ -38,14 +38,14 @@ def check_antenna_count(count: int) -> None:
 def read_rows(text: str, unit_m: float | None) -> Floats:
     """(N, 3) metres. `unit_m` serves columns that state no unit."""
     lines = text.split("\n")
-    filled = [line for line in lines if line.strip(_DELIMITERS + '"') and not _COMMENT.match(line)]
+    filled = [line for line in lines if line.strip(DELIMITERS + '"') and not COMMENT.match(line)]
     if len(filled) > limits.MAX_ANTENNAS + _SAMPLE_LINES:
         check_antenna_count(len(filled))
     if not filled:
         raise InputError("it holds no antennas. Write x, y and z on a line for each.")
     sample = [line[:2000] for line in filled[:_SAMPLE_LINES]]
     scores = {
-        each: sum(_is_data(row.cells) for row in _split(sample, each)) for each in _DELIMITERS
+        each: sum(_is_data(row.cells) for row in split_rows(sample, each)) for each in DELIMITERS
     }
     if not any(scores.values()):
         raise InputError(
@@ -53,22 +53,22 @@ def read_rows(text: str, unit_m: float | None) -> Floats:
             "line for each antenna."
         )
     errors = []
-    for delimiter in (each for each in _DELIMITERS if scores[each] == max(scores.values())):
+    for delimiter in (each for each in DELIMITERS if scores[each] == max(scores.values())):
         try:
-            return _read_table(_split(lines, delimiter), delimiter, unit_m)
+            return _read_table(split_rows(lines, delimiter), delimiter, unit_m)
         except InputError as error:
             errors.append(error)
     raise errors[0]
 
 
-def _split(lines: list[str], delimiter: str) -> list[_Row]:
+def split_rows(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that hold anything."""
-    comments = {number for number, line in enumerate(lines) if _COMMENT.match(line)}
+    comments = {number for number, line in enumerate(lines) if COMMENT.match(line)}
     plain = ("" if number in comments else line for number, line in enumerate(lines))
     if delimiter == " ":
         plain = (" ".join(line.partition(" #")[0].split()) for line in plain)
     reader = csv.reader((f"{line}\n" for line in plain), delimiter=delimiter, skipinitialspace=True)
-    rows, start = list[_Row](), 0
+    rows, start = list[Row](), 0
     try:
         for cells in reader:
             cells = [each.partition(" #")[0].strip() for each in cells]
@@ -77,9 +77,9 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
             # An unclosed quote takes the rows after it into one cell.
             swallowed = [line for cell in cells for line in cell.split("\n")[1:]]
             if any(sum(map(is_number, line.split(delimiter))) > 1 for line in swallowed):
-                return [*rows, _Row(start + 1, lines[start], [lines[start]])]
+                return [*rows, Row(start + 1, lines[start], [lines[start]])]
             if cells or start in comments:
-                rows.append(_Row(start + 1, lines[start], cells))
+                rows.append(Row(start + 1, lines[start], cells))
             start = reader.line_num
     except csv.Error as error:
         raise InputError(f"line {start + 1}: {error}. Save the table as plain CSV.") from None
@@ -90,7 +90,7 @@ def _is_data(cells: list[str]) -> bool:
     return sum(map(is_number, cells)) >= 3
 
 
-def _read_table(rows: list[_Row], delimiter: str, unit_m: float | None) -> Floats:
+def _read_table(rows: list[Row], delimiter: str, unit_m: float | None) -> Floats:
     top, names, columns = _find_header(rows, delimiter)
     if columns is None:
         top = next((at for at, row in enumerate(rows) if _is_data(row.cells)), len(rows) - 1)
@@ -118,18 +118,18 @@ def _read_table(rows: list[_Row], delimiter: str, unit_m: float | None) -> Float
     return np.reshape(read_numbers(cells, delimiter, min(units_m) < 0.1), (-1, 3)) * units_m
 
 
-def _cell(row: _Row, column: int) -> str:
+def _cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
-def _find_header(rows: list[_Row], delimiter: str) -> tuple[int, list[str], list[Column] | None]:
+def _find_header(rows: list[Row], delimiter: str) -> tuple[int, list[str], list[Column] | None]:
     """The last row before the numbers that names x, y and z; its names; and their columns."""
     found: tuple[int, list[str], list[Column] | None] = (0, [], None)
     for at, row in enumerate(rows):
         # Above the header, a line such as "date,2026,1,31" holds numbers too.
         if _is_data(row.cells) and (found[2] or at > _SAMPLE_LINES):
             break
-        text = row.text if row.cells else _COMMENT.sub("", row.text, count=1)
+        text = row.text if row.cells else COMMENT.sub("", row.text, count=1)
         by_delimiter = [] if delimiter == " " else row.cells or text.split(delimiter)
         for names in (by_delimiter, headers.split_header(text)):
             if columns := headers.axis_columns(names):
@@ -139,7 +139,7 @@ def _find_header(rows: list[_Row], delimiter: str) -> tuple[int, list[str], list
     return found
 
 
-def _refuse_positions(above: list[_Row], header: _Row) -> None:
+def _refuse_positions(above: list[Row], header: Row) -> None:
     for row in above:
         if len(row.cells) > 2 and all(map(is_number, row.cells)):
             raise InputError(
@@ -148,7 +148,7 @@ def _refuse_positions(above: list[_Row], header: _Row) -> None:
             )
 
 
-def _unnamed_columns(above: list[_Row], body: list[_Row]) -> list[Column]:
+def _unnamed_columns(above: list[Row], body: list[Row]) -> list[Column]:
     """With no header, three columns of numbers can only be x, y and z."""
     first = body[0]
     if len(body) == 3 and headers.axis_columns([row.cells[0] for row in body]):
@@ -187,7 +187,7 @@ def _is_like_a_header(remark: str) -> bool:
     return axes != sorted(axes) or bool(re.fullmatch(r"\W*\w+(?: *[,;\t] *\w+){2}\s*", remark))
 
 
-def _check_row(row: _Row, width: int, exact: bool) -> None:
+def _check_row(row: Row, width: int, exact: bool) -> None:
     """Where spaces set cells apart, a missing one would shift the rest, so `width` is `exact`."""
     if len(row.cells) > width or (exact and len(row.cells) < width):
         raise InputError(

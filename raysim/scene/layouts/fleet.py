@@ -10,8 +10,8 @@ from raysim.scene.bodies import own_mesh
 from raysim.scene.layouts.placing import Model
 from raysim.scene.meshes import read_mesh_file
 from raysim.scene.part_materials import VEHICLE
+from raysim.scene.spec.motion import Placed
 from raysim.scene.spec.objects import ObjectSpec
-from raysim.scene.spec.table import Placed
 from raysim.scene.vehicles import DOOR_RADII_M, VEHICLES, vehicle
 
 _RADIUS_SPREAD = 1.5  # a curved vehicle's radii are within this factor of the usual ones

@@ -1,4 +1,4 @@
-"""`[[transmitter]]` and `[receiver]`: where the antennas are, and what they are like."""
+"""`[[transmitter]]` and `[[receiver]]`: where the antennas are, and what they are like."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -6,9 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
-from raysim.scene.checks import Pattern, Polarisation
+from raysim.scene.antennas.fields import POLARISATION_NAMES
 from raysim.scene.limits import MAX_ANTENNAS, MAX_SPREAD_ANTENNAS
-from raysim.scene.spec.table import FileName, Placed, Table
+from raysim.scene.spec.motion import Placed
+from raysim.scene.spec.patterns import BeamSpec, PatternSource
+from raysim.scene.spec.table import FileName, Posed, Table
 from raysim.scene.values import (
     PLAIN,
     WHOLE,
@@ -153,27 +155,57 @@ AntennaSource = Annotated[
 ]
 
 
+Polarisation = Annotated[Name, one_of(POLARISATION_NAMES)]
+
+
+class PanelSpec(Posed):
+    """A panel or module: antennas with a pose of their own, in the device's frame."""
+
+    antennas: AntennaSource
+    pattern: PatternSource | None = None
+    """By default the device's."""
+    polarisation: Polarisation | None = None
+    """By default the device's."""
+
+    @model_validator(mode="after")
+    def _is_not_on_the_skin(self) -> Self:
+        if isinstance(self.antennas, SurfaceLayout):
+            raise ValueError('a panel has no skin. Give layout "surface" to the device.')
+        return self
+
+
+def _list_of_panels(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
 class DeviceSpec(Placed):
     """Antennas with a pose: in the world, or in the frame of the object that they are `on`."""
 
-    antennas: AntennaSource
+    antennas: AntennaSource | None = None
     """A file of x, y and z; a list of points; or a table with a `layout`."""
     on: Name | None = None
     """The object that carries the antennas, moves them and shades them."""
-    pattern: Pattern | None = None
+    pattern: PatternSource | None = None
     """By default "patch" for a layout on an object, and otherwise "isotropic"."""
     polarisation: Polarisation = "vertical"
     backing_radius_m: NonNegative | None = None
     """The carrier's skin this near an antenna adds no image of it."""
+    panel: Annotated[tuple[PanelSpec, ...], BeforeValidator(_list_of_panels)] | None = None
+    """Further antennas, each panel with its own place and heading."""
+    beam: BeamSpec | None = None
+    """Steer all the antennas as one beam, in channels and maps."""
 
     @model_validator(mode="after")
     def _suits_its_carrier(self) -> Self:
+        if self.antennas is None and not self.panel:
+            raise ValueError("antennas: is missing. Add it.")
         on_skin = isinstance(self.antennas, SurfaceLayout)
         if self.on is None and (on_skin or self.backing_radius_m is not None):
             key = f'layout "{self.antennas.layout}"' if on_skin else "backing_radius_m"  # type: ignore[union-attr]
             raise ValueError(f'{key} needs a body. Add on = "NAME", the name of an object.')
-        if self.on is not None and any(self.velocity_m_s):
-            raise ValueError(f'it moves with "{self.on}". Give velocity_m_s to that object.')
+        if self.on is not None and (any(self.velocity_m_s) or self.trajectory is not None):
+            key = "velocity_m_s" if self.trajectory is None else "the trajectory"
+            raise ValueError(f'it moves with "{self.on}". Give {key} to that object.')
         if on_skin and any((*self.position_m, self.yaw_deg, self.pitch_deg, self.roll_deg)):
             raise ValueError(
                 f'antennas on the surface stay on it. Give position_m and angles to "{self.on}".'
@@ -183,11 +215,15 @@ class DeviceSpec(Placed):
     @property
     def least_count(self) -> int:
         """How many antennas there are; 1 for a file, which is not read yet."""
-        if isinstance(self.antennas, str | FileLayout):
-            return 1
-        if isinstance(self.antennas, GridLayout):
-            return self.antennas.rows * self.antennas.columns
-        return self.antennas.count if isinstance(self.antennas, Table) else len(self.antennas)
+        return sum(map(_least_count, [self.antennas, *(p.antennas for p in self.panel or ())]))
+
+
+def _least_count(antennas: Any) -> int:
+    if isinstance(antennas, str | FileLayout | None):
+        return int(antennas is not None)
+    if isinstance(antennas, GridLayout):
+        return antennas.rows * antennas.columns
+    return vars(antennas)["count"] if isinstance(antennas, Table) else len(antennas)
 
 
 class TransmitterSpec(DeviceSpec):
@@ -202,11 +238,15 @@ class TransmitterSpec(DeviceSpec):
     """Give each antenna its own phase, drawn from the simulation's seed."""
     frequency_offset_hz: Real = 0.0
     """How far its carrier is above the receiver's."""
+    listens: Flag | None = None
+    """It is also a receiver of the same name, which hears the other transmitters."""
 
 
 class ReceiverSpec(DeviceSpec):
-    """The sensing vehicle's array."""
+    """A receive array, such as the sensing vehicle's."""
 
+    name: Name | None = None
+    """Needed where there are several."""
     facing: Direction | None = None
     """The half-space that a flat array listens to: a hint for the estimator, not a pattern."""
 

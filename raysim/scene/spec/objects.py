@@ -15,9 +15,11 @@ from pydantic import (
 )
 
 from raysim.geometry.mesh import Mesh
+from raysim.scene.buildings import is_building_file
 from raysim.scene.checks import as_mesh
 from raysim.scene.spec.materials import Finished
-from raysim.scene.spec.table import FileName, Placed, known_keys
+from raysim.scene.spec.motion import Placed
+from raysim.scene.spec.table import FileName, known_keys
 from raysim.scene.values import PLAIN, CreaseAngle, Flag, Length, Name, one_of
 from raysim.scene.vehicles import GLASS_RADII_M, PEOPLE, VEHICLES
 
@@ -34,7 +36,8 @@ _NEEDED_KEYS = {
 SHAPES = (*_NEEDED_KEYS, *VEHICLES, *PEOPLE)
 _FILE_KEYS = ("units", "up", "forward", "length_m", "on_ground")
 _VEHICLE_KEYS = ("curved", "door_radii_m", "glass_radii_m")
-_GEOMETRY_KEYS = ("size_m", "radius_m", "height_m", *_FILE_KEYS, *_VEHICLE_KEYS)
+_GEOMETRY_KEYS = ("size_m", "radius_m", "height_m", "crs", *_FILE_KEYS, *_VEHICLE_KEYS)
+_BUILDING_KEYS = ("height_m", "units", "crs")
 _MESH_KEYS = ("vertices_m", "faces", "face_parts", "part_names", "corner_normals")
 
 
@@ -71,7 +74,7 @@ class ObjectSpec(Finished, Placed):
 
     name: Name
     mesh: MeshSource | None = None
-    """A mesh file, a Sionna scene, or a table of `vertices_m` and `faces`."""
+    """A mesh file, a Sionna scene, a file of buildings, or a table of `vertices_m` and `faces`."""
     shape: Annotated[Name, one_of(SHAPES)] | None = None
     """A built-in shape or vehicle, in place of `mesh`."""
     size_m: Annotated[tuple[Length, ...], PLAIN] | None = None
@@ -79,7 +82,7 @@ class ObjectSpec(Finished, Placed):
     radius_m: Length | None = None
     """Of a sphere or a cylinder."""
     height_m: Length | None = None
-    """Of a cylinder, a pedestrian or a cyclist."""
+    """Of a cylinder or a person; or of the buildings for which their file gives none."""
     units: Name | None = None
     """The mesh file's unit of length: m, cm, mm, um, km, in or ft."""
     up: Name | None = None
@@ -104,6 +107,13 @@ class ObjectSpec(Finished, Placed):
     """Curve a built-in vehicle's sides with these radii: along it, and up it."""
     glass_radii_m: Annotated[tuple[Length, ...], PLAIN] | None = None
     """The same for the side windows of a sedan or an SUV."""
+    crs: Name | None = None
+    """The coordinate system of a GeoJSON file that is not in degrees, such as "EPSG:25832"."""
+
+    @property
+    def is_buildings(self) -> bool:
+        """Whether it stands for many objects: one for each building of a map."""
+        return isinstance(self.mesh, str) and is_building_file(self.mesh)
 
     @model_validator(mode="after")
     def _keys_suit_the_source(self) -> Self:
@@ -119,6 +129,8 @@ class ObjectSpec(Finished, Placed):
             source, allowed = f'shape "{self.shape}"', ("height_m",)
         elif self.shape is not None:
             source, allowed = f'shape "{self.shape}"', needed
+        elif self.is_buildings:
+            source, allowed = "a file of buildings", _BUILDING_KEYS
         elif isinstance(self.mesh, str):
             source, allowed = "a mesh file", _FILE_KEYS
         else:

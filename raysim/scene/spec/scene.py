@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from raysim.errors import InputError
 from raysim.scene.checks import require_at_most, require_few_antennas, require_unique_names
@@ -13,9 +13,10 @@ from raysim.scene.model import Impairments, Propagation, Radio
 from raysim.scene.spec.devices import DeviceSpec, ReceiverSpec, TransmitterSpec
 from raysim.scene.spec.layout import StreetSpec, TrafficSpec
 from raysim.scene.spec.materials import MaterialSpec
+from raysim.scene.spec.motion import OriginSpec, TraceSpec
 from raysim.scene.spec.objects import ObjectSpec
 from raysim.scene.spec.table import Table, settings_keys
-from raysim.scene.values import Name, suggestion
+from raysim.scene.values import Name, Real, suggestion
 
 FORMAT = 1
 
@@ -41,10 +42,11 @@ def _list_of_tables(key: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _one_receiver(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        raise ValueError("must be one table. Write [receiver], in single brackets.")
-    return value
+Receivers = Annotated[
+    Annotated[ReceiverSpec, Tag("<one>")]
+    | Annotated[tuple[ReceiverSpec, ...], _list_of_tables("receiver"), Tag("<several>")],
+    Discriminator(lambda value: "<several>" if isinstance(value, list | tuple) else "<one>"),
+]
 
 
 def _named_tables(value: Any) -> Any:
@@ -72,29 +74,54 @@ class SceneSpec(Table):
     """Your own materials, by name. They take the place of built-in ones of the same name."""
     object: Annotated[tuple[ObjectSpec, ...], _list_of_tables("object")] = ()
     transmitter: Annotated[tuple[TransmitterSpec, ...], _list_of_tables("transmitter")] = ()
-    receiver: Annotated[ReceiverSpec | None, BeforeValidator(_one_receiver)] = None
+    receiver: Receivers | None = None
     layout: StreetSpec | TrafficSpec | None = None
     """Draws objects and radios at random, for the other tables to add to or change."""
+    traffic: TraceSpec | None = None
+    origin: OriginSpec | None = None
+    time_s: Real | None = None
+    """The moment described, on the trajectories' clock. By default 0, or the traffic's start."""
+    listener: Name | None = None
+    """Keep only the receiver of this name."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if not self.transmitter:
             raise ValueError("there is no transmitter. Add [[transmitter]] with name and antennas.")
-        if self.receiver is None:
+        listening: list[ReceiverSpec | TransmitterSpec] = [*self.receivers]
+        listening += [each for each in self.transmitter if each.listens]
+        if not listening:
             raise ValueError("there is no receiver. Add [receiver] with its antennas.")
+        if len(self.receivers) > 1 and not all(each.name for each in self.receivers):
+            raise ValueError("there are several receivers. Give each a name.")
         names = [each.name for each in self.object]
         require_unique_names("object", names)
         require_unique_names("transmitter", [each.name for each in self.transmitter])
+        listeners = [each.name or "receiver" for each in listening]
+        require_unique_names("receiver", listeners)
+        if self.listener not in (None, *listeners):
+            remedy = suggestion(str(self.listener), listeners)
+            raise ValueError(f'no receiver is named "{self.listener}". {remedy}')
         for where, device in self.devices().items():
-            if device.on is not None and device.on not in names:
+            if device.on is not None and device.on not in names and self.traffic is None:
                 raise ValueError(
                     f'{where}: on: no object is named "{device.on}". {suggestion(device.on, names)}'
                 )
-        transmitting = sum(each.least_count for each in self.transmitter)
-        require_few_antennas(transmitting, self.receiver.least_count, self.radio.tones)
+        counts = (sum(each.least_count for each in end) for end in (self.transmitter, listening))
+        require_few_antennas(next(counts), next(counts), self.radio.tones)
         return self
 
+    @property
+    def receivers(self) -> tuple[ReceiverSpec, ...]:
+        """`[receiver]`, or each `[[receiver]]`."""
+        return (self.receiver,) if isinstance(self.receiver, ReceiverSpec) else self.receiver or ()
+
     def devices(self) -> dict[str, DeviceSpec]:
-        """The transmitters and the receiver, by what a message calls them."""
+        """The transmitters and the receivers, by what a message calls them."""
         named: dict[str, DeviceSpec] = {f'transmitter "{t.name}"': t for t in self.transmitter}
-        return named | ({"receiver": self.receiver} if self.receiver else {})
+        return named | {receiver_label(each.name): each for each in self.receivers}
+
+
+def receiver_label(name: str | None) -> str:
+    """What a message calls a receiver."""
+    return "receiver" if name in (None, "receiver") else f'receiver "{name}"'

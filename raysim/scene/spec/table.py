@@ -9,8 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from raysim.errors import InputError
 from raysim.scene.messages import first_fault, shown
-from raysim.scene.model import AT_REST, Impairments, Propagation, Radio
-from raysim.scene.values import Name, Real, Vector, nearest
+from raysim.scene.model import Impairments, Propagation, Radio
+from raysim.scene.values import AT_REST, Name, Real, Vector, nearest
 
 SETTINGS = {"radio": Radio, "propagation": Propagation, "impairments": Impairments}
 _HOME_OF_SETTING = {
@@ -28,6 +28,10 @@ _OTHER_WORDS = {
     "count": "rows",
     "tx": "transmitter",
     "rx": "receiver",
+    "polarization": "polarisation",
+    "waypoints": "trajectory",
+    "panels": "panel",
+    "module": "panel",
 }
 
 
@@ -89,7 +93,7 @@ class Table(BaseModel):
         return [key for key in keys if getattr(self, key) is not None]
 
 
-class Placed(Table):
+class Posed(Table):
     """A thing with a pose. It is rolled, then pitched, then yawed, then moved."""
 
     position_m: Vector = AT_REST
@@ -100,5 +104,3 @@ class Placed(Table):
     """Turn about y. Positive lowers the nose (ISO 8855)."""
     roll_deg: Real = 0.0
     """Turn about x. Positive raises the left side."""
-    velocity_m_s: Vector = AT_REST
-    """In world axes."""

@@ -14,6 +14,7 @@ from raysim.scene.files import find_scene
 from raysim.scene.load import SceneSource, load_scene, resolve_scene, shipped_scenes
 from raysim.scene.model import Scene
 from raysim.scene.overrides import overridden
+from raysim.validation.simulate import recorded_by
 from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.radios import Tables, radio_tables, split_tables, with_radios
 from raysim.validation.sweep.variations import LAYOUT_KEY, checked_variations, is_number, plain
@@ -22,7 +23,7 @@ MAX_CAPTURES = 10_000_000
 
 Setting = dict[str, Any]  # one value for each varied key
 
-_FILE_KEYS = ("mesh", "antennas", "file")
+_FILE_KEYS = ("trajectory", "routes", "network", "mesh", "antennas", "file")
 
 
 @dataclass(frozen=True)
@@ -154,8 +155,8 @@ class Plan:
 
     def _load(self, setting: Setting) -> Scene:
         if isinstance(self._source, Scene):
-            return self._source
-        return load_scene(self._source, self.overrides | setting)
+            return recorded_by(self._source, None)
+        return recorded_by(load_scene(self._source, self.overrides | setting), None)
 
     @staticmethod
     def _radios_of_loaded(scene: Scene, changes: Setting) -> Tables:

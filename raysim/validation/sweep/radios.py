@@ -20,6 +20,7 @@ def split_tables(tables: Mapping[str, Any]) -> tuple[Tables, Tables]:
     transmitters, clocks = zip(
         *(_split(each, _CLOCK_KEYS) for each in tables["transmitter"]), strict=True
     )
+    clocks = tuple({"name": t["name"], **x} for t, x in zip(transmitters, clocks, strict=True))
     geometry = {**tables, "radio": radio, "impairments": unknown, "transmitter": transmitters}
     return geometry, {"radio": noise, "impairments": impairments, "transmitter": clocks}
 
@@ -43,12 +44,14 @@ def with_radios(scene: Scene, radios: Mapping[str, Any]) -> Scene:
         defaults = {each.name: each.default for each in fields(old) if each.name in keys}
         return replace(old, **{**defaults, **new})
 
-    clocks = zip(scene.transmitters, radios["transmitter"], strict=True)
+    clocks = {each["name"]: each for each in radios["transmitter"]}
     return replace(
         scene,
         radio=changed(scene.radio, _NOISE_KEYS, radios["radio"]),
         impairments=Impairments(**radios["impairments"]),
-        transmitters=tuple(changed(each, _CLOCK_KEYS, clock) for each, clock in clocks),
+        transmitters=tuple(
+            changed(each, _CLOCK_KEYS, clocks[each.name]) for each in scene.transmitters
+        ),
     )
 
 

@@ -2,20 +2,25 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from raysim.em.antennas import PATTERNS, POLARISATIONS, antenna_field
+from raysim.em.antennas import (
+    CLOSED_FORMS,
+    POLARISATIONS,
+    closed_form_field,
+    to_own_frame,
+    to_world,
+)
 
 FORWARD = np.eye(3)
 BACKWARD = np.diag([-1.0, -1.0, 1.0])
 
 
 def field(pattern, polarisation, direction, axes=FORWARD):
-    direction = tuple(float(each) for each in direction)
-    return np.array(
-        antenna_field(PATTERNS.index(pattern), *POLARISATIONS[polarisation], axes, direction)
-    )
+    own = to_own_frame(axes, tuple(float(each) for each in direction))
+    feeds = POLARISATIONS[polarisation]
+    return np.array(to_world(axes, closed_form_field(CLOSED_FORMS.index(pattern), *feeds, own)))
 
 
-@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize("pattern", CLOSED_FORMS)
 @pytest.mark.parametrize("polarisation", POLARISATIONS)
 def test_fields_are_transverse_and_radiate_unit_power(pattern, polarisation):
     nodes, weights = np.polynomial.legendre.leggauss(8)
@@ -70,7 +75,7 @@ def test_a_vertical_link_is_aligned():
     assert up @ down == 1
 
 
-@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize("pattern", CLOSED_FORMS)
 def test_the_field_turns_with_the_antenna(pattern):
     turn = np.ascontiguousarray(Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix())
     direction = np.array([0.6, 0.48, 0.64])

@@ -103,7 +103,6 @@ def test_a_file_reads_alike_however_it_was_saved(write, text, encoding):
         ('"target"', "“target”", "Use plain quotes"),
         ("tones =", "tones\u00a0=", "no-break"),
         ("[[object]]", "[object]", "Write [[object]], in double brackets."),
-        ("[receiver]", "[[receiver]]", "Write [receiver], in single brackets."),
         ("format = 1", "format = 2", "Upgrade raysim."),
         ("clock_offset_s = 2e-9", "signature_antennas = [0, 2]", "Give rows from 0 to 1."),
         ("clock_offset_s = 2e-9", 'on = "Strasse"', 'Did you mean "Straße"?'),

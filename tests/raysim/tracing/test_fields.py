@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from raysim import frequency_response, trace
 from raysim.em.air import attenuation_db_km
-from raysim.em.antennas import PATTERNS, POLARISATIONS
+from raysim.em.antennas import CLOSED_FORMS, POLARISATIONS
 from raysim.em.materials import Layer, Material, Medium
 from raysim.scene.model import Antennas, Radio
 from tests.support.polygons import (
@@ -125,7 +125,7 @@ def test_reciprocity(rng):
         antennas(
             rng.uniform([-4, -4, 1], [4, 4, 4], (4, 3)),
             orientations=np.array([random_turn(rng) for _ in range(4)]),
-            pattern=tuple(map(str, rng.choice(PATTERNS, 4))),
+            pattern=tuple(map(str, rng.choice(CLOSED_FORMS, 4))),
             polarisation=str(rng.choice(list(POLARISATIONS))),
         )
         for _ in range(2)

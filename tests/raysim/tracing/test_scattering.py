@@ -7,7 +7,6 @@ from scipy import stats
 from scipy.spatial.transform import Rotation
 
 import raysim
-from raysim.channel.motion import scene_at
 from raysim.em.lobes import lobe
 from raysim.tracing.kinds import SCATTERING
 from raysim.tracing.trace import trace_in_blocks
@@ -129,12 +128,12 @@ def test_speckle_is_rayleigh_over_space_and_another_seed_is_other_speckle():
 def test_scatterers_ride_on_their_body_and_give_its_doppler():
     velocity_m_s = np.array([3.0, -2.0, 0.5])
     scene = wall_scene([TX], [RX], velocity_m_s=velocity_m_s.tolist())
-    now, later = raysim.trace(scene), raysim.trace(scene_at(scene, 0.1))
+    now, later = raysim.trace(scene), raysim.trace(scene.after(0.1))
     np.testing.assert_allclose(sorted_points(later), sorted_points(now) + 0.1 * velocity_m_s)
     step_s, own = 1e-7, scattered(now)
     waves = (now.gain * np.exp(-2j * np.pi * now.centre_hz * now.delay_s))[own]
     expected = (waves * np.expm1(2j * np.pi * now.doppler_hz[own] * step_s)).sum()
-    change = fields(raysim.trace(scene_at(scene, step_s))) - fields(now)
+    change = fields(raysim.trace(scene.after(step_s))) - fields(now)
     assert change[0] == pytest.approx(expected, rel=1e-2)
 
 

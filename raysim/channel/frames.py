@@ -1,0 +1,35 @@
+"""A moving scene, traced at one time after another."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from raysim.errors import InputError
+from raysim.scene.model import Scene, require_scene
+from raysim.tracing.paths import Paths
+from raysim.tracing.trace import trace
+
+Progress = Callable[[str], None]
+
+
+def silent(_: str) -> None:
+    """Report no progress."""
+
+
+def trace_frames(
+    scene: Scene, times_s: Sequence[float], *, progress: Progress = silent
+) -> Iterator[tuple[Scene, Paths]]:
+    """The scene and its paths at each of the times, which count from the scene's own."""
+    require_scene(scene)
+    if np.ndim(times_s) != 1 or len(times_s) == 0 or not np.isfinite(times_s).all():
+        raise InputError("times_s must be a list of finite times, one for each frame.")
+
+    def frames() -> Iterator[tuple[Scene, Paths]]:
+        paths = None
+        for index, time_s in enumerate(times_s):
+            progress(f"Tracing frame {index + 1} of {len(times_s)}")
+            moved = scene.after(time_s)
+            paths = trace(moved) if paths is None or scene.moves else paths
+            yield moved, paths
+
+    return frames()

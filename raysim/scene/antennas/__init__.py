@@ -1,0 +1,1 @@
+"""A device's antennas: their patterns, pattern files and steering."""

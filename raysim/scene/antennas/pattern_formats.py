@@ -1,0 +1,131 @@
+"""Far fields in files of fixed layout: CST's .ffs, HFSS's .ffd, and MSI/Planet."""
+
+import re
+
+import numpy as np
+
+from raysim.arrays import Floats
+from raysim.errors import InputError
+from raysim.scene.antennas.far_fields import FarField, nearest_frequency
+from raysim.scene.antennas.pattern_tables import FREQUENCY_UNITS_HZ
+from raysim.scene.antennas.patterns import sphere_grid
+
+_DIPOLE_DBI = 2.15
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+MSI_CUT = re.compile(
+    r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE
+)
+FFD_HEAD = re.compile(rf"\s*(?:{_NUMBER}[ \t]+{_NUMBER}[ \t]+\d+\s*\n\s*){{2}}")
+
+
+def _numbers(text: str) -> Floats:
+    words = text.split()
+    try:
+        numbers = np.array(words, dtype=np.float64)
+    except ValueError:
+        word = next((x for x in words if not re.fullmatch(_NUMBER.replace(",", ""), x)), "")
+        raise InputError(f'"{word[:40]}" stands where a number should. Export it again.') from None
+    if not np.isfinite(numbers).all():
+        raise InputError("it holds NaN or infinity. Export it again.")
+    return numbers
+
+
+def _require_count(found: int, wanted: float, what: str) -> None:
+    if found != wanted:
+        raise InputError(
+            f"{what} has {found:,} numbers, and should have {wanted:,.0f}. It may be cut short."
+        )
+
+
+def read_ffs(text: str, frequency_hz: float | None) -> FarField:
+    """A CST farfield source. It states its own axes, and the power that was lost."""
+    pieces = re.split(r"^\s*//\s*>>.*samples.*$", text, flags=re.MULTILINE)
+    head, *blocks = (re.sub(r"//.*|Farfield", "", each).replace(",", " ") for each in pieces)
+    stated = _numbers(head)
+    if not blocks or len(stated) < 9 + 4 * len(blocks) or len(stated) > 11 + 4 * len(blocks):
+        raise InputError("this is no whole CST farfield source. Export it again.")
+    powers = stated[-4 * len(blocks) :].reshape(-1, 4)
+    z, x = stated[-4 * len(blocks) - 6 : -4 * len(blocks)].reshape(2, 3)
+    if not np.allclose([x, z], np.eye(3)[::2], atol=1e-6):
+        raise InputError("its zAxis and xAxis are turned. Export it in the global axes.")
+    found_hz = nearest_frequency(powers[:, 3], frequency_hz)
+    index = int(np.argmax(powers[:, 3] == found_hz))
+    numbers = _numbers(blocks[index])
+    _require_count(max(len(numbers) - 2, 0), 6 * max(numbers[:2].prod(), 1), "its far field")
+    rows, (radiated, _, stimulated, _) = numbers[2:].reshape(-1, 6), powers[index]
+    efficiency = radiated / stimulated if min(radiated, stimulated) > 0 else 1.0
+    return FarField(
+        rows[:, 1], rows[:, 0], rows[:, 2::2] + 1j * rows[:, 3::2], efficiency, found_hz
+    )
+
+
+def read_ffd(text: str, frequency_hz: float | None) -> FarField:
+    """An HFSS far field: the ranges of θ and φ, and then rE with φ running fastest."""
+    head = FFD_HEAD.match(text)
+    if head is None:
+        raise InputError("an HFSS far field starts with the ranges of θ and φ. Export it again.")
+    body = re.sub(r"(?i)^\s*frequencies\s+\d+", "", text[head.end() :])
+    first, *rest = re.split(r"(?i)frequency\s+(\S+)", body)
+    found_hz = None
+    if rest:
+        stated_hz = _numbers(" ".join(rest[::2]))
+        found_hz = nearest_frequency(stated_hz, frequency_hz)
+        first = rest[1 + 2 * int(np.argmax(stated_hz == found_hz))]
+    ranges, numbers = _numbers(head[0]).reshape(2, 3), _numbers(first)
+    _require_count(len(numbers), 4 * max(ranges[:, 2].prod(), 1), "its far field")
+    theta_deg, phi_deg = np.meshgrid(
+        *(np.linspace(a, b, int(n)) for a, b, n in ranges), indexing="ij"
+    )
+    fields = numbers.view(np.complex128).reshape(-1, 2)
+    return FarField(theta_deg.ravel(), phi_deg.ravel(), fields, 1.0, found_hz)
+
+
+def read_msi(text: str) -> FarField:
+    """Two cuts of attenuation: clockwise from the boresight, and downward from it.
+
+    Elsewhere the cuts add in decibels, down to the deepest that either reaches. The vertical
+    cut's front half serves within 60° of the boresight, and its rear half beyond 120°.
+    """
+    head, *pieces = MSI_CUT.split(text)
+    cuts = {}
+    for name, count, body in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
+        if name.upper() in cuts:
+            raise InputError(f"it has two {name} cuts. Keep one antenna in each file.")
+        head += "".join(re.findall(r"(?m)^[ \t]*[A-Za-z].*\n?", body))
+        numbers = _numbers(re.sub(r"(?m)^[ \t]*[A-Za-z].*|;", " ", body).replace(",", "."))
+        _require_count(len(numbers), 2 * max(int(count), 4), f"its {name} cut")
+        cuts[name.upper()] = numbers.reshape(-1, 2).T
+    if len(cuts) < 2:
+        raise InputError("an MSI file needs a HORIZONTAL and a VERTICAL cut.")
+    if min(each[1].min() for each in cuts.values()) < -1:
+        raise InputError("a cut is negative, and must be a loss in dB below GAIN. Change its sign.")
+
+    def loss_db(cut: str, angle_deg: Floats | float) -> Floats:
+        return np.interp(angle_deg, cuts[cut][0], cuts[cut][1], period=360)
+
+    theta_rad, phi_rad = sphere_grid(181, 361)
+    down_deg, phi_deg = np.degrees(theta_rad) - 90, np.degrees(phi_rad)
+    front = np.clip(0.5 + np.cos(phi_rad), 0, 1)
+    total_db = (
+        loss_db("HORIZONTAL", -phi_deg)
+        + front * (loss_db("VERTICAL", down_deg) - loss_db("HORIZONTAL", 0))
+        + (1 - front) * (loss_db("VERTICAL", 180 - down_deg) - loss_db("HORIZONTAL", 180))
+    )
+    total_db = np.clip(total_db, 0, max(each[1].max() for each in cuts.values()))
+    gain_db, unit = _stated(head, "GAIN")
+    if gain_db is None or unit not in ("", "dbd", "dbi"):
+        raise InputError("it needs a line such as GAIN 15 dBi. With no unit, a gain is in dBd.")
+    amplitudes = 10 ** ((gain_db + _DIPOLE_DBI * (unit != "dbi") - total_db) / 20)
+    frequency, unit = _stated(head, "FREQUENCY")
+    frequency_hz = frequency and frequency * FREQUENCY_UNITS_HZ.get(unit, 1e6)
+    fields = amplitudes.reshape(-1, 1).astype(complex)
+    return FarField(down_deg.ravel() + 90, phi_deg.ravel(), fields, None, frequency_hz)
+
+
+def _stated(head: str, key: str) -> tuple[float | None, str]:
+    found = re.search(
+        rf"(?im)^[ \t]*{key}[ \t]*(?:\((\w+)\))?[ \t:]*({_NUMBER})[ \t]*([a-z]*)", head
+    )
+    if found is None:
+        return None, ""
+    return float(found[2].replace(",", ".")), (found[1] or found[3]).lower()

@@ -1,0 +1,1 @@
+"""Trajectories, moving parts, and traffic."""
