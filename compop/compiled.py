@@ -5,10 +5,11 @@ parallel loops and, unlike them, is safe across a fork and from several threads 
 no references, since threads would contend for the counts, and so they cannot allocate: callers pass
 outputs and scratch space.
 
-What uses numba's private interfaces here only saves time, and is left out where numba lacks them.
+Right results need none of numba's private interfaces: each is left out where numba lacks it.
 """
 
 import gc
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -110,6 +111,15 @@ def _subroutine(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         return _Subroutine(function, targetoptions=options | {"nopython": True})
     except (NameError, TypeError):
         return numba.extending.register_jitable(**options)(function)
+
+
+with suppress(ImportError, AttributeError):  # Windows has no fork
+    from numba.core.compiler_lock import global_compiler_lock as _lock
+
+    # A child forked while another thread compiles would wait for that thread for ever.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 def thread_count() -> int:

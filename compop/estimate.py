@@ -91,7 +91,7 @@ def load_estimate(path: FilePath) -> Estimate:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     except KeyError as error:
         raise InputError(f"{path}: is not an estimate: it lacks the key {error}.") from None
-    except (ValueError, TypeError, AttributeError) as error:
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: is not an estimate: {error}.") from None
 
 

@@ -21,25 +21,32 @@ _REMEDY = "Save three comma-separated columns in metres, headed x,y,z, or an (N,
 def read_layout(path: Path) -> Floats:
     """(N, 3) metres, from .npy or from three columns of text.
 
-    An optional header names x, y and z in any order, each with its unit or in metres.
+    An optional header names x, y and z in any order, each with its unit or in metres, and may
+    name other columns.
     """
     try:
         if path.exists() and (not path.is_file() or path.stat().st_size > MAX_LAYOUT_BYTES):
             raise ValueError(f"this is not a file of at most {MAX_LAYOUT_BYTES // 2**20} MiB")
         data = path.read_bytes()
         if data.startswith(b"\x93NUMPY"):
-            array = np.load(io.BytesIO(data), allow_pickle=False)
-            layout_m = array.astype(np.float64, casting="same_kind")
+            layout_m = _read_array(data)
         else:
             is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             layout_m = _read_text(data.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (ValueError, TypeError, EOFError, MemoryError) as error:
+    except ValueError as error:
         raise InputError(f"{path}: {error}. {_REMEDY}") from None
     if layout_m.shape[1:] != (3,) or not layout_m.size or not np.isfinite(layout_m).all():
         raise InputError(f"{path}: is not a table of finite x, y, z. {_REMEDY}")
     return layout_m
+
+
+def _read_array(data: bytes) -> Floats:
+    try:
+        return np.load(io.BytesIO(data), allow_pickle=False).astype(float, casting="same_kind")
+    except Exception as error:  # a damaged header fails in many ways, out of memory among them
+        raise ValueError(error) from None
 
 
 def _read_text(text: str) -> Floats:
@@ -47,7 +54,7 @@ def _read_text(text: str) -> Floats:
     rows = {number: line.strip() for number, line in lines if line.strip(",; \t")}
     if not rows:
         raise ValueError("it is empty")
-    first = min(rows)
+    first, rows = min(rows), _without_other_columns(rows)
     columns = [_COLUMN_NAME.fullmatch(each) for each in _cells(rows[first].lstrip("# "))]
     names = [each.groups() for each in columns if each]
     if len(columns) == 3 and sorted(axis for axis, _ in names) == ["x", "y", "z"]:
@@ -62,6 +69,22 @@ def _read_text(text: str) -> Floats:
         names = [(axis, "") for axis in "xyz"]
     values = _numbers(rows) * [_UNITS_M[unit] for _, unit in names]
     return values[:, np.argsort([axis for axis, _ in names])]
+
+
+def _without_other_columns(rows: dict[int, str]) -> dict[int, str]:
+    """Where a header names x, y and z among more columns, those three alone."""
+    for delimiter in ";\t,":
+        names = [each.strip() for each in rows[min(rows)].lstrip("# ").split(delimiter)]
+        kept = [at for at, name in enumerate(names) if _COLUMN_NAME.fullmatch(name)]
+        if len(kept) == 3 < len(names) and all(names) and not any("unit" in n for n in names):
+            split = {number: line.split(delimiter) for number, line in rows.items()}
+            for number, cells in split.items():
+                if len(cells) != len(names):
+                    raise ValueError(
+                        f"line {number} has {len(cells)} cells for {len(names)} columns"
+                    )
+            return {n: delimiter.join(cells[at] for at in kept) for n, cells in split.items()}
+    return rows
 
 
 def _cells(line: str) -> list[str]:

@@ -7,29 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from compop import matlab_v7
+
 _NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 
 
 def variable_names(path: Path) -> list[str]:
     """The names of the file's variables."""
-    if _is_hdf5(path):
-        import h5py
+    if (version := _version(path)) != "7.3":
+        return matlab_v7.variable_names(path) if version == "7" else list(_version_4(path))
+    import h5py
 
-        with h5py.File(path, "r", locking=False) as file:
-            return [str(name) for name in file if not str(name).startswith("#")]
-    from scipy.io import whosmat
-
-    try:
-        return [name for name, _, _ in whosmat(str(path), appendmat=False)]
-    except TypeError:  # it cannot list a string, a table or a datetime, which loading passes over
-        return [name for name in _load(path, None) if not name.startswith(("__", "None"))]
+    with h5py.File(path, "r", locking=False) as file:
+        return [str(name) for name in file if not str(name).startswith("#")]
 
 
 def read_variables(path: Path, names: Collection[str], max_bytes: int) -> dict[str, np.ndarray]:
     """Those of `names` that the file has, in MATLAB's own shapes. Raises ValueError."""
-    if not _is_hdf5(path):
-        stored = _load(path, list(names))
-        return {name: np.asarray(stored[name]) for name in names if name in stored}
+    if (version := _version(path)) == "7":
+        return matlab_v7.read_variables(path, names, max_bytes)
+    if version == "4":
+        return {name: np.asarray(each) for name, each in _version_4(path).items() if name in names}
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
@@ -43,21 +41,22 @@ def read_variables(path: Path, names: Collection[str], max_bytes: int) -> dict[s
         return {name: _array(name, each) for name, each in found.items()}
 
 
-def _is_hdf5(path: Path) -> bool:
+def _version(path: Path) -> str:
     from scipy.io.matlab import matfile_version
 
     with path.open("rb") as stream:
-        if stream.read(4) == b"\x89HDF":
-            raise ValueError("it is plain HDF5, which may have either order of axes; save with -v7")
-        return matfile_version(stream)[0] == 2
+        start = stream.read(16)
+        if start.startswith((b"\x89HDF", b"# Created by Oct")):
+            raise ValueError("it is plain HDF5 or Octave's text, and no MAT-file; save with -v7")
+        return ("4", "7", "7.3")[matfile_version(stream)[0]]
 
 
-def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
+def _version_4(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # two objects
-        return loadmat(str(path), variable_names=names, appendmat=False)
+        warnings.filterwarnings("error", "We do not support byte ordering")
+        return loadmat(str(path), appendmat=False)
 
 
 def _array(name: str, stored: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The look of every matplotlib figure."""
 
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from matplotlib import font_manager
 from raysim.errors import InputWarning
 from raysim.render import palette
 
+_DRAWING = threading.RLock()  # matplotlib's settings, and the warnings', are the whole process's
 _SETTINGS: Any = {
     "axes.edgecolor": palette.FAINT_INK,
     "axes.labelcolor": palette.INK,
@@ -36,8 +38,10 @@ _SETTINGS: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Apply the look for a while, and leave the caller's own settings as they were."""
-    families: Any = {"font.family": [*matplotlib.rcParams["font.family"], *_fallback_families()]}
-    with matplotlib.rc_context(_SETTINGS | families), _one_warning_of_glyphs():
+    with _DRAWING, matplotlib.rc_context(_SETTINGS), _one_warning_of_glyphs():
+        matplotlib.rcParams["font.family"] = (
+            matplotlib.rcParams["font.family"] + _fallback_families()
+        )
         yield
 
 

@@ -203,14 +203,15 @@ def _checked(
 ) -> Any:
     """A column in its own type, or a Python scalar. Notes the lengths that it is first to show."""
     if stored.shape == (0, 0):  # MATLAB forgets the shape of an empty matrix
-        stored = stored.reshape([lengths.get(axis, 0) for axis in shape] or 0)
+        sizes = [lengths.get(axis, 0) for axis in shape]
+        stored = stored.reshape(sizes if 0 in sizes else 0)
     if stored.ndim != len(shape) or any(
         lengths.setdefault(axis, size) != size
         for axis, size in zip(shape, stored.shape, strict=True)
     ):
         wanted = tuple(lengths.get(axis, axis) for axis in shape)
         raise InputError(f"{label} has the shape {stored.shape}, and needs {wanted}.")
-    if dtype is np.str_:
+    if dtype is np.str_ and stored.dtype.kind != "V":
         return stored.astype(np.str_)
     if stored.dtype.kind not in ("biufc" if dtype is np.complex128 else "biuf"):
         raise InputError(f"{label} holds {stored.dtype}, and needs {np.dtype(dtype)}.")

@@ -129,6 +129,12 @@ def _load_score(path: Path) -> Score:
         require_known_format(stored.pop("format"), path)
         if stored["hausdorff_m"] is None:
             stored["hausdorff_m"] = float("inf")
+        for key, value in stored.items():
+            is_a_figure = key.endswith(("_m", "_deg", "_points", "error_s"))
+            if is_a_figure and not isinstance(value, int | float | None):
+                raise ValueError(f"{key} is not a number")
         return Score(**stored)
-    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError) as error:
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path}: is not a score ({error}).") from None

@@ -125,8 +125,22 @@ def load_truth(path: FilePath) -> Truth:
     missing = [key for key in _NDIMS if key not in stored]
     if missing:
         raise InputError(f"{path}: is not a truth file: it lacks {missing[0]}.")
+    try:
+        for key, values in stored.items():
+            is_text = key.endswith(("_names", "_objects"))
+            if values.size and values.dtype.kind not in ("U" if is_text else "biuf"):
+                raise ValueError(f"{key} holds {values.dtype}")
+            if values.size and key in _NDIMS and values.ndim != _NDIMS[key]:
+                raise ValueError(f"{key} has the shape {values.shape}")
+        return _assembled(stored)
+    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        raise InputError(f"{path}: is not a whole truth file ({error}).") from None
 
+
+def _assembled(stored: dict[str, np.ndarray]) -> Truth:
     def split(key: str, counts: str) -> list[np.ndarray]:
+        if (stored[counts] < 0).any() or stored[counts].sum() != len(stored[key]):
+            raise ValueError(f"{counts} does not add up to the rows of {key}")
         return [stored[key][rows] for rows in _slices(stored[counts])]
 
     sources = "source_antennas_counts"

@@ -59,6 +59,24 @@ def test_matlab_strings_beside_a_capture_are_passed_over(tmp_path):
     assert_same(load_capture(path), Capture(**arrays()))
 
 
+def test_a_damaged_type_code_never_reaches_scipy(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"samples": np.ones((2, 2))})
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<II", 9, 32), struct.pack("<II", 99, 32))
+    )
+    with pytest.raises(InputError, match="samples has an unknown type"):
+        load_capture(path)
+
+
+def test_a_mat_file_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr("compop.files.MAX_UNPACKED_BYTES", 10_000)
+    scipy.io.savemat(tmp_path / "a.mat", {"samples": np.ones((99, 99))}, do_compression=True)
+    save_v73(tmp_path / "b.mat", {"samples": np.ones((99, 99))})
+    for name in ("a.mat", "b.mat"):
+        with pytest.raises(InputError, match="the limit"):
+            load_capture(tmp_path / name)
+
+
 @pytest.fixture
 def recording(tmp_path):
     Capture(**arrays()).save(path := tmp_path / "a.sigmf-meta")

@@ -25,6 +25,7 @@ def read(tmp_path):
         ('"X","Y","Z"\r\n,,\r\n' + BODY).encode("utf-8-sig"),
         "# x y z\n" + BODY.replace(",", " "),
         BODY.replace(",", ";").replace(".", ","),
+        "id,x,y,z,remarks\n1,1.5,-0.25,3,\n2,4,5,0.125,roof\n",
         "z (mm)\tx (cm)\ty (m)\n3000\t150\t-0.25\n125\t400\t5\n",
     ],
 )
@@ -37,6 +38,7 @@ def test_ordinary_forms(read, content):
     [
         ("x,y,z\n", "not a table"),
         ("id,x,y\n" + BODY, "line 1"),
+        ("id,x,y,z\n1,1,5,2,3\n", "5 cells for 4 columns"),
         ("In mm\n" + BODY, "line 1"),
         ("x,y,z (mm)\n" + BODY, "only some columns"),
         ("0,1,2\n" + BODY, "pandas"),

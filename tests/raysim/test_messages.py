@@ -14,7 +14,7 @@ from compop.terminal import time_text
 from raysim import InputError, InputWarning
 from raysim.render.style import styled
 from raysim.scene import build
-from raysim.scene.layouts import street
+from raysim.scene.layouts.expansion import expanded
 from raysim.scene.text import read_bytes
 from tests.support.scenes import WALL, small_scene
 
@@ -62,8 +62,12 @@ def test_a_size_refusal_tells_the_two_sizes_apart(tmp_path):
 
 
 def test_only_a_typed_yaw_is_taken_for_radians(monkeypatch):
-    pose = street._pose
-    monkeypatch.setattr(street, "_pose", lambda *given: pose(*given) | {"yaw_deg": 1.57})
+    def with_a_suspicious_draw(table):
+        drawn = expanded(table)
+        drawn["object"][-1]["yaw_deg"] = 1.57
+        return drawn
+
+    monkeypatch.setattr("raysim.scene.load.expanded", with_a_suspicious_draw)
     with warnings.catch_warnings():
         warnings.simplefilter("error", InputWarning)
         raysim.load_scene("street")

@@ -17,6 +17,7 @@ from raysim.scene.meshes.contents import (
     check_indices,
     check_instance_count,
     check_triangle_count,
+    damaged,
 )
 from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.gltf_arrays import Surface, read_accessor
@@ -120,6 +121,8 @@ class _SceneGraph:
 
         def attribute(name: str) -> Floats:
             values = surface.attribute(name).astype(np.float64)
+            if name in ("POSITION", "NORMAL") and values.shape[1] != 3:
+                raise damaged(f"a {name} is not three numbers")
             for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
                 if weight and name in target:
                     values += weight * read_accessor(document, target[name])

@@ -20,8 +20,9 @@ def parse_numbers(text: str | None, dtype: type = np.float64) -> NDArray:
         return np.empty(0, dtype=dtype)
     try:
         with warnings.catch_warnings():
-            # Before NumPy 2.3, stopping at a bad number was only a warning.
-            warnings.simplefilter("error", DeprecationWarning)
+            # Before NumPy 2.3, stopping at a bad number was only a warning. Threads can leave
+            # a filter behind, so it is narrow.
+            warnings.filterwarnings("error", "string or file could not be read")
             return np.fromstring(text, dtype=dtype, sep=" ")
     except (ValueError, DeprecationWarning):
         raise damaged(f'"{_first_non_number(text, dtype)}" stands where a number should') from None

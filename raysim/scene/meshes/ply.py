@@ -1,8 +1,6 @@
-"""Stanford PLY, by way of trimesh."""
+"""Stanford PLY, as text or in either byte order."""
 
-import io
 import re
-import struct
 import sys
 from itertools import pairwise
 from typing import Any
@@ -20,7 +18,7 @@ from raysim.scene.meshes.contents import (
     damaged,
 )
 from raysim.scene.meshes.markup import parse_numbers
-from raysim.scene.meshes.ply_lists import CUT_SHORT, TYPE_CODES, read_lists
+from raysim.scene.meshes.ply_rows import CUT_SHORT, TYPE_CODES, read_element
 from raysim.scene.meshes.polygons import strip_triangles, triangulate
 from raysim.scene.text import decode_text
 
@@ -29,6 +27,8 @@ Tables = dict[str, dict[str, Any]]  # by element and property: a column, or `Lis
 
 _HEADER_END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(\r\n|\n|\r)")
 _ENCODINGS = ("ascii", "binary_little_endian", "binary_big_endian")
+_TYPE = f"(?:{'|'.join(TYPE_CODES)})"
+_DECLARATION = re.compile(rf"element \S+ [-+]?\d+( .*)?|property (list {_TYPE} )?{_TYPE} \S+")
 
 
 def read_ply(data: bytes) -> Contents:
@@ -41,9 +41,9 @@ def read_ply(data: bytes) -> Contents:
     if min(rows.values()) < 0 or sum(rows.values()) > len(body):
         raise damaged(CUT_SHORT)
     if header[0][1] == "ascii":
-        tables = _uneven_tables(*_as_doubles(header, body))
+        tables = _tables(*_as_doubles(header, body))
     else:
-        tables = _even_tables(header, body) or _uneven_tables(header, memoryview(body))
+        tables = _tables(header, memoryview(body))
 
     vertices = _vectors(tables["vertex"], "x", "y", "z")
     if vertices is None:
@@ -73,53 +73,22 @@ def _split(data: bytes) -> tuple[Header, bytes]:
     header = [words for words in lines if words and words[0] in ("format", "element", "property")]
     if header[0][:2] not in (["format", each] for each in _ENCODINGS):
         raise damaged("its header names no known format")
+    for words in header[1:]:
+        if not _DECLARATION.fullmatch(" ".join(words)) or header[1][0] != "element":
+            raise damaged(f'its header has the line "{" ".join(words)[:60]}"')
     return header, data[end.end() :]
 
 
-def _even_tables(header: Header, body: bytes | memoryview) -> Tables | None:
-    """trimesh's reading of binary rows, unless their lists differ in length."""
-    from trimesh.exchange.ply import load_ply
-
-    # Under other names trimesh leaves the elements alone, and splits no polygon into a fan.
-    header = [[w[0], f"raw_{w[1]}", *w[2:]] if w[0] == "element" else w for w in header]
-    stream = io.BytesIO("\n".join(["ply", *map(" ".join, header), "end_header\n"]).encode() + body)
-    try:
-        raw = load_ply(stream, skip_materials=True)["metadata"]["_ply_raw"]
-    except (ValueError, TypeError, KeyError):
-        return None
-    tables: Tables = {}
-    for name, element in raw.items():
-        table = tables[name.removeprefix("raw_")] = {}
-        for key in element["properties"] if element["length"] else ():
-            column = table[key] = element["data"][key]
-            if column.dtype.names:  # each list's stated length, and its values
-                lengths, values = column["f0"].astype(np.int64), column["f1"].ravel()
-                if (lengths != lengths[0]).any():
-                    return None
-                table[key] = values, lengths
-    return tables
-
-
-def _uneven_tables(header: Header, body: memoryview) -> Tables:
+def _tables(header: Header, body: memoryview) -> Tables:
     """The elements one by one."""
     order = ">" if "big" in header[0][1] else "<"
     starts = [at for at, words in enumerate(header) if words[0] == "element"]
     tables: Tables = {}
     for start, stop in pairwise([*starts, len(header)]):
-        (_, name, rows), properties = header[start], header[start + 1 : stop]
-        if not int(rows) or not properties:
-            continue
-        if any(words[1] == "list" for words in properties):
-            tables[name], size = read_lists(properties, int(rows), order, body)
-        else:
-            size = int(rows) * struct.calcsize(
-                order + "".join(TYPE_CODES[w[1]] for w in properties)
-            )
-            even = _even_tables([header[0], *header[start:stop]], body[:size])
-            if even is None:
-                raise damaged(CUT_SHORT)
-            tables |= even
-        body = body[size:]
+        (_, name, rows, *_), properties = header[start], header[start + 1 : stop]
+        if int(rows) and properties:
+            tables[name], size = read_element(properties, int(rows), order, body)
+            body = body[size:]
     if bytes(body).strip(b"\0\r\n\t \x1a"):
         raise damaged("it holds more data than its header announces")
     return tables
@@ -140,7 +109,7 @@ def _as_doubles(header: Header, text: bytes) -> tuple[Header, memoryview]:
 
 
 def _vectors(table: dict[str, Any], *names: str) -> Floats | None:
-    if not all(name in table for name in names):
+    if not all(isinstance(table.get(name), np.ndarray) for name in names):
         return None
     return np.stack([np.ravel(table[name]).astype(np.float64) for name in names], axis=1)
 

@@ -46,7 +46,7 @@ _MALFORMED = (
     TypeError,
     ValueError,
     AttributeError,
-    OverflowError,
+    ArithmeticError,
     StopIteration,
     struct.error,
 )

@@ -40,7 +40,7 @@ def _read(path: Path) -> object:
         case ".npy":
             try:
                 return np.load(path, mmap_mode="r", allow_pickle=False)
-            except (OSError, ValueError, EOFError) as error:
+            except Exception as error:  # a damaged header fails in many ways
                 raise InputError(f"{path}: is not a whole array of numbers ({error}).") from None
         case ".mat" | ".npz":
             return _from_arrays(path)

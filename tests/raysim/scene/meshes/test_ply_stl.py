@@ -87,6 +87,14 @@ def test_a_short_row_within_a_text_ply_is_refused(read):
         read("a.ply", data)
 
 
+def test_ply_vertices_may_hold_lists(read):
+    header = "ply\nformat ascii 1.0\nelement vertex 3\nproperty list uchar int views\n"
+    header += "".join(f"property float {axis}\n" for axis in "xyz") + "element face 1\n"
+    header += "property list uchar int vertex_indices\nend_header\n"
+    mesh = read("a.ply", header + "0 0 0 0\n2 7 7 1 0 0\n1 7 0 2 0\n3 0 1 2\n")
+    assert mesh.face_areas_m2.sum() == pytest.approx(1)
+
+
 def binary_stl(count=2, header=b"solid made by CAD"):
     triangle = struct.pack("<12fH", 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 1.5, 0, 0)
     return header.ljust(80) + struct.pack("<I", count) + 2 * triangle
