@@ -60,9 +60,13 @@ def true_arrivals(result: Result) -> Arrivals:
 def plot_delays(figure: Figure, arrivals: Arrivals) -> None:
     """The power-delay profile, in bins as wide as the band resolves."""
     delay_ns, axes = 1e9 * arrivals.delay_s, figure.subplots()
-    span_ns = max(np.ptp(delay_ns), 0.2 * delay_ns.max())
+    # Clutter's faint tail runs on far beyond what the chart's range can show.
+    powers, bounds_ns = np.histogram(delay_ns, 600, weights=arrivals.power)
+    last = np.flatnonzero(powers >= powers.max() * 10 ** (-_RANGE_DB / 10))[-1]
+    first_ns, last_ns = delay_ns.min(), min(bounds_ns[last + 1], delay_ns.max())
+    span_ns = max(last_ns - first_ns, 0.2 * last_ns)
     step_ns = np.clip(1e9 * arrivals.resolution_s, span_ns / 600, span_ns / 40)
-    edges_ns = np.arange(delay_ns.min() - 0.2 * span_ns, delay_ns.max() + 0.3 * span_ns, step_ns)
+    edges_ns = np.arange(first_ns - 0.2 * span_ns, last_ns + 0.3 * span_ns, step_ns)
     top_db = _decibels(np.histogram(delay_ns, edges_ns, weights=arrivals.power)[0]).max() + 3
     for bounces in np.unique(arrivals.bounces):
         own, colour = arrivals.bounces == bounces, _BOUNCE_COLOURS[min(bounces, 4)]

@@ -9,11 +9,10 @@ from raysim.em.materials import Material
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
 from raysim.scene import primitives
-from raysim.scene.figures import figure_of
+from raysim.scene.figures import figure_of, own_joints
 from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
-from raysim.scene.motion.joints import Joint
 from raysim.scene.motion.trajectory import Trajectory
 from raysim.scene.own_materials import MaterialLibrary, finished
 from raysim.scene.part_materials import VEHICLE, map_parts
@@ -55,11 +54,14 @@ def place_object(
     slabs: Slabs,
     library: MaterialLibrary,
     trajectory: Trajectory | None = None,
+    scatters: bool = False,
 ) -> SceneObject:
     """The object in the world, or else in the frame that follows its trajectory."""
     names = _material_names(spec, mesh, slabs, library.own)
     found = {name: object_material(spec, name, library) for name in dict.fromkeys(names)}
-    pose = Pose.of(spec)
+    pose, moves = Pose.of(spec), trajectory is not None or any(spec.velocity_m_s)
+    # Most of a wheel's Doppler is in what it scatters, so wheels turn where surfaces scatter.
+    rolls = scatters and (spec.shape in VEHICLES or (moves and _seems_a_vehicle(spec, mesh)))
     return SceneObject(
         spec.name,
         mesh.moved(pose.rotation, pose.position_m),
@@ -67,7 +69,7 @@ def place_object(
         spec.velocity_m_s,
         spec.crease_deg,
         trajectory,
-        tuple(each.moved(pose) for each in own_joints(spec, mesh)),
+        tuple(each.moved(pose) for each in own_joints(spec, mesh, rolls)),
     )
 
 
@@ -78,11 +80,6 @@ def object_material(spec: ObjectSpec, name: str | Slab, library: MaterialLibrary
     else:
         material = library.find(name, spec.extrapolate)
     return finished(material, spec)
-
-
-def own_joints(spec: ObjectSpec, mesh: Mesh) -> tuple[Joint, ...]:
-    """The parts that move by themselves, in the mesh's own frame."""
-    return ()
 
 
 def _shape(spec: ObjectSpec) -> Mesh:

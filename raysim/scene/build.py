@@ -39,7 +39,9 @@ def build_scene(spec: SceneSpec, label: str, drawn_deg: Set[float] = frozenset()
     time_s = spec.time_s or 0.0
     if spec.traffic is not None:
         with within("traffic"):
-            vehicles, driven, start_s = place_traffic(spec.traffic, library, geography, label)
+            vehicles, driven, start_s = place_traffic(
+                spec.traffic, library, geography, label, spec.propagation.scattering
+            )
         objects, carriers = objects + vehicles, driven | carriers
         time_s = start_s if spec.time_s is None else time_s
     require_at_most(len(objects), MAX_OBJECTS, "objects")
@@ -61,7 +63,7 @@ def _objects(
     covered = {device.on for device in devices if isinstance(device.antennas, SurfaceLayout)}
     placed: dict[str, list[SceneObject]] = {each.name: [] for each in spec.object}
     carriers: dict[str, Carrier] = {}
-    names, triangles = set(placed), 0
+    names, triangles, scatters = set(placed), 0, spec.propagation.scattering
     read = lru_cache(_FILES_KEPT)(read_mesh_file)
     meshes = [each for each in spec.object if not each.is_buildings]
     require_few_copies(meshes, read, _FILES_KEPT, MAX_TRIANGLES)
@@ -77,7 +79,7 @@ def _objects(
                 if not len(mesh.faces) and each.name not in ridden:
                     continue  # a Sionna scene with no shapes is free space
                 trajectory = _trajectory(each, geography)
-                bodies = [place_object(each, mesh, slabs, library, trajectory)]
+                bodies = [place_object(each, mesh, slabs, library, trajectory, scatters)]
                 if each.name in ridden:
                     carriers[each.name] = Carrier(
                         mesh, Pose.of(each), each.velocity_m_s, trajectory

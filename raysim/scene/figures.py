@@ -1,7 +1,12 @@
-"""From an `[[object]]` table to the built-in vehicle or person that it names."""
+"""From an `[[object]]` table to the built-in vehicle or person that it names, and its joints."""
 
+import numpy as np
+
+from raysim.errors import InputError
+from raysim.geometry.mesh import Mesh
+from raysim.scene.motion.joints import Joint
 from raysim.scene.spec.objects import ObjectSpec
-from raysim.scene.vehicles import DOOR_RADII_M, GLASS_RADII_M, Radii, figure
+from raysim.scene.vehicles import DOOR_RADII_M, GLASS_RADII_M, PEOPLE, VEHICLES, Radii, figure
 from raysim.scene.vehicles.pieces import Figure
 
 
@@ -21,6 +26,28 @@ def figure_of(spec: ObjectSpec) -> Figure:
         along, up = (a / b for a, b in zip(GLASS_RADII_M[name], usual_m, strict=True))
         glass_m = along * doors_m[0], up * doors_m[1]
     return figure(name, spec.length_m, doors_m, glass_m)
+
+
+def own_joints(spec: ObjectSpec, mesh: Mesh, by_default: bool) -> tuple[Joint, ...]:
+    """The wheels and limbs that move, in the mesh's own frame."""
+    wanted = (by_default or spec.shape in PEOPLE) if spec.articulated is None else spec.articulated
+    if not wanted or spec.shape not in (None, *VEHICLES, *PEOPLE):
+        return ()
+    if spec.shape is not None:
+        hinges = figure_of(spec).hinges
+    else:
+        from raysim.scene.vehicles.wheels import find_wheels  # SciPy's graphs are slow to import
+
+        hinges = find_wheels(mesh)
+    if spec.articulated and not hinges:
+        raise InputError(
+            "articulated: the mesh has no loose, round piece that stands on the ground as a wheel "
+            "does. Check up and forward, or remove the key."
+        )
+    return tuple(
+        Joint(faces, np.array([x_m, 0.0, z_m]), np.array([0.0, 1.0, 0.0]), *motion)
+        for (_, x_m, z_m, *motion), faces in hinges.items()
+    )
 
 
 def _pair(radii_m: tuple[float, ...] | None) -> Radii | None:

@@ -29,7 +29,7 @@ _OTHER_WORDS = {"car": "passenger", "van": "delivery", "lorry": "truck", "bike":
 
 
 def place_traffic(
-    spec: TraceSpec, library: MaterialLibrary, geography: Geography, label: str
+    spec: TraceSpec, library: MaterialLibrary, geography: Geography, label: str, scatters: bool
 ) -> tuple[list[SceneObject], dict[str, Carrier], float]:
     """Every vehicle of the trace; each as a device would ride on it; and the trace's first time."""
     location = None if spec.network is None else sumo.read_location(Path(spec.network))
@@ -40,7 +40,9 @@ def place_traffic(
     def model(kind: VehicleType) -> tuple[SceneObject, Mesh, Pose]:
         """One body for all of a type, with its front at the origin; its own mesh; and its pose."""
         table = ObjectSpec.checked({"name": kind.shape, "shape": kind.shape} | _keys(kind))
-        body = place_object(table, *own_mesh(table, read_mesh_file, None, False), library)
+        body = place_object(
+            table, *own_mesh(table, read_mesh_file, None, False), library, None, scatters
+        )
         body = _stretched(body, kind.size_m) if kind.shape in VEHICLES else body
         pose = Pose(np.eye(3), np.array([-kind.size_m[0] / 2, 0, 0]))
         joints = tuple(each.moved(pose) for each in body.joints)

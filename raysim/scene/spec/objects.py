@@ -107,6 +107,8 @@ class ObjectSpec(Finished, Placed):
     """Curve a built-in vehicle's sides with these radii: along it, and up it."""
     glass_radii_m: Annotated[tuple[Length, ...], PLAIN] | None = None
     """The same for the side windows of a sedan or an SUV."""
+    articulated: Flag | None = None
+    """Whether wheels turn and limbs swing. By default people's do, and with scattering all do."""
     crs: Name | None = None
     """The coordinate system of a GeoJSON file that is not in degrees, such as "EPSG:25832"."""
 
@@ -144,6 +146,8 @@ class ObjectSpec(Finished, Placed):
                 raise ValueError(f"{key} needs two radii: [along the vehicle, up it].")
             if self.curved is False:
                 raise ValueError(f"has both {key} and curved = false. Keep one.")
+        if self.articulated and (self.shape in _NEEDED_KEYS or self.is_buildings):
+            raise ValueError(f"articulated does not apply to {source}. Remove it.")
         sides = SIDES_OF_SHAPE.get(self.shape or "")
         if sides and len(self.size_m or ()) != len(sides):
             raise ValueError(f"{source} needs size_m = [{', '.join(sides)}].")

@@ -19,17 +19,6 @@ class _Bone(NamedTuple):
     radii_m: tuple[float, float]  # at its start and its end
 
 
-class _Swing(NamedTuple):
-    """A bone's angle from the one before it, or from straight down: mean + swing · cos(φ − peak).
-
-    It is positive forward, and φ goes once round in a stride.
-    """
-
-    mean_rad: float
-    swing_rad: float = 0.0
-    peak_rad: float = 0.0
-
-
 _LEG = (
     _Bone("thigh", 0.44, (0.085, 0.06)),
     _Bone("shin", 0.44, (0.058, 0.042)),
@@ -39,25 +28,22 @@ _ARM = (_Bone("upper arm", 0.29, (0.05, 0.042)), _Bone("forearm", 0.36, (0.04, 0
 _LEG_Y_M, _ARM_Y_M = 0.09, 0.225
 _SECTORS = 12
 
-# The heel strikes at φ = 0, and the knee bends most early in the leg's swing.
-_WALKING_LEG = (_Swing(0.15, 0.38), _Swing(-0.48, 0.45, 1.45), _Swing(1.75, 0.2, 3.9))
-_WALKING_ARM = (_Swing(-0.05, 0.3, math.pi), _Swing(0.4, 0.2, math.pi))
-_STRIDE_M, _HIP_M = 1.4, 0.923
-_START_RAD = 2.0  # φ of the left leg as modelled, which has that foot on the ground
+_CYCLE = np.arange(64) / 64  # the shares of a stride at which a limb's angles are given
+_HARMONICS, _LEAST_SWING_RAD = 4, 0.01  # of those angles, each of which is a hinge
+_START = 0.29  # the left leg's share as modelled, which has that foot on the ground
 
-# The first harmonic of a leg whose foot follows the pedal.
-_PEDALLING_LEG = (_Swing(0.93, 0.40, -0.98), _Swing(-1.50, 0.57, 1.39), _Swing(1.85))
-_STEERING_ARM = (_Swing(0.40), _Swing(0.70))
+_STRIDE_M, _HIP_M = 1.4, 0.922
+_STANCE = 0.58  # the share of a stride for which a foot is on the ground
 _PEDAL_TURN_M = 4.5  # travelled for each turn of the pedals
-_WHEEL_M, _AXLES_M = 0.34, (-0.52, 0.52)
+_WHEEL_M, _CRANK_M, _AXLES_M = 0.34, 0.17, (-0.52, 0.52)
 _CRANK, _SEAT, _SHOULDER, _GRIP = -0.10 + 0.28j, -0.30 + 0.98j, 0.02 + 1.40j, 0.45 + 0.97j
 
 
 def pedestrian() -> Figure:
     """A walker."""
     hip, shoulder = 1j * _HIP_M, 1.42j
-    legs = _limbs(hip, _LEG_Y_M, _LEG, _WALKING_LEG, _STRIDE_M)
-    arms = _limbs(shoulder, _ARM_Y_M, _ARM, _WALKING_ARM, _STRIDE_M)
+    legs = _limbs(hip, _LEG_Y_M, _LEG, _walking_leg(), _STRIDE_M)
+    arms = _limbs(shoulder, _ARM_Y_M, _ARM, _walking_arm(), _STRIDE_M)
     return assemble([*_trunk(hip, shoulder, 1.635j), *legs, *arms])
 
 
@@ -73,25 +59,70 @@ def cyclist() -> Figure:
         axle = Hinge("wheel", hub.real, hub.imag, 1 / _WHEEL_M)
         pieces += [piece._replace(hinges=(axle,)) for piece in _spoked_wheel(hub)]
     pieces += _trunk(_SEAT + 0.03j, _SHOULDER, _SHOULDER + 0.12 + 0.19j)
-    pieces += _limbs(_SHOULDER, _ARM_Y_M, _ARM, _STEERING_ARM, _PEDAL_TURN_M)
-    return assemble(pieces + _limbs(_SEAT, _LEG_Y_M, _LEG, _PEDALLING_LEG, _PEDAL_TURN_M))
+    pieces += _limbs(
+        _SHOULDER, _ARM_Y_M, _ARM, _reaching(_ARM, _SHOULDER, _GRIP + 0 * _CYCLE, -1), _PEDAL_TURN_M
+    )
+    return assemble(pieces + _limbs(_SEAT, _LEG_Y_M, _LEG, _pedalling_leg(), _PEDAL_TURN_M))
+
+
+def _walking_leg() -> Floats:
+    """(3, cycle) each bone's angle forward of straight down. The heel strikes first.
+
+    The ankle stands still while the foot is down, and then speeds up and slows down smoothly.
+    """
+    swing = np.maximum(_CYCLE - _STANCE, 0.0) / (1 - _STANCE)
+    ahead = (1 - np.cos(math.pi * swing)) / 2 - _CYCLE + _STANCE / 2
+    bend_rad = 0.1 + _bump(0.74, 0.3)
+    reach_m = 2 * _LEG[0].length_m * np.cos(bend_rad / 2)
+    leg_rad = np.arcsin((_STRIDE_M * ahead - 0.05) / reach_m)
+    foot_rad = math.pi / 2 - 0.7 * _bump(0.7, 0.25)
+    return np.array([leg_rad + bend_rad / 2, leg_rad - bend_rad / 2, foot_rad])
+
+
+def _walking_arm() -> Floats:
+    swing_rad = -0.3 * np.cos(math.tau * _CYCLE)
+    return np.array([swing_rad - 0.05, 1.6 * swing_rad + 0.35])
+
+
+def _pedalling_leg() -> Floats:
+    ankle = _CRANK - 0.09 + 0.09j + _CRANK_M * np.exp(-1j * math.tau * _CYCLE)
+    return np.vstack([_reaching(_LEG, _SEAT, ankle, 1), np.full(len(_CYCLE), 1.3)])
+
+
+def _bump(middle: float, half_width: float) -> Floats:
+    away = (_CYCLE - middle + 0.5) % 1 - 0.5
+    return np.cos(math.pi / 2 * np.clip(away / half_width, -1, 1)) ** 2
+
+
+def _reaching(bones: tuple[_Bone, ...], root: complex, ends: np.ndarray, sense: int) -> Floats:
+    """(2, cycle) the angles of two bones that end there, with their joint ahead or behind."""
+    first_m, second_m, reach_m = bones[0].length_m, bones[1].length_m, np.abs(ends - root)
+    cosines = [
+        (own_m**2 + reach_m**2 - other_m**2) / (2 * own_m * reach_m)
+        for own_m, other_m in ((first_m, second_m), (second_m, first_m))
+    ]
+    return np.angle(1j * (ends - root)) + np.arccos(cosines) * [[sense], [-sense]]
 
 
 def _limbs(
-    root: complex, y_m: float, bones: tuple[_Bone, ...], swings: tuple[_Swing, ...], stride_m: float
+    root: complex, y_m: float, bones: tuple[_Bone, ...], angles_rad: Floats, stride_m: float
 ) -> list[Piece]:
     """The left limb, and the right one half a stride behind it."""
+    series = np.fft.rfft(np.diff(angles_rad, axis=0, prepend=0.0)) / len(_CYCLE)
     pieces = []
-    for side, sign, start_rad in (("left", 1, _START_RAD), ("right", -1, _START_RAD + math.pi)):
+    for side, sign, share in (("left", 1, _START), ("right", -1, _START + 0.5)):
         start, angle_rad = root, -math.pi / 2
         hinges: tuple[Hinge, ...] = ()
-        for bone, (mean_rad, swing_rad, peak_rad) in zip(bones, swings, strict=True):
-            angle_rad += mean_rad + swing_rad * math.cos(start_rad - peak_rad)
+        for bone, terms in zip(bones, series.tolist(), strict=True):
+            angle_rad += terms[0].real
+            for order in range(1, _HARMONICS + 1):
+                term = 2 * terms[order] * cmath.exp(1j * math.tau * order * share)
+                if abs(term) >= _LEAST_SWING_RAD:
+                    angle_rad += term.real
+                    # A hinge's angle is a sine, and positive backward.
+                    motion = abs(term), stride_m / order, cmath.phase(term) - math.pi / 2
+                    hinges += (Hinge(f"{side} {bone.name}", start.real, start.imag, 0, *motion),)
             end = start + cmath.rect(bone.length_m, angle_rad)
-            if swing_rad:
-                # A hinge's angle is a sine, and positive backward.
-                motion = swing_rad, stride_m, start_rad - peak_rad - math.pi / 2
-                hinges += (Hinge(f"{side} {bone.name}", start.real, start.imag, 0.0, *motion),)
             rod = _rod(_at(start, sign * y_m), _at(end, sign * y_m), *bone.radii_m, "human")
             pieces.append(rod._replace(hinges=hinges))
             start = end
