@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from compop.capture import Capture
-from compop.imaging.find import find_sources
+from compop.imaging.image import form_image
 from tests.support import signals
 from tests.support.signals import Image, box, record
 
@@ -70,14 +70,15 @@ def main() -> None:
         rows = []
         for seed in seeds:
             images, capture = make(np.random.default_rng(seed))
-            sources, count = find_sources(capture), sum(len(each.points_m) for each in images)
-            # The clock's error moves all sources together, and is not what is counted here.
-            missed, false, _ = signals.tally(sources, images, 0.15 if "each" in name else 0.05)
+            sources, count = form_image(capture), sum(len(each.points_m) for each in images)
+            missed, false = signals.tally(sources, images)
             rows.append([1 - missed / count, false / count, sources.unexplained])
         found, false_share, unexplained = np.mean(rows, axis=0)
         print(f"| {name} | {found:.1%} | {false_share:.1%} | {unexplained:.0%} |", flush=True)
     quiet = [record(np.random.default_rng(seed), []) for seed in range(20 * len(seeds))]
-    print(f"\n{sum(len(find_sources(each)) for each in quiet)} sources in {len(quiet)} of noise")
+    print(
+        f"\n{sum(len(form_image(each).sources) for each in quiet)} sources in {len(quiet)} of noise"
+    )
 
 
 if __name__ == "__main__":

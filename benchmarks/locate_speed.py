@@ -10,7 +10,7 @@ from pathlib import Path
 import compop
 from benchmarks.child import run_python
 from benchmarks.yardstick import best_time_s, yardstick_s
-from compop.imaging.find import find_sources
+from compop.imaging.image import form_image
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 MOST_YARDSTICKS, MOST_BYTES = 1.0, 1e9
@@ -22,12 +22,12 @@ def measure(path: Path, repeats: int, cpu_time: bool, unit_s: float) -> bool:
     clock = time.process_time if cpu_time else time.perf_counter
     capture = compop.load_capture(path)
     compop.locate(capture)  # compiles the kernels, or loads them
-    imaging_s = best_time_s(lambda: find_sources(capture), repeats, clock)
+    imaging_s = best_time_s(lambda: form_image(capture), repeats, clock)
     locate_s = best_time_s(lambda: compop.locate(capture), repeats, clock)
     peak_bytes = run_python("-c", _LOCATE, path).peak_bytes
     name = path.parent.name if path.stem == "capture" else path.stem
     print(
-        f"| {name} | {len(find_sources(capture))} | {imaging_s:.2f} s | {locate_s:.2f} s "
+        f"| {name} | {len(form_image(capture).sources)} | {imaging_s:.2f} s | {locate_s:.2f} s "
         f"| {locate_s / unit_s:.2f} | {peak_bytes / 1e6:.0f} MB |"
     )
     return locate_s <= MOST_YARDSTICKS * unit_s and peak_bytes <= MOST_BYTES

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from compop.capture import Capture
 from compop.errors import InputError
 from compop.estimate import Estimate
-from compop.imaging.find import find_sources
 from compop.mirrors.models import fit_models, sharpened
 from compop.mirrors.priors import Priors
+from compop.mirrors.spheres.find import find_sources
 from compop.mirrors.vehicles import describe
 from compop.progress import Progress, silent
 

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from compop.arrays import Floats
+from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.errors import InputError
-from compop.imaging.lanes import WIDTH
-from compop.imaging.scan_kernel import PIXELS
+from compop.imaging.backprojection_kernels import PIXELS
+from compop.imaging.grating_lobes import grating_lobes
+from compop.imaging.waves import Waves
 
 PIXEL_IN_CELLS = 0.6  # of the resolution λ/D; a source between pixels loses at most 1.3 dB an axis
-FARTHEST_M = 1000.0
 WIDEST_IN_WAVELENGTHS = 2500
 FLAT_DEPTH_IN_WAVELENGTHS = 0.02  # RMS; shallower than this, front and back sound the same
+# RMS; an array that faces one way and is shallower than this is flat but for errors of position
+SHALLOW_IN_WAVELENGTHS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +28,13 @@ class Aperture:
     positions_m: Floats  # (M, 3)
     flat: bool  # if so, sources are sought only on the positive side of the last axis
     both_sides: bool  # not flat, and either too deep for `facing` to matter, or without it
+    wavelength_m: float
+    range_cell_m: float
 
     @classmethod
-    def of(cls, positions_m: Floats, facing: Floats | None, wavelength_m: float) -> "Aperture":
+    def of(cls, positions_m: Floats, facing: Floats | None, frequencies_hz: Floats) -> "Aperture":
+        wavelength_m = float(SPEED_OF_LIGHT_M_S / frequencies_hz.mean())
+        band_hz = np.ptp(frequencies_hz) * len(frequencies_hz) / (len(frequencies_hz) - 1)
         centre_m = positions_m.mean(axis=0)
         offsets_m = positions_m - centre_m
         span_m = 2 * np.linalg.norm(offsets_m, axis=1).max()
@@ -56,9 +62,11 @@ class Aperture:
         areas = np.ptp(offsets_m @ firsts.T, axis=0) * np.ptp(offsets_m @ seconds.T, axis=0)
         best = np.argmin(areas)
         axes = np.array([firsts[best], seconds[best], normal])
-        flat = variances[0] < (FLAT_DEPTH_IN_WAVELENGTHS * wavelength_m) ** 2
+        depth = FLAT_DEPTH_IN_WAVELENGTHS if facing is None else SHALLOW_IN_WAVELENGTHS
+        flat = bool(variances[0] < (depth * wavelength_m) ** 2)
         both_sides = not flat and (facing is None or variances[0] > wavelength_m**2)
-        return cls(centre_m, axes, offsets_m @ axes.T, bool(flat), bool(both_sides))
+        scales = wavelength_m, float(SPEED_OF_LIGHT_M_S / band_hz)
+        return cls(centre_m, axes, offsets_m @ axes.T, flat, bool(both_sides), *scales)
 
     def __len__(self) -> int:
         return len(self.positions_m)
@@ -78,33 +86,41 @@ class Aperture:
         return np.sqrt(np.mean(self.positions_m**2, axis=0))
 
     @cached_property
-    def bulge_m2(self) -> float:
-        """RMS change of path over the aperture for a unit change of 1/range, face on."""
-        return float(np.std(np.sum(self.positions_m**2, axis=1)) / 2 + 0.05 * self.radius_m**2 / 8)
+    def focus_rad_m(self) -> float:
+        """RMS change of phase over the aperture for a unit change of focus, face on."""
+        bulge_m2 = np.std(np.sum(self.positions_m**2, axis=1)) / 2 + 0.05 * self.radius_m**2 / 8
+        return float(2 * np.pi * bulge_m2 / self.wavelength_m)
+
+    @property
+    def reach_m(self) -> float:
+        """No wave's path to an antenna differs from that to the centre by more, if `limited`."""
+        return 1.5 * self.radius_m + 3 * self.wavelength_m
+
+    def limited(self, waves: Waves) -> tuple[Floats, Floats]:
+        """The focus and the aberrations, no tighter than those of the nearest source."""
+        tightest = 1 / self.nearest_m
+        limits = np.array([tightest / 2] * 2 + [tightest**2 / 2] * 4)
+        focus = np.clip(waves.focus, -tightest, tightest)
+        return focus, np.minimum(np.maximum(waves.aberrations, -limits), limits)
+
+    def polynomials(self, degree: int) -> Floats:
+        """(M, B) an orthonormal basis of the polynomials in position, up to this degree."""
+        scaled = self.positions_m[:, : 2 if self.flat else 3] / max(self.spread_m.max(), 1e-9)
+        scaled = scaled / np.maximum(scaled.std(axis=0), 1e-3)
+        powers = [
+            each for each in np.ndindex((degree + 1,) * scaled.shape[1]) if sum(each) <= degree
+        ]
+        vectors, sizes, _ = np.linalg.svd(np.prod(scaled[:, None] ** powers, axis=2), False)
+        return vectors[:, sizes > 0.01 * sizes[0]]
 
     @cached_property
-    def packed(self) -> NDArray[np.float32]:
-        """(4, padded M) x, y, z and |x|², as the kernels take them."""
-        rows = np.zeros((4, -(-len(self) // WIDTH) * WIDTH), np.float32)
-        rows[:3, : len(self)] = self.positions_m.T
-        rows[3, : len(self)] = np.sum(self.positions_m**2, axis=1)
-        return rows
+    def tiles(self) -> "Tiles":
+        return _tiles(self)
 
     @cached_property
-    def present(self) -> NDArray[np.complex64]:
-        """(1, padded M) the weights of a source that reaches every antenna."""
-        return (np.arange(self.packed.shape[1]) < len(self)).astype(np.complex64)[None]
-
-    @cached_property
-    def smooth(self) -> NDArray[np.complex64]:
-        """(padded M, B) orthonormal polynomials, up to the cubics if there are antennas enough."""
-        scaled = self.positions_m / max(self.spread_m.max(), 1e-9)
-        degree = 3 if len(self) >= 48 else 2 if len(self) >= 16 else 1
-        powers = [each for each in np.ndindex((degree + 1,) * 3) if sum(each) <= degree]
-        terms = np.prod(scaled[:, None] ** np.array(powers), axis=2)
-        vectors, sizes, _ = np.linalg.svd(terms, full_matrices=False)
-        padding = ((0, self.packed.shape[1] - len(self)), (0, 0))
-        return np.pad(vectors[:, sizes > 0.01 * sizes[0]], padding).astype(np.complex64)
+    def lobes(self) -> Floats:
+        """(L, 3) shifts of two direction cosines and of focus at which its pattern peaks again."""
+        return grating_lobes(self.positions_m, self.wavelength_m, 1 / self.nearest_m)
 
     def in_front(self, vectors: Floats) -> Floats:
         """(N, 3) unit directions, folded to the listening side of a flat array."""
@@ -125,24 +141,25 @@ class Aperture:
 class Tiles:
     """T patches of 32 × 32 directions."""
 
-    centres: Floats  # (T, 3) for a flat array, only the two direction cosines in its plane
+    centres: Floats  # (T, 3) at the rim of a flat array's view, they may be longer than 1
     steps: Floats  # (T, 2, 3) from one pixel to the next
 
     def __len__(self) -> int:
         return len(self.centres)
 
 
-def tile_directions(aperture: Aperture, wavelength_m: float, range_cell_m: float) -> Tiles:
+def _tiles(aperture: Aperture) -> Tiles:
     """Cover a flat array's half-space, or the whole sphere by the six faces of a cube."""
-    positions_m = aperture.positions_m
+    positions_m, wavelength_m = aperture.positions_m, aperture.wavelength_m
     # The delay across a tile must stay within the range resolution.
-    pixel_m = min(PIXEL_IN_CELLS * wavelength_m, 1.2 * range_cell_m / PIXELS)
+    pixel_m = min(PIXEL_IN_CELLS * wavelength_m, 1.2 * aperture.range_cell_m / PIXELS)
     if aperture.flat:
         widths_m = 2 * np.abs(positions_m[:, :2]).max(axis=0)
         sizes = np.minimum(pixel_m / np.maximum(widths_m, 1e-9), 2 / PIXELS)
         cosines = _lattice(sizes * PIXELS, 1.0)
         audible = np.linalg.norm(np.maximum(np.abs(cosines) - sizes * PIXELS / 2, 0), axis=1) < 1
-        centres = np.pad(cosines[audible], ((0, 0), (0, 1)))
+        heights = np.sqrt(np.maximum(1 - np.sum(cosines**2, axis=1), 0))
+        centres = np.column_stack([cosines, heights])[audible]
         return Tiles(centres, np.tile(np.eye(2, 3) * sizes[:, None], (len(centres), 1, 1)))
 
     faces = []

@@ -1,197 +1,217 @@
-"""What single waves leave at the antennas, and fits of aperture patterns to that."""
+"""The explanations that compete for a beam: a sphere, an astigmatic wave, or two waves.
 
-from dataclasses import dataclass
+Each may lie partly in shadow, and has a random envelope for what it leaves. The evidence chooses.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compop.arrays import Bools, Floats, Ints
-from compop.imaging import pattern_kernels as kernels
+from compop.arrays import Bools, Columns, Complexes, Floats, Ints
+from compop.imaging import autofocus_kernels as kernels
+from compop.imaging.autofocus import SHADOWS, Projections, knife_edge, second_wave
+from compop.imaging.autofocus_kernels import EDGE, HELD, RATES, TILT
+from compop.imaging.envelopes import energy
 from compop.imaging.fit import moved
-from compop.imaging.information import FOCUS, PARAMETERS
-from compop.imaging.pattern_kernels import (
-    ASTIGMATISM,
-    DEFOCUS,
-    FRINGES,
-    SCALE,
-    TILT,
-    TWIN,
-    TWIN_TILT,
-)
-from compop.imaging.sweep import Samples, Sweep
-from compop.imaging.waves import Shape, Waves, tangents
+from compop.imaging.hessian import cubic_spread
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import ACROSS, FOCUS, PARAMETERS, Samples, Waves
 
-Singles = NDArray[np.float32]
+PRICE_OF_SHADOW = float(np.log(SHADOWS))
+_MOST_SHADOWS = 3
+_NEARBY_CELLS = 100  # in which a second wave, or a second focus, is sought
+_VERY_ROUGH = 0.02  # share of a beam's energy
+_FEWEST_ANTENNAS = 16  # with fewer, a curved wave or a shadow could fit anything
+_NO_EDGE = np.empty((0, 2), np.complex64)
 
-TWINS = -1  # in place of a `Shape`: two sources within a resolution cell
-_LEAST_LIT = 0.08  # share of the antennas
-# Their parameters trade with the direction.
-_SMOOTH = (Shape.TAPERED, Shape.FRINGED, Shape.CURVED, Shape.PATCHED)
-# How large each parameter may be, with data of unit size and coordinates of unit spread.
-_SPREADS = np.array([1.5, 1.5, 9, 9, 9, 9, 9, 0.3, 0.3, 3, 3, 3, 3, 3, 3, 1, 1, 3, 3, 1])
+
+def price_of_wave(snr: Floats) -> Floats:
+    """Occam's factor, in log-likelihood, for five more parameters near a known wave."""
+    return np.log(_NEARBY_CELLS) + 2.5 * np.log1p(snr)
 
 
 @dataclass(frozen=True, eq=False)
-class Explanations:
-    """One for each of N waves."""
+class Explanations(Columns):
+    """Of n beams."""
 
-    parameters: Singles  # (N, 20)
-    lit: Singles  # (N, padded M)
-    patches: Samples  # (N, padded M) a further factor
-    costs: Floats  # (N,) in units of noise, with the price of the parameters
-    doubts: Floats  # (N,)
-    shapes: Ints  # (N,)
+    rows: Ints  # (n,) which
+    values: Floats  # (n, 14) as `autofocus_kernels` has them
+    curved: Bools  # (n,)
+    weights: Samples  # (n, M) the wave's size at each antenna, shadows included
+    shadows: Floats  # (n,) what those cost
+    amplitudes: Complexes  # (n, 2) of the wave, and of any second one
+    left: Samples  # (n, M) the residual, with the wave's phase removed
+    spectra: Floats  # (n, 3) of the random envelope that explains it
+    costs: Floats  # (n,) −log evidence
 
-    def or_better(self, rows: Ints, rivals: "Explanations") -> "Explanations":
-        """With the rivals, which are for the given rows, wherever they cost less."""
-        wins = rivals.costs < self.costs[rows]
-        columns = {name: column.copy() for name, column in vars(self).items()}
-        for name, column in columns.items():
-            column[rows[wins]] = vars(rivals)[name][wins]
-        return Explanations(**columns)
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def rough(self) -> Bools:
+        return self.spectra[:, 0] > 0
+
+    def or_better(self, rivals: "Explanations") -> "Explanations":
+        """With those rivals that cost less."""
+        places = np.searchsorted(self.rows, rivals.rows)
+        wins = rivals.costs < self.costs[places]
+        if not wins.any():
+            return self
+        picks = np.arange(len(self))
+        picks[places[wins]] = len(self) + np.flatnonzero(wins)
+        return (self + rivals)[picks]
 
 
 class Beams:
-    """What each of N waves alone leaves at the antennas, and coordinates across its beam."""
+    """What the antennas hold at each wave's delay, with that wave put back."""
 
     def __init__(
-        self,
-        sweep: Sweep,
-        waves: Waves,
-        leftovers: Samples,  # (N, padded M) as `Match.values`, with the wave itself subtracted
-        levels: Floats,  # (N,) of the background
-        clock_ranges_m: Floats,  # (N,) where each should be by its vehicle's clock, or NaN
+        self, sweep: Sweep, waves: Waves, residuals: Samples, noise: Floats, like: Waves
     ) -> None:
-        self.sweep, self.waves = sweep, waves
-        antennas, present = len(sweep.aperture), sweep.aperture.present.real
-        packed = sweep.aperture.packed
-        reach = waves.ranges_m[:, None].astype(np.float32)
-        along = waves.directions.astype(np.float32) @ packed[:3]
-        self.falls = present / np.sqrt(1 + (packed[3] / reach - 2 * along) / reach)
-        across = tangents(waves.directions).astype(np.float32) @ packed[:3] * self.falls[:, None]
-
-        variances, axes = np.linalg.eigh(across @ across.swapaxes(1, 2) / antennas)
-        spreads_m = np.sqrt(np.maximum(variances, 1e-4 * variances[:, 1:] + 1e-12))
-        self.whiteners = axes.swapaxes(1, 2) / spreads_m[:, :, None]
-        self.bulge_m2 = sweep.aperture.bulge_m2
-        x, y = across[:, 0], across[:, 1]
-        curves = np.stack([x * x + y * y, x * x - y * y, 2 * x * y], 1) / (2 * self.bulge_m2)
-        self.bases = np.concatenate([self.whiteners @ across, curves], 1, dtype=np.float32)
-
-        data = waves.amplitudes[:, None].astype(np.complex64) * waves.weights * self.falls
-        self.sizes = np.sqrt(np.mean(np.abs(data) ** 2, axis=1) * data.shape[1] / antennas)
-        self.sizes = np.maximum(self.sizes, np.float32(1e-12))
-        self.data: Samples = (data + leftovers * present) / self.sizes[:, None]
-        self.noise = levels / sweep.tones / self.sizes**2
-        self.least_lit = max(_LEAST_LIT * antennas, min(8.0, 0.75 * antennas))
-
-        self.start = np.zeros((len(waves), kernels.PARAMETERS), np.float32)
-        self.clocked: Bools = np.isfinite(clock_ranges_m)
-        shifts = np.nan_to_num(1 / clock_ranges_m - 1 / waves.ranges_m)
-        self.start[:, DEFOCUS] = np.clip(-shifts * sweep.focus_rad_m, -1, 1)
-        # The peak of a strongly curved front holds little of its energy.
-        smooth = np.abs(self.data @ sweep.aperture.smooth) ** 2
-        peak = np.abs(self.data.sum(axis=1)) ** 2 / antennas
-        self.spread: Bools = smooth.sum(axis=1) > 1.4 * peak
-
-    def fitted(
-        self,
-        rows: Ints,
-        starts: Singles,
-        lit: Singles,
-        free: list[int],
-        price: Floats | float,
-        shape: int,
-    ) -> Explanations:
-        """The best fit from each wave's (n, S, 20) starts. A known clock holds the defocus."""
-        count, tries, _ = starts.shape
-        owners, lit = np.repeat(rows, tries), np.repeat(lit, tries, axis=0)
-        parameters = starts.reshape(count * tries, kernels.PARAMETERS).copy()
-        unit = parameters.copy()
-        unit[:, SCALE], unit[:, TWIN] = 1, parameters[:, TWIN_TILT:FRINGES].any(axis=1)
-        models = self.models(owners, unit, lit)
-        scales = np.einsum("rm,rm->r", self.data[owners], models.conj())
-        scales /= np.maximum(np.einsum("rm,rm->r", models.view("f4"), models.view("f4")), 1e-6)
-        parameters[:, SCALE], parameters[:, SCALE + 1] = scales.real, scales.imag
-        parameters[:, TWIN : TWIN + 2] = parameters[:, SCALE : SCALE + 2] * unit[:, [TWIN]]
-
-        results = np.zeros((len(owners), 2))
-        held = self.clocked[owners] & (DEFOCUS not in free)
-        for group, extra in ((held, set()), (~held, {DEFOCUS})):
-            order = [*sorted({SCALE, SCALE + 1, *free, *extra}), TILT, TILT + 1]
-            parameters[group], results[group] = self._solved(
-                owners[group], parameters[group], lit[group], order, 10
-            )[:2]
-        best = np.arange(count) * tries + results[:, 0].reshape(count, tries).argmin(axis=1)
-        return Explanations(
-            parameters[best],
-            lit[best],
-            np.ones((count, lit.shape[1]), np.complex64),
-            results[best, 0] / self.noise[rows] + price,
-            results[best, 1] * self.noise[rows],
-            np.full(count, shape),
+        """`residuals` are as `Match.values`. Each wave may be shaped `like` a neighbour."""
+        geometry, count = sweep.geometry(waves, aberrations=True), len(waves)
+        self._sweep, self._waves, self._noise = sweep, waves, noise
+        self._root, self._tapers = np.float32(np.sqrt(sweep.comb.tones)), geometry[:, 1]
+        self._rates = geometry[:, 2:] * np.float32(sweep.comb.wavenumber)
+        own = waves.widened(residuals.shape[1]).envelopes * self._tapers
+        self._data = (residuals + own * waves.amplitudes[:, None].astype("c8")) * self._root
+        self._present = Explanations(
+            np.arange(count),
+            np.zeros((count, kernels.PARAMETERS)),
+            waves.curved,
+            self._tapers.astype(np.complex64),
+            np.zeros(count),
+            np.zeros((count, 2), complex),
+            self._data,
+            np.zeros((count, 3)),
+            np.full(count, np.inf),
         )
+        self._sphere, self._like = self._present.values.copy(), self._present.values.copy()
+        self._sphere[:, 3:RATES] = -waves.aberrations
+        changes = np.column_stack([like.focus - waves.focus, like.aberrations - waves.aberrations])
+        self._like[:, 2:RATES] = changes * like.curved[:, None]
 
-    def models(self, owners: Ints, parameters: Singles, lit: Singles) -> Samples:
-        """(R, padded M)"""
-        return self._solved(owners, parameters, lit, [], 0)[2]
-
-    def unevenness(self, best: Explanations) -> Floats:
-        """(N,) as `Fit.unevenness`, in units of the background, once explained."""
-        models = self.models(np.arange(len(self.data)), best.parameters, best.lit)
-        left = self.data - models * best.patches
-        return np.sum(np.abs(left @ self.sweep.aperture.smooth) ** 2, axis=1) / self.noise
-
-    def shadows(self, rows: Ints, data: Samples, lit: Singles) -> tuple[Floats, Floats]:
-        """Each wave's likeliest shadow as (n, 3) n and b, and the (n,) cost that it saves."""
-        lines = np.empty((len(rows), 3))
-        kernels.find_shadows(self.bases[rows], data, lit, float(self.least_lit), lines)
-        whole = np.abs(np.sum(lit * data, axis=1)) ** 2 / np.sum(lit * lit, axis=1)
-        edges = np.column_stack([np.cos(lines[:, 0]), np.sin(lines[:, 0]), lines[:, 1]])
-        return edges, (lines[:, 2] - whole) / self.noise[rows]
+    def explain(self, *, twins: bool) -> Explanations:
+        """The cheapest explanation of each beam."""
+        present, yes = self._present, np.ones(len(self._waves), bool)
+        best = self._tried(replace(present, values=self._sphere, curved=~yes))
+        if len(self._sweep.aperture) >= _FEWEST_ANTENNAS:
+            bent = self._astigmatic(replace(present, curved=yes))
+            best = self._shadowed(best, bent.rough | (bent.costs > best.costs))
+            # A curved wave may have the shadows that the sphere found, or others.
+            found = best[best.rough & (best.shadows > 0)]
+            bent = self._shadowed(bent, bent.costs < best.costs)
+            best = best.or_better(bent).or_better(
+                self._tried(replace(found, curved=yes[found.rows]))
+            )
+        if not twins:
+            return best
+        # A second wave is worth trying only where the first alone needs some excuse.
+        excused = best.rough | (best.curved & ~present.curved) | (best.shadows > 0)
+        best = best.or_better(self._twinned(present[excused]))
+        rough = best.rough & (energy(best.left) > _VERY_ROUGH * energy(self._data))
+        alike = replace(present, values=self._like, curved=yes)[rough & self._like.any(axis=1)]
+        shaded = best[best.rough & (best.shadows > 0)]
+        return best.or_better(self._twinned(alike)).or_better(self._twinned(shaded))
 
     def applied(self, best: Explanations) -> tuple[Waves, Waves]:
-        """The waves as explained, and the twins that some of them have."""
-        sweep, waves, found = self.sweep, self.waves, best.parameters.astype(float)
-        patterns = best.parameters.copy()
-        patterns[:, :ASTIGMATISM], patterns[:, TWIN:FRINGES] = np.eye(1, ASTIGMATISM), 0
-        weights = self.models(np.arange(len(waves)), patterns, (best.lit > 0).astype(np.float32))
-        weights *= best.patches
-        # The brightest part sets the amplitude, but for the overshoot of fringes.
-        peaks = np.maximum(np.abs(weights).max(axis=1), 1e-6)
-        peaks = np.where(best.shapes == Shape.PATCHED, peaks, np.minimum(peaks, 1))
-        weights /= peaks[:, None]
-        twinned = best.shapes == TWINS
-        plain_doubts = self.noise / (2 * len(sweep.aperture))
-
-        def placed(tilts: Floats, scales: Floats) -> Waves:
-            steps = np.zeros((len(waves), PARAMETERS))
-            steps[:, :2] = np.einsum("na,nab->nb", tilts, self.whiteners) / sweep.wavenumber
-            steps[:, FOCUS] = -found[:, DEFOCUS] / sweep.focus_rad_m
-            return moved(sweep, waves, steps).but(
-                amplitudes=(scales[:, 0] + 1j * scales[:, 1]) * self.sizes * peaks,
-                weights=weights,
-                shapes=np.where(twinned, Shape.PLAIN, best.shapes),
-                doubts=np.where(
-                    np.isin(best.shapes, _SMOOTH), np.maximum(best.doubts - plain_doubts, 0), 0
-                ),
-                tied=self.clocked & (best.parameters[:, DEFOCUS] == self.start[:, DEFOCUS]),
-            )
-
-        tilts = found[:, TILT : TILT + 2]
-        twins = placed(tilts + found[:, TWIN_TILT:FRINGES], found[:, TWIN:TWIN_TILT])[twinned]
-        return placed(tilts, found[:, SCALE:TILT]), twins
-
-    def _solved(
-        self, owners: Ints, parameters: Singles, lit: Singles, free: list[int], iterations: int
-    ) -> tuple[Singles, Floats, Samples]:
-        size, antennas = kernels.PARAMETERS, lit.shape[1]
-        results = np.zeros((len(owners), 2))
-        models = np.empty((0 if iterations else len(owners), antennas), np.complex64)
-        priors = (self.noise[owners, None] / (2 * _SPREADS**2)).astype(np.float32)
-        scratch = np.zeros((size + 1, 2 * antennas), "f4"), np.empty((size, size + 1))
-        kernels.fit_patterns(
-            *(self.bases, self.data, owners, lit, np.array(free, np.int64), priors, iterations),
-            *(parameters, results, models, *scratch, np.empty(size, "f4")),
+        """The waves as explained, and each one's second wave, which may have no amplitude."""
+        sweep, waves, count = self._sweep, self._waves, len(self._sweep.aperture)
+        single, first = best.amplitudes[:, 1:] == 0, best.amplitudes[:, :1] + 1e-30
+        means = sweep.modes.mean(best.left[:, :count], best.spectra) * single / first
+        envelopes = np.ones_like(best.weights)
+        uneven = np.flatnonzero(best.rough & single[:, 0] | (best.shadows > 0))
+        sizes = np.maximum(self._tapers[uneven, :count], 1e-3)
+        envelopes[uneven, :count] = (best.weights[uneven, :count] + means[uneven]) / sizes
+        shaped = waves.but(
+            envelopes=envelopes if len(uneven) else envelopes[:, :0],
+            roughness=single
+            * np.column_stack([best.spectra[:, :1] / np.abs(first) ** 2, best.spectra[:, 1]]),
+            curved=best.curved,
+            slopes_m=waves.slopes_m * single[:, 0],
+            tied=waves.tied & ~best.curved,
         )
-        return parameters, results, models
+        steps = np.zeros((len(waves), PARAMETERS))
+        steps[:, ACROSS:] = best.values[:, :RATES]
+        one = moved(sweep, shaped, steps).but(amplitudes=first[:, 0] / self._root)
+        steps[:, ACROSS:FOCUS] += best.values[:, TILT:EDGE]
+        return one, moved(sweep, shaped, steps).but(amplitudes=best.amplitudes[:, 1] / self._root)
+
+    def _astigmatic(self, start: Explanations) -> Explanations:
+        """As it is, along a line of focus, or like its neighbours."""
+        best, antennas = self._tried(start), len(self._sweep.aperture)
+        caught = energy(self._data) - energy(best.left)
+        if not len(spread := start[energy(best.left) - antennas * self._noise > caught / 2]):
+            return best
+        values = spread.values.copy()
+        values[:, :RATES] = Projections(
+            spread.left, spread.weights, self._rates[spread.rows]
+        ).line_focus()
+        alike = replace(spread, values=self._like[spread.rows])
+        best = best.or_better(self._tried(replace(spread, values=values)))
+        return best.or_better(self._tried(alike[np.flatnonzero(alike.values.any(axis=1))]))
+
+    def _shadowed(self, best: Explanations, worth_trying: Bools) -> Explanations:
+        """Add shadows, sharp or with fringes, while they pay."""
+        now = best[best.rough & worth_trying]
+        for _ in range(_MOST_SHADOWS):
+            if not len(now):
+                break
+            beams = (now.weights + now.left / (now.amplitudes[:, :1] + 1e-30)).astype(np.complex64)
+            across = Projections(beams, now.weights, self._rates[now.rows])
+            start = replace(now, shadows=now.shadows + PRICE_OF_SHADOW)
+            rival = self._tried(replace(start, weights=now.weights * across.shadow()))
+            values = now.values.copy()
+            tilts, values[:, EDGE:] = across.penumbra()
+            values[:, :2] += tilts
+            soft = replace(start, values=values)[rival.rough]
+            rival = rival.or_better(self._tried(soft, fringes=(2.0, 4.0, 12.0)))
+            best, now = best.or_better(rival), rival[(rival.costs < now.costs) & rival.rough]
+        return best
+
+    def _twinned(self, start: Explanations) -> Explanations:
+        if not len(start):
+            return start
+        values, left = start.values.copy(), self._fitted(start, 1, 0, _NO_EDGE).left
+        values[:, TILT:EDGE] = second_wave(left, self._rates[start.rows])
+        return self._tried(replace(start, values=values), waves=2)
+
+    def _tried(
+        self, start: Explanations, waves: int = 1, fringes: tuple[float, ...] = ()
+    ) -> Explanations:
+        """Fitted from this start, and with their evidence."""
+        if not len(start):
+            return start
+        found = start
+        for table in [*map(knife_edge, fringes)] or [_NO_EDGE]:
+            found = self._fitted(
+                replace(found, weights=start.weights), waves, 12 if waves > 1 else 4, table
+            )
+        noise, left = self._noise[start.rows], found.left[:, : len(self._sweep.aperture)]
+        costs, spectra = self._sweep.modes.explain(left, noise)
+        snr = np.abs(found.amplitudes) ** 2 * (energy(found.weights) / spectra[:, 2])[:, None]
+        shadows = start.shadows + bool(fringes) * np.log1p(snr[:, 0]) / 2
+        # Two terms of astigmatism, of any size, and four cubic terms that are a tenth of a radian.
+        curves = np.log(_NEARBY_CELLS * (1 + snr[:, 0])) + 2 * np.log1p(snr[:, 0] / 100)
+        costs += shadows + start.curved * curves + (waves > 1) * price_of_wave(snr.min(axis=1))
+        return replace(found, shadows=shadows, spectra=spectra, costs=costs)
+
+    def _fitted(
+        self, start: Explanations, waves: int, iterations: int, edge: Samples
+    ) -> Explanations:
+        rows, values, weights = start.rows, start.values.copy(), start.weights.copy()
+        focus = self._waves.focus[rows] + values[:, 2]
+        spread = cubic_spread(focus, values[:, 3:5] - self._sphere[rows, 3:5])
+        stiffness = np.zeros_like(values)
+        stiffness[:, 2:5], stiffness[:, 5:RATES] = (
+            self._sweep.aperture.nearest_m**2,
+            spread[:, None] ** -2,
+        )
+        stiffness *= self._noise[rows, None] / 2
+        stiffness[~start.curved, 3:RATES] = HELD
+        stiffness[self._waves.tied[rows] & ~start.curved, 2] = HELD
+        stiffness[:, TILT:EDGE], stiffness[:, EDGE:] = HELD * (waves == 1), HELD * (len(edge) == 0)
+        amplitudes, left = np.zeros((len(rows), 2), complex), np.empty_like(weights)
+        beams = self._data, self._rates, self._noise, rows, weights, values, self._sphere[rows]
+        kernels.fit_beams(*beams, stiffness, edge, waves, iterations, amplitudes, left)
+        return replace(start, values=values, weights=weights, amplitudes=amplitudes, left=left)

@@ -1,4 +1,4 @@
-"""Least squares over all waves at once, by L-BFGS from the Gauss-Newton curvature of clusters."""
+"""Least squares over all waves at once, by L-BFGS from the Gauss-Newton Hessian of clusters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,13 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from compop.arrays import Floats
-from compop.imaging.aperture import FARTHEST_M
-from compop.imaging.information import DELAY, FOCUS, PHASE, SIZE, Curvature, downhill
+from compop.imaging.backprojection import scan_profiles
+from compop.imaging.hessian import Hessian, downhill
 from compop.imaging.noise import Background
-from compop.imaging.sweep import Match, Samples, Sweep
-from compop.imaging.waves import Waves, tangents
+from compop.imaging.sweep import CELL_RAD, Match, Sweep
+from compop.imaging.waves import (
+    DELAY,
+    PARAMETERS,
+    PHASE,
+    SIZE,
+    SPHERICAL_PARAMETERS,
+    Samples,
+    Waves,
+)
 
 _LONGEST_STEP_RAD = 0.6
+_UNRESOLVED_CELLS = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,102 +33,105 @@ class Fit:
 
     @cached_property
     def residual(self) -> Samples:
-        return self.sweep.residual(self.waves)
+        if not len(self.waves):
+            return self.sweep.samples
+        signal = self.sweep.synthesise(self.waves)
+        return np.subtract(self.sweep.samples, signal, signal)
 
     @cached_property
     def cost(self) -> float:
         """Σ|residual|²"""
         parts = self.residual.view(np.float32)
-        return float(np.einsum("mk,mk->m", parts, parts).sum(dtype=float))
+        return float(np.einsum("msk,msk->ms", parts, parts).sum(dtype=float))
 
     @cached_property
     def compressed(self) -> Samples:
         return self.sweep.compress(self.residual)
 
     @cached_property
+    def profiles(self) -> Samples:
+        return scan_profiles(self.sweep, self.residual)
+
+    @cached_property
     def match(self) -> Match:
-        return self.sweep.match(self.compressed, self.waves)
+        aberrations = bool(self.waves.curved.any())
+        return self.sweep.match(self.compressed, self.waves, aberrations=aberrations)
 
     @cached_property
     def background(self) -> Background:
         return Background.of(self.sweep, self.waves, self.residual)
 
     @cached_property
-    def curvature(self) -> Curvature:
-        return Curvature.of(self.sweep, self.waves, self.background.noise)
-
-    @cached_property
-    def slopes(self) -> Floats:
-        """(N, 6) as `downhill`."""
-        return downhill(self.waves, self.match.moments)
-
-    @cached_property
-    def unevenness(self) -> Floats:
-        """(N,) the residual's energy in smooth variations of each wave over the aperture."""
-        parts = self.match.values @ self.sweep.aperture.smooth
-        return self.sweep.tones * np.sum(parts.real**2 + parts.imag**2, axis=1, dtype=float)
+    def hessian(self) -> Hessian:
+        size = PARAMETERS if self.waves.curved.any() else SPHERICAL_PARAMETERS
+        return Hessian.of(self.sweep, self.waves, self.background.noise, size)
 
     @cached_property
     def energies(self) -> Floats:
         """(N,) of each wave, over all samples."""
-        return np.abs(self.waves.amplitudes) ** 2 * self.match.energies * self.sweep.tones
+        return np.abs(self.waves.amplitudes) ** 2 * self.match.energies * self.sweep.comb.tones
 
-    @property
+    @cached_property
     def worths(self) -> Floats:
         """(N,) by how much the cost would rise without each wave, were its neighbours refitted."""
-        curvatures = np.maximum(self.curvature.marginal[:, SIZE, SIZE], 0)
-        return curvatures * np.abs(self.waves.amplitudes) ** 2 * self.sweep.tones
+        stiffness = np.maximum(1 / self.hessian.size_variances - self.hessian.priors[:, SIZE], 0)
+        worths = stiffness * np.abs(self.waves.amplitudes) ** 2 * self.sweep.comb.tones
+        # Two close waves can trade sizes almost freely, and yet be unlike any one: they make a
+        # taper to first order in their gap, and a bulge to second.
+        pairs, gaps = self.sweep.neighbours(self.waves, _UNRESOLVED_CELLS)
+        alone = np.all(np.bincount(pairs.ravel(), minlength=len(worths))[pairs] == 1, axis=1)
+        (one, other), turns = pairs[alone].T, np.sum(gaps[alone] ** 2, axis=1) * CELL_RAD**2
+        comb, delays_m, amplitudes = self.sweep.comb, self.waves.delays_m, self.waves.amplitudes
+        signs = comb.wrap_signs((delays_m[one] - delays_m[other]) / comb.wrap_m)
+        share = amplitudes[one] / (amplitudes[one] + signs * amplitudes[other] + 1e-30)
+        unlike = share.imag**2 * turns + np.abs(share * (1 - share) * turns) ** 2 / 8
+        worths[one] = worths[other] = self.energies[one] * np.minimum(
+            unlike / np.abs(share) ** 2, 1
+        )
+        return worths
 
     @cached_property
     def levels(self) -> Floats:
         """(N,) noise and clutter at each wave."""
         return self.background.noise + self.background.clutter(self.waves, self.match.levels)
 
-    @property
-    def snr(self) -> Floats:
-        """(N,) of each wave, over all samples."""
-        return self.energies / self.levels if len(self.waves) else np.empty(0)
-
 
 def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
-    """The waves after (N, 6) steps in their parameters."""
-    aperture = sweep.aperture
-    turned = waves.directions + (steps[:, None, :2] @ tangents(waves.directions))[:, 0]
-    ranges_m = np.maximum(waves.ranges_m + steps[:, DELAY], aperture.nearest_m)
-    focus = np.clip(1 / ranges_m + steps[:, FOCUS], 1 / FARTHEST_M, 1 / aperture.nearest_m)
-    phases = np.angle(waves.amplitudes) + steps[:, PHASE]
-    return waves.but(
-        directions=aperture.in_front(turned),
-        ranges_m=1 / focus,
-        delays_m=waves.delays_m + steps[:, DELAY],
-        amplitudes=(np.abs(waves.amplitudes) + steps[:, SIZE]) * np.exp(1j * phases),
-    )
+    """The waves after steps in their parameters, kept to what the aperture can hear."""
+    waves = waves.stepped(steps)
+    focus, aberrations = sweep.aperture.limited(waves)
+    directions = sweep.aperture.in_front(waves.directions)
+    return waves.but(directions=directions, focus=focus, aberrations=aberrations)
+
+
+def offsets(waves: Waves, size: int) -> Floats:
+    """(N, size) the values of those parameters that have a ridge."""
+    values = np.zeros((len(waves), PARAMETERS))
+    values[:, SIZE], values[:, SPHERICAL_PARAMETERS:] = np.abs(waves.amplitudes), waves.aberrations
+    return values[:, :size]
 
 
 def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -> Fit:
     """Descend until a step gains less than `patience` times the background, for each wave.
 
-    If `hasty`, the result keeps the curvature of the start.
+    If `hasty`, the result keeps the Hessian of the start.
     """
     if not len(fit.waves):
         return fit
-    curvature, tones = fit.curvature, fit.sweep.tones
-    enough = patience * float(fit.levels.sum()) / tones
+    hessian, tones = fit.hessian, fit.sweep.comb.tones
+    enough, size = patience * float(fit.levels.sum()) / tones, hessian.free.shape[1]
 
     def objective(at: Fit) -> float:
-        sizes = np.abs(at.waves.amplitudes)
-        return at.cost / tones + float(np.sum(curvature.ridges * sizes**2))
+        return at.cost / tones + float(np.sum(hessian.ridges * offsets(at.waves, size) ** 2))
 
     def slopes_of(at: Fit) -> Floats:
-        slopes = at.slopes.copy()
-        slopes[:, SIZE] -= curvature.ridges * np.abs(at.waves.amplitudes)
-        slopes[at.waves.tied, FOCUS] = 0
-        return slopes
+        slopes = downhill(at.waves, at.match.moments) - hessian.ridges * offsets(at.waves, size)
+        return slopes * hessian.free
 
     history: list[tuple[Floats, Floats, float]] = []
     slopes, trust = slopes_of(fit), 0.85
     for _ in range(iterations):
-        steps = _limited(trust * _direction(curvature, slopes, history), curvature, fit.waves)
+        steps = _limited(trust * _direction(hessian, slopes, history), hessian, fit.waves)
         if 0 <= np.sum(steps * slopes) < enough:
             break
         trial = Fit(fit.sweep, moved(fit.sweep, fit.waves, steps))
@@ -132,32 +144,32 @@ def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -
         else:
             trust /= 2
     if hasty:
-        vars(fit)["curvature"] = curvature
+        vars(fit)["hessian"] = hessian
     return fit
 
 
 def _direction(
-    curvature: Curvature, slopes: Floats, history: list[tuple[Floats, Floats, float]]
+    hessian: Hessian, slopes: Floats, history: list[tuple[Floats, Floats, float]]
 ) -> Floats:
     """The two-loop recursion (Nocedal, 1980)."""
     shares = []
     for step, change, bend in reversed(history):
-        shares.append(np.sum(step * slopes) / bend)
+        shares.append(np.vdot(step, slopes) / bend)
         slopes = slopes - shares[-1] * change
-    steps = (curvature.inverse @ slopes.ravel()).reshape(slopes.shape)
+    steps = hessian.solve(slopes)
     for step, change, bend in history:
-        steps += (shares.pop() - np.sum(change * steps) / bend) * step
+        steps += (shares.pop() - np.vdot(change, steps) / bend) * step
     return steps
 
 
-def _limited(steps: Floats, curvature: Curvature, waves: Waves) -> Floats:
+def _limited(steps: Floats, hessian: Hessian, waves: Waves) -> Floats:
     """Shorten each cluster's step to where the linear model holds."""
-    steps[waves.tied, FOCUS] = 0
-    lengths = np.linalg.norm(steps[:, :PHASE] * curvature.units[:, :PHASE], axis=1)
+    shaping = steps[:, DELAY:]
+    turns = np.einsum("ni,nij,nj->n", shaping, hessian.alone[:, DELAY:, DELAY:], shaping)
+    lengths = np.sqrt(np.abs(turns) / hessian.alone[:, PHASE, PHASE])
     lengths = np.maximum(lengths, np.abs(steps[:, PHASE]) / 2)
     # A size stays positive: its sign is the phase's business.
     shrinking = -steps[:, SIZE] / np.maximum(np.abs(waves.amplitudes), 1e-12)
-    excess = np.maximum(lengths / _LONGEST_STEP_RAD, shrinking / 0.8)
     worst = np.ones(len(steps))
-    np.maximum.at(worst, curvature.clusters, excess)
-    return steps / worst[curvature.clusters, None]
+    np.maximum.at(worst, hessian.clusters, np.maximum(lengths / _LONGEST_STEP_RAD, shrinking / 0.8))
+    return steps / worst[hessian.clusters, None]

@@ -1,77 +1,99 @@
-"""From a capture to its sources, as wavefronts."""
+"""From a capture to its sources."""
+
+from dataclasses import fields, replace
 
 import numpy as np
 
+from compop.arrays import Floats
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
-from compop.imaging.aperture import Aperture
-from compop.imaging.find import find_sources
-from compop.imaging.waves import tangents
+from compop.imaging.clocks import Clocks
+from compop.imaging.detection import log_odds
+from compop.imaging.diagnosis import fault, notes, unexplained
+from compop.imaging.pursuit import Pursuit
+from compop.imaging.report import wavefronts
+from compop.imaging.screening import screen
+from compop.imaging.signatures import signature_labels
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import Waves, tangents
 from compop.progress import Progress, silent
 from compop.sources import UNLABELLED, Image, Wavefronts
 
 
-def form_image(capture: Capture, progress: Progress = silent) -> Image:
-    """Find every source that stands out of the noise, taking each to be spherical."""
-    found = find_sources(capture, progress)
-    count, offsets_m = len(found), found.positions_m - found.centre_m
-    ranges_m = np.linalg.norm(offsets_m, axis=1)
-    directions = offsets_m / ranges_m[:, None]
-    axes = tangents(directions)
-    clocks_s = np.append(found.clock_offsets_s, 0)[found.vehicle]
-    clocks_m = np.where(found.vehicle >= 0, clocks_s, found.own_clock_s) * SPEED_OF_LIGHT_M_S
-    rates = np.zeros((count, 5, 7))
-    rates[:, :3, :2] = axes.swapaxes(1, 2) * ranges_m[:, None, None]
-    rates[:, :3, 3] = rates[:, :3, 5] = -directions * ranges_m[:, None] ** 2 / 2
-    rates[:, 3, 3] = rates[:, 3, 5] = -(ranges_m**2) / 2
-    rates[:, 3, 2], rates[:, 4, 6] = -1, 1
-    information = rates.swapaxes(1, 2) @ found.information @ rates
-    astigmatism = np.array([[0, 0, 0, 1, 0, -1, 0], [0, 0, 0, 0, 2, 0, 0]])
-    information += information[:, 3:4, 3:4] * (astigmatism.T @ astigmatism)
-    own_m = found.own_clock_s * SPEED_OF_LIGHT_M_S - clocks_m
-    wrap_m = SPEED_OF_LIGHT_M_S / capture.step_hz
-    shifts = 1 / (ranges_m + own_m - wrap_m * np.round(own_m / wrap_m)) - 1 / ranges_m
-    others = [0, 1, 2, 6]
-    pulls = information[:, others][:, :, [3, 5]].sum(axis=2, keepdims=True)
-    steps = -np.linalg.solve(information[:, others][:, :, others], pulls)[..., 0] * shifts[:, None]
-    directions = directions + np.einsum("na,nai->ni", steps[:, :2], axes)
-    sources = Wavefronts(
-        directions / np.linalg.norm(directions, axis=1, keepdims=True),
-        axes,
-        ranges_m - clocks_m + steps[:, 2],
-        (1 / ranges_m + shifts)[:, None, None] * np.eye(2),
-        found.amplitudes * np.exp(1j * steps[:, 3]),
-        information,
-        np.zeros((count, 7, 0)),
-        found.snr,
-        found.snr - found.detection_snr,
-        found.coverage,
-        found.misfit,
-        directions,
-        found.alias_margin,
-        found.vehicle,
-        ranges_m,
-        found.signature,
-        np.full(count, UNLABELLED),
-        np.zeros(count),
+def form_image(
+    capture: Capture, progress: Progress = silent, expected: Wavefronts | None = None
+) -> Image:
+    """Find every source that stands out of the noise.
+
+    The search begins within half a metre of any `expected` sources, of which it reads the
+    directions, axes, pseudo-ranges, curvatures, clocks and antennas. They decide nothing.
+    """
+    screened = screen(capture)
+    sweep = screened.sweep
+    progress("Imaging")
+    pursuit = Pursuit(sweep)
+    fit = pursuit.run(_as_waves(sweep, expected) if expected else None)
+    odds, sure = (
+        log_odds(fit, pursuit.threshold) if len(fit.waves) else (np.empty(0), np.empty(0, bool))
     )
-    tones = len(capture.frequencies_hz)
-    wavelength_m = 2 * np.pi / found.wavenumber_rad_m
-    aperture = Aperture.of(capture.rx_positions_m, capture.facing, wavelength_m)
+    left, left_snr = unexplained(fit, sure, pursuit.threshold)
+    trouble = fault(fit, sure, left, left_snr)
+    aperture, comb, rows = sweep.aperture, sweep.comb, np.flatnonzero(sure)
+
+    duration_s = capture.tone_duration_s or 0.0
+    sources, clocks_m = _no_sources(), np.empty((2, 0))
+    if len(rows):
+        clocks = Clocks.of(fit, sure)
+        clocks_m = np.array([clocks.offsets_m, clocks.deviations_m])
+        sources = wavefronts(fit, rows, clocks, pursuit.calibration, odds)
+        sources = replace(
+            sources,
+            amplitudes=sources.amplitudes * screened.scale,
+            signature=signature_labels(capture, screened, pursuit.calibration, fit, clocks.labels)[
+                rows
+            ],
+            antenna=np.where(capture.antenna_samples is None, UNLABELLED, sources.antenna),
+            times_s=duration_s * (sources.antenna * comb.tones + (comb.tones - 1) / 2),
+        )
     return Image(
         sources,
-        found.clock_offsets_s,
-        found.clock_std_s,
-        found.centre_m,
-        np.cov(capture.rx_positions_m.T, bias=True),
-        found.wavenumber_rad_m,
-        wrap_m,
-        np.pi * ((tones - 1) % 2),
-        wrap_m / tones,
-        0.0,
-        aperture.axes[2] if aperture.flat else None,
-        capture.facing is not None,
-        found.noise_power,
-        found.detection_snr,
-        found.unexplained,
+        clock_offsets_s=clocks_m[0] / SPEED_OF_LIGHT_M_S,
+        clock_std_s=clocks_m[1] / SPEED_OF_LIGHT_M_S,
+        centre_m=aperture.centre_m,
+        aperture_m2=np.cov(capture.rx_positions_m[screened.antennas].T, bias=True),
+        wavenumber_rad_m=comb.wavenumber,
+        wrap_m=comb.wrap_m,
+        wrap_phase_rad=np.pi * ((comb.tones - 1) % 2),
+        range_cell_m=comb.cell_m,
+        doppler_lag_s=duration_s * capture.centre_hz / capture.step_hz,
+        plane_normal=aperture.axes[2] if aperture.flat else None,
+        facing_known=capture.facing is not None,
+        noise_power=fit.background.noise * screened.scale**2 * bool(sweep.samples.any()),
+        detection_snr=pursuit.threshold,
+        unexplained=left,
+        notes=notes(screened, pursuit.calibration),
+        fault=trouble,
     )
+
+
+def _as_waves(sweep: Sweep, sources: Wavefronts) -> Waves:
+    aperture = sweep.aperture
+    sources = sources[sources.antenna < sweep.slots]
+    directions = aperture.in_front(sources.directions @ aperture.axes.T)
+    turns = tangents(directions) @ aperture.axes @ sources.axes.swapaxes(1, 2)
+    (along, mixed), (_, up) = (turns @ sources.curvatures @ turns.swapaxes(1, 2)).transpose(1, 2, 0)
+    spherical = sources.clock != UNLABELLED
+    focus: Floats = np.where(spherical, 1 / sources.ranges_m, (along + up) / 2)
+    waves = Waves.spherical(
+        directions, focus, sources.pseudo_ranges_m, np.maximum(sources.antenna, 0)
+    )
+    waves.aberrations[:, :2] = np.column_stack([(along - up) / 2, mixed]) * ~spherical[:, None]
+    return waves.but(tied=spherical, curved=~spherical)
+
+
+def _no_sources() -> Wavefronts:
+    shapes = {"directions": (3,), "alias_directions": (3,), "axes": (2, 3), "curvatures": (2, 2)}
+    shapes |= {"information": (7, 7), "shared_errors": (7, 0)}
+    kinds = {"amplitudes": complex, "clock": int, "signature": int, "antenna": int}
+    names = [each.name for each in fields(Wavefronts)]
+    return Wavefronts(*(np.empty((0, *shapes.get(n, ())), kinds.get(n, float)) for n in names))

@@ -7,12 +7,11 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from compop.arrays import Floats, Ints
-from compop.imaging.sweep import Samples, Sweep
-from compop.imaging.waves import Waves
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import Samples, Waves
 
-FALSE_ALARMS = 0.003  # expected number of sources made of noise, in one capture
 # Noise is taken to be at least this share of the strongest source's energy: float32 ends here.
-LEAST_NOISE = 5e-7
+LEAST_NOISE = 1e-7
 FREEDOM = 2.0  # complex degrees of freedom that fitting one wave takes out of the residual
 _CHANCE_GAIN = 10.0  # noise units that a peak picked from clutter takes out
 
@@ -23,29 +22,29 @@ class Background:
 
     noise: float
     sweep: Sweep
-    loads: Floats  # (period,) fitted waves for each resolution cell and antenna, by delay
+    loads: Floats  # (slots, period) fitted waves for each resolution cell and antenna, by delay
 
     @classmethod
     def of(cls, sweep: Sweep, waves: Waves, residual: Samples) -> "Background":
         """Noise is the level of the quietest delays: signal only ever adds to it."""
-        antennas = len(sweep.aperture)
+        antennas, tones = len(sweep.aperture), sweep.comb.tones
         loads = _loads(sweep, waves)
-        window = np.sin(np.pi * (np.arange(sweep.tones, dtype=np.float32) + 0.5) / sweep.tones)
+        window = np.sin(np.pi * (np.arange(tones, dtype=np.float32) + 0.5) / tones) * sweep.live
         window /= np.linalg.norm(window)
         parts = scipy.fft.ifft(residual * window, norm="forward", overwrite_x=True).view("f4")
-        powers = np.einsum("mk,mk->k", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
-        kept = _kept(loads[np.arange(sweep.tones) * sweep.period // sweep.tones])
+        powers = np.einsum("msk,msk->sk", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
+        kept = _kept(loads[:, np.arange(tones) * sweep.comb.period // tones]).ravel()
         noise = _quiet_level(powers / (antennas * kept), antennas)
-        strongest = _strong_size(waves) ** 2 * sweep.samples.size
+        strongest = _strong_size(waves) ** 2 * antennas * tones
         return cls(max(noise, LEAST_NOISE * strongest, 1e-12), sweep, loads)
 
     def load(self, waves: Waves) -> Floats:
         """(N,) how crowded each wave's delay is."""
-        return self.loads[_bins(self.sweep, waves)]
+        return self.loads.ravel()[_bins(self.sweep, waves)]
 
     def density(self, waves: Waves, energies: Floats) -> Floats:
         """(N,) the level at each wave's delay that these energies would make."""
-        return _loads(self.sweep, waves, energies)[_bins(self.sweep, waves)]
+        return _loads(self.sweep, waves, energies).ravel()[_bins(self.sweep, waves)]
 
     def kept(self, waves: Waves) -> Floats:
         """(N,) the share of the noise that the fit leaves at each wave's delay."""
@@ -56,21 +55,19 @@ class Background:
         allowance = self.noise * (1 + 2 / np.sqrt(len(self.sweep.aperture)))
         return np.maximum(levels / self.kept(waves) - allowance, 0)
 
-    def needed(self, waves: Waves, levels: Floats, threshold: float) -> Floats:
-        """(N,) the energy that a wave must take out of the residual to be believed."""
+    def doubted(self, waves: Waves, levels: Floats, threshold: float) -> Floats:
+        """(N,) the level against which a wave must pass the threshold to be believed."""
         # Had all the waves at this delay been picked from clutter, it would have been this strong.
         unpicked = np.exp(np.minimum(self.load(waves) * (_CHANCE_GAIN - FREEDOM), 2))
         # The clutter's level is itself measured on few antennas (Fisher's F).
         others = len(self.sweep.aperture) - 1
-        ratio = others * np.expm1(threshold / others)
+        widening = others * np.expm1(threshold / others) / threshold - 1
         clutter = self.clutter(waves, levels)
         doubt = clutter / (clutter + self.noise)
-        return threshold * self.noise / self.kept(waves) + clutter * unpicked * (
-            threshold + doubt * (ratio - threshold)
-        )
+        return self.noise / self.kept(waves) + clutter * unpicked * (1 + doubt * widening)
 
 
-def detection_threshold(cells: float, false_alarms: float = FALSE_ALARMS) -> float:
+def detection_threshold(cells: float, false_alarms: float) -> float:
     """The SNR that noise passes so many times, in a continuous search of so many resolution cells.
 
     A field in three dimensions has about cells · (πT/3)^1.5 · exp(−T) peaks above T (Adler, 1981).
@@ -98,16 +95,18 @@ def _kept(loads: Floats) -> Floats:
 
 
 def _bins(sweep: Sweep, waves: Waves) -> Ints:
-    return (waves.delays_m // sweep.bin_m).astype(int) % sweep.period
+    comb = sweep.comb
+    return (waves.delays_m // comb.bin_m).astype(int) % comb.period + waves.slots * comb.period
 
 
 def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
-    counts = np.bincount(_bins(sweep, waves), weights, sweep.period).astype(float)
+    comb = sweep.comb
+    counts = np.bincount(_bins(sweep, waves), weights, sweep.slots * comb.period).astype(float)
     # An oblique wave meets each antenna at another delay.
-    width_m = max(3 * sweep.cell_m, sweep.aperture.radius_m / 2)
-    size = min(sweep.period, round(width_m / sweep.bin_m))
-    density = uniform_filter1d(counts, size, mode="wrap") * sweep.cell_m / sweep.bin_m
-    return np.maximum(density, 0) / len(sweep.aperture)
+    width_m = max(3 * comb.cell_m, sweep.aperture.radius_m / 2)
+    size = min(comb.period, round(width_m / comb.bin_m))
+    density = uniform_filter1d(counts.reshape(sweep.slots, -1), size, mode="wrap")
+    return np.maximum(density, 0) * comb.cell_m / comb.bin_m / len(sweep.aperture)
 
 
 def _quiet_level(powers: Floats, antennas: int) -> float:

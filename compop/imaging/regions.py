@@ -3,91 +3,163 @@
 import numpy as np
 
 from compop.arrays import Floats, Ints
+from compop.imaging.aperture import Aperture
+from compop.imaging.backprojection import Blocks, focus_step
+from compop.imaging.backprojection_kernels import PIXELS, sum_powers
 from compop.imaging.fit import Fit
-from compop.imaging.lanes import WIDTH
-from compop.imaging.scan import Blocks, focus_step
-from compop.imaging.scan_kernel import PIXELS, sum_powers
-from compop.imaging.sweep import Samples, Sweep
+from compop.imaging.simd import WIDTH
+from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
 
-MOST_BLOCKS = 6000  # in one scan
+_MOST_BLOCKS = 6000  # in one scan
 _USUAL_RANGE_M = 15.0
 _EXCESS_DEVIATIONS = 4.0
+_NEAREST_TURN_M = 3.0  # how near an edge or a panel is sought for itself
+_MOST_ASTIGMATISMS = 300
 
 
 def blocks_near(sweep: Sweep, waves: Waves, margin_m: float) -> Blocks:
-    """The blocks within a margin of any wave, each focused as that wave's clock demands."""
-    slab_m, tiles = WIDTH * sweep.bin_m, sweep.tiles
+    """The blocks within a margin of any wave, each focused as a neighbour of that wave would be."""
+    comb, aperture, tiles = sweep.comb, sweep.aperture, sweep.aperture.tiles
+    slab_m, step = WIDTH * comb.bin_m, focus_step(aperture) / 1.5
+    shapes = np.column_stack([waves.slots, np.round(waves.aberrations[:, :2] / (2 * step))])
     # One wave stands for all that are within a fraction of the margin.
-    coarse = np.column_stack([waves.positions_m, waves.clocks_m]) / (0.6 * margin_m)
-    rows = _distinct(np.round(coarse))
-    directions, ranges_m = waves.directions[rows], waves.ranges_m[rows]
-    delays_m, reach = waves.delays_m[rows], margin_m / ranges_m[:, None]
+    coarse = np.column_stack([waves.positions_m, waves.delays_m]) / (0.6 * margin_m)
+    rows = np.argsort(~waves.tied, kind="stable")
+    rows = rows[_distinct(np.column_stack([np.round(coarse), shapes])[rows])]
+    waves, shapes = waves[rows], shapes[rows]
 
     sizes = np.linalg.norm(tiles.steps, axis=2) * PIXELS / 2
     axes = tiles.steps * (PIXELS / 2 / sizes[:, :, None])
-    near = np.ones((len(rows), len(tiles)), bool)
+    near = np.ones((len(waves), len(tiles)), bool)
     for axis, size in zip(axes.swapaxes(0, 1), sizes.T, strict=True):
-        near &= np.abs(directions @ axis.T - np.sum(tiles.centres * axis, axis=1)) < size + reach
-    if not sweep.aperture.flat:
-        near &= directions @ tiles.centres.T > 0.5
+        gaps = np.abs(waves.directions @ axis.T - np.sum(tiles.centres * axis, axis=1))
+        near &= gaps < size + margin_m / waves.ranges_m[:, None]
+    if not aperture.flat:
+        near &= waves.directions @ tiles.centres.T > 0.5
     row, tile = np.nonzero(near)
 
     offsets_m = np.linspace(-margin_m, margin_m, min(int(2 * margin_m / slab_m) + 2, 64))
-    slabs, into_m = np.divmod((delays_m[:, None] + offsets_m) % sweep.wrap_m, slab_m)
-    starts_m = ranges_m[:, None] + offsets_m - into_m
-    middles_m = np.maximum(starts_m + slab_m / 2, sweep.aperture.nearest_m)
-    focus = np.round(1.5 / (middles_m * focus_step(sweep)))
-    keys = np.stack(np.broadcast_arrays(tile[:, None], slabs[row], focus[row]), -1).reshape(-1, 3)
-    chosen = _distinct(keys)[:MOST_BLOCKS]
-    return Blocks.in_range(
-        sweep, keys[chosen, 0].astype(int), keys[chosen, 1] * slab_m, starts_m[row].ravel()[chosen]
+    slabs, into_m = np.divmod((waves.delays_m[:, None] + offsets_m) % comb.wrap_m, slab_m)
+    # A sphere's radius grows with the delay. Off a panel or an edge, the curvature hardly changes.
+    beyond_m = (offsets_m - into_m)[..., None] + np.arange(WIDTH) * comb.bin_m
+    ranges_m = waves.ranges_m[:, None, None] + beyond_m * ~waves.curved[:, None, None]
+    focus = 1 / np.maximum(ranges_m, aperture.nearest_m)
+    keys = [
+        tile[:, None],
+        slabs[row],
+        np.round(focus[row, :, WIDTH // 2] / step),
+        *shapes[row].T[..., None],
+    ]
+    chosen = _distinct(np.stack(np.broadcast_arrays(*keys), -1).reshape(-1, len(keys)))
+    pair, slab = np.divmod(chosen[:_MOST_BLOCKS], len(offsets_m))
+    row = row[pair]
+    return Blocks(
+        tile[pair],
+        waves.slots[row],
+        slabs[row, slab] * slab_m,
+        focus[row, slab],
+        waves.aberrations[row, :2],
+        waves.tied[row],
     )
+
+
+def focus_layers(aperture: Aperture, nearest_m: float = 0.0) -> int:
+    """How many blocks' depths reach from infinity to this range, or to the nearest there is."""
+    nearest_m = max(nearest_m, aperture.nearest_m)
+    return max(1, int(np.ceil(1 / (nearest_m * focus_step(aperture) * WIDTH) - 0.01)))
+
+
+def in_layer(aperture: Aperture, places: Blocks, layer: int) -> Blocks:
+    """The same places, searched for spheres in the `layer`th 16 steps of focus."""
+    focus = places.focus + layer * WIDTH * focus_step(aperture)
+    return Blocks(
+        places.tiles, places.slots, places.delays_m, focus, places.astigmatism, places.tied
+    )
+
+
+def astigmatic(aperture: Aperture, places: Blocks) -> Blocks:
+    """The same places, searched for every astigmatism that a convex panel or an edge gives."""
+    x, y = aperture.positions_m[:, :2].T * np.sqrt(2 * np.pi / aperture.wavelength_m)
+    widest = 1 / (2 * _NEAREST_TURN_M)
+    # Steps of twice those in focus, as RMS phase: the direction makes up for much of the error.
+    steps = 1.3 / (np.std([(x * x - y * y) / 2, x * y], axis=1) + 1e-9)
+    lines = [np.arange(-(n := min(widest // step, 30)), n + 1) * step for step in steps]
+    lattice = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+    sizes = np.linalg.norm(lattice, axis=1)
+    order = np.argsort(sizes, kind="stable")[1 : min(np.sum(sizes <= widest), _MOST_ASTIGMATISMS)]
+    blocks = places[np.repeat(np.arange(len(places)), len(order))]
+    order = np.tile(order, len(places))
+    focus = blocks.focus + sizes[order, None]
+    return Blocks(blocks.tiles, blocks.slots, blocks.delays_m, focus, lattice[order], blocks.tied)
 
 
 class Explorer:
     """Finds the directions and delays from which more than noise arrives, and not twice."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._sweep = sweep
-        self._slabs = -(-sweep.period // WIDTH)
-        self._seen = np.full((len(sweep.tiles), self._slabs), np.inf, np.float32)
+        comb, positions_m = sweep.comb, sweep.aperture.positions_m
+        self._slabs = -(-comb.period // WIDTH)
+        self._seen = np.full((len(sweep.aperture.tiles), sweep.slots * self._slabs), np.inf, "f4")
         self._last = (np.empty(0, int), np.empty(0, int))
+        along_m = sweep.aperture.tiles.centres @ positions_m.T
+        bulges_m = (np.sum(positions_m**2, axis=1) - along_m**2) / (2 * _USUAL_RANGE_M)
+        starts = np.rint(comb.margin - (along_m - bulges_m) / comb.bin_m)
+        self._starts = np.clip(starts, 0, 2 * comb.margin).astype(np.int64)
+        self._map: tuple[Fit, Ints, Floats] | None = None
 
-    def next_places(self, fit: Fit, most: int) -> tuple[Ints, Floats]:
-        """Tiles, and the delay in each, with the most energy first."""
-        sweep = self._sweep
-        antennas, noise = len(sweep.aperture), fit.background.noise
-        levels = self._levels(fit.residual).reshape(-1, self._slabs, WIDTH)
-        bins, peaks = levels.argmax(axis=2), levels.max(axis=2)
-        scatter = _EXCESS_DEVIATIONS / np.sqrt(antennas)
-        worthwhile = (peaks > noise * (1 + scatter + scatter**2 / 3)) & (peaks < self._seen / 2)
-        # A fair share for each delay: strong clutter at one must not hide a weak path at another.
-        ranks = np.argsort(np.argsort(-peaks * worthwhile, axis=0, kind="stable"), axis=0)
+    def next_places(self, fit: Fit, most: int) -> Blocks:
+        """With the most energy first, but a fair share for each delay.
+
+        Strong clutter at one delay must not hide a weak path at another.
+        """
+        excess = self._excess(fit)
+        worthwhile = (excess > _EXCESS_DEVIATIONS) & (excess < self._seen / 2)
         tile, slab = np.nonzero(worthwhile)
-        order = np.lexsort([-peaks[tile, slab], ranks[tile, slab]])[:most]
+        order = np.lexsort([-excess[tile, slab], slab])
         tile, slab = tile[order], slab[order]
-        self._last = (tile, slab)
-        self._seen[tile, slab] = peaks[tile, slab]
-        return tile, (slab * WIDTH + bins[tile, slab]) * sweep.bin_m
+        ranks = np.arange(len(slab)) - np.searchsorted(slab, slab)
+        order = np.lexsort([-excess[tile, slab], ranks])[:most]
+        self._last = tile, slab = tile[order], slab[order]
+        self._seen[tile, slab] = excess[tile, slab]
+        return self._blocks(fit, tile, slab)
+
+    def loudest(self, fit: Fit, most: int, least_deviations: float) -> Blocks:
+        """The very loudest places, whether seen or not."""
+        excess = self._excess(fit)
+        tile, slab = np.nonzero(excess > least_deviations)
+        order = np.argsort(-excess[tile, slab], kind="stable")[:most]
+        return self._blocks(fit, tile[order], slab[order])
 
     def reopen(self) -> None:
         """The last places held sources, so those that stay loud may hold more."""
         self._seen[self._last] = np.inf
 
-    def _levels(self, residual: Samples) -> Floats:
-        """(T, bins) the mean power of the antennas, for a wave from each tile at each delay."""
-        sweep = self._sweep
-        profiles = sweep.profiles(residual)[: len(residual)]
-        powers = np.pad(profiles.real**2 + profiles.imag**2, ((0, 0), (0, WIDTH)))
-        positions_m = sweep.aperture.positions_m
-        along_m = sweep.tiles.centres @ positions_m.T
-        bulges_m = (np.sum(positions_m**2, axis=1) - along_m**2) / (2 * _USUAL_RANGE_M)
-        ahead = (along_m - bulges_m) / sweep.bin_m
-        starts = np.clip(np.rint(sweep.margin - ahead), 0, 2 * sweep.margin).astype(np.int64)
-        sums = np.zeros((len(starts), self._slabs * WIDTH), np.float32)
-        sum_powers(powers, starts, sums)
-        return sums * np.float32(sweep.tones / len(profiles))
+    def _blocks(self, fit: Fit, tile: Ints, slab: Ints) -> Blocks:
+        assert self._map is not None
+        slot, within = np.divmod(slab, self._slabs)
+        delays_m = (within * WIDTH + self._map[1][tile, slab]) * fit.sweep.comb.bin_m
+        focus = np.tile((np.arange(WIDTH) + 0.5) * focus_step(fit.sweep.aperture), (len(tile), 1))
+        return Blocks(
+            tile, slot, delays_m, focus, np.zeros((len(tile), 2)), np.zeros(len(tile), bool)
+        )
+
+    def _excess(self, fit: Fit) -> Floats:
+        """(T, slabs) standard deviations by which the antennas' mean power exceeds the noise."""
+        if self._map is None or self._map[0] is not fit:
+            comb, antennas = fit.sweep.comb, len(fit.sweep.aperture)
+            profiles = comb.profiles(fit.residual)[:antennas]
+            powers = profiles.real**2 + profiles.imag**2
+            sums = np.zeros((fit.sweep.slots, len(self._starts), self._slabs * WIDTH), np.float32)
+            for slot, each in enumerate(sums):
+                sum_powers(powers, self._starts + slot * comb.bins, each)
+            sums = sums.swapaxes(0, 1).reshape(len(self._starts), -1, WIDTH)
+            bins = sums.argmax(axis=2)
+            peaks = np.take_along_axis(sums, bins[..., None], axis=2)[..., 0]
+            ratios = peaks * (comb.tones / antennas / fit.background.noise)
+            # Wilson and Hilferty's cube root makes a mean of powers Gaussian.
+            self._map = fit, bins, 3 * np.sqrt(antennas) * (np.cbrt(ratios) - 1)
+        return self._map[2]
 
 
 def _distinct(keys: Floats) -> Ints:

@@ -1,138 +1,136 @@
-"""From fitted waves, in the aperture's terms, to `Sources` in the capture's frame."""
+"""From fitted waves, in the aperture's terms, to `Wavefronts` in the capture's frame."""
 
 import numpy as np
 
 from compop.arrays import Floats, Ints
-from compop.constants import SPEED_OF_LIGHT_M_S
-from compop.imaging.aliases import alias_margins
-from compop.imaging.arrivals import SignatureWaves
-from compop.imaging.clocks import Clocks, refocused
-from compop.imaging.fit import Fit
-from compop.imaging.information import DELAY, FOCUS, PHASE, SIZE
-from compop.imaging.residual import Residual
-from compop.imaging.signatures import signature_labels
-from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves, tangents
-from compop.sources import Arrivals, Sources
+from compop.imaging.aliases import best_aliases
+from compop.imaging.calibration import Calibration
+from compop.imaging.clocks import Clocks
+from compop.imaging.detection import interference
+from compop.imaging.fit import Fit, offsets
+from compop.imaging.hessian import Hessian, downhill
+from compop.imaging.waves import (
+    CUBIC,
+    DELAY,
+    PARAMETERS,
+    PHASE,
+    SIZE,
+    Waves,
+    astigmatic_part,
+    tangents,
+)
+from compop.sources import UNLABELLED, Wavefronts
 
-# RMS error of phase, along each parameter, that a wave's aperture weights leave; by `Shape`.
-_MODEL_ERROR_RAD = np.array([0.0, 0.003, 0.005, 0.04, 0.1, 0.04])
+# (7, 12) a source's parameters, from a wave's
+_REPORTED = np.zeros((7, PARAMETERS))
+_REPORTED[[0, 1, 2, 3, 3, 4, 5, 5, 6], [3, 4, 2, 5, 6, 7, 5, 6, 1]] = 1, 1, 1, 1, 1, 1, 1, -1, 1
+_EDGE_DOUBT = 2.0
+_LIT = 0.4  # of its greatest size, where a wave is said to reach an antenna
 
 
-def report(
-    fit: Fit,
-    rows: Ints,  # the waves to report
-    clocks: Clocks | None,  # None if there are none
-    arrivals: SignatureWaves,
-    threshold: float,
-    facing_known: bool,
-) -> Sources:
-    """Everything that the mirror geometry needs to know."""
+def wavefronts(
+    fit: Fit, rows: Ints, clocks: Clocks, calibration: Calibration, odds: Floats
+) -> Wavefronts:
+    """The waves in these rows, each freed of its clock and of being a sphere.
+
+    Amplitudes are in the sweep's units, and signatures and times are left for the caller.
+    """
     sweep, aperture = fit.sweep, fit.sweep.aperture
-    noise, size = fit.background.noise, sweep.samples.size
-    doubtful = np.delete(np.maximum(fit.energies - threshold * noise, 0), rows).sum()
-    left = fit.cost + doubtful + noise * (2 * len(fit.waves) - size - 3 * np.sqrt(size))
-    signal = max(fit.energies[rows].sum() + left, 1e-30)
-    return Sources(
-        **(_no_sources(len(aperture)) if clocks is None else _sources(fit, rows, clocks, arrivals)),
-        arrivals=Arrivals(
-            positions_m=arrivals.waves.positions_m @ aperture.axes + aperture.centre_m,
-            signature=arrivals.signatures,
-            snr=arrivals.snr,
-            clock_offset_s=sweep.wrapped(arrivals.waves.clocks_m) / SPEED_OF_LIGHT_M_S,
-            clock_std_s=arrivals.clock_deviations_m / SPEED_OF_LIGHT_M_S,
-        ),
-        centre_m=aperture.centre_m,
-        wavenumber_rad_m=sweep.wavenumber,
-        noise_power=noise * sweep.scale * sweep.scale * bool(sweep.samples.any()),
-        detection_snr=threshold,
-        unexplained=float(np.clip(left / signal, 0, 1)),
-        assumed_facing=aperture.axes[2] if aperture.flat and not facing_known else None,
-        listener=None if len(sweep.lobes) else Residual(sweep, fit.waves, rows, fit.snr),
+    others = interference(fit)
+    steps, covariance = _freed(fit, others)
+    waves, covariance = fit.waves[rows], covariance[rows]
+    axes, freed = tangents(waves.directions), waves.stepped(steps[rows])
+    axes -= (axes @ freed.directions[..., None]) * freed.directions[:, None]
+
+    shared = np.zeros((len(rows), 7, 0))
+    if calibration.variances.any():
+        shared = _REPORTED @ _shared_errors(fit, waves, calibration)
+    if (rough := np.flatnonzero(waves.roughness[:, 0])).size:
+        covariance[rough] += _envelope_errors(fit, waves[rough])
+    sizes = np.abs(waves.widened(len(aperture)).envelopes[:, : len(aperture)])
+    random = waves.roughness[:, 0] * np.sum(sweep.modes.spectrum ** waves.roughness[:, 1:], axis=1)
+    alias_directions, alias_margin = best_aliases(fit)
+    return Wavefronts(
+        directions=freed.directions @ aperture.axes,
+        axes=axes / np.linalg.norm(axes, axis=2, keepdims=True) @ aperture.axes,
+        pseudo_ranges_m=freed.delays_m,
+        curvatures=freed.focus[:, None, None] * np.eye(2)
+        + astigmatic_part(freed.aberrations[:, :2]),
+        amplitudes=freed.amplitudes,
+        information=_inverted(_REPORTED @ covariance @ _REPORTED.T),
+        shared_errors=shared,
+        snr=(fit.energies / fit.levels)[rows],
+        log_evidence=odds[rows],
+        coverage=np.mean(sizes > _LIT * np.quantile(sizes, 0.95, axis=1, keepdims=True), axis=1),
+        misfit=random / (random + fit.match.energies[rows]),
+        alias_directions=alias_directions[rows] @ aperture.axes,
+        alias_margin=alias_margin[rows],
+        clock=clocks.labels[rows],
+        ranges_m=waves.but(focus=clocks.focus[rows]).ranges_m,
+        signature=np.full(len(rows), UNLABELLED),
+        antenna=waves.slots,
+        times_s=np.zeros(len(rows)),
     )
 
 
-def source_clocks_m(fit: Fit, clocks: Clocks) -> Floats:
-    """(N,) each wave's vehicle's clock, or else its own."""
-    own_m = fit.sweep.wrapped(clocks.ranges_m - fit.waves.delays_m)
-    return np.where(clocks.members, np.append(clocks.offsets_m, 0)[clocks.vehicles], own_m)
+def _freed(fit: Fit, others: Floats) -> tuple[Floats, Floats]:
+    """Newton's step for each wave with its curvature set free, and its (N, 12, 12) covariance."""
+    sweep, waves, comb = fit.sweep, fit.waves, fit.sweep.comb
+    hessian = Hessian.of(sweep, waves, fit.background.noise, PARAMETERS)
+    moments = sweep.match(fit.compressed, waves, aberrations=True).moments
+    slopes = downhill(waves, moments) - hessian.ridges * offsets(waves, PARAMETERS)
+    inverses = _inverted(hessian.marginal)
+    # An amplitude that changes across the band may be two paths, which also turn the phase.
+    levels = fit.levels / fit.background.kept(waves) + others
+    levels += (waves.slopes_m * comb.spread) ** 2 * fit.energies
+    steps = (inverses @ hessian.remaining(slopes)[..., None])[..., 0]
+    steps[:, SIZE] = 0
+    # An edge's place and sharpness were fitted too, and are partly confused with the wavefront.
+    levels *= 1 + _EDGE_DOUBT * waves.uneven
+    return steps, inverses * (levels / (2 * comb.tones))[:, None, None]
 
 
-def _sources(fit: Fit, rows: Ints, clocks: Clocks, arrivals: SignatureWaves) -> dict:
-    sweep, aperture = fit.sweep, fit.sweep.aperture
-    clocks_m = source_clocks_m(fit, clocks)
-    waves = refocused(fit, clocks.ranges_m, limit_rad=0.5)
-    waves = waves.but(ranges_m=clocks.ranges_m + waves.delays_m - fit.waves.delays_m)
-    signs = sweep.wrap_signs((waves.clocks_m - clocks_m) / sweep.wrap_m)
-    weights = waves.weights[:, : len(aperture)]
-    misfits = _misfits(fit)
-    columns = {
-        "positions_m": waves.positions_m @ aperture.axes + aperture.centre_m,
-        "amplitudes": waves.amplitudes * signs * sweep.scale,
-        "vehicle": clocks.vehicles,
-        "information": _information(fit, waves, misfits),
-        "snr": fit.snr,
-        "coverage": np.mean(np.abs(weights) > 0.4, axis=1),
-        "misfit": misfits,
-        "alias_margin": np.minimum(_wrap_margins(sweep, clocks), alias_margins(fit)),
-        "signature": signature_labels(fit, clocks.vehicles, arrivals.sweeps),
-        "own_clock_s": sweep.wrapped(1 / clocks.own.values - waves.delays_m) / SPEED_OF_LIGHT_M_S,
-        "aperture_weights": weights,
-    }
-    return {
-        **{name: column[rows] for name, column in columns.items()},
-        "clock_offsets_s": clocks.offsets_m / SPEED_OF_LIGHT_M_S,
-        "clock_std_s": clocks.deviations_m / SPEED_OF_LIGHT_M_S,
-    }
+def _estimators(fit: Fit, waves: Waves) -> np.ndarray:
+    """(N, 12, M) how least squares turns a small complex change of each antenna into parameters.
+
+    The change is relative to the wave's amplitude, and the imaginary part is to be taken.
+    """
+    sweep, count = fit.sweep, len(fit.sweep.aperture)
+    geometry = sweep.geometry(waves, aberrations=True)[..., :count].astype(float)
+    weights = waves.widened(count).envelopes[:, :count] * geometry[:, 1]
+    rates = np.zeros((len(waves), PARAMETERS, count))
+    rates[:, PHASE], rates[:, DELAY + 1 :] = 1, -sweep.comb.wavenumber * geometry[:, 2:]
+    rates[~waves.curved, CUBIC] = 0
+    normal = (rates * np.abs(weights[:, None]) ** 2) @ rates.swapaxes(1, 2)
+    # What the aperture cannot measure stays where it is.
+    normal += np.eye(PARAMETERS) * (1e-6 * normal + 1e-4 * count)
+    return np.linalg.solve(normal, rates) * weights[:, None].conj()
 
 
-def _no_sources(antennas: int) -> dict:
-    numbers = ["snr", "coverage", "misfit", "alias_margin", "own_clock_s"]
-    return {
-        **{name: np.empty(0) for name in [*numbers, "clock_offsets_s", "clock_std_s"]},
-        "positions_m": np.empty((0, 3)),
-        "amplitudes": np.empty(0, complex),
-        "vehicle": np.empty(0, int),
-        "signature": np.empty(0, int),
-        "information": np.empty((0, 5, 5)),
-        "aperture_weights": np.empty((0, antennas), np.complex64),
-    }
+def _envelope_errors(fit: Fit, waves: Waves) -> Floats:
+    """(N, 12, 12) the covariance that the part of an envelope that looks like a wavefront adds."""
+    modes = fit.sweep.modes
+    sizes = np.sqrt(waves.roughness[:, :1] * modes.spectrum ** waves.roughness[:, 1:] / 2)
+    errors = _estimators(fit, waves) @ modes.vectors * sizes[:, None]
+    return (errors @ errors.conj().swapaxes(1, 2)).real
 
 
-def _misfits(fit: Fit) -> Floats:
-    """(N,) the smooth part of each wave's residual, beyond noise, as a share of its energy."""
-    terms = fit.sweep.aperture.smooth.shape[1]
-    beyond = np.maximum(fit.unevenness - fit.levels * (terms + 2 * np.sqrt(terms)), 0)
-    return beyond / (fit.energies + beyond)
+def _shared_errors(fit: Fit, waves: Waves, calibration: Calibration) -> Floats:
+    """(N, 12, J) for the smooth errors of phase and position, which pass for other wavefronts."""
+    sweep, (_, phase, position) = fit.sweep, np.sqrt(calibration.variances)
+    tapers = sweep.geometry(waves)[:, 1, : len(sweep.aperture)]
+    weights = waves.widened(tapers.shape[1]).envelopes[:, : tapers.shape[1]] * tapers
+    smooth = sweep.aperture.polynomials(3 if waves.curved.any() else 2)
+    errors = (_estimators(fit, waves) * weights[:, None]).real @ smooth
+    bases = np.column_stack(
+        [np.full(len(waves), phase), position * (waves.directions - waves.directions.mean(axis=0))]
+    )
+    return (errors[:, :, None] * bases[:, None, :, None]).reshape(len(waves), PARAMETERS, -1)
 
 
-def _information(fit: Fit, waves: Waves, misfits: Floats) -> Floats:
-    """(N, 5, 5) in (x, y, z, cσ, ψ)."""
-    marginal = fit.curvature.marginal
-    sizes = marginal[:, :SIZE, [SIZE]]
-    blocks = marginal[:, :SIZE, :SIZE] - sizes * sizes.swapaxes(1, 2) / marginal[:, SIZE:, SIZE:]
-    errors = 2 * (_MODEL_ERROR_RAD[waves.shapes] ** 2 + waves.doubts) + misfits
-    errors += (waves.slopes_m * fit.sweep.band_spread) ** 2
-    levels = fit.levels / fit.background.kept(fit.waves) + errors * fit.energies
-    blocks *= (2 * fit.sweep.tones / levels)[:, None, None]
-
-    axes, ranges_m = fit.sweep.aperture.axes, waves.ranges_m
-    rates = np.zeros((len(waves), 5, 5))
-    rates[:, :2, :3] = tangents(fit.waves.directions) @ axes / ranges_m[:, None, None]
-    rates[:, DELAY, :3], rates[:, DELAY, 3] = waves.directions @ axes, -1
-    # FOCUS is what 1/range does beyond −Δdelay / range².
-    rates[:, FOCUS] = rates[:, DELAY] / fit.waves.ranges_m[:, None] ** 2
-    rates[:, FOCUS, :3] -= rates[:, DELAY, :3] / ranges_m[:, None] ** 2
-    rates[:, PHASE, 4] = 1
-    strengths, vectors = np.linalg.eigh(rates.swapaxes(1, 2) @ blocks @ rates)
-    strengths = np.maximum(strengths, 1e-14 * np.abs(strengths[:, -1:]) + 1e-9)
-    return vectors * strengths[:, None, :] @ vectors.swapaxes(1, 2)
-
-
-def _wrap_margins(sweep: Sweep, clocks: Clocks) -> Floats:
-    """(N,) the log-likelihood by which each range beats those a wrap nearer and farther."""
-    focus, ranges_m = clocks.pooled, clocks.ranges_m
-    nearer_m = ranges_m - sweep.wrap_m
-    nearer_m = np.where(nearer_m > sweep.aperture.nearest_m, nearer_m, ranges_m + sweep.wrap_m)
-    rivals = np.minimum(focus.misfits(nearer_m), focus.misfits(ranges_m + sweep.wrap_m))
-    return (rivals - focus.misfits(ranges_m)) / 2
+def _inverted(matrices: Floats) -> Floats:
+    """Of symmetric matrices that rounding may have left short of positive."""
+    scales = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))[..., None] + 1e-150
+    strengths, vectors = np.linalg.eigh(matrices / scales / scales.swapaxes(1, 2))
+    vectors /= scales
+    return vectors / np.maximum(np.abs(strengths), 1e-12)[:, None] @ vectors.swapaxes(1, 2)

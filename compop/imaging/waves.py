@@ -1,25 +1,21 @@
-"""The working set of spherical waves that imaging adds to, moves and prunes."""
+"""The working set of wavefronts that imaging adds to, moves and prunes: imaging.md (1)."""
 
 from dataclasses import dataclass, replace
-from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compop.arrays import Bools, Columns, Complexes, Floats, Ints
-from compop.imaging.aperture import Aperture
 
+Samples = NDArray[np.complex64]
 
-class Shape(IntEnum):
-    """What a wave's aperture weights describe."""
+FARTHEST_M = 1000.0
 
-    PLAIN = 0
-    TAPERED = 1  # by antenna patterns and reflection coefficients
-    CUT = 2  # by the sharp edges of shadows
-    FRINGED = 3  # by diffraction at a panel's edges
-    CURVED = 4  # not spherical
-    PATCHED = 5  # by windows on the way
+# A wave's parameters. A spherical one has only the first six.
+SIZE, PHASE, DELAY, ACROSS, UP, FOCUS = range(6)
+ASTIGMATISM, CUBIC = slice(6, 8), slice(8, 12)
+SPHERICAL_PARAMETERS, PARAMETERS = 6, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,67 +23,97 @@ class Waves(Columns):
     """N waves in the aperture's frame, in the terms that the data measure separately."""
 
     directions: Floats  # (N, 3) unit
-    ranges_m: Floats  # (N,) the wavefront's radius
-    delays_m: Floats  # (N,) range less c times the clock offset, give or take whole wraps
+    focus: Floats  # (N,) the mean curvature: 1/range for a spherical wave
+    aberrations: Floats  # (N, 6) astigmatism and cubic terms, along `tangents`
+    delays_m: Floats  # (N,) the pseudo-range, give or take whole wraps
+    slots: Ints  # (N,) the sweep that holds it; all 0 under shared access
     amplitudes: Complexes  # (N,)
     slopes_m: Floats  # (N,) the amplitude goes as 1 + slope · (k − k_c) over the band
-    weights: NDArray[np.complex64]  # (N, padded M)
-    shapes: Ints  # (N,)
-    doubts: Floats  # (N,) variance of phase, in rad², that not knowing the weights adds
-    tolerated: Floats  # (N,) the unevenness, in units of noise, that the weights could not explain
-    tied: Bools  # (N,) the range moves with the delay, because the clock is known
+    tied: Bools  # (N,) the focus follows from the delay, because the clock is known
+    curved: Bools  # (N,) it has aberrations
+    envelopes: Samples  # (N, padded M); or (N, 0) while all are 1
+    # (N, 2) the scale and the exponent of the spectrum of the envelope's random part
+    roughness: Floats
 
     @classmethod
-    def plain(
-        cls,
-        aperture: Aperture,
-        directions: Floats,
-        ranges_m: Floats,
-        delays_m: Floats,
-        *,
-        tied: bool,
-    ) -> "Waves":
+    def spherical(cls, directions: Floats, focus: Floats, delays_m: Floats, slots: Ints) -> Self:
         """Waves that reach the whole aperture, as yet with no amplitude."""
         count = len(directions)
         return cls(
             directions,
-            np.maximum(ranges_m, aperture.nearest_m),
+            focus,
+            np.zeros((count, 6)),
             delays_m,
+            slots,
             amplitudes=np.zeros(count, complex),
             slopes_m=np.zeros(count),
-            weights=np.repeat(aperture.present, count, axis=0),
-            shapes=np.zeros(count, int),
-            doubts=np.zeros(count),
-            tolerated=np.zeros(count),
-            tied=np.full(count, tied),
+            tied=np.zeros(count, bool),
+            curved=np.zeros(count, bool),
+            envelopes=np.empty((count, 0), np.complex64),
+            roughness=np.zeros((count, 2)),
         )
 
     @classmethod
-    def none(cls, aperture: Aperture) -> "Waves":
-        return cls.plain(aperture, np.empty((0, 3)), np.empty(0), np.empty(0), tied=False)
+    def none(cls) -> Self:
+        return cls.spherical(np.empty((0, 3)), np.empty(0), np.empty(0), np.empty(0, int))
 
     def __len__(self) -> int:
         return len(self.directions)
 
-    def but(self, **changes: Any) -> "Waves":
+    def __add__(self, other: Self) -> Self:
+        width = max(self.envelopes.shape[1], other.envelopes.shape[1])
+        return Columns.__add__(self.widened(width), other.widened(width))
+
+    def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
-    def with_rows(self, rows: Ints | Bools, others: "Waves") -> "Waves":
+    def widened(self, width: int) -> Self:
+        """With its envelopes written out for this many antennas."""
+        if self.envelopes.shape[1] >= width:
+            return self
+        return self.but(envelopes=np.ones((len(self), width), np.complex64))
+
+    def with_rows(self, rows: Ints | Bools, others: Self) -> Self:
         """A copy in which `others` stand in the given rows."""
-        columns = {name: column.copy() for name, column in vars(self).items()}
-        for name, column in columns.items():
-            column[rows] = vars(others)[name]
-        return Waves(**columns)
+        width = max(self.envelopes.shape[1], others.envelopes.shape[1])
+        columns = {name: column.copy() for name, column in vars(self.widened(width)).items()}
+        for name, column in vars(others.widened(width)).items():
+            columns[name][rows] = column
+        return type(self)(**columns)
+
+    def stepped(self, steps: Floats) -> Self:
+        """After (N, 6) or (N, 12) steps in their parameters."""
+        turned = self.directions + (steps[:, None, ACROSS:FOCUS] @ tangents(self.directions))[:, 0]
+        phases = np.angle(self.amplitudes) + steps[:, PHASE]
+        aberrated = steps.shape[1] > SPHERICAL_PARAMETERS
+        return self.but(
+            directions=turned / np.linalg.norm(turned, axis=1, keepdims=True),
+            focus=self.focus + steps[:, FOCUS],
+            aberrations=self.aberrations + (steps[:, SPHERICAL_PARAMETERS:] if aberrated else 0),
+            delays_m=self.delays_m + steps[:, DELAY],
+            amplitudes=(np.abs(self.amplitudes) + steps[:, SIZE]) * np.exp(1j * phases),
+        )
+
+    @property
+    def free(self) -> Bools:
+        """(N, 12) which parameters a fit may move."""
+        free = np.ones((len(self), PARAMETERS), bool)
+        free[:, FOCUS], free[:, SPHERICAL_PARAMETERS:] = ~self.tied, self.curved[:, None]
+        return free
+
+    @property
+    def uneven(self) -> Bools:
+        """(N,) which have an envelope."""
+        return np.any(self.envelopes != 1, axis=1)
+
+    @property
+    def ranges_m(self) -> Floats:
+        return 1 / np.maximum(self.focus, 1 / FARTHEST_M)
 
     @property
     def positions_m(self) -> Floats:
         """(N, 3)"""
         return self.directions * self.ranges_m[:, None]
-
-    @property
-    def clocks_m(self) -> Floats:
-        """(N,) c times the clock offset that each wave's range and delay imply."""
-        return self.ranges_m - self.delays_m
 
 
 def tangents(directions: Floats) -> Floats:
@@ -98,3 +124,9 @@ def tangents(directions: Floats) -> Floats:
     mixed = x * y * scale
     columns = [1 + sign * x * x * scale, sign * mixed, -sign * x, mixed, sign + y * y * scale, -y]
     return np.array(columns).T.reshape(-1, 2, 3)
+
+
+def astigmatic_part(astigmatism: Floats) -> Floats:
+    """(N, 2, 2) what (N, 2) astigmatism adds to the curvature."""
+    along, mixed = astigmatism.T
+    return np.array([along, mixed, mixed, -along]).T.reshape(-1, 2, 2)

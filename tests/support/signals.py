@@ -21,6 +21,8 @@ class Image:
     signed: bool = True
     # (rx (M, 3), points (N, 3)) -> (M, N) complex factors
     pattern: object = field(default=lambda rx, points: 1.0)
+    # (rx (M, 3), points (N, 3)) -> (M, N) the paths' lengths
+    route: object = cdist
 
 
 def random_array(rng, count=200, size_m=1.0, depth_m=0.0):
@@ -90,6 +92,76 @@ def cylinder(radius_m, share=0.5, wavelength_m=0.00512):
     return pattern
 
 
+def edge(at_m, along=(0, 0, 1)):
+    """The route round a straight edge, on Keller's cone."""
+    along = np.array(along) / np.linalg.norm(along)
+
+    def route(rx, points):
+        heights = [(each - at_m) @ along for each in (rx, points)]
+        radii = [np.linalg.norm(np.cross(each - at_m, along), axis=1) for each in (rx, points)]
+        return np.hypot(np.add.outer(*radii), np.subtract.outer(*heights))
+
+    return route
+
+
+def door(at_m, toward_m, radii_m):
+    """The route off an upright convex panel, turned to reflect `toward_m` to the origin."""
+    at_m = np.array(at_m, float)
+    normal = sum(each / np.linalg.norm(each) for each in (-at_m, toward_m - at_m))
+    normal /= np.linalg.norm(normal)
+    level = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
+    axes, bends = np.array([level, np.cross(normal, level)]), 1 / np.array(radii_m)
+
+    def route(rx, points):
+        place = np.zeros((len(rx), len(points), 2))
+        for _ in range(12):  # Fermat's principle, by Newton's method
+            glint = at_m + place @ axes - (place**2 @ bends / 2)[..., None] * normal
+            tangents = axes - (place * bends)[..., None] * normal
+            legs = np.array([glint - rx[:, None], glint - points])
+            lengths = np.linalg.norm(legs, axis=-1, keepdims=True)
+            pulls = np.einsum("mnai,lmni->lmna", tangents, legs / lengths)
+            stiffness = (np.eye(2) - pulls[..., None] * pulls[..., None, :]) / lengths[..., None]
+            stiffness -= (legs / lengths @ normal)[..., None, None] * np.diag(bends)
+            place -= np.linalg.solve(stiffness.sum(axis=0), pulls.sum(axis=0)[..., None])[..., 0]
+        return lengths.sum(axis=0)[..., 0]
+
+    return route
+
+
+def wavefronts(images, centre_m, step_m=0.01):
+    """Each path's direction (N, 3), pseudo-range (N,) and curvature (N, 3, 3), by differences."""
+    offsets_m = step_m * (np.indices((3, 3, 3)).reshape(3, -1).T - 1)
+    lengths_m = np.hstack(
+        [each.route(centre_m + offsets_m, each.points_m) - C * each.clock_s for each in images]
+    ).reshape(3, 3, 3, -1)
+    slopes = np.array(np.gradient(lengths_m, step_m, axis=(0, 1, 2), edge_order=2))
+    bends = np.array(np.gradient(slopes, step_m, axis=(1, 2, 3)))
+    return -slopes[:, 1, 1, 1].T, lengths_m[1, 1, 1], bends[:, :, 1, 1, 1].T
+
+
+def compare(image, images):
+    """Each source's true path, its gap from it in cells, and its (N, 6) error, without phase."""
+    sources = image.sources
+    directions, pseudo_ranges_m, curvatures = wavefronts(images, image.centre_m)
+    late_m = pseudo_ranges_m - sources.pseudo_ranges_m[:, None]
+    late_m -= image.wrap_m * np.round(late_m / image.wrap_m)
+    turns = (directions - sources.directions[:, None]) * image.wavenumber_rad_m
+    across = np.einsum("nti,ij,ntj->nt", turns, image.aperture_m2, turns) * 3 / np.pi**2
+    cells = np.sqrt(across + (late_m / image.range_cell_m) ** 2)
+    rows, paths = np.arange(len(sources)), cells.argmin(axis=1)
+    bends = sources.axes @ curvatures[paths] @ sources.axes.swapaxes(1, 2) - sources.curvatures
+    angles = np.einsum("nai,ni->na", sources.axes, directions[paths])
+    errors = np.column_stack([angles, late_m[rows, paths], bends[:, *np.triu_indices(2)]])
+    return paths, cells[rows, paths], errors
+
+
+def chi_squares(image, errors):
+    """(N,) of those errors, which should have six degrees of freedom."""
+    shared = image.sources.shared_errors
+    covariance = np.linalg.inv(image.sources.information) + shared @ shared.swapaxes(1, 2)
+    return np.einsum("ni,nij,nj->n", errors, np.linalg.inv(covariance[:, :6, :6]), errors)
+
+
 def record(
     rng,
     images,
@@ -107,7 +179,7 @@ def record(
     signature_hz = start_hz + step_hz * np.arange(-4.0, 0).reshape(2, 2)
     samples, signature = np.zeros((len(rx), tones), complex), np.zeros((len(rx), 2, 2), complex)
     for image in images:
-        lengths_m = cdist(rx, image.points_m)
+        lengths_m = image.route(rx, image.points_m)
         gains = np.exp(2j * np.pi * rng.random(len(image.points_m))) / lengths_m
         gains = gains * image.pattern(rx, image.points_m) * 10 ** (image.gain_db / 20)
         delays_s = lengths_m / C - image.clock_s
@@ -128,13 +200,8 @@ def record(
     return Capture(rx, comb_hz, samples, signature_hz, signature, facing)
 
 
-def tally(sources, images, within_m=0.05):
-    """(missed, false, errors): true points with no source near, sources with no true point near."""
-    truth_m = np.concatenate([image.points_m for image in images])
-    found_m = sources.positions_m[sources.vehicle >= 0]
-    if not len(found_m):
-        return len(truth_m), 0, np.empty(0)
-    gaps_m = cdist(truth_m, found_m)
-    errors_m = gaps_m.min(axis=1)
-    false = np.sum(gaps_m.min(axis=0) > within_m)
-    return int(np.sum(errors_m > within_m)), int(false), errors_m[errors_m <= within_m]
+def tally(image, images, within_cells=0.5):
+    """How many paths have no source near, and how many sources are left over."""
+    paths, cells, _ = compare(image, images)
+    found = len(set(paths[cells < within_cells]))
+    return sum(len(each.points_m) for each in images) - found, len(cells) - found

@@ -1,71 +1,81 @@
-"""The compiled sums, each against its plain NumPy twin."""
+"""The compiled sums, each against its plain NumPy twin or a closed form."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import fresnel
 
-from compop.imaging.aliases import grating_lobes
 from compop.imaging.aperture import Aperture
+from compop.imaging.backprojection import scan
 from compop.imaging.beams import Beams
-from compop.imaging.fit import Fit, moved
-from compop.imaging.pattern_kernels import EDGES, PARAMETERS, SCALE, TILT
+from compop.imaging.comb import Comb
+from compop.imaging.fit import Fit
 from compop.imaging.regions import Explorer, blocks_near
-from compop.imaging.scan import scan, scan_profiles
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves
-from tests.support.signals import C, grid_array, random_array
-
-WAVELENGTH_M = 0.00512
+from compop.imaging.waves import DELAY, PARAMETERS, Waves, tangents
+from tests.support.signals import grid_array, random_array
 
 
-def sweep_of(rng, tones=64, depth_m=0.0, samples=None, antennas=50):
-    aperture = Aperture.of(random_array(rng, antennas, depth_m=depth_m), None, WAVELENGTH_M)
-    samples = rng.normal(size=(antennas, tones, 2)) @ [1, 1j] if samples is None else samples
-    return Sweep(aperture, 57e9 + 3e9 / tones * np.arange(tones), samples)
+def sweep_of(rng, tones=64, depth_m=0.0, antennas=50, slots=1):
+    tones_hz = 57e9 + 3e9 / tones * np.arange(tones)
+    aperture = Aperture.of(random_array(rng, antennas, depth_m=depth_m), None, tones_hz)
+    samples = (rng.normal(size=(antennas, slots, tones, 2)) @ [1, 1j]).astype("c8")
+    comb, gains = Comb(tones_hz, aperture.reach_m, np.inf), rng.uniform(0.8, 1.2, antennas)
+    return Sweep(aperture, comb, samples, np.ones(tones, bool), gains, np.zeros((antennas, 3)))
 
 
-def some_waves(rng, sweep, count=4, spread=0.4):
+def some_waves(rng, sweep, count=4, spread=0.4, astigmatism=0.0):
     directions = sweep.aperture.in_front(rng.normal(size=(count, 3)) * spread + [0.3, 0, 1])
     ranges_m = 8 + spread * rng.uniform(-10, 40, count)
-    waves = Waves.plain(sweep.aperture, directions, ranges_m, ranges_m - 9.7, tied=True)
-    return waves.but(amplitudes=rng.normal(size=(count, 2)) @ [1, 1j])
+    waves = Waves.spherical(
+        directions, 1 / ranges_m, ranges_m - 9.7, np.arange(count) % sweep.slots
+    )
+    return waves.but(
+        amplitudes=rng.normal(size=(count, 2)) @ [1, 1j],
+        aberrations=rng.normal(size=(count, 6)) * astigmatism * [1, 1, 0.1, 0.1, 0.1, 0.1],
+        curved=np.full(count, astigmatism > 0),
+    )
 
 
 def unit_signals(sweep, waves):
-    """(N, M, K) straight from the distances."""
-    distances_m = np.linalg.norm(waves.positions_m[:, None] - sweep.aperture.positions_m, axis=2)
-    excess_m = (distances_m - waves.ranges_m[:, None])[..., None]
-    phases = sweep.wavenumber * excess_m + sweep.offsets * (
-        excess_m + waves.delays_m[:, None, None]
+    """(N, M, slots, K) straight from the distances."""
+    positions_m, comb = sweep.aperture.positions_m, sweep.comb
+    distances_m = np.linalg.norm(waves.positions_m[:, None] - positions_m, axis=2)
+    tapers = waves.ranges_m[:, None] / distances_m
+    a, b = (tangents(waves.directions) @ positions_m.T).swapaxes(0, 1) * tapers
+    terms = np.array([(a * a - b * b) / 2, a * b, a**3, a * a * b, a * b * b, b**3])
+    excess_m = (
+        distances_m - waves.ranges_m[:, None] + np.einsum("pnm,np->nm", terms, waves.aberrations)
     )
-    gains = waves.weights[:, : len(sweep.aperture)] * waves.ranges_m[:, None] / distances_m
-    tilts = 1 + waves.slopes_m[:, None, None] * sweep.offsets
-    return gains[..., None] * tilts * np.exp(-1j * phases)
+    delays_m = excess_m + waves.delays_m[:, None]
+    phases = comb.wavenumber * excess_m[..., None] + comb.offsets * delays_m[..., None]
+    gains = waves.widened(len(a.T)).envelopes[:, : len(a.T)] * tapers * sweep.gains
+    signals = (
+        gains[..., None] * (1 + waves.slopes_m[:, None, None] * comb.offsets) * np.exp(-1j * phases)
+    )
+    return signals[:, :, None] * np.eye(sweep.slots)[waves.slots, None, :, None]
 
 
 def phase_rates(sweep, waves):
-    """(N, 5, M, K) ∂phase/∂(two angles, 1/range, delay, phase), by differences."""
-    rates = []
-    for axis in range(4):
-        steps = np.zeros((len(waves), 6))
-        steps[:, axis] = 1e-7
-        other = moved(sweep, waves, steps)
-        other = other.but(ranges_m=waves.ranges_m) if axis == 3 else other
-        rates.append(np.angle(unit_signals(sweep, other) / unit_signals(sweep, waves)) / 1e-7)
-    return np.stack([*rates, np.ones_like(rates[0])], axis=1)
+    """(N, 11, M, 1, K) ∂phase/∂ each parameter but the size, by differences."""
+    signals, rates = unit_signals(sweep, waves), []
+    for steps in 1e-7 * np.eye(PARAMETERS)[DELAY:]:
+        other = waves.stepped(np.tile(steps, (len(waves), 1)))
+        rates.append(np.angle(unit_signals(sweep, other) / signals) / 1e-7)
+    return np.stack([np.ones_like(rates[0]), *rates], axis=1)
 
 
 def holding(sweep, waves):
-    sweep.samples = np.tensordot(waves.amplitudes, unit_signals(sweep, waves), 1).astype("c8")
-    return Fit(sweep, waves[:0])
+    samples = np.tensordot(waves.amplitudes, unit_signals(sweep, waves), 1).astype("c8")
+    return Fit(replace(sweep, samples=samples), waves[:0])
 
 
-@pytest.mark.parametrize(("tones", "depth_m"), [(64, 0.0), (33, 0.3), (2, 0.0)])
-def test_synthesis_is_the_direct_sum(tones, depth_m):
+@pytest.mark.parametrize(("tones", "depth_m", "slots"), [(64, 0.0, 1), (33, 0.3, 3), (2, 0.0, 1)])
+def test_synthesis_is_the_direct_sum(tones, depth_m, slots):
     rng = np.random.default_rng(tones)
-    sweep = sweep_of(rng, tones, depth_m)
-    waves = some_waves(rng, sweep).but(slopes_m=np.array([0, 0.01, 0, -0.005]))
-    waves = waves.but(weights=waves.weights * rng.random(waves.weights.shape, np.float32))
+    sweep = sweep_of(rng, tones, depth_m, slots=slots)
+    waves = some_waves(rng, sweep, astigmatism=0.05).but(slopes_m=np.array([0, 0.01, 0, -0.005]))
+    waves = waves.but(envelopes=(rng.normal(size=(4, 64, 2)) @ [1, 1j]).astype("c8"))
     expected = np.tensordot(waves.amplitudes, unit_signals(sweep, waves), 1)
     assert np.linalg.norm(sweep.synthesise(waves) - expected) < 1e-3 * np.linalg.norm(expected)
 
@@ -76,21 +86,22 @@ def test_matching_correlates_with_each_wave_and_its_derivatives(tones):
     sweep = sweep_of(rng, tones)
     waves = some_waves(rng, sweep)
     signals, rates = unit_signals(sweep, waves), phase_rates(sweep, waves)
-    expected = np.einsum("nmk,npmk,mk->np", signals.conj(), rates, sweep.samples) / tones
-    match = sweep.match(sweep.compressed, waves)
+    expected = np.einsum("nmsk,npmsk,msk->np", signals.conj(), rates, sweep.samples) / tones
+    match = sweep.match(sweep.compress(sweep.samples), waves, aberrations=True)
     assert np.all(np.abs(match.moments - expected) < 3e-3 * np.abs(expected).max(axis=0))
-    assert match.energies == pytest.approx(np.sum(np.abs(signals) ** 2, (1, 2)) / tones, rel=1e-5)
+    energies = np.sum(np.abs(signals) ** 2, (1, 2, 3)) / tones
+    assert match.energies == pytest.approx(energies, rel=1e-5)
 
 
 def test_overlaps_are_inner_products():
     rng = np.random.default_rng(0)
     sweep = sweep_of(rng)
     waves = some_waves(rng, sweep, 2, spread=0.001)
-    parts = unit_signals(sweep, waves)[:, None] * phase_rates(sweep, waves)
-    expected = np.einsum("pmk,qmk->pq", parts[0].conj(), parts[1]) / sweep.tones
-    sizes = np.linalg.norm(parts[0], axis=(1, 2)) / np.sqrt(sweep.tones)
-    errors = np.abs(sweep.overlap(waves, np.array([[0, 1]]))[0] - expected)
-    assert abs(expected[4, 4]) > 0.1 * sizes[4] ** 2
+    parts = (unit_signals(sweep, waves)[:, None] * phase_rates(sweep, waves)).reshape(2, 11, -1)
+    expected = parts[0].conj() @ parts[1].T / sweep.comb.tones
+    sizes = np.linalg.norm(parts[0], axis=1) / np.sqrt(sweep.comb.tones)
+    errors = np.abs(sweep.overlap(waves, np.array([[0, 1]]), 11)[0] - expected)
+    assert abs(expected[0, 0]) > 0.1 * sizes[0] ** 2
     assert np.all(errors < 0.02 * np.outer(sizes, sizes))  # the band's width is left out of angles
 
 
@@ -104,71 +115,65 @@ def test_pursuit_takes_out_what_earlier_candidates_explain():
     assert sweep.pursue(waves, np.array([0, 2 * abs(expected)]))[1] == 0
 
 
-@pytest.mark.parametrize("depth_m", [0.0, 0.4])
-def test_a_scan_peaks_where_the_matched_filter_does(depth_m):
+@pytest.mark.parametrize(("depth_m", "astigmatism"), [(0.0, 0.0), (0.4, 0.0), (0.0, 0.05)])
+def test_a_scan_peaks_where_the_matched_filter_does(depth_m, astigmatism):
     rng = np.random.default_rng(2)
     sweep = sweep_of(rng, depth_m=depth_m, antennas=100)
-    waves = some_waves(rng, sweep, 3).but(amplitudes=np.ones(3, complex))
+    waves = some_waves(rng, sweep, 3, astigmatism=astigmatism).but(amplitudes=np.ones(3, complex))
+    waves.aberrations[:, 2:] = 0
     fit = holding(sweep, waves)
-    blocks = blocks_near(sweep, waves, 0.3)
-    peaks = scan(sweep, scan_profiles(sweep, fit.residual), blocks, 0.5 * 6400, 10, 50).waves
-    heights = np.abs(np.tensordot(unit_signals(sweep, peaks).conj(), sweep.samples)) / 6400
-    for position_m in waves.positions_m:
-        near = np.linalg.norm(peaks.positions_m - position_m, axis=1) < 0.06
-        assert heights[near].max() > 0.85
+    peaks, _ = scan(sweep, fit.profiles, blocks_near(sweep, waves, 0.3), 3200, 10, in_delay=True)
+    heights = np.abs(np.tensordot(unit_signals(sweep, peaks).conj(), fit.residual, 3)) / 6400
+    for direction in waves.directions:
+        assert heights[np.linalg.norm(peaks.directions - direction, axis=1) < 0.003].max() > 0.85
 
 
 def test_power_alone_points_to_a_source():
     rng = np.random.default_rng(3)
-    sweep = sweep_of(rng, antennas=100)
-    waves = some_waves(rng, sweep, 1)
+    sweep = sweep_of(rng, antennas=100, slots=2)
+    waves = some_waves(rng, sweep, 2)[1:]
     explorer, fit = Explorer(sweep), holding(sweep, waves)
-    tiles, delays_m = explorer.next_places(fit, 1)
-    assert np.linalg.norm(sweep.tiles.centres[tiles[0], :2] - waves.directions[0, :2]) < 0.1
-    assert abs(sweep.wrapped(delays_m - waves.delays_m)[0]) < sweep.cell_m
+    place = explorer.next_places(fit, 1)
+    assert np.linalg.norm(sweep.aperture.tiles.centres[place.tiles] - waves.directions) < 0.1
+    assert abs(sweep.comb.wrapped(place.delays_m - waves.delays_m)[0]) < sweep.comb.cell_m
+    assert place.slots == [1]
     again = explorer.next_places(fit, 1)
-    assert (again[0][0], again[1][0]) != (tiles[0], delays_m[0])
+    assert (again.tiles[0], again.delays_m[0]) != (place.tiles[0], place.delays_m[0])
 
 
-def beam_through(rng, pattern):
+def explained(rng, pattern):
+    """A wave seen through a pattern over the aperture, as imaging explains it from a plain one."""
     sweep = sweep_of(rng, antennas=208)
-    waves = some_waves(rng, sweep, 1).but(amplitudes=np.ones(1, complex))
-    known = np.ones(1), waves.ranges_m
-    plain = Beams(sweep, waves, np.zeros_like(waves.weights), *known)
-    leftovers = ((pattern(*plain.bases[0, :2]) - 1) * plain.falls).astype(np.complex64)
-    return Beams(sweep, waves, leftovers, *known)
-
-
-def test_the_edge_model_is_fresnels_and_its_fit_finds_the_edge():
-    def pattern(x, y):
-        sine, cosine = fresnel(0.6 * x - 0.5 * y + 0.4)
-        return (1 + 1j) / 2 * (cosine + 0.5 - 1j * (sine + 0.5))
-
-    beams, rows = beam_through(np.random.default_rng(4), pattern), np.arange(1)
-    true = np.zeros((1, PARAMETERS), np.float32)
-    true[0, SCALE], true[0, EDGES : EDGES + 3] = 1, [0.6, -0.5, 0.4]
-    model = beams.models(rows, true, beams.falls)
-    assert np.abs(model - beams.data * beams.sizes).max() < 0.01
-
-    start = true + 0.15 * np.isin(np.arange(PARAMETERS), [TILT, EDGES, EDGES + 2]).astype("f4")
-    found = beams.fitted(rows, start[None], beams.falls, list(range(EDGES, EDGES + 3)), 0, 0)
-    assert found.parameters[0, TILT:] == pytest.approx(true[0, TILT:], abs=0.02)
+    wave = some_waves(rng, sweep, 1).but(amplitudes=np.ones(1, complex))
+    true = pattern(*sweep.aperture.positions_m[:, :2].T)
+    residuals = ((true - 1) * sweep.geometry(wave)[:, 1]).astype("c8")
+    beams = Beams(sweep, wave, residuals, np.full(1, 0.01), wave)
+    return wave, true, *beams.applied(beams.explain(twins=True))
 
 
 @pytest.mark.parametrize("angle", [0.3, 2.0, 4.5])
 def test_a_shadow_is_found_to_the_antenna(angle):
     def lit(x, y):
-        return np.cos(angle) * x + np.sin(angle) * y + 0.35 > 0
+        return 1.0 * (np.cos(angle) * x + np.sin(angle) * y + 0.1 > 0)
 
-    beams = beam_through(np.random.default_rng(5), lit)
-    (edge,), _ = beams.shadows(np.arange(1), beams.data, beams.falls)
-    assert np.sum((edge[:2] @ beams.bases[0, :2] + edge[2] > 0) != lit(*beams.bases[0, :2])) <= 1
+    _, true, found, _ = explained(np.random.default_rng(5), lit)
+    assert np.abs(found.envelopes[0] - true).max() < 1e-3
+
+
+def test_two_waves_a_fifth_of_a_cell_apart_are_told_apart():
+    wavenumber = 2 * np.pi / 0.005125
+    wave, _, one, other = explained(
+        np.random.default_rng(6), lambda x, y: 1 + 0.7j * np.exp(1e-3j * wavenumber * y)
+    )
+    shifts = np.sort(
+        np.concatenate([one.directions, other.directions])[:, 1] - wave.directions[0, 1]
+    )
+    assert shifts == pytest.approx([0, 1e-3], abs=1e-4)
 
 
 def test_a_grids_lobes_are_a_wavelength_over_its_pitch_and_a_random_array_has_none():
-    wavelength_m = C / 58.5e9
-    lobes = grating_lobes(Aperture.of(grid_array(11), None, wavelength_m), wavelength_m)
-    orders = np.linalg.norm(lobes, axis=1) / (wavelength_m / 0.1)
+    tones_hz = np.array([57e9, 60e9])
+    grid = Aperture.of(grid_array(11), None, tones_hz)
+    orders = np.linalg.norm(grid.lobes[:, :2], axis=1) / (grid.wavelength_m / 0.1)
     assert orders[:8] == pytest.approx([1] * 4 + [np.sqrt(2)] * 4, rel=2e-3)
-    scattered = Aperture.of(random_array(np.random.default_rng(0), 100), None, wavelength_m)
-    assert len(grating_lobes(scattered, wavelength_m)) == 0
+    assert len(Aperture.of(random_array(np.random.default_rng(0), 100), None, tones_hz).lobes) == 0

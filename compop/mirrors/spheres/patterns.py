@@ -7,12 +7,12 @@ given its shape before the residual is searched again, and ghosts that got in fi
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.imaging.beams import TWINS, Beams
-from compop.imaging.explanations import PRICES, STEEPEST_TAPER, explain
-from compop.imaging.fit import Fit, refine
-from compop.imaging.information import DELAY
-from compop.imaging.sweep import CELL_RAD, Samples
-from compop.imaging.waves import Shape, Waves
+from compop.mirrors.spheres.beams import TWINS, Beams
+from compop.mirrors.spheres.explanations import PRICES, STEEPEST_TAPER, explain
+from compop.mirrors.spheres.fit import Fit, refine
+from compop.mirrors.spheres.information import DELAY
+from compop.mirrors.spheres.sweep import CELL_RAD, Samples
+from compop.mirrors.spheres.waves import Shape, Waves
 
 SHAPE_PRICE = 6.0  # the SNR that a faint wave may gain by chance, from the choice of its shape
 _LARGE_CHANGE = 80.0  # in units of the background

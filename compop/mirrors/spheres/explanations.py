@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from compop.arrays import Floats, Ints
-from compop.imaging import pattern_kernels as kernels
-from compop.imaging.beams import TWINS, Beams, Explanations, Singles
-from compop.imaging.patches import PRICE_OF_PATCH, patched
-from compop.imaging.pattern_kernels import (
+from compop.mirrors.spheres import pattern_kernels as kernels
+from compop.mirrors.spheres.beams import TWINS, Beams, Explanations, Singles
+from compop.mirrors.spheres.patches import PRICE_OF_PATCH, patched
+from compop.mirrors.spheres.pattern_kernels import (
     ASTIGMATISM,
     DEFOCUS,
     EDGES,
@@ -20,8 +20,8 @@ from compop.imaging.pattern_kernels import (
     TWIN,
     TWIN_TILT,
 )
-from compop.imaging.sweep import Samples
-from compop.imaging.waves import Shape
+from compop.mirrors.spheres.sweep import Samples
+from compop.mirrors.spheres.waves import Shape
 
 STEEPEST_TAPER = 0.2  # RMS; beyond this it is a twin or an edge
 _MOST_SHADOWS = 3

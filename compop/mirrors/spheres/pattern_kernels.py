@@ -12,7 +12,7 @@ where F is the field behind a straight edge.
 import numpy as np
 
 from compop.compiled import kernel, subroutine
-from compop.imaging.lanes import (
+from compop.mirrors.spheres.lanes import (
     WIDTH,
     Lanes,
     cos_sin,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from compop.arrays import Bools, Ints
-from compop.imaging.beams import Beams, Explanations, Singles
-from compop.imaging.pattern_kernels import DEFOCUS, SCALE, TILT
-from compop.imaging.sweep import Samples
-from compop.imaging.waves import Shape
+from compop.mirrors.spheres.beams import Beams, Explanations, Singles
+from compop.mirrors.spheres.pattern_kernels import DEFOCUS, SCALE, TILT
+from compop.mirrors.spheres.sweep import Samples
+from compop.mirrors.spheres.waves import Shape
 
 PRICE_OF_PATCH = 20.0  # in log-likelihood: its outline and its gain
 _MOST_PATCHES = 2

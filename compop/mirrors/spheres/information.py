@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import bsr_array
 
 from compop.arrays import Complexes, Floats, Ints
-from compop.imaging.sweep import CELL_RAD, Sweep
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.sweep import CELL_RAD, Sweep
+from compop.mirrors.spheres.waves import Waves
 
 # A wave's parameters. The first five are in the order of `Match.moments`.
 ACROSS, UP, FOCUS, DELAY, PHASE, SIZE = range(6)

@@ -1,14 +1,15 @@
-"""Compiled back-projection of blocks of 32 × 32 directions by 16 ranges, and their peaks.
+"""Compiled back-projection of blocks of 32 × 32 directions by 16 depths, and their peaks.
 
 Each block is focused exactly at its centre. Across it the phase is linear in direction, so the
 image is a two-dimensional non-uniform Fourier transform: the antennas are spread on a grid, which
-is transformed along each axis. The 16 ranges ride in the vector lanes.
+is transformed along each axis. The 16 depths, which are steps in focus or delay or both, ride in
+the vector lanes.
 """
 
 import numpy as np
 
 from compop.compiled import allocating_kernel, kernel, subroutine
-from compop.imaging.lanes import (
+from compop.imaging.simd import (
     WIDTH,
     any_less,
     cos_sin,
@@ -25,6 +26,9 @@ PIXELS = 32
 HALF = PIXELS // 2
 CELL = 2 * WIDTH  # floats in a grid cell: 16 real parts, then 16 imaginary
 ROW = PIXELS * CELL + WIDTH  # padded, or a column would fall in one set of the cache
+# A block's row: its direction; grid cells per metre along two axes; the bin of its first delay; the
+# quadratic form in x, y and z of its astigmatism; its 16 values of focus.
+BIN, ASTIGMATISM, FOCUS = 9, 10, 16
 
 Array = np.ndarray
 
@@ -78,16 +82,20 @@ def _focus(
     """Spread the antennas' focused values on the grid, and sum their powers for each range."""
     for index in range(0, PIXELS * ROW, WIDTH):
         store(grid, index, splat(0))
-    ranges, level = load(block, 10), splat(0)
+    focus, form, level = load(block, FOCUS), block[ASTIGMATISM:], splat(0)
     for antenna in range(len(profiles)):
         x, y, z = antennas[0, antenna], antennas[1, antenna], antennas[2, antenna]
-        gap = antennas[3, antenna] - ranges * (2 * (x * block[0] + y * block[1] + z * block[2]))
-        distances = sqrt(gap + ranges * ranges)
-        excess = gap / (distances + ranges)
+        along = x * block[0] + y * block[1] + z * block[2]
+        gap = focus * antennas[3, antenna] - (along + along)
+        square = gap * focus + 1
+        stretch = sqrt(where_less(square, 0.25, 0.25, square))
+        taper = np.float32(1) / lane(stretch, WIDTH // 2)
+        bend = x * (x * form[0] + y * form[1] + z * form[2]) + y * (y * form[3] + z * form[4])
+        excess = gap / (stretch + 1) + (bend + z * z * form[5]) * taper * taper
         cos, sin = cos_sin(excess * turns_per_m)
 
-        place = block[9] + lane(excess, WIDTH // 2) * bins_per_m
-        index = int(place)
+        place = block[BIN] + lane(excess, WIDTH // 2) * bins_per_m
+        index = min(max(int(place), 0), profiles.shape[1] - WIDTH - 1)
         share = place - index
         if delay_steps:
             re, im = load_complex(profiles, antenna * profiles.shape[1] + index)
@@ -100,7 +108,6 @@ def _focus(
         level += re * re + im * im
         re, im = re * cos - im * sin, re * sin + im * cos
 
-        taper = lane(ranges, WIDTH // 2) / lane(distances, WIDTH // 2)
         row = HALF - 1 - taper * (x * block[3] + y * block[4] + z * block[5])
         column = HALF - 1 - taper * (x * block[6] + y * block[7] + z * block[8])
         if not (0 <= row < PIXELS - 2 and 0 <= column < PIXELS - 2):
@@ -166,9 +173,9 @@ def _pick_peaks(grid: Array, floors: Array, powers: Array, peaks: Array) -> None
 
 @allocating_kernel
 def scan_blocks(
-    antennas: Array,  # (4, ≥ M) float32: x, y, z, |x|²
+    antennas: Array,  # (5, ≥ M) float32: x, y, z, |x|², and a gain that the profiles allow for
     profiles: Array,  # (M, bins) complex64
-    blocks: Array,  # (B, 26) float32: direction, grid cells per metre on two axes, bin, 16 ranges
+    blocks: Array,  # (B, 32) float32
     delay_steps: bool,  # whether the delay grows by a bin with each range, or stays
     taps: Array,  # (F, 3) float32 spreading weights
     waves: Array,  # (2, 16, 16) float32 cosines and sines, with the spreading undone

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from compop.arrays import Bools, Floats
-from compop.imaging.admission import on_trial, survivors
-from compop.imaging.fit import Fit, refine
-from compop.imaging.regions import blocks_near
-from compop.imaging.scan import scan, scan_profiles
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.admission import on_trial, survivors
+from compop.mirrors.spheres.fit import Fit, refine
+from compop.mirrors.spheres.regions import blocks_near
+from compop.mirrors.spheres.scan import scan, scan_profiles
+from compop.mirrors.spheres.waves import Waves
 
 _MOST_ROUNDS = 20
 _FEW_SOURCES = 30  # too few to tell where the others are: it is the array that is small

@@ -4,16 +4,16 @@ import numpy as np
 
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
-from compop.imaging.admission import certain
-from compop.imaging.aliases import grating_lobes
-from compop.imaging.aperture import Aperture
-from compop.imaging.arrivals import find_arrivals
-from compop.imaging.clocks import Clocks
-from compop.imaging.fit import Fit
-from compop.imaging.pursuit import Pursuit
-from compop.imaging.report import report
-from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.admission import certain
+from compop.mirrors.spheres.aliases import grating_lobes
+from compop.mirrors.spheres.aperture import Aperture
+from compop.mirrors.spheres.arrivals import find_arrivals
+from compop.mirrors.spheres.clocks import Clocks
+from compop.mirrors.spheres.fit import Fit
+from compop.mirrors.spheres.pursuit import Pursuit
+from compop.mirrors.spheres.report import report
+from compop.mirrors.spheres.sweep import Sweep
+from compop.mirrors.spheres.waves import Waves
 from compop.progress import Progress, silent
 from compop.sources import Sources
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from compop.arrays import Bools, Floats
-from compop.imaging.clocks import neighbour_rows
-from compop.imaging.fit import Fit
-from compop.imaging.noise import detection_threshold, surprise
-from compop.imaging.patterns import SHAPE_PRICE
-from compop.imaging.scan import CELLS_PER_BLOCK, Peaks
-from compop.imaging.sweep import CELL_RAD, Sweep
-from compop.imaging.waves import Shape, Waves
+from compop.mirrors.spheres.clocks import neighbour_rows
+from compop.mirrors.spheres.fit import Fit
+from compop.mirrors.spheres.noise import detection_threshold, surprise
+from compop.mirrors.spheres.patterns import SHAPE_PRICE
+from compop.mirrors.spheres.scan import CELLS_PER_BLOCK, Peaks
+from compop.mirrors.spheres.sweep import CELL_RAD, Sweep
+from compop.mirrors.spheres.waves import Shape, Waves
 
 _LEAST_SURPRISE = 10.0  # of a candidate
 _LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial

@@ -11,13 +11,13 @@ import numpy as np
 
 from compop.arrays import Floats, Ints
 from compop.constants import SPEED_OF_LIGHT_M_S
-from compop.imaging.aperture import FARTHEST_M
-from compop.imaging.fit import Fit
-from compop.imaging.information import DELAY, PHASE
-from compop.imaging.regions import blocks_near
-from compop.imaging.scan import scan, scan_profiles
-from compop.imaging.sweep import Samples, Sweep
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.aperture import FARTHEST_M
+from compop.mirrors.spheres.fit import Fit
+from compop.mirrors.spheres.information import DELAY, PHASE
+from compop.mirrors.spheres.regions import blocks_near
+from compop.mirrors.spheres.scan import scan, scan_profiles
+from compop.mirrors.spheres.sweep import Samples, Sweep
+from compop.mirrors.spheres.waves import Waves
 from compop.sources import WEAK_SNR, Heard
 
 _MEAN_SNRS = np.array([4.0, 12.0, 36.0, 110.0])  # of a Rayleigh-fading source; equally likely

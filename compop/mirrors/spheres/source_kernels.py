@@ -12,7 +12,7 @@ Shared arguments:
 import numpy as np
 
 from compop.compiled import allocating_kernel, inlined, kernel
-from compop.imaging.lanes import (
+from compop.mirrors.spheres.lanes import (
     WIDTH,
     Lanes,
     alternate,

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from compop.arrays import Floats, Ints
 from compop.compiled import in_chunks
-from compop.imaging.aperture import FARTHEST_M
-from compop.imaging.lanes import WIDTH
-from compop.imaging.scan_kernel import HALF, PIXELS, scan_blocks
-from compop.imaging.sweep import Samples, Sweep
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.aperture import FARTHEST_M
+from compop.mirrors.spheres.lanes import WIDTH
+from compop.mirrors.spheres.scan_kernel import HALF, PIXELS, scan_blocks
+from compop.mirrors.spheres.sweep import Samples, Sweep
+from compop.mirrors.spheres.waves import Waves
 
 GRID_STEP_RAD = 0.14  # of phase from pixel to pixel, between neighbouring cells of the grid
 PEAKS_PER_BLOCK = 48

@@ -9,15 +9,22 @@ import numpy as np
 
 from compop.arrays import Floats, Ints
 from compop.capture import Capture
-from compop.imaging.admission import admitted, least_gain, survivors
-from compop.imaging.aperture import Aperture
-from compop.imaging.fit import Fit, refine
-from compop.imaging.information import DELAY, FOCUS
-from compop.imaging.noise import detection_threshold
-from compop.imaging.regions import MOST_BLOCKS
-from compop.imaging.scan import CELLS_PER_BLOCK, Blocks, Peaks, focus_layers, scan, scan_profiles
-from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves
+from compop.mirrors.spheres.admission import admitted, least_gain, survivors
+from compop.mirrors.spheres.aperture import Aperture
+from compop.mirrors.spheres.fit import Fit, refine
+from compop.mirrors.spheres.information import DELAY, FOCUS
+from compop.mirrors.spheres.noise import detection_threshold
+from compop.mirrors.spheres.regions import MOST_BLOCKS
+from compop.mirrors.spheres.scan import (
+    CELLS_PER_BLOCK,
+    Blocks,
+    Peaks,
+    focus_layers,
+    scan,
+    scan_profiles,
+)
+from compop.mirrors.spheres.sweep import Sweep
+from compop.mirrors.spheres.waves import Waves
 
 _MOST_SIGNATURES = 6
 _MOST_ARRIVALS = 24  # of one signature, in one scan

@@ -1,0 +1,158 @@
+"""Where a fit to a beam may start. A beam is one wave's values at the antennas, at its own delay.
+
+Phases are counted from the wave's present wavefront, and `rates` (N, 9, M) are their derivatives by
+its two angles, its focus and its six aberrations.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fresnel
+
+from compop.arrays import Bools, Floats
+from compop.imaging.autofocus_kernels import FRESNEL_REACH, RATES
+from compop.imaging.waves import Samples
+
+Singles = NDArray[np.float32]
+
+_TILT_STEP_RAD, _TILTS = 0.9, 21  # a second wave is sought within five cells
+_ANGLES, _BINS, _REACH = 24, 96, 2.4  # of projections across the aperture, in its RMS radius
+_STEEPEST_CHIRP_RAD = 12.0  # at one RMS radius; any steeper, and the bins would alias
+_BOUNDARY = 0.15  # what half a step in angle leaves in doubt of a shadow's place
+_DEPTHS = ((np.arange(_BINS) + 0.5) / _BINS - 0.5) * 2 * _REACH
+
+SHADOWS = 2 * _ANGLES * _BINS  # how many are tried
+
+
+def phasors(phases: Floats | Singles) -> Samples:
+    """exp(j · phases), several times faster than in complex arithmetic."""
+    phases = phases.astype(np.float32, copy=False)
+    result = np.empty(phases.shape, np.complex64)
+    result.real, result.imag = np.cos(phases), np.sin(phases)
+    return result
+
+
+@cache
+def knife_edge(fringes: float) -> Samples:
+    """(F, 2) the field past a straight edge, and its derivative, over Fresnel's parameter.
+
+    The fringes fade out by that value of it: far ones are too fine to guide a fit from afar.
+    """
+    depths = np.linspace(-FRESNEL_REACH, FRESNEL_REACH, 2**14 + 1)
+    sine, cosine = fresnel(depths)
+    ripples = (1 + 1j) / 2 * (cosine + 0.5 - 1j * (sine + 0.5)) - (depths > 0)
+    field = (depths > 0) + ripples * np.exp(-((depths / fringes) ** 4))
+    return np.column_stack([field, np.gradient(field, depths)]).astype(np.complex64)
+
+
+def second_wave(left: Samples, rates: Singles) -> Floats:
+    """(N, 2) the tilt at which a beam's residual peaks."""
+    whiteners = _whiteners(rates)
+    grid = (np.arange(_TILTS, dtype=np.float32) - _TILTS // 2) * np.float32(_TILT_STEP_RAD)
+    first, second = phasors((whiteners @ rates[:, :2])[:, :, None] * grid[:, None]).swapaxes(0, 1)
+    image = np.abs((first * left[:, None]) @ second.swapaxes(1, 2))
+    image[:, _TILTS // 2, _TILTS // 2] = 0
+    peaks = np.unravel_index(image.reshape(len(left), -1).argmax(axis=1), (_TILTS, _TILTS))
+    return np.einsum("an,nab->nb", grid[np.array(peaks)], whiteners).astype(float)
+
+
+class Projections:
+    """Beams summed along lines across the aperture, to find what varies one way only."""
+
+    def __init__(self, values: Samples, weights: Samples, rates: Singles) -> None:
+        count, angles = len(values), np.pi * np.arange(_ANGLES) / _ANGLES
+        normals = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+        self._values, self._weights, self._rates = (
+            values * weights.conj(),
+            np.abs(weights) ** 2,
+            rates,
+        )
+        self._normals = normals @ _whiteners(rates)
+        self._depths = self._normals @ rates[:, :2]
+        bins = np.clip((self._depths / (2 * _REACH) + 0.5) * _BINS, 0, _BINS - 1).astype(np.intp)
+        bins += _BINS * np.arange(count * _ANGLES).reshape(count, _ANGLES, 1)
+
+        def summed(each: np.ndarray) -> np.ndarray:
+            sums = np.zeros(count * _ANGLES * _BINS, each.dtype)
+            np.add.at(sums, bins.ravel(), np.broadcast_to(each[:, None], bins.shape).ravel())
+            return sums.reshape(-1, _BINS)
+
+        self._sums, self._sizes = summed(self._values), summed(self._weights)
+
+    def line_focus(self) -> Floats:
+        """(N, 9) steps to the likeliest astigmatic wave, of which a sphere caught one focus.
+
+        What is left is then a chirp one way across the aperture, at rest somewhere within it.
+        """
+        chirps, atoms = _chirps()
+        angle, chirp = self._best(np.abs(self._sums @ atoms))
+        depths = self._depths[np.arange(len(angle)), angle]
+        phases = chirps[chirp, :1] * depths**2 + chirps[chirp, 1:] * depths
+        basis = self._rates[:, :5].astype(float)
+        present = self._weights[:, None] > 0
+        basis = (basis - basis.mean(axis=2, keepdims=True, where=present)) * present
+        normal = basis @ basis.swapaxes(1, 2)
+        normal += (1e-6 * normal + 1e-9) * np.eye(5)
+        steps = np.linalg.solve(normal, basis @ phases[..., None])[..., 0]
+        return np.pad(steps, ((0, 0), (0, RATES - 5)))
+
+    def shadow(self) -> Bools:
+        """(N, M) the side of a sharp, straight boundary on which the wave fits best."""
+        sums, sizes = np.cumsum(self._sums.real, axis=1), np.cumsum(self._sizes, axis=1)
+        sums, sizes = (np.hstack([each, each[:, -1:] - each]) for each in (sums, sizes))
+        angle, place = self._best(sums * np.abs(sums) / (sizes + 1))
+        rows, (side, last) = np.arange(len(angle)), np.divmod(place, _BINS)
+        beyond = self._depths[rows, angle] - _DEPTHS[last, None] - _REACH / _BINS
+        # Close to the line, each antenna speaks for itself.
+        size = sums[rows * _ANGLES + angle, place] / (sizes[rows * _ANGLES + angle, place] + 1)
+        heard = self._values.real > size[:, None] * self._weights / 2
+        return np.where(np.abs(beyond) < _BOUNDARY, heard, (beyond > 0) == side[:, None])
+
+    def penumbra(self) -> tuple[Floats, Floats]:
+        """(N, 2) steps in direction, and (N, 3) the likeliest edge's Fresnel parameter."""
+        edges, atoms, powers = _penumbras()
+        matches = (self._sums @ atoms).reshape(len(self._sums), -1, powers.shape[1])
+        scores = (matches.real**2 + matches.imag**2) / (self._sizes @ powers + 1)[:, None]
+        angle, edge = self._best(scores)
+        normals, (tilt, sharpness, offset) = (
+            self._normals[np.arange(len(angle)), angle],
+            edges[edge].T,
+        )
+        return normals * tilt[:, None], np.column_stack([normals * sharpness[:, None], offset])
+
+    def _best(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores = scores.reshape(len(self._values), -1)
+        return np.divmod(scores.argmax(axis=1), scores.shape[1] // _ANGLES)
+
+
+def _whiteners(rates: Singles) -> Singles:
+    """(N, 2, 2) rows of tilt, each of which turns the phase by 1 rad RMS, independently."""
+    tilts = rates[:, :2].astype(float)
+    variances, axes = np.linalg.eigh(tilts @ tilts.swapaxes(1, 2) / tilts.shape[2])
+    return (axes / np.sqrt(np.maximum(variances, 1))[:, None]).swapaxes(1, 2).astype(np.float32)
+
+
+@cache
+def _chirps() -> tuple[Floats, Samples]:
+    """(C, 2) coefficients of depth² and depth, about a radian RMS apart, and their conjugates."""
+    curves = np.arange(-_STEEPEST_CHIRP_RAD, _STEEPEST_CHIRP_RAD + 0.5)
+    slopes = np.arange(-3 * _STEEPEST_CHIRP_RAD, 3 * _STEEPEST_CHIRP_RAD, 1.2)
+    chirps = np.stack(np.meshgrid(curves, slopes), axis=-1).reshape(-1, 2)
+    chirps = chirps[np.abs(chirps[:, 1]) <= 3 * np.abs(chirps[:, 0])]
+    return chirps, phasors(np.column_stack([_DEPTHS**2, _DEPTHS]) @ chirps.T)
+
+
+@cache
+def _penumbras() -> tuple[Floats, Samples, Singles]:
+    """(E, 3) tilts, sharpnesses and offsets; their conjugates; and the powers of those untilted."""
+    sharpness = np.outer([1, -1], [0.7, 1.2, 2.0, 3.3]).ravel()
+    tilts, sharpness, places = np.meshgrid(
+        [-1.2, -0.6, 0, 0.6, 1.2], sharpness, np.linspace(-1.8, 1.8, 11), indexing="ij"
+    )
+    edges = np.column_stack([tilts.ravel(), sharpness.ravel(), (sharpness * places).ravel()])
+    table = knife_edge(2.5)[:, 0]
+    depths = np.outer(_DEPTHS, edges[:, 1]) + edges[:, 2]
+    fields = table[np.rint((depths / FRESNEL_REACH + 1) * (len(table) // 2)).astype(int)]
+    powers = np.abs(fields[:, : tilts[0].size]) ** 2
+    return edges, fields.conj() * phasors(np.outer(_DEPTHS, edges[:, 0])), powers

@@ -1,0 +1,155 @@
+"""Self-calibration: what all waves' residuals share at one antenna, or at one tone, is the radio's.
+
+Each kind of error has a Gaussian prior whose variance the evidence chooses (MacKay, 1992). Where
+the evidence is wanting nothing is changed, so a true array loses nothing.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from compop.arrays import Complexes, Floats
+from compop.imaging.fit import Fit
+from compop.imaging.sweep import Sweep
+
+_LEAST_EVIDENCE = 10.0  # log Bayes factor
+_KINDS = np.array([0, 1, 2, 2, 2])  # of an antenna's errors: gain, phase, and three of position
+_WALKS = 10 ** np.arange(-6, 2, 0.25)  # rad² that a phase may wander in one sweep
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The errors found so far, in a sweep that has none removed."""
+
+    raw: Sweep
+    gains: Complexes  # (M,)
+    shifts_m: Floats  # (M, 3)
+    tone_phases: Floats  # (slots, K)
+    # Of one antenna's log gain, of its phase, and of its position as phase; zero if none is found
+    variances: Floats
+    walk_rad2: float  # of the carrier's phase, over one sweep
+
+    @classmethod
+    def none(cls, raw: Sweep) -> "Calibration":
+        count = len(raw.aperture)
+        phases = np.zeros(raw.samples.shape[1:])
+        return cls(raw, np.ones(count, complex), np.zeros((count, 3)), phases, np.zeros(3), 0.0)
+
+    @property
+    def sweep(self) -> Sweep:
+        """With phases taken out of the samples. Sizes go in the model, so noise stays white."""
+        turns = np.exp(-1j * np.angle(self.gains))[:, None, None].astype(np.complex64)
+        samples = self.raw.samples * turns * np.exp(-1j * self.tone_phases).astype(np.complex64)
+        return replace(self.raw, samples=samples, gains=np.abs(self.gains), shifts_m=self.shifts_m)
+
+    def improved(self, fit: Fit) -> "Calibration":
+        """After one step, for a fit of `self.sweep`; itself if no error shows."""
+        return _at_tones(_at_antennas(self, fit), fit) if len(fit.waves) else self
+
+
+def _at_antennas(known: Calibration, fit: Fit) -> Calibration:
+    sweep, waves, count = fit.sweep, fit.waves, len(fit.sweep.aperture)
+    wavenumber, weights = sweep.comb.wavenumber, 2 * sweep.comb.tones / fit.levels
+    # A shift toward the mean direction is one with the phase, and is counted there.
+    mean = np.average(waves.directions, axis=0, weights=fit.energies * weights + 1e-30)
+    bases = np.column_stack([np.ones(len(waves)), waves.directions - mean])
+    signals: np.ndarray = sweep.geometry(waves)[:, 1] * waves.amplitudes[:, None].astype(
+        np.complex64
+    )
+    if waves.envelopes.shape[1]:
+        signals *= waves.envelopes
+    pulls = ((signals.conj() * fit.match.values).T @ (bases * weights[:, None]))[:count]
+    slopes = np.column_stack([pulls[:, 0].real, pulls.imag])
+    squares = (bases[:, :, None] * bases[:, None]).reshape(-1, 16) * weights[:, None]
+    grams = (np.abs(signals[:, :count].T) ** 2 @ squares).reshape(count, 4, 4).astype(complex)
+
+    phases = np.angle(known.gains * np.exp(1j * wavenumber * known.shifts_m @ mean))
+    logs = np.log(np.abs(known.gains))
+    errors = np.column_stack([logs - logs.mean(), phases, wavenumber * known.shifts_m])
+    modes = sweep.modes.vectors[:, : count // 3].astype(float)
+    if (
+        not known.variances.any()
+        and _variances(*_system(grams, slopes, errors), modes)[1] < _LEAST_EVIDENCE
+    ):
+        return known
+    # Waves at one delay interfere, so the sums over them must be taken as signals.
+    scaled = waves.amplitudes[:, None] * bases * np.sqrt(weights / sweep.comb.tones)[:, None]
+    parts = [sweep.synthesise(waves.but(amplitudes=each)).reshape(count, -1) for each in scaled.T]
+    stacked = np.stack(parts, axis=1)
+    normal, pulls = _system(stacked.conj() @ stacked.swapaxes(1, 2), slopes, errors)
+    variances, evidence = _variances(normal, pulls, modes)
+    if evidence < _LEAST_EVIDENCE:
+        cleared = replace(
+            Calibration.none(known.raw), tone_phases=known.tone_phases, walk_rad2=known.walk_rad2
+        )
+        return cleared if known.variances.any() else known
+    best = np.linalg.solve(normal + np.diag(1 / variances[_KINDS]), pulls[..., None])[..., 0]
+    # Independent errors have no large smooth part. If one shows, it is the wavefronts'.
+    smooth, limits = modes.T @ best, 3 * np.sqrt(variances[_KINDS])
+    best -= modes @ (smooth - np.clip(smooth, -limits, limits))
+
+    steps = best - errors
+    # Linear in the complex gain, the step is right however large the phase.
+    factors = 1 + steps[:, 0] + 1j * steps[:, 1]
+    factors = np.clip(np.abs(factors), 0.5, 2) * np.exp(1j * np.angle(factors))
+    limit_m = sweep.comb.wavelength_m
+    shifts_m = np.clip(known.shifts_m + steps[:, 2:] / wavenumber, -limit_m, limit_m)
+    gains = known.gains * factors * np.exp(-1j * wavenumber * (shifts_m - known.shifts_m) @ mean)
+    return replace(known, gains=gains, shifts_m=shifts_m, variances=variances)
+
+
+def _system(grams: np.ndarray, slopes: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """(M, 5, 5) and (M, 5) each antenna's normal equations for its whole errors."""
+    bases, factors = [0, 0, 1, 2, 3], np.array([1, 1j, 1j, 1j, 1j])
+    normal = (grams[:, bases][:, :, bases] * np.outer(factors.conj(), factors)).real
+    return normal, slopes + (normal @ errors[..., None])[..., 0]
+
+
+def _variances(normal: Floats, pulls: Floats, modes: Floats) -> tuple[Floats, float]:
+    """The three likeliest variances, and their log Bayes factor.
+
+    Only what is rough over the aperture counts, since the rest may be the waves' own envelopes.
+    """
+    share = 1 - modes.shape[1] / len(modes)
+    pulls = (pulls - modes @ (modes.T @ pulls)) / np.sqrt(share)
+    variances = np.full(3, 0.1)
+    for _ in range(6):
+        priors = variances[_KINDS]
+        covariance = np.linalg.inv(normal + np.diag(1 / priors))
+        best = (covariance @ pulls[..., None])[..., 0]
+        measured = np.sum(1 - np.einsum("mii->mi", covariance) / priors, axis=0)
+        variances = (
+            np.bincount(_KINDS, np.sum(best**2, axis=0)) / (np.bincount(_KINDS, measured) + 1)
+            + 1e-12
+        )
+    occam = np.linalg.slogdet(covariance / priors)[1].sum()
+    return variances, share * float(np.vdot(best, pulls) + occam) / 2
+
+
+def _at_tones(known: Calibration, fit: Fit) -> Calibration:
+    """Phase noise, as a random walk. It turns a tone and leaves its size, unlike a missed wave."""
+    samples, tones = fit.sweep.samples, fit.sweep.comb.tones
+    if tones < 16:
+        return known
+    signal = samples - fit.residual
+    powers = np.einsum("msk,msk->sk", signal.view("f4"), signal.view("f4")).reshape(-1, tones, 2)
+    powers = powers.sum(axis=2).mean(axis=1, keepdims=True) + 1e-12
+    heard = np.einsum("msk,msk->sk", signal.conj(), fit.residual) / powers
+    # A steady turn is a delay, and is the waves' to fit.
+    ramp = fit.sweep.comb.offsets / np.linalg.norm(fit.sweep.comb.offsets)
+    phases = heard.imag + known.tone_phases
+    phases -= np.outer(phases @ ramp, ramp)
+    # The cosine transform makes a walk's terms independent. The first two are phase and delay.
+    sizes, turns = scipy.fft.dct([heard.real, phases], norm="ortho")[..., 2:]
+    noise = np.maximum(uniform_filter1d(sizes**2, 9), fit.background.noise / (2 * powers))
+    shape = 1 / (4 * tones * np.sin(np.pi * np.arange(2, tones) / (2 * tones)) ** 2)
+    ratios = _WALKS[:, None, None] * shape / noise
+    gains = turns**2 / noise * ratios / (1 + ratios) - np.log1p(ratios)
+    best = int(np.argmax(gains.sum(axis=(1, 2))))
+    if gains[best].sum() / 2 < _LEAST_EVIDENCE:
+        cleared = replace(known, tone_phases=0 * phases, walk_rad2=0.0)
+        return cleared if known.walk_rad2 else known
+    terms = np.pad(turns * ratios[best] / (1 + ratios[best]), ((0, 0), (2, 0)))
+    return replace(known, tone_phases=scipy.fft.idct(terms, norm="ortho"), walk_rad2=_WALKS[best])

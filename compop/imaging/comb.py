@@ -1,0 +1,127 @@
+"""A comb of evenly spaced tones, and the FFTs between its samples and their delay profiles.
+
+With an interpolation kernel on the profiles these make a non-uniform FFT, so a wave costs eight
+bins an antenna, however many tones there are.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from compop.arrays import Floats
+from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.simd import WIDTH
+from compop.imaging.wave_kernels import OFFSETS, TAPS
+from compop.imaging.waves import Samples
+
+_RESPONSE_CELLS = 24  # of a wave's profile, beyond which its sidelobes are under −31 dB
+_MOST_BINS = 8192  # to which a narrow band's profiles are interpolated
+
+
+class Comb:
+    """Samples are (M, slots, K). Profiles are (padded M, slots · bins), slot after slot."""
+
+    def __init__(self, frequencies_hz: Floats, reach_m: float, widest_bin_m: float) -> None:
+        """No antenna's path differs from the centre's by more than `reach_m`."""
+        self.tones = len(frequencies_hz)
+        step_hz = (frequencies_hz[-1] - frequencies_hz[0]) / (self.tones - 1)
+        self.wavelength_m = float(2 * SPEED_OF_LIGHT_M_S / (frequencies_hz[0] + frequencies_hz[-1]))
+        self.wavenumber = 2 * np.pi / self.wavelength_m
+        self.wrap_m = float(SPEED_OF_LIGHT_M_S / step_hz)
+        self.cell_m = self.wrap_m / self.tones  # the range resolution
+        self.offsets = (np.arange(self.tones) - (self.tones - 1) / 2) * 2 * np.pi / self.wrap_m
+        self.spread = float(np.std(self.offsets))  # rad/m
+
+        fine = int(min(self.wrap_m / widest_bin_m, _MOST_BINS))
+        self.period = scipy.fft.next_fast_len(max(2 * self.tones, TAPS, fine))
+        self.bin_m = self.wrap_m / self.period
+        # Profiles run on past both ends of a wrap, so that no kernel needs a modulo.
+        self.margin = int(reach_m / self.bin_m) + TAPS
+        self.bins = -(-(self.period + 2 * self.margin + 2 * WIDTH) // TAPS) * TAPS
+        self.rates = (1 / self.wavelength_m, 1 / self.bin_m)
+        self.taps = (_taps() * np.array([1, 1 / self.bin_m])[:, None, None]).astype(np.float32)
+        self.untaper = (1 / _kernel_spectrum(self.offsets * self.bin_m)).astype(np.float32)
+        turns = (np.arange(self.bins) - self.margin) * (self.tones - 1) / (2 * self.period)
+        self._to_centre = np.exp(-2j * np.pi * turns).astype(np.complex64)
+
+    def wrapped(self, delays_m: Floats) -> Floats:
+        """The same delays within ± half a wrap."""
+        return delays_m - self.wrap_m * np.round(delays_m / self.wrap_m)
+
+    def wrap_signs(self, wraps: Floats) -> Floats:
+        """What whole wraps of delay do to a signal: the centre may lie between two tones."""
+        return 1 - 2 * (np.round(wraps) * (self.tones - 1) % 2)
+
+    def bins_of(self, delays_m: Floats) -> Floats:
+        return delays_m % self.wrap_m / self.bin_m + self.margin
+
+    def band_mean(self, delays_m: Floats) -> Floats:
+        """The mean over the tones of exp(j (k − k_c) delay): Dirichlet's kernel."""
+        near_m = self.wrapped(delays_m)
+        signs = self.wrap_signs(delays_m / self.wrap_m)
+        return signs * np.sinc(near_m / self.cell_m) / np.sinc(near_m / self.wrap_m)
+
+    def profiles(self, samples: Samples, window: NDArray[np.floating] | float = 1.0) -> Samples:
+        """Range compression; a wave of unit amplitude peaks at 1."""
+        antennas, slots, _ = samples.shape
+        periodic = np.zeros((antennas, slots, self.period), np.complex64)
+        weights = np.asarray(window / self.tones, np.complex64)
+        np.multiply(samples, weights, periodic[..., : self.tones])
+        periodic = scipy.fft.ifft(periodic, norm="forward", overwrite_x=True)
+        profiles = np.empty((-(-antennas // WIDTH) * WIDTH, slots, self.bins), np.complex64)
+        profiles[antennas:] = 0
+        for here, there in self._periods:
+            np.multiply(periodic[..., there], self._to_centre[here], profiles[:antennas, :, here])
+        return profiles.reshape(len(profiles), -1)
+
+    def samples(self, grid: Samples) -> Samples:
+        """The tones of waves that the kernel has spread on a grid, which is overwritten."""
+        grid = grid.reshape(len(grid), -1, self.bins)
+        grid *= self._to_centre.conj()
+        periodic = grid[..., self.margin : self.margin + self.period]
+        for here, there in self._periods:
+            if here.start != self.margin:
+                periodic[..., there] += grid[..., here]
+        return scipy.fft.fft(periodic, overwrite_x=True)[..., : self.tones] * self.untaper
+
+    @cached_property
+    def response(self) -> Samples:
+        """A wave's profile at 33 offsets within a bin, raised to make up for linear reading."""
+        length = TAPS * int(np.ceil(min(_RESPONSE_CELLS / self.tones, 3) * self.period / TAPS))
+        bins = np.arange(length) - length // 2 - np.linspace(0, 1, 33)[:, None]
+        profile = self.band_mean(bins * self.bin_m) / self.linear_gains.mean()
+        return (profile * (1 + 1j)).astype(np.complex64)
+
+    @property
+    def linear_gains(self) -> Floats:
+        """(K,) how much reading between bins along a straight line dulls each tone."""
+        return np.sinc(self.offsets * self.bin_m / (2 * np.pi)) ** 2
+
+    @cached_property
+    def _periods(self) -> list[tuple[slice, slice]]:
+        """Runs of profile bins, each with its place in one period of the FFT."""
+        runs = []
+        for start in range(self.margin % self.period - self.period, self.bins, self.period):
+            low, high = max(start, 0), min(start + self.period, self.bins)
+            runs.append((slice(low, high), slice(low - start, high - start)))
+        return runs
+
+
+def _kernel(bins: Floats) -> Floats:
+    """The "exponential of semicircle" kernel (Barnett, Magland and af Klinteberg, 2019)."""
+    return np.exp(2.3 * TAPS * (np.sqrt(np.maximum(1 - (2 * bins / TAPS) ** 2, 0)) - 1))
+
+
+def _kernel_spectrum(radians_per_bin: Floats) -> Floats:
+    bins = np.arange(-4 * TAPS, 4 * TAPS + 1) / 8
+    return np.cos(np.outer(radians_per_bin, bins)) @ _kernel(bins) / 8
+
+
+@cache
+def _taps() -> Floats:
+    """(2, F, 16) the kernel, and its derivative with the source's place."""
+    bins = np.arange(OFFSETS)[:, None] / OFFSETS + (TAPS // 2 - 1) - np.arange(TAPS)
+    slopes = (_kernel(bins + 1e-5) - _kernel(bins - 1e-5)) / 2e-5
+    return np.repeat([_kernel(bins), slopes], 2, axis=2)

@@ -1,0 +1,162 @@
+"""Which peaks become waves, which waves stay, and how sure each is to be a path."""
+
+import numpy as np
+
+from compop.arrays import Bools, Floats
+from compop.imaging.backprojection import CELLS_PER_BLOCK
+from compop.imaging.beams import PRICE_OF_SHADOW
+from compop.imaging.fit import Fit
+from compop.imaging.noise import detection_threshold, surprise
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import Waves
+
+FALSE_ALARMS = 1e-3  # expected sources made of noise in one capture, away from any true one
+_NEARBY_FALSE_ALARMS = 1e-2  # and beside the true ones, where a search is far smaller
+_NEARBY_M = 1.0
+
+_LEAST_SURPRISE = 10.0  # of a candidate
+_LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial
+_FALSE_SHARE = 0.5  # of the waves taken on trial
+_LOBE_GHOST = 0.3  # share of the strongest candidate's energy
+_OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refined
+# Share of a wave's energy that errors in its model may put one cell away; and of a candidate's,
+# whose shape is not known yet.
+_SKIRT, _NEW_SKIRT = 0.002, 0.25
+_MOST_ON_LOBES = 300
+_LINE_CELLS = 24  # along which a sphere may catch parts of one astigmatic wave
+
+
+def nearby_threshold(blocks: int) -> float:
+    """The SNR that noise is unlikely to reach in so many blocks about the sources."""
+    return detection_threshold(blocks * CELLS_PER_BLOCK, _NEARBY_FALSE_ALARMS)
+
+
+def lone_threshold(sweep: Sweep) -> float:
+    """The same in all directions, at all delays, with any clock."""
+    aperture = sweep.aperture
+    wavenumber, depths = sweep.comb.wavenumber, sweep.comb.tones * sweep.slots
+    sides = np.sort(np.maximum(wavenumber * aperture.spread_m * np.sqrt(12) / (2 * np.pi), 0.5))
+    directions = np.pi * sides[1] * sides[2] * (1 if aperture.flat else 4)
+    curvatures = 1 + aperture.focus_rad_m / aperture.nearest_m
+    return detection_threshold(directions * depths * curvatures, FALSE_ALARMS)
+
+
+def least_gain(antennas: int) -> float:
+    """The least ratio of a peak to its delay's level that `admitted` could accept."""
+    return float(-_OFF_PEAK * antennas * np.expm1(-_LEAST_SURPRISE / (antennas - 1)))
+
+
+def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> Waves:
+    """The peaks worth fitting, with their amplitudes.
+
+    In clutter, few peaks are certain. A share of false ones is let in (Benjamini and Hochberg),
+    as they fade once the true ones are subtracted.
+    """
+    sweep, antennas = fit.sweep, len(fit.sweep.aperture)
+    if not len(peaks):
+        return peaks
+    match = sweep.match(fit.compressed, peaks)
+    scales = match.energies * sweep.comb.tones
+    energies = np.abs(match.amplitudes) ** 2 * scales
+    levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+    floors = _OFF_PEAK * least_energy * fit.background.kept(peaks)
+    rows = np.flatnonzero(
+        (energies > floors) & (surprise(energies, levels, antennas) > _LEAST_SURPRISE)
+    )
+    if not len(rows):
+        return peaks[rows]
+    rows = rows[np.argsort(-energies[rows], kind="stable")]
+    waves = peaks.but(amplitudes=match.amplitudes)[rows]
+    scales, energies, levels = scales[rows], energies[rows], levels[rows]
+
+    # What is left of a stronger candidate's sidelobe is no candidate.
+    floors = np.maximum(floors[rows], 0.4 * energies)
+    if len(sweep.aperture.lobes):
+        # A wave on the wrong lobe must have its chance to move before ghosts make up for it.
+        floors = np.maximum(floors, _LOBE_GHOST * energies[0])
+    amplitudes = sweep.pursue(waves, np.sqrt(floors / scales))
+    rows = np.flatnonzero(amplitudes)
+    waves, levels = waves.but(amplitudes=amplitudes)[rows], levels[rows]
+    energies = np.abs(waves.amplitudes) ** 2 * scales[rows]
+
+    bare = fit.waves.but(envelopes=fit.waves.envelopes[:, :0])
+    both = skirts(sweep, bare + waves, np.append(fit.energies, energies), len(bare))
+    clear = energies > both[len(bare) :]
+    # With no clock to vouch for them, a row of peaks may be one astigmatic wave.
+    loose = np.flatnonzero(clear & ~waves.tied)
+    pairs, _ = sweep.neighbours(waves[loose], _LINE_CELLS, depth=2 * _LINE_CELLS)
+    clear[loose[pairs.max(axis=1)]] = False
+
+    surprises = surprise(energies, levels, antennas)
+    ranked = np.flatnonzero(clear)[np.argsort(-surprises[clear], kind="stable")]
+    false = busy_blocks * CELLS_PER_BLOCK * surprises[ranked] ** 1.5 * np.exp(-surprises[ranked])
+    shares = np.minimum.accumulate((false / np.arange(1, len(ranked) + 1))[::-1])[::-1]
+    return waves[ranked[shares < _FALSE_SHARE]]
+
+
+def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:
+    """(N,) the energy that could be a stronger neighbour's. Rows from `settled` on are new."""
+    if len(sweep.aperture.lobes):  # a misfit shows at every lobe, so only the delay parts them
+        waves = waves[: settled + _MOST_ON_LOBES].but(
+            directions=0 * waves.directions[: settled + _MOST_ON_LOBES]
+        )
+    pairs, gaps = sweep.neighbours(waves, 6, depth=4.0)
+    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
+    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    shares = np.where(strong < settled, _SKIRT, _NEW_SKIRT)
+    cells = np.maximum(np.linalg.norm(gaps, axis=1), 1)
+    floors = np.zeros(len(energies))
+    np.maximum.at(floors, weak, energies[strong] * shares / cells**1.5)
+    return floors
+
+
+def on_trial(fit: Fit, threshold: float) -> Floats:
+    """(N,) the energy that keeps a wave in the fit while the search goes on."""
+    return np.maximum(_OFF_PEAK * threshold * fit.background.noise, _LEAST_WORTH * fit.levels)
+
+
+def survivors(fit: Fit, needed: Floats) -> Bools:
+    """(N,) the waves that are worth `needed`. Of a cluster, only the weakest goes at a time."""
+    clusters, waves = fit.hessian.clusters, fit.waves
+    worth = fit.worths / needed
+    ghosts = fit.energies < 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
+    # Two waves that share one source are each worth nothing while the other stays.
+    order = np.lexsort([worth, clusters])
+    weakest = np.zeros(len(waves), bool)
+    weakest[order[np.unique(clusters[order], return_index=True)[1]]] = True
+    return ~(ghosts | (fit.energies < needed) | (weakest & (worth < 1)))
+
+
+def interference(fit: Fit) -> Floats:
+    """(N,) the level that stronger neighbours' random envelopes make at each wave."""
+    sweep, waves, levels = fit.sweep, fit.waves, np.zeros(len(fit.waves))
+    if not waves.roughness[:, 0].any():
+        return levels
+    pairs, gaps = sweep.neighbours(waves, 6, depth=6.0)
+    swap = fit.energies[pairs[:, 0]] < fit.energies[pairs[:, 1]]
+    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    # About π n² modes of the aperture lie within n cells.
+    powers = sweep.modes.powers(waves.roughness[strong], np.pi * np.sum(gaps[:, :3] ** 2, axis=1))
+    powers *= np.abs(waves.amplitudes[strong] * np.sinc(gaps[:, 3])) ** 2
+    np.add.at(levels, weak, powers * sweep.comb.tones)
+    return levels
+
+
+def log_odds(fit: Fit, nearby: float) -> tuple[Floats, Bools]:
+    """(N,) that each wave is a path, and whether the rate of false alarms allows it."""
+    sweep, waves, background = fit.sweep, fit.waves, fit.background
+    levels = background.doubted(waves, fit.match.levels, nearby) + interference(fit)
+    # Whatever a shape was free to gain by chance does not count.
+    scores = fit.worths / levels - PRICE_OF_SHADOW * (waves.uneven | waves.curved)
+    lone = lone_threshold(sweep)
+    turns = 2 * np.pi * waves.delays_m / sweep.comb.wrap_m
+    circle_m = np.column_stack([np.cos(turns), np.sin(turns)]) * sweep.comb.wrap_m / (2 * np.pi)
+    places_m = np.column_stack(
+        [waves.directions * np.minimum(waves.ranges_m, 30)[:, None], circle_m]
+    )
+    from scipy.spatial import cKDTree
+
+    beside = cKDTree(places_m[scores > lone]).query(places_m)[0] < _NEARBY_M
+    odds = scores - lone - np.log(FALSE_ALARMS)
+    near_odds = np.where(beside, scores - nearby - np.log(_NEARBY_FALSE_ALARMS), -np.inf)
+    return np.maximum(odds, near_odds), (scores > lone) | beside & (scores > nearby)

@@ -1,0 +1,166 @@
+"""Which waves are curved or uneven, which are really two, and which are a neighbour's ghosts.
+
+Left alone, an uneven wave would be explained by ghost sources beside the true one. So each wave is
+given its shape before the residual is searched again, and ghosts that got in first are absorbed.
+"""
+
+import numpy as np
+
+from compop.arrays import Bools, Floats, Ints
+from compop.imaging.autofocus import phasors
+from compop.imaging.beams import Beams, price_of_wave
+from compop.imaging.envelopes import energy
+from compop.imaging.fit import Fit
+from compop.imaging.sweep import CELL_RAD
+from compop.imaging.waves import Samples, Waves
+
+_SMOOTH_MODES = 12  # that are tested: about two cells' worth of directions
+_SUSPICION = 4.0  # standard deviations of unevenness
+_REACH_CELLS = 5  # of an envelope
+_MOST_VALUES = 100_000  # beams times antennas, at a time
+_PASSES = 3
+_PANEL_CELLS = 20  # within which curved waves may have met one panel
+_STEEPEST_SLOPE = 0.2  # RMS over the band; beyond this it is two waves
+_PRICE_OF_SLOPE = 11.0
+
+
+def reshaped(fit: Fit, *, review: bool = False) -> Fit:
+    """Give each wave that leaves more unevenness than noise would its best explanation.
+
+    A `review` adds all that have a shape, which may have been given in clutter that is now gone.
+    """
+    if not len(fit.waves):
+        return fit
+    fit = _sloped(fit)
+    unevenness = _unevenness(fit)
+    waiting = (unevenness > _SUSPICION) | review & (fit.waves.curved | fit.waves.uneven)
+    rows = np.flatnonzero(waiting)[np.argsort(-fit.energies[waiting], kind="stable")]
+    noise = fit.background.noise * fit.background.kept(fit.waves)
+    for _ in range(_PASSES):
+        if not len(rows):
+            break
+        now = _apart(fit, rows)
+        beams = Beams(
+            fit.sweep, fit.waves[now], fit.match.values[now], noise[now], _likenesses(fit, now)
+        )
+        waves, twins = beams.applied(beams.explain(twins=True))
+        twins = twins[twins.amplitudes != 0]
+        fit, rows = (
+            Fit(fit.sweep, fit.waves.with_rows(now, waves) + twins),
+            rows[~np.isin(rows, now)],
+        )
+    return fit
+
+
+def merged(fit: Fit, hosts: Bools) -> Fit:
+    """Drop the weak neighbours that one of these hosts explains as well as they do."""
+    trial_hosts, trials, ghosts = _ghost_trials(fit, hosts)
+    if not len(trials):
+        return fit
+    sweep, waves = fit.sweep, fit.waves[trial_hosts]
+    heard = _heard_in_beam(fit, trial_hosts[trials], ghosts)
+    residuals = fit.match.values[trial_hosts]
+    np.add.at(residuals, trials, heard)
+    noise = fit.background.noise * fit.background.kept(waves)
+    beams = Beams(sweep, waves, residuals, noise, _likenesses(fit, trial_hosts))
+    best = beams.explain(twins=False)
+
+    # What lies at another delay than the host's is lost with the ghost.
+    levels, energies = fit.levels[ghosts], fit.energies[ghosts]
+    lost = np.maximum(energies - sweep.comb.tones * energy(heard), 0)
+    savings = np.bincount(trials, price_of_wave(energies / levels) - lost / levels, len(waves))
+    # A host's first trial is of itself alone.
+    _, firsts, host_of = np.unique(trial_hosts, return_index=True, return_inverse=True)
+    gains = best.costs[firsts][host_of] - best.costs + savings
+    order = np.argsort(-gains, kind="stable")[: np.sum(gains > 0)]
+    winners = order[np.unique(trial_hosts[order], return_index=True)[1]]
+    if not len(winners):
+        return fit
+    waves = fit.waves.with_rows(trial_hosts[winners], beams.applied(best)[0][winners])
+    return Fit(sweep, waves[np.setdiff1d(np.arange(len(waves)), ghosts[np.isin(trials, winners)])])
+
+
+def _unevenness(fit: Fit) -> Floats:
+    """(N,) by how many deviations the residual near each wave exceeds that at its delay."""
+    sweep, values = fit.sweep, fit.match.values[:, : len(fit.sweep.aperture)]
+    smooth = sweep.modes.project(values, _SMOOTH_MODES)
+    near, modes = energy(smooth) * sweep.comb.tones, smooth.shape[1]
+    rest = (energy(values) * sweep.comb.tones - near) / (values.shape[1] - modes)
+    levels = np.maximum(rest, fit.background.noise * fit.background.kept(fit.waves))
+    # A part of an astigmatic wave may leave the rest evenly spread.
+    spread = ~fit.waves.tied & ((rest - fit.background.noise) * values.shape[1] > fit.energies)
+    spread &= rest > fit.background.noise * (1 + _SUSPICION / np.sqrt(values.shape[1]))
+    return np.where(spread, np.inf, (near / levels - modes + 1) / np.sqrt(modes))
+
+
+def _likenesses(fit: Fit, rows: Ints) -> Waves:
+    """For each row, the nearest curved wave that is even and firm, or else itself."""
+    waves = fit.waves
+    models = np.flatnonzero(
+        waves.curved & (waves.roughness[:, 0] == 0) & ~np.isin(np.arange(len(waves)), rows)
+    )
+    if not len(models):
+        return waves[rows]
+    gaps = fit.sweep.places(waves[rows])[:, None, :2] - fit.sweep.places(waves[models])[:, :2]
+    cells = np.linalg.norm(gaps, axis=2) / CELL_RAD
+    return waves[np.where(cells.min(axis=1) < _PANEL_CELLS, models[cells.argmin(axis=1)], rows)]
+
+
+def _apart(fit: Fit, rows: Ints) -> Ints:
+    """The first of any rows so close that each would take up the same residual."""
+    pairs, _ = fit.sweep.neighbours(fit.waves[rows], _REACH_CELLS, depth=1.5 * _REACH_CELLS)
+    return np.delete(rows, pairs.max(axis=1))[: _MOST_VALUES // len(fit.sweep.aperture)]
+
+
+def _ghost_trials(fit: Fit, hosts: Bools) -> tuple[Ints, Ints, Ints]:
+    """Each trial's host (T,), and (P,) pairs of a trial and a ghost that it would absorb."""
+    sweep, energies = fit.sweep, fit.energies
+    # An astigmatic wave's image is a line, of about this many cells either way.
+    blurs = np.hypot(*fit.waves.aberrations[:, :2].T) * 12 * sweep.aperture.spread_m[0] ** 2
+    blurs /= sweep.comb.wavelength_m
+    reach = _REACH_CELLS + blurs.max()
+    pairs, gaps = sweep.neighbours(fit.waves, reach, depth=2 * reach)
+    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
+    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    cells = np.maximum(np.linalg.norm(gaps, axis=1) - blurs[strong], 1)
+    # The image of an edge falls as the square of the angle.
+    claims = energies[strong] / (energies[weak] * cells**2) * hosts[strong] * (cells < _REACH_CELLS)
+    order = np.argsort(-claims, kind="stable")[: np.sum(claims >= 1)]
+    order = order[: _MOST_VALUES // (2 * len(sweep.aperture))]
+    order = order[np.unique(weak[order], return_index=True)[1]]
+    weak, host_of = weak[order], np.arange(len(energies))
+    host_of[weak] = strong[order]
+    for _ in range(4):  # a ghost's ghosts are its host's
+        host_of = host_of[host_of]
+    # Each host is tried alone, with each ghost, and with all of several.
+    alone, groups, counts = np.unique(host_of[weak], return_inverse=True, return_counts=True)
+    shared = counts[groups] > 1
+    together = len(weak) + np.cumsum(counts > 1)[groups[shared]] - 1
+    trials = len(alone) + np.append(np.arange(len(weak)), together)
+    return (
+        np.concatenate([alone, host_of[weak], alone[counts > 1]]),
+        trials,
+        np.append(weak, weak[shared]),
+    )
+
+
+def _heard_in_beam(fit: Fit, hosts: Ints, others: Ints) -> Samples:
+    """(P, padded M) what each of the others adds to its host's `Match.values`."""
+    sweep, host, other = fit.sweep, fit.waves[hosts], fit.waves[others]
+    geometry = sweep.geometry(other)
+    gaps_m = sweep.geometry(host)[:, 0] - geometry[:, 0]
+    shares = sweep.comb.band_mean(gaps_m + (host.delays_m - other.delays_m)[:, None])
+    heard = other.widened(gaps_m.shape[1]).envelopes * phasors(sweep.comb.wavenumber * gaps_m)
+    return (heard * geometry[:, 1] * shares * other.amplitudes[:, None]).astype(np.complex64)
+
+
+def _sloped(fit: Fit) -> Fit:
+    """Let a wave's amplitude rise or fall across the band, where it surely does."""
+    waves: Waves = fit.waves
+    spread = fit.sweep.comb.spread
+    tilts = -(fit.match.moments[:, 1] / waves.amplitudes).real / (fit.match.energies * spread)
+    sure = tilts**2 * fit.energies > _PRICE_OF_SLOPE * fit.levels
+    if not sure.any():
+        return fit
+    slopes = np.clip(waves.slopes_m * spread + sure * tilts, -_STEEPEST_SLOPE, _STEEPEST_SLOPE)
+    return Fit(fit.sweep, waves.but(slopes_m=slopes / spread))

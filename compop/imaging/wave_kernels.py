@@ -1,0 +1,312 @@
+"""Compiled sums over waves and antennas, on range-compressed data.
+
+Shared arguments:
+    antennas (5, M) float32   x, y, z and |x|² about the array's centre, and each antenna's gain;
+                              M is a multiple of 16, and the padding has no gain
+    table (N, 19) float32     a wave's direction, two unit vectors across it, and the named columns
+    envelopes (N, M or 0)     complex64
+    geometry (N, R, M)        float32: the path beyond that to the centre, the amplitude, and the
+                              path's derivatives by two angles and the focus (R = 5) and by the
+                              aberrations (R = 11)
+    taps (2, F, 16) float32   the interpolation kernel and its derivative, at F offsets in a bin;
+                              8 taps, each given twice to meet a real and an imaginary part
+"""
+
+import numpy as np
+
+from compop.compiled import allocating_kernel, inlined, kernel
+from compop.imaging.simd import (
+    WIDTH,
+    Lanes,
+    alternate,
+    complex_total,
+    cos_sin,
+    lane,
+    load,
+    load_complex,
+    splat,
+    sqrt,
+    store,
+    store_complex,
+    total,
+    where_less,
+)
+
+TAPS = 8
+OFFSET_BITS = 9
+OFFSETS = 1 << OFFSET_BITS
+# The focus; the bin of the delay, and the first bin of the slot; the slope; six aberrations.
+FOCUS, BIN, SLOT, SLOPE, ABERRATIONS = range(9, 14)
+COLUMNS = ABERRATIONS + 6
+
+Array = np.ndarray
+
+
+@inlined
+def _wavefront(
+    antennas: Array, first: int, table: Array, wave: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """At 16 antennas: the excess path of imaging.md (1), the amplitude, t, and ∂path/∂focus."""
+    count, focus = antennas.shape[1], table[wave, FOCUS]
+    x, y = load(antennas, first), load(antennas, count + first)
+    z, square = load(antennas, 2 * count + first), load(antennas, 3 * count + first)
+    along = x * table[wave, 0] + y * table[wave, 1] + z * table[wave, 2]
+    # (d² − R²) / R, so that float32 never subtracts two long distances.
+    gap = square * focus - along * 2
+    stretch = sqrt(gap * focus + 1)
+    taper = 1 / stretch
+    a = (x * table[wave, 3] + y * table[wave, 4] + z * table[wave, 5]) * taper
+    b = (x * table[wave, 6] + y * table[wave, 7] + z * table[wave, 8]) * taper
+    terms = table[wave, ABERRATIONS:]
+    excess = gap / (stretch + 1) + (a * a - b * b) * (terms[0] / 2) + a * b * terms[1]
+    excess += a * a * (a * terms[2] + b * terms[3]) + b * b * (a * terms[4] + b * terms[5])
+    bulge = (a * a + b * b) * stretch / (stretch + 1 - along * focus)
+    return excess, taper * load(antennas, 4 * count + first), a, b, bulge
+
+
+@inlined
+def _store_rates(
+    out: Array, at: int, stride: int, rows: int, a: Lanes, b: Lanes, bulge: Lanes
+) -> None:
+    """Rows 2 and on of a wave's geometry."""
+    store(out, at + 2 * stride, 0 - a)
+    store(out, at + 3 * stride, 0 - b)
+    store(out, at + 4 * stride, bulge)
+    if rows > 5:
+        store(out, at + 5 * stride, (a * a - b * b) * 0.5)
+        store(out, at + 6 * stride, a * b)
+        store(out, at + 7 * stride, a * a * a)
+        store(out, at + 8 * stride, a * a * b)
+        store(out, at + 9 * stride, a * b * b)
+        store(out, at + 10 * stride, b * b * b)
+
+
+@inlined
+def _envelope(envelopes: Array, wave: int, first: int) -> tuple[Lanes, Lanes]:
+    if envelopes.shape[1]:
+        return load_complex(envelopes, wave * envelopes.shape[1] + first)
+    return splat(1), splat(0)
+
+
+@kernel
+def tabulate(antennas: Array, table: Array, geometry: Array) -> None:
+    """Fill in each wave's geometry."""
+    _, rows, count = geometry.shape
+    for wave in range(len(table)):
+        for first in range(0, count, WIDTH):
+            excess, taper, a, b, bulge = _wavefront(antennas, first, table, wave)
+            at = wave * rows * count + first
+            store(geometry, at, excess)
+            store(geometry, at + count, taper)
+            _store_rates(geometry, at, count, rows, a, b, bulge)
+
+
+@kernel
+def spread(
+    antennas: Array,
+    table: Array,
+    envelopes: Array,
+    amplitudes: Array,  # (N,) complex64
+    taps: Array,
+    turns_per_m: float,
+    bins_per_m: float,
+    profiles: Array,  # (M, bins) complex64, overwritten
+    start: int,  # groups of 16 antennas
+    stop: int,
+) -> None:
+    """Lay each wave on each antenna's delay grid: the first half of a non-uniform FFT."""
+    bins = profiles.shape[1]
+    for first in range(start * WIDTH, stop * WIDTH, WIDTH):
+        for index in range(first * bins, (first + WIDTH) * bins, TAPS):
+            store(profiles, index, splat(0))
+        for wave in range(len(table)):
+            excess, taper, _, _, _ = _wavefront(antennas, first, table, wave)
+            cos, sin = cos_sin(excess * turns_per_m)
+            weight_re, weight_im = _envelope(envelopes, wave, first)
+            amplitude = amplitudes[wave]
+            gain_re = (weight_re * amplitude.real - weight_im * amplitude.imag) * taper
+            gain_im = (weight_re * amplitude.imag + weight_im * amplitude.real) * taper
+            real, imaginary = gain_re * cos + gain_im * sin, gain_im * cos - gain_re * sin
+            places = _places(excess, table[wave, BIN], bins_per_m)
+            slope, slot = table[wave, SLOPE], int(table[wave, SLOT])
+            for each in range(WIDTH):
+                place = int(lane(places, each))
+                tap = (place & (OFFSETS - 1)) * WIDTH
+                index = (first + each) * bins + slot + (place >> OFFSET_BITS)
+                re, im = lane(real, each), lane(imaginary, each)
+                sums = load(profiles, index) + load(taps, tap) * alternate(re, im)
+                if slope != 0:
+                    sums += load(taps, OFFSETS * WIDTH + tap) * alternate(-im, re) * slope
+                store(profiles, index, sums)
+
+
+@inlined
+def _places(excess: Lanes, centre: float, bins_per_m: float) -> Lanes:
+    """In 1/OFFSETS of a bin."""
+    return (excess * bins_per_m + centre) * OFFSETS + 0.5
+
+
+@allocating_kernel
+def correlate(
+    antennas: Array,
+    table: Array,
+    envelopes: Array,
+    taps: Array,
+    turns_per_m: float,
+    bins_per_m: float,
+    profiles: Array,  # (M, bins) complex64
+    values: Array,  # (N, M) complex64, out: each antenna's profile at the wave, phase removed
+    moments: Array,  # (N, R) complex128, out: correlations with ∂phase/∂(phase, delay, the rest)
+    energies: Array,  # (N, 2), out: Σ|weight|² and Σ|weight · value|²
+    start: int,
+    stop: int,
+) -> None:
+    """Match the profiles against each wave and its derivatives."""
+    (count, bins), rows = profiles.shape, moments.shape[1]
+    wavenumber = 2 * np.pi * turns_per_m
+    slopes, rates = np.empty(WIDTH, np.complex64), np.empty(rows * WIDTH, np.float32)
+    sums = np.empty(2 * rows * WIDTH, np.float32)
+    for wave in range(start, stop):
+        sums[:] = 0
+        delay_re = delay_im = phase_re = phase_im = energy = level = splat(0)
+        slope, slot = table[wave, SLOPE], int(table[wave, SLOT])
+        for first in range(0, count, WIDTH):
+            excess, taper, a, b, bulge = _wavefront(antennas, first, table, wave)
+            places = _places(excess, table[wave, BIN], bins_per_m)
+            for each in range(WIDTH):
+                place = int(lane(places, each))
+                tap = (place & (OFFSETS - 1)) * WIDTH
+                near = load(profiles, (first + each) * bins + slot + (place >> OFFSET_BITS))
+                values[wave, first + each] = complex_total(near * load(taps, tap))
+                slopes[each] = complex_total(near * load(taps, OFFSETS * WIDTH + tap))
+            cos, sin = cos_sin(excess * turns_per_m)
+            re, im = load_complex(values, wave * count + first)
+            store_complex(values, wave * count + first, re * cos - im * sin, re * sin + im * cos)
+
+            weight_re, weight_im = _envelope(envelopes, wave, first)
+            match_re = (weight_re * cos + weight_im * sin) * taper
+            match_im = (weight_re * sin - weight_im * cos) * taper
+            flat_re, flat_im = re * match_re - im * match_im, re * match_im + im * match_re
+            # −j d/d(delay) weights each tone by its wavenumber's distance from the centre.
+            re, im = load_complex(slopes, 0)
+            ramp_re, ramp_im = re * match_im + im * match_re, im * match_im - re * match_re
+            energy += match_re * match_re + match_im * match_im
+            level += flat_re * flat_re + flat_im * flat_im
+            delay_re, delay_im = delay_re - ramp_re, delay_im - ramp_im
+            flat_re, flat_im = flat_re + ramp_re * slope, flat_im + ramp_im * slope
+            phase_re, phase_im = phase_re + flat_re, phase_im + flat_im
+            re, im = flat_re * wavenumber + ramp_re, flat_im * wavenumber + ramp_im
+            _store_rates(rates, 0, WIDTH, rows, a, b, bulge)
+            for at in range(2 * WIDTH, rows * WIDTH, WIDTH):
+                rate = load(rates, at)
+                store(sums, 2 * at, load(sums, 2 * at) - re * rate)
+                store(sums, 2 * at + WIDTH, load(sums, 2 * at + WIDTH) - im * rate)
+        moments[wave, 0] = complex(total(phase_re), total(phase_im))
+        moments[wave, 1] = complex(total(delay_re), total(delay_im))
+        for row in range(2, rows):
+            at = 2 * row * WIDTH
+            moments[wave, row] = complex(total(load(sums, at)), total(load(sums, at + WIDTH)))
+        energies[wave, 0], energies[wave, 1] = total(energy), total(level)
+
+
+@kernel
+def overlap(
+    geometry: Array,
+    envelopes: Array,
+    pairs: Array,  # (P, 2) waves
+    delay_gaps: Array,  # (P,) the first one's delay less the second's, in metres
+    turns_per_m: float,
+    half_band: float,  # rad/m
+    terms: Array,  # (6, M) float32 scratch
+    products: Array,  # (P, R, R) or (P, 1, 1) complex128, out
+) -> None:
+    """Inner products of two waves' signals, each times ∂phase/∂(phase, delay, the rest)."""
+    _, rows, count = geometry.shape
+    wavenumber = -2 * np.pi * turns_per_m
+    for pair in range(len(pairs)):
+        one, other = pairs[pair, 0] * rows * count, pairs[pair, 1] * rows * count
+        for first in range(0, count, WIDTH):
+            gap = load(geometry, one + first) - load(geometry, other + first)
+            taper = load(geometry, one + count + first) * load(geometry, other + count + first)
+            one_re, one_im = _envelope(envelopes, pairs[pair, 0], first)
+            other_re, other_im = _envelope(envelopes, pairs[pair, 1], first)
+            gain_re = (one_re * other_re + one_im * other_im) * taper
+            gain_im = (one_re * other_im - one_im * other_re) * taper
+            cos, sin = cos_sin(gap * turns_per_m)
+            re, im = gain_re * cos - gain_im * sin, gain_re * sin + gain_im * cos
+
+            # Means over the band of 1, κ and κ², times exp(jκ · gap): sinc and its derivatives.
+            x = (gap + delay_gaps[pair]) * half_band
+            cos, sin = cos_sin(x * (0.5 / np.pi))
+            x2 = x * x
+            sinc = where_less(x2, 0.04, 1 - x2 * (1 / 6 - x2 * (1 / 120)), sin / x)
+            bend = where_less(x2, 0.04, 1 / 3 - x2 * (1 / 30 - x2 * (1 / 840)), (sinc - cos) / x2)
+            odd, even = bend * x * half_band, (sinc - 2 * bend) * half_band**2
+            store(terms, first, re * sinc)
+            store(terms, count + first, im * sinc)
+            store(terms, 2 * count + first, im * odd)
+            store(terms, 3 * count + first, 0 - re * odd)
+            store(terms, 4 * count + first, re * even)
+            store(terms, 5 * count + first, im * even)
+        for row in range(products.shape[1]):
+            for column in range(products.shape[1]):
+                start = 2 * count * ((row == 1) + (column == 1))
+                re = im = splat(0)
+                for first in range(0, count, WIDTH):
+                    rate = splat(1)
+                    if row > 1:
+                        rate = load(geometry, one + row * count + first) * wavenumber
+                    if column > 1:
+                        rate *= load(geometry, other + column * count + first) * wavenumber
+                    re += rate * load(terms, start + first)
+                    im += rate * load(terms, start + count + first)
+                products[pair, row, column] = complex(total(re), total(im))
+
+
+@allocating_kernel
+def pursue(
+    antennas: Array,
+    table: Array,
+    amplitudes: Array,  # (N,) complex128, in and out
+    floors: Array,  # (N,)
+    response: Array,  # (F + 1, length) complex64: a wave in a profile, as (value, value) pairs
+    turns_per_m: float,
+    bins_per_m: float,
+    model: Array,  # (M, bins + length) complex64 zeros, used as scratch
+) -> None:
+    """Take candidates in turn, each less what those before it explain; zero any under its floor.
+
+    So sidelobes and grating lobes of a stronger candidate drop out.
+    """
+    count, bins = model.shape
+    offsets, length = len(response) - 1, response.shape[1]
+    phasors, places = np.empty(count, np.complex64), np.empty(count, np.float32)
+    for wave in range(len(table)):
+        energy = splat(0)
+        for first in range(0, count, WIDTH):
+            excess, taper, _, _, _ = _wavefront(antennas, first, table, wave)
+            cos, sin = cos_sin(excess * turns_per_m)
+            store_complex(phasors, first, cos * taper, sin * taper)
+            store(places, first, excess * bins_per_m + table[wave, BIN])
+            energy += taper * taper
+        explained = 0j
+        for antenna in range(count):
+            index = int(places[antenna])
+            share = places[antenna] - index
+            index += length // 2
+            between = model[antenna, index] * (1 - share) + model[antenna, index + 1] * share
+            explained += between * phasors[antenna]
+        amplitude = amplitudes[wave] - explained / total(energy)
+        if amplitude.real**2 + amplitude.imag**2 < floors[wave] ** 2:
+            amplitudes[wave] = 0
+            continue
+        amplitudes[wave] = amplitude
+        for antenna in range(count):
+            index = int(places[antenna])
+            row = int((places[antenna] - index) * offsets + 0.5) * length
+            gain = amplitude * phasors[antenna].conjugate()
+            gains = alternate(gain.real, gain.imag)
+            index += antenna * bins
+            for step in range(0, length, TAPS):
+                sums = load(model, index + step) + load(response, row + step) * gains
+                store(model, index + step, sums)

@@ -1,0 +1,247 @@
+"""Sixteen float32 values as one numba value, so that kernels state their own vectorisation.
+
+LLVM maps them onto whatever vector registers the machine has. Left to itself it does not vectorise
+short fixed loops or sines, and the kernels run several times slower. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_INDEX = ir.IntType(32)
+_FUSED = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+Lanes = Any  # for annotations: the values exist only in compiled code
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    picks = [int(each) for each in order]
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks)
+    )
+
+
+def _as_lanes(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments as vectors, with scalars repeated in every lane."""
+    vectors = []
+    for value, kind in zip(values, signature.args, strict=True):
+        if kind != _LANES:
+            scalar = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _INDEX(0))
+            value = _shuffle(builder, first, first, [0] * WIDTH)
+        vectors.append(value)
+    return vectors
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    @type_callable(symbol)
+    def result_type(_context: Any) -> Any:
+        return lambda left, right: _LANES if _LANES in (left, right) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _as_lanes(context, builder, signature, values)
+        return getattr(builder, instruction)(*operands, flags=_FUSED)
+
+    for kinds in [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]:
+        lower_builtin(symbol, *kinds)(lower)
+
+
+for _name, _instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():  # noqa: C408
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+    return builder.call(function, [vector])
+
+
+def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code generation for an operation whose scalar arguments stand for whole vectors."""
+    return lambda context, builder, signature, values: emit(
+        builder, *_as_lanes(context, builder, signature, values)
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vectors_on: int = 0) -> Any:
+    """Where (array, flat index) points, as a pointer to a vector."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    pointer = builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.gep(pointer, [_INDEX(vectors_on)])
+
+
+@intrinsic
+def splat(_typing: Any, value: Any) -> Any:
+    """The same value in every lane."""
+    return _LANES(value), _on_lanes(lambda _builder, vector: vector)
+
+
+@intrinsic
+def sqrt(_typing: Any, value: Any) -> Any:
+    return _LANES(value), _on_lanes(lambda builder, vector: _call(builder, "sqrt", vector))
+
+
+@intrinsic
+def where_less(_typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """np.where(left < right, then, otherwise)."""
+    return _LANES(left, right, then, otherwise), _on_lanes(
+        lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no)
+    )
+
+
+@intrinsic
+def any_less(_typing: Any, left: Any, right: Any) -> Any:
+    """np.any(left < right)."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, right), _on_lanes(emit)
+
+
+@intrinsic
+def lane(_typing: Any, vector: Any, index: Any) -> Any:
+    """vector[index]."""
+    return types.float32(vector, index), lambda _c, builder, _s, v: builder.extract_element(*v)
+
+
+def _fold(builder: Any, vector: Any, size: int) -> list[Any]:
+    """Add the upper half to the lower until `size` values are left."""
+    while (half := vector.type.count // 2) >= size:
+        lower = _shuffle(builder, vector, vector, range(half))
+        vector = builder.fadd(lower, _shuffle(builder, vector, vector, range(half, 2 * half)))
+    return [builder.extract_element(vector, _INDEX(index)) for index in range(size)]
+
+
+@intrinsic
+def total(_typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return types.float32(vector), _on_lanes(lambda builder, value: _fold(builder, value, 1)[0])
+
+
+@intrinsic
+def complex_total(_typing: Any, vector: Any) -> Any:
+    """The sum of lanes that hold real and imaginary parts in turn."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        result = context.make_complex(builder, types.complex64)
+        result.real, result.imag = _fold(builder, values[0], 2)
+        return result._getvalue()
+
+    return types.complex64(vector), emit
+
+
+@intrinsic
+def alternate(_typing: Any, even: Any, odd: Any) -> Any:
+    """Two scalars in turn, as a complex number lies in memory."""
+    return _LANES(even, odd), _on_lanes(
+        lambda builder, a, b: _shuffle(builder, a, b, [0, WIDTH] * (WIDTH // 2))
+    )
+
+
+@intrinsic
+def load(_typing: Any, array: Any, index: Any) -> Any:
+    """Sixteen float32 from a flat index of a C-ordered float32 or complex64 array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4, typ=_VECTOR)
+
+    return _LANES(array, index), emit
+
+
+@intrinsic
+def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The inverse of `load`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return types.none(array, index, vector), emit
+
+
+@intrinsic
+def store_pair(_typing: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
+    """Two vectors, one after the other."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        for half in range(2):
+            address = _address(context, builder, signature, values, half)
+            builder.store(values[2 + half], address, align=4)
+
+    return types.none(array, index, first, second), emit
+
+
+@intrinsic
+def load_complex(_typing: Any, array: Any, index: Any) -> Any:
+    """The real parts and the imaginary parts of sixteen complex64."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        low, high = (
+            builder.load(_address(context, builder, signature, values, half), align=4, typ=_VECTOR)
+            for half in range(2)
+        )
+        parts = [_shuffle(builder, low, high, range(first, 2 * WIDTH, 2)) for first in range(2)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_LANES, 2)(array, index), emit
+
+
+@intrinsic
+def store_complex(_typing: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
+    """The inverse of `load_complex`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        for half, order in enumerate(np.arange(2 * WIDTH).reshape(2, -1).T.reshape(2, -1)):
+            mixed = _shuffle(builder, values[2], values[3], order)
+            builder.store(mixed, _address(context, builder, signature, values, half), align=4)
+
+    return types.none(array, index, real, imaginary), emit
+
+
+def _series_in_square(builder: Any, function: Callable[..., Any], square: Any) -> Any:
+    """An even function on ±½, by Chebyshev interpolation in x², good to float32."""
+    series = np.polynomial.Chebyshev.interpolate(lambda x2: function(np.sqrt(x2)), 6, [0, 0.25])
+    result = ir.Constant(_VECTOR, None)
+    for coefficient in series.convert(kind=np.polynomial.Polynomial).coef[::-1]:
+        term = ir.Constant(_VECTOR, [float(np.float32(coefficient))] * WIDTH)
+        result = builder.fadd(builder.fmul(result, square, flags=_FUSED), term, flags=_FUSED)
+    return result
+
+
+@intrinsic
+def cos_sin(_typing: Any, turns: Any) -> Any:
+    """cos(2π turns) and sin(2π turns)."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest = builder.fsub(values[0], _call(builder, "rint", values[0]))
+        square = builder.fmul(rest, rest)
+        cos = _series_in_square(builder, lambda x: np.cos(2 * np.pi * x), square)
+        sinc = _series_in_square(builder, lambda x: 2 * np.pi * np.sinc(2 * x), square)
+        return context.make_tuple(builder, signature.return_type, [cos, builder.fmul(sinc, rest)])
+
+    return types.UniTuple(_LANES, 2)(turns), emit

@@ -1,0 +1,122 @@
+"""What is left after subtraction, as noise and as clutter, and the thresholds that follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from compop.arrays import Floats, Ints
+from compop.mirrors.spheres.sweep import Samples, Sweep
+from compop.mirrors.spheres.waves import Waves
+
+FALSE_ALARMS = 0.003  # expected number of sources made of noise, in one capture
+# Noise is taken to be at least this share of the strongest source's energy: float32 ends here.
+LEAST_NOISE = 5e-7
+FREEDOM = 2.0  # complex degrees of freedom that fitting one wave takes out of the residual
+_CHANCE_GAIN = 10.0  # noise units that a peak picked from clutter takes out
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """A residual's power, per sample."""
+
+    noise: float
+    sweep: Sweep
+    loads: Floats  # (period,) fitted waves for each resolution cell and antenna, by delay
+
+    @classmethod
+    def of(cls, sweep: Sweep, waves: Waves, residual: Samples) -> "Background":
+        """Noise is the level of the quietest delays: signal only ever adds to it."""
+        antennas = len(sweep.aperture)
+        loads = _loads(sweep, waves)
+        window = np.sin(np.pi * (np.arange(sweep.tones, dtype=np.float32) + 0.5) / sweep.tones)
+        window /= np.linalg.norm(window)
+        parts = scipy.fft.ifft(residual * window, norm="forward", overwrite_x=True).view("f4")
+        powers = np.einsum("mk,mk->k", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
+        kept = _kept(loads[np.arange(sweep.tones) * sweep.period // sweep.tones])
+        noise = _quiet_level(powers / (antennas * kept), antennas)
+        strongest = _strong_size(waves) ** 2 * sweep.samples.size
+        return cls(max(noise, LEAST_NOISE * strongest, 1e-12), sweep, loads)
+
+    def load(self, waves: Waves) -> Floats:
+        """(N,) how crowded each wave's delay is."""
+        return self.loads[_bins(self.sweep, waves)]
+
+    def density(self, waves: Waves, energies: Floats) -> Floats:
+        """(N,) the level at each wave's delay that these energies would make."""
+        return _loads(self.sweep, waves, energies)[_bins(self.sweep, waves)]
+
+    def kept(self, waves: Waves) -> Floats:
+        """(N,) the share of the noise that the fit leaves at each wave's delay."""
+        return _kept(self.load(waves))
+
+    def clutter(self, waves: Waves, levels: Floats) -> Floats:
+        """(N,) the part of the residual's `levels` at each wave that is surely not noise."""
+        allowance = self.noise * (1 + 2 / np.sqrt(len(self.sweep.aperture)))
+        return np.maximum(levels / self.kept(waves) - allowance, 0)
+
+    def needed(self, waves: Waves, levels: Floats, threshold: float) -> Floats:
+        """(N,) the energy that a wave must take out of the residual to be believed."""
+        # Had all the waves at this delay been picked from clutter, it would have been this strong.
+        unpicked = np.exp(np.minimum(self.load(waves) * (_CHANCE_GAIN - FREEDOM), 2))
+        # The clutter's level is itself measured on few antennas (Fisher's F).
+        others = len(self.sweep.aperture) - 1
+        ratio = others * np.expm1(threshold / others)
+        clutter = self.clutter(waves, levels)
+        doubt = clutter / (clutter + self.noise)
+        return threshold * self.noise / self.kept(waves) + clutter * unpicked * (
+            threshold + doubt * (ratio - threshold)
+        )
+
+
+def detection_threshold(cells: float, false_alarms: float = FALSE_ALARMS) -> float:
+    """The SNR that noise passes so many times, in a continuous search of so many resolution cells.
+
+    A field in three dimensions has about cells · (πT/3)^1.5 · exp(−T) peaks above T (Adler, 1981).
+    """
+    threshold = 10.0
+    for _ in range(4):
+        threshold = np.log(max(cells / false_alarms, 20)) + 1.5 * np.log(np.pi * threshold / 3)
+    return float(threshold)
+
+
+def surprise(energies: Floats, levels: Floats, antennas: int) -> Floats:
+    """−ln of the chance that white clutter, of which `levels` is left, gives such an energy."""
+    others = antennas - 1
+    return others * np.log1p(energies / (others * np.maximum(levels, 1e-30)))
+
+
+def _strong_size(waves: Waves) -> float:
+    """Not the very largest, which may be half of a pair that cancels."""
+    sizes = np.sort(np.abs(waves.amplitudes))
+    return float(sizes[len(sizes) * 19 // 20]) if len(sizes) else 0.0
+
+
+def _kept(loads: Floats) -> Floats:
+    return np.maximum(1 - FREEDOM * loads, 0.25)
+
+
+def _bins(sweep: Sweep, waves: Waves) -> Ints:
+    return (waves.delays_m // sweep.bin_m).astype(int) % sweep.period
+
+
+def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
+    counts = np.bincount(_bins(sweep, waves), weights, sweep.period).astype(float)
+    # An oblique wave meets each antenna at another delay.
+    width_m = max(3 * sweep.cell_m, sweep.aperture.radius_m / 2)
+    size = min(sweep.period, round(width_m / sweep.bin_m))
+    density = uniform_filter1d(counts, size, mode="wrap") * sweep.cell_m / sweep.bin_m
+    return np.maximum(density, 0) / len(sweep.aperture)
+
+
+def _quiet_level(powers: Floats, antennas: int) -> float:
+    """The mean of the lowest cluster of powers, each of which is a mean over the antennas."""
+    scatter = 1 / np.sqrt(antennas)
+    ordered = np.sort(powers)
+    means = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
+    level = ordered[len(ordered) // 10]
+    for _ in range(6):
+        count = np.searchsorted(ordered, level * (1 + 2.5 * scatter), side="right")
+        level = means[count - 1] * (1 + 0.02 * scatter)  # for the tail that is cut off
+    return float(level)

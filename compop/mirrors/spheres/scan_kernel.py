@@ -1,0 +1,223 @@
+"""Compiled back-projection of blocks of 32 × 32 directions by 16 ranges, and their peaks.
+
+Each block is focused exactly at its centre. Across it the phase is linear in direction, so the
+image is a two-dimensional non-uniform Fourier transform: the antennas are spread on a grid, which
+is transformed along each axis. The 16 ranges ride in the vector lanes.
+"""
+
+import numpy as np
+
+from compop.compiled import allocating_kernel, kernel, subroutine
+from compop.mirrors.spheres.lanes import (
+    WIDTH,
+    any_less,
+    cos_sin,
+    lane,
+    load,
+    load_complex,
+    splat,
+    sqrt,
+    store,
+    where_less,
+)
+
+PIXELS = 32
+HALF = PIXELS // 2
+CELL = 2 * WIDTH  # floats in a grid cell: 16 real parts, then 16 imaginary
+ROW = PIXELS * CELL + WIDTH  # padded, or a column would fall in one set of the cache
+
+Array = np.ndarray
+
+
+@subroutine
+def _transform(grid: Array, start: int, stride: int, waves: Array, folded: Array) -> None:
+    """Fourier-transform one line in place. Its symmetry about the middle saves three quarters."""
+    for index in range(HALF):
+        above, below = start + (HALF + index) * stride, start + (HALF - 1 - index) * stride
+        for part in range(2):
+            one, other = load(grid, above + part * WIDTH), load(grid, below + part * WIDTH)
+            store(folded, (4 * index + part) * WIDTH, one + other)
+            store(folded, (4 * index + 2 + part) * WIDTH, one - other)
+    for pixel in range(0, HALF, 2):
+        even_re = even_im = odd_re = odd_im = splat(0)
+        next_even_re = next_even_im = next_odd_re = next_odd_im = splat(0)
+        for index in range(HALF):
+            re, im = load(folded, 4 * index * WIDTH), load(folded, (4 * index + 1) * WIDTH)
+            wave, next_wave = waves[0, pixel, index], waves[0, pixel + 1, index]
+            even_re, even_im = even_re + re * wave, even_im + im * wave
+            next_even_re += re * next_wave
+            next_even_im += im * next_wave
+            re, im = load(folded, (4 * index + 2) * WIDTH), load(folded, (4 * index + 3) * WIDTH)
+            wave, next_wave = waves[1, pixel, index], waves[1, pixel + 1, index]
+            odd_re, odd_im = odd_re + re * wave, odd_im + im * wave
+            next_odd_re += re * next_wave
+            next_odd_im += im * next_wave
+        above, below = start + (HALF + pixel) * stride, start + (HALF - 1 - pixel) * stride
+        store(grid, above, even_re - odd_im)
+        store(grid, above + WIDTH, even_im + odd_re)
+        store(grid, below, even_re + odd_im)
+        store(grid, below + WIDTH, even_im - odd_re)
+        store(grid, above + stride, next_even_re - next_odd_im)
+        store(grid, above + stride + WIDTH, next_even_im + next_odd_re)
+        store(grid, below - stride, next_even_re + next_odd_im)
+        store(grid, below - stride + WIDTH, next_even_im - next_odd_re)
+
+
+@subroutine
+def _focus(
+    antennas: Array,
+    profiles: Array,
+    block: Array,
+    delay_steps: bool,
+    taps: Array,
+    turns_per_m: float,
+    bins_per_m: float,
+    grid: Array,
+    levels: Array,
+) -> None:
+    """Spread the antennas' focused values on the grid, and sum their powers for each range."""
+    for index in range(0, PIXELS * ROW, WIDTH):
+        store(grid, index, splat(0))
+    ranges, level = load(block, 10), splat(0)
+    for antenna in range(len(profiles)):
+        x, y, z = antennas[0, antenna], antennas[1, antenna], antennas[2, antenna]
+        gap = antennas[3, antenna] - ranges * (2 * (x * block[0] + y * block[1] + z * block[2]))
+        distances = sqrt(gap + ranges * ranges)
+        excess = gap / (distances + ranges)
+        cos, sin = cos_sin(excess * turns_per_m)
+
+        place = block[9] + lane(excess, WIDTH // 2) * bins_per_m
+        index = int(place)
+        share = place - index
+        if delay_steps:
+            re, im = load_complex(profiles, antenna * profiles.shape[1] + index)
+            next_re, next_im = load_complex(profiles, antenna * profiles.shape[1] + index + 1)
+        else:
+            one, other = profiles[antenna, index], profiles[antenna, index + 1]
+            re, im = splat(one.real), splat(one.imag)
+            next_re, next_im = splat(other.real), splat(other.imag)
+        re, im = re + (next_re - re) * share, im + (next_im - im) * share
+        level += re * re + im * im
+        re, im = re * cos - im * sin, re * sin + im * cos
+
+        taper = lane(ranges, WIDTH // 2) / lane(distances, WIDTH // 2)
+        row = HALF - 1 - taper * (x * block[3] + y * block[4] + z * block[5])
+        column = HALF - 1 - taper * (x * block[6] + y * block[7] + z * block[8])
+        if not (0 <= row < PIXELS - 2 and 0 <= column < PIXELS - 2):
+            continue
+        row_tap, column_tap = int(row % 1 * len(taps)), int(column % 1 * len(taps))
+        for down in range(3):
+            for right in range(3):
+                weight = taps[row_tap, down] * taps[column_tap, right]
+                index = (int(row) + down) * ROW + (int(column) + right) * CELL
+                store(grid, index, load(grid, index) + re * weight)
+                store(grid, index + WIDTH, load(grid, index + WIDTH) + im * weight)
+    store(levels, 0, level)
+
+
+@subroutine
+def _vertex(before: float, peak: float, after: float) -> float:
+    """Where a parabola through three magnitudes peaks, given their squares; 0 at an edge."""
+    if before <= 0 or after <= 0:
+        return 0.0
+    before, peak, after = before**0.5, peak**0.5, after**0.5
+    return 0.5 * (after - before) / (2.0001 * peak - before - after)
+
+
+@subroutine
+def _pick_peaks(grid: Array, floors: Array, powers: Array, peaks: Array) -> None:
+    """Keep the strongest local maxima. `powers` has a border of zeros."""
+    line = (PIXELS + 2) * WIDTH
+    for row in range(PIXELS):
+        for column in range(PIXELS):
+            index = row * ROW + column * CELL
+            re, im = load(grid, index), load(grid, index + WIDTH)
+            store(powers, (row + 1) * line + (column + 1) * WIDTH, re * re + im * im)
+    floor = load(floors, 0)
+    weakest = 0
+    for row in range(PIXELS):
+        for column in range(PIXELS):
+            index = (row + 1) * line + (column + 1) * WIDTH
+            here = load(powers, index)
+            if not any_less(floor, here):
+                continue
+            rival = floor
+            for down in range(-1, 2):
+                for right in range(-1, 2):
+                    near = load(powers, index + down * line + right * WIDTH)
+                    rival = where_less(rival, near, near, rival)
+            for depth in range(WIDTH):
+                at = index + depth
+                power = powers[at]
+                if power < lane(rival, depth) or power <= peaks[weakest, 0]:
+                    continue
+                nearer = powers[at - 1] if depth > 0 else np.float32(0)
+                farther = powers[at + 1] if depth < WIDTH - 1 else np.float32(0)
+                if power < nearer or power < farther:
+                    continue
+                peaks[weakest, 0] = power
+                peaks[weakest, 1] = row + _vertex(powers[at - line], power, powers[at + line])
+                peaks[weakest, 2] = column + _vertex(powers[at - WIDTH], power, powers[at + WIDTH])
+                peaks[weakest, 3] = depth + _vertex(nearer, power, farther)
+                for other in range(len(peaks)):
+                    if peaks[other, 0] < peaks[weakest, 0]:
+                        weakest = other
+
+
+@allocating_kernel
+def scan_blocks(
+    antennas: Array,  # (4, ≥ M) float32: x, y, z, |x|²
+    profiles: Array,  # (M, bins) complex64
+    blocks: Array,  # (B, 26) float32: direction, grid cells per metre on two axes, bin, 16 ranges
+    delay_steps: bool,  # whether the delay grows by a bin with each range, or stays
+    taps: Array,  # (F, 3) float32 spreading weights
+    waves: Array,  # (2, 16, 16) float32 cosines and sines, with the spreading undone
+    turns_per_m: float,
+    bins_per_m: float,
+    least_power: float,
+    least_gain: float,  # a peak must be this many times the summed power of the antennas
+    peaks: Array,  # (B, P, 4) float32 zeros; out: power, row, column and depth
+    start: int,
+    stop: int,
+) -> None:
+    """Image each block and list its peaks."""
+    memory = np.empty(PIXELS * ROW + (PIXELS + 2) ** 2 * WIDTH + 67 * WIDTH, np.float32)
+    aligned = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
+    grid, folded = aligned[: PIXELS * ROW], aligned[PIXELS * ROW :]
+    floors, powers = folded[64 * WIDTH :], folded[65 * WIDTH :]
+    for index in range(0, (PIXELS + 2) ** 2 * WIDTH, WIDTH):
+        store(powers, index, splat(0))
+    for block in range(start, stop):
+        _focus(
+            antennas,
+            profiles,
+            blocks[block],
+            delay_steps,
+            taps,
+            turns_per_m,
+            bins_per_m,
+            grid,
+            floors,
+        )
+        for line in range(PIXELS):
+            _transform(grid, line * ROW, np.int64(CELL), waves, folded)
+        for line in range(PIXELS):
+            _transform(grid, line * CELL, np.int64(ROW), waves, folded)
+        floor = load(floors, 0) * least_gain
+        store(floors, 0, where_less(floor, least_power, least_power, floor))
+        _pick_peaks(grid, floors, powers, peaks[block])
+
+
+@kernel
+def sum_powers(
+    powers: Array,  # (M, bins) float32
+    starts: Array,  # (T, M) int64: the bin at which each antenna hears delay 0 from each tile
+    sums: Array,  # (T, a multiple of 16) float32 zeros, out
+) -> None:
+    """Back-project power alone: it needs no focus, and tells roughly where energy comes from."""
+    for tile in range(len(starts)):
+        row = tile * sums.shape[1]
+        for antenna in range(len(powers)):
+            first = antenna * powers.shape[1] + starts[tile, antenna]
+            for delay in range(0, sums.shape[1], WIDTH):
+                store(sums, row + delay, load(sums, row + delay) + load(powers, first + delay))
