@@ -4,6 +4,7 @@ python -m benchmarks.scattering
 """
 
 import time
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -52,23 +53,34 @@ def accuracy() -> None:
             print(f"{wall:<22}{link:<10}{over_db[0]:>10.2f}{over_db[1]:>11.2f}", flush=True)
 
 
+def steadiness() -> None:
+    """How far a large array's thinned clutter differs from seed to seed."""
+    levels_db = []
+    for seed in range(8):
+        keys = {"scattering": True, "diffraction": False, "scattering_seed": seed}
+        scene = raysim.load_scene("junction", {f"propagation.{k}": v for k, v in keys.items()})
+        levels_db.append(10 * np.log10(mean_powers(raysim.trace(scene)).sum()))
+    print(f"junction's scattered power has a deviation of {np.std(levels_db, ddof=1):.2f} dB")
+
+
 def cost() -> None:
     """`junction`, with scattering alone switched."""
-    for on in (False, True):
-        keys = {"propagation.scattering": on, "propagation.diffraction": False}
-        scene = raysim.load_scene("junction", keys)
-        count = len(raysim.trace(scene))
-        times_s = [
-            best_time_s(lambda scene=scene: raysim.trace(scene), clock=clock)
-            for clock in (time.perf_counter, time.process_time)
-        ]
-        code = f"import raysim; raysim.trace(raysim.load_scene('junction', {keys}))"
+    cases = [
+        {"propagation.scattering": on, "propagation.diffraction": False} for on in (False, True)
+    ]
+    # A child's peak starts from its parent's, so these run while this process is small.
+    code = "import raysim; raysim.trace(raysim.load_scene('junction', {}))"
+    peaks_mb = [run_python("-c", code.format(keys)).peak_bytes / 1e6 for keys in cases]
+    for name, keys, peak_mb in zip(("without", "with"), cases, peaks_mb, strict=True):
+        trace = partial(raysim.trace, raysim.load_scene("junction", keys))
+        count, wall_s = len(trace()), best_time_s(trace)
         print(
-            f"junction, scattering {on}: {count:,} paths in {times_s[0]:.2f} s, {times_s[1]:.2f} s "
-            f"of CPU and {run_python('-c', code).peak_bytes / 1e6:,.0f} MB"
+            f"junction {name} scattering: {count:,} paths in {wall_s:.2f} s, "
+            f"{best_time_s(trace, clock=time.process_time):.2f} s of CPU and {peak_mb:,.0f} MB"
         )
 
 
 if __name__ == "__main__":
-    accuracy()
     cost()
+    steadiness()
+    accuracy()

@@ -6,7 +6,7 @@ from raysim.arrays import Floats, Ints
 from raysim.tracing.scattering.scatterers import FADE
 
 # This much goes equally to every object, so that a far pedestrian is not lost beside the road.
-EQUAL_SHARE = 0.25
+EQUAL_SHARE = 0.15
 
 
 def share_out(

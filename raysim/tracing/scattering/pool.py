@@ -20,6 +20,7 @@ FEWEST_PER_OBJECT = 1000.0  # a small object is sampled more finely than that
 PROBES = 16  # the antennas at each end that stand for it when scatterers are chosen
 _NEAREST_M = 0.5  # nearer to an antenna than this, a surface grows no more important
 _USUAL_COSINE = 0.5
+_OVER_FLOOR = 100.0  # in power, which leaves room for the cosines and the lobe
 # The sample from which the pool's size is foreseen: per steradian, roughly, and per object.
 _PILOT_DENSITY, _PILOT_PER_OBJECT = 30.0, 8.0
 
@@ -69,10 +70,11 @@ def draw_pool(world: World, most: float) -> Pool:
 
     def dense(triangles: Ints, points_m: Floats, radii_m: Floats) -> Floats:
         objects = object_of[triangles]
-        if scales is None:
-            return finest[objects]
-        wanted = scales[objects] * strengths[triangles] * nearness(points_m, radii_m)
-        return np.minimum(wanted, finest[objects])
+        near = nearness(points_m, radii_m)
+        # Too many would each fall below the floor, and take their sum with them.
+        audible = strengths[triangles] ** 2 * near / max(_OVER_FLOOR * world.floor**2, 1e-300)
+        wanted = np.inf if scales is None else scales[objects] * strengths[triangles] * near
+        return np.minimum(np.minimum(wanted, audible), finest[objects])
 
     scatterers = _uppermost(world, draw_scatterers(*cells, dense))
     triangles, points_m = scatterers[:2]

@@ -58,8 +58,13 @@ def scatter(world: World, routes: Routes) -> list[Bundle]:
     factors = over_band.astype(np.complex128).take(arriving, axis=0)
     factors *= sizes[:, None]
     dyads = _given(world, routes, seen).take(leaving, axis=0) @ taken.take(arriving, axis=0)
-    rays = _rays(world, routes, lit, seen, normals, arriving, leaving, lengths_m)
+    rays = _rays(world, routes, lit, seen, normals, arriving, leaving, lengths_m, used)
     return [Bundle(rays, factors, dyads[:, None])]
+
+
+def route_of(facets: Ints) -> Ints:
+    """The rows of the routes, from what `Rays.facets` holds at scatterers."""
+    return -2 - facets
 
 
 def _meeting(lit: Legs, seen: Legs, routes: int) -> tuple[Ints, Ints]:
@@ -142,6 +147,7 @@ def _rays(
     arriving: Ints,
     leaving: Ints,
     lengths_m: Floats,
+    numbers: Ints,  # (R,) by which the routes are known
 ) -> Rays:
     own = _Hits(
         routes.scatterers.points_m[lit.rows], normals, routes.scatterers.triangles[lit.rows]
@@ -149,7 +155,8 @@ def _rays(
     tables = _reflections(world, routes, lit), own, _reflections(world, routes, seen)
     table, count = _Hits._make(map(np.concatenate, zip(*tables, strict=True))), len(lit.rows)
     kinds = np.repeat([REFLECTION, SCATTERING, REFLECTION], [count, count, len(seen.rows)])
-    facets = np.where(kinds == SCATTERING, -1, world.surfaces.facets.facet_of[table.triangles])
+    facets = world.surfaces.facets.facet_of[table.triangles]
+    facets[kinds == SCATTERING] = -2 - numbers[lit.rows]
     hits = np.column_stack([arriving, count + arriving, 2 * count + leaving])
     happens = table.triangles[hits] != DIRECT
     hits = hits[happens]

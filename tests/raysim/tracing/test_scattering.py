@@ -219,6 +219,12 @@ def test_without_the_key_a_coefficient_does_nothing_and_says_so():
     assert abs(paths.gain[1]) == pytest.approx(WAVELENGTH_M / (40 * np.pi), rel=2e-3)
 
 
+def test_a_high_floor_coarsens_the_clutter_and_keeps_its_power():
+    paths = raysim.trace(wall_scene([TX], [RX], floor_db=50.0))
+    assert scattered(paths).sum() < 1000
+    assert db(mean_powers(paths)[0] / wall_integral(TX, RX)) == pytest.approx(0, abs=0.3)
+
+
 def test_too_small_a_budget_is_named():
     with pytest.warns(raysim.InputWarning, match="scattered_paths to 20 or more"):
         raysim.trace(wall_scene([TX], [RX, TX], scattered_paths=5))
