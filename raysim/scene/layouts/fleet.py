@@ -1,5 +1,6 @@
 """The vehicles that a layout may draw, built in or the user's own, with their sizes."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,11 @@ def perhaps_curved(model: Model, share: float, rng: np.random.Generator) -> Mode
     stated = {"curved", "door_radii_m", "glass_radii_m"} & model.keys.keys()
     if not curved or stated or model.name not in VEHICLES:
         return model
-    scale = model.size_m[0] / np.ptp(vehicle(model.name).vertices_m[:, 0])
+    scale = model.size_m[0] / _usual_length_m(model.name)
     radii_m = (scale * factors * DOOR_RADII_M[model.name]).round(2).tolist()
     return model._replace(keys=model.keys | {"door_radii_m": radii_m})
+
+
+@cache
+def _usual_length_m(name: str) -> float:
+    return float(np.ptp(vehicle(name).vertices_m[:, 0]))

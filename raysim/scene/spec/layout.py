@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from raysim.scene.spec.devices import Count, SpreadCount
 from raysim.scene.spec.table import Table
@@ -64,7 +64,7 @@ class TrafficSpec(Table):
     """Whether houses line the street, and may be mirrors."""
     body: Body | None = None
     """What carries the target's antennas. By default a sedan, an SUV or a van."""
-    neighbours: Annotated[tuple[Body, ...], PLAIN, Field(min_length=1)] | None = None
+    neighbours: Annotated[tuple[Body, ...], PLAIN] | None = None
     """The vehicles to draw the mirrors and the others from. By default the built-in ones."""
     curved_share: Annotated[float, number(ge=0, le=1), PLAIN] = 0.5
     """The share of built-in neighbours whose sides are curved."""
@@ -82,6 +82,8 @@ class TrafficSpec(Table):
     def _is_consistent(self) -> Self:
         if self.hidden is False and self.hidden_by is not None:
             raise ValueError("has both hidden_by and hidden = false. Keep one.")
+        if self.neighbours == ():
+            raise ValueError("neighbours is empty. Name one, or set mirrors = 0 and others = 0.")
         ends_m = self.range_m
         if len(ends_m) != 2 or not _NEAREST_M <= ends_m[0] <= ends_m[1] <= _FARTHEST_M:
             raise ValueError(
