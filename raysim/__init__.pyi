@@ -33,7 +33,7 @@ from .validation.score import score as score
 from .validation.simulate import Simulation as Simulation
 from .validation.simulate import simulate as simulate
 from .validation.simulate import simulate_frames as simulate_frames
-from .validation.sweep.results import SweepResult as SweepResult
+from .validation.sweep.results.folder import SweepResult as SweepResult
 from .validation.sweep.running import sweep as sweep
 from .validation.truth import Truth as Truth
 from .validation.truth import load_truth as load_truth

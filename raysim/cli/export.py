@@ -32,7 +32,7 @@ def export(
 ) -> None:
     """Write a data set of captures for MATLAB or any language."""
     from raysim.validation.sweep.dataset import CAPTURES, export_dataset
-    from raysim.validation.sweep.plan import Plan
+    from raysim.validation.sweep.planning.plan import Plan
 
     plan = Plan(scene, parse_vary(vary, layouts), parse_seeds(seeds), parse_settings(settings))
     folder = output or default_folder(scene, "-data")

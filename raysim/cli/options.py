@@ -57,7 +57,7 @@ CutoffOption = Annotated[
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """The overrides that `--set` asks for."""
-    from raysim.validation.sweep.variations import parse_value
+    from raysim.validation.sweep.planning.variations import parse_value
 
     overrides = {}
     for setting in settings or []:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from compop.terminal import console, length_text, print_rows, printable, warn
 
 if TYPE_CHECKING:
-    from raysim.validation.sweep.results import SweepResult
+    from raysim.validation.sweep.results.folder import SweepResult
 
 _MOST_LINES = 40
 _LENGTHS = {
@@ -19,8 +19,8 @@ _LENGTHS = {
 
 def print_result(result: "SweepResult", folder: Path) -> None:
     """The summary, the commonest failures, and where the files are."""
-    from raysim.validation.sweep.results import REPORT, RESULTS
-    from raysim.validation.sweep.summary import failures
+    from raysim.validation.sweep.results.folder import REPORT, RESULTS
+    from raysim.validation.sweep.results.summary import failures
 
     _print_summary(result)
     for rows in failures(result.rows)[:3]:
@@ -33,7 +33,7 @@ def print_result(result: "SweepResult", folder: Path) -> None:
 
 
 def _print_summary(result: "SweepResult") -> None:
-    from raysim.validation.sweep.variations import as_label
+    from raysim.validation.sweep.planning.variations import as_label
 
     keys = list(result.summary[0])
     keys = keys[: keys.index("failed") + 1]

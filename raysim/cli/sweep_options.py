@@ -29,7 +29,7 @@ SeedsOption = Annotated[
 
 def parse_vary(vary: list[str] | None, layouts: int | None) -> dict[str, list[Any]]:
     """What `--vary` and `--layouts` ask for."""
-    from raysim.validation.sweep.variations import LAYOUT_KEY, parse_variations
+    from raysim.validation.sweep.planning.variations import LAYOUT_KEY, parse_variations
 
     drawn = [f"{LAYOUT_KEY}=0..{layouts - 1}"] if layouts else []
     return parse_variations([*(vary or []), *drawn])
@@ -37,7 +37,7 @@ def parse_vary(vary: list[str] | None, layouts: int | None) -> dict[str, list[An
 
 def parse_seeds(text: str) -> Any:
     """A count, or a list."""
-    from raysim.validation.sweep.variations import parse_values
+    from raysim.validation.sweep.planning.variations import parse_values
 
     try:
         return int(text) if text.strip().isdecimal() else parse_values(text)

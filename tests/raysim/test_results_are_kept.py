@@ -18,7 +18,7 @@ from raysim.files import write_arrays
 from raysim.validation.result_folder import require_replaceable
 from raysim.validation.series import Series
 from raysim.validation.sweep.dataset import export_dataset
-from raysim.validation.sweep.plan import Plan
+from raysim.validation.sweep.planning.plan import Plan
 from tests.support.commands import CHECKOUT, python
 from tests.support.scenes import small_scene, tables
 

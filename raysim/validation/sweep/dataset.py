@@ -13,20 +13,20 @@ from compop.staging import staging
 from raysim.errors import InputError
 from raysim.files import require_known_format, require_writable_folder
 from raysim.validation.sweep.answer_files import ANSWER_SUFFIXES, read_answer
-from raysim.validation.sweep.journal import JOURNAL, Row, require_same
-from raysim.validation.sweep.outcome import Outcome
-from raysim.validation.sweep.plan import Plan
+from raysim.validation.sweep.planning.plan import Plan
+from raysim.validation.sweep.planning.radios import with_radios
 from raysim.validation.sweep.progress import tally
-from raysim.validation.sweep.radios import with_radios
-from raysim.validation.sweep.results import (
+from raysim.validation.sweep.results.folder import (
     RECORD,
     SweepResult,
     publish,
     require_no_results,
     versions,
 )
-from raysim.validation.sweep.scoring import Bounds, Scoring, count_failed
-from raysim.validation.sweep.table import write_table
+from raysim.validation.sweep.results.journal import JOURNAL, Row, require_same
+from raysim.validation.sweep.results.scoring import Bounds, Scoring, count_failed
+from raysim.validation.sweep.results.table import write_table
+from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.truth import load_truth
 
 DESCRIPTION = "dataset.json"

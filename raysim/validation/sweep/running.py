@@ -14,18 +14,23 @@ from raysim.files import FilePath
 from raysim.scene.load import SceneSource
 from raysim.scene.model import Scene
 from raysim.validation.score import Against
-from raysim.validation.sweep.child import INSIDE_CHILD
-from raysim.validation.sweep.cluster import cluster_workers
-from raysim.validation.sweep.contender import Estimators, enter
-from raysim.validation.sweep.dispatch import Workers, dispatch
 from raysim.validation.sweep.fingerprint import fingerprint
-from raysim.validation.sweep.journal import JOURNAL, open_journal
-from raysim.validation.sweep.lane import Job
-from raysim.validation.sweep.local import local_workers, usable_cores
-from raysim.validation.sweep.plan import Plan
+from raysim.validation.sweep.packing.estimator import Estimators, pack_estimators
+from raysim.validation.sweep.planning.plan import Plan
 from raysim.validation.sweep.progress import tally
-from raysim.validation.sweep.results import SweepResult, publish, require_no_results, versions
-from raysim.validation.sweep.scoring import Scoring, count_failed
+from raysim.validation.sweep.results.folder import (
+    SweepResult,
+    publish,
+    require_no_results,
+    versions,
+)
+from raysim.validation.sweep.results.journal import JOURNAL, open_journal
+from raysim.validation.sweep.results.scoring import Scoring, count_failed
+from raysim.validation.sweep.workers.child import INSIDE_CHILD
+from raysim.validation.sweep.workers.cluster import cluster_workers
+from raysim.validation.sweep.workers.dispatch import Executor, dispatch
+from raysim.validation.sweep.workers.local import local_workers, usable_cores
+from raysim.validation.sweep.workers.worker import Job
 
 MAX_TIMEOUT_S = 1e6
 
@@ -61,11 +66,11 @@ def sweep(
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {progress!r}, and must be a function, such as print.")
     _require_sound(workers, scheduler, timeout_s)
-    job = Job(enter(estimators), Scoring(against, cutoff_m), timeout_s)
+    job = Job(pack_estimators(estimators), Scoring(against, cutoff_m), timeout_s)
     plan = Plan(scene, vary or {}, seeds, overrides or {})
     record = {
         **versions(),
-        "estimators": {each.name: each.spec for each in job.contenders},
+        "estimators": {each.name: each.spec for each in job.estimators},
         **asdict(job.scoring),
         "timeout_s": timeout_s,
         **plan.record(),
@@ -75,7 +80,7 @@ def sweep(
         require_no_results(folder)
 
     with open_journal(folder, _identity(plan, job)) as journal:
-        done, each = journal.finished(), len(job.contenders)
+        done, each = journal.finished(), len(job.estimators)
         before = len(done) * each, count_failed(journal.rows())
         with tally("trials", plan.captures * each, *before, progress) as count:
             if left := plan.captures - len(done):
@@ -103,7 +108,7 @@ def _identity(plan: Plan, job: Job) -> dict[str, str]:
     return {
         "raysim's version": __version__,
         **plan.identity(),
-        "the estimators or their code": fingerprint([(c.name, c.digest) for c in job.contenders]),
+        "the estimators or their code": fingerprint([(c.name, c.digest) for c in job.estimators]),
         "the scoring": f"{job.scoring.against} {float(job.scoring.cutoff_m)}",
         "the timeout": str(float(job.timeout_s)),
     }
@@ -111,7 +116,7 @@ def _identity(plan: Plan, job: Job) -> dict[str, str]:
 
 def _workers(
     job: Job, plan: Plan, captures: int, count: int | None, scheduler: str | None
-) -> AbstractContextManager[Workers]:
+) -> AbstractContextManager[Executor]:
     if scheduler is not None:
         return cluster_workers(job, scheduler)
     cores = count or usable_cores()

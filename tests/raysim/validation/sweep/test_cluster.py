@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from raysim.errors import InputError
-from raysim.validation.sweep import cluster
+from raysim.validation.sweep.workers import cluster
 
 pytest.importorskip("distributed")
 

@@ -5,10 +5,10 @@ import pytest
 
 import raysim
 from raysim.errors import InputError
-from raysim.validation.sweep.dispatch import dispatch
 from raysim.validation.sweep.fingerprint import fingerprint
-from raysim.validation.sweep.plan import Plan
-from raysim.validation.sweep.radios import with_radios
+from raysim.validation.sweep.planning.plan import Plan
+from raysim.validation.sweep.planning.radios import with_radios
+from raysim.validation.sweep.workers.dispatch import dispatch
 
 RADIOS = {
     "radio.snr_db": [5, None],

@@ -17,7 +17,7 @@ import raysim
 from raysim.errors import InputError
 from raysim.validation.bound import position_bound_m
 from raysim.validation.estimators import resolve_estimator
-from raysim.validation.sweep.contender import enter
+from raysim.validation.sweep.packing.estimator import pack_estimators
 
 
 def test_each_row_is_what_the_plain_functions_give(finished, project):
@@ -115,7 +115,7 @@ def test_an_estimator_is_known_by_all_of_its_code(project):
         return lambda capture: factor * capture.rx_positions_m
 
     def digest(estimator):
-        return enter(estimator)[0].digest
+        return pack_estimators(estimator)[0].digest
 
     assert digest(scaled(1)) == digest(scaled(1)) != digest(scaled(2))
     before = digest(project.estimator)

@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
-from raysim.validation.sweep.charts import distribution
-from raysim.validation.sweep.summary import bootstrap_interval, median, summarise, wilson_interval
+from raysim.validation.sweep.report.charts import distribution
+from raysim.validation.sweep.results.summary import (
+    bootstrap_interval,
+    median,
+    summarise,
+    wilson_interval,
+)
 
 
 def test_failures_count_in_every_statistic(finished):

@@ -2,7 +2,11 @@ import pytest
 
 from raysim.cli.options import parse_settings
 from raysim.errors import InputError
-from raysim.validation.sweep.variations import as_argument, checked_variations, parse_variations
+from raysim.validation.sweep.planning.variations import (
+    as_argument,
+    checked_variations,
+    parse_variations,
+)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import subprocess
 from collections.abc import Mapping
 from typing import Any
 
-from raysim.validation.sweep.journal import Row
-from raysim.validation.sweep.scoring import Scoring
-from raysim.validation.sweep.variations import as_argument
+from raysim.validation.sweep.planning.variations import as_argument
+from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.results.scoring import Scoring
 
 
 def replay_command(record: Mapping[str, Any], row: Row) -> str:

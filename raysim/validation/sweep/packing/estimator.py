@@ -25,7 +25,7 @@ from raysim.validation.sweep.fingerprint import (
     is_installed,
     is_users_module,
 )
-from raysim.validation.sweep.sources import Sources, gather, import_root, module_files
+from raysim.validation.sweep.packing.sources import Sources, gather, import_root, module_files
 
 Estimators = str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator]
 
@@ -33,7 +33,7 @@ _CACHED_FUNCTION = type(lru_cache(print))
 
 
 @dataclass(frozen=True)
-class Contender:
+class PackedEstimator:
     """One estimator of a sweep."""
 
     name: str
@@ -65,7 +65,7 @@ class Contender:
         return estimators.checked(function, self.name)
 
 
-def enter(given: Estimators) -> tuple[Contender, ...]:
+def pack_estimators(given: Estimators) -> tuple[PackedEstimator, ...]:
     """Pack one estimator or several, each under a name of its own."""
     if isinstance(given, Mapping):
         named = [(str(name), each) for name, each in given.items()]
@@ -88,13 +88,13 @@ def enter(given: Estimators) -> tuple[Contender, ...]:
     )
 
 
-def _from_spec(name: str, spec: str) -> Contender:
+def _from_spec(name: str, spec: str) -> PackedEstimator:
     if spec in BUILT_IN:
-        return Contender(name, spec, spec)
+        return PackedEstimator(name, spec, spec)
     address = estimators.find_address(spec)
     top = address.module.partition(".")[0]
     root = address.root or import_root(top)
-    bare = Contender(name, fingerprint(spec), spec, (), address.module, address.function)
+    bare = PackedEstimator(name, fingerprint(spec), spec, (), address.module, address.function)
     if root is None or (top in OUR_PACKAGES and address.file is None):
         return bare
     files = [address.file] if address.file else module_files(root, address.module)
@@ -115,7 +115,7 @@ def _from_spec(name: str, spec: str) -> Contender:
     )
 
 
-def _from_callable(name: str, function: Estimator) -> Contender:
+def _from_callable(name: str, function: Estimator) -> PackedEstimator:
     estimators.checked(function, name)
     try:
         pickled, modules = _pickle(function)
@@ -126,7 +126,7 @@ def _from_callable(name: str, function: Estimator) -> Contender:
         ) from None
     sources = _sources_of(modules)
     digest = fingerprint((function, [each.files for each in sources]))
-    return Contender(name, digest, _spec_of(function), sources, pickled=pickled)
+    return PackedEstimator(name, digest, _spec_of(function), sources, pickled=pickled)
 
 
 class _NotingPickler(cloudpickle.Pickler):

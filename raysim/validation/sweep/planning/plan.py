@@ -16,8 +16,13 @@ from raysim.scene.model import Scene
 from raysim.scene.overrides import overridden
 from raysim.validation.simulate import recorded_by
 from raysim.validation.sweep.fingerprint import fingerprint
-from raysim.validation.sweep.radios import Tables, radio_tables, split_tables, with_radios
-from raysim.validation.sweep.variations import LAYOUT_KEY, checked_variations, is_number, plain
+from raysim.validation.sweep.planning.radios import Tables, radio_tables, split_tables, with_radios
+from raysim.validation.sweep.planning.variations import (
+    LAYOUT_KEY,
+    checked_variations,
+    is_number,
+    plain,
+)
 
 MAX_CAPTURES = 10_000_000
 

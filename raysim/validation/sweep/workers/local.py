@@ -8,23 +8,23 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from raysim.validation.sweep.lane import Job, Lanes
+from raysim.validation.sweep.workers.worker import Job, WorkerPool
 
 
-class LocalWorkers:
-    """Threads that do nothing but wait on their lane's processes."""
+class LocalExecutor:
+    """Threads that do nothing but wait on their worker's processes."""
 
-    def __init__(self, lanes: Lanes, threads: ThreadPoolExecutor, count: int) -> None:
-        self._lanes, self._threads, self._count = lanes, threads, count
+    def __init__(self, pool: WorkerPool, threads: ThreadPoolExecutor, count: int) -> None:
+        self._pool, self._threads, self._count = pool, threads, count
 
     def capacity(self) -> int:
         """How many tasks can run at once."""
         return self._count
 
     def submit(self, task: str, *arguments: object) -> Future:
-        """Queue a method of `Lane`. A finished future among the arguments stands for its result."""
+        """Queue a method of `Worker`. A finished future as an argument stands for its result."""
         values = [each.result() if isinstance(each, Future) else each for each in arguments]
-        return self._threads.submit(self._lanes.run, task, *values)
+        return self._threads.submit(self._pool.run, task, *values)
 
     def check(self, future: Any) -> None:
         """Raise what the finished task raised."""
@@ -32,14 +32,14 @@ class LocalWorkers:
 
 
 @contextmanager
-def local_workers(job: Job, count: int, trace_threads: int) -> Iterator[LocalWorkers]:
-    """`count` lanes, which end with the block."""
-    lanes = Lanes(job, trace_threads)
+def local_workers(job: Job, count: int, trace_threads: int) -> Iterator[LocalExecutor]:
+    """`count` workers, which end with the block."""
+    pool = WorkerPool(job, trace_threads)
     threads = ThreadPoolExecutor(count)
     try:
-        yield LocalWorkers(lanes, threads, count)
+        yield LocalExecutor(pool, threads, count)
     finally:
-        lanes.close()
+        pool.close()
         threads.shutdown(cancel_futures=True)
 
 

@@ -1,6 +1,6 @@
 """One core's worth of work: a simulator's process, and one process for each estimator.
 
-They take turns, each on one thread, so that N lanes keep N cores busy and no more, and so that
+They take turns, each on one thread, so that N workers keep N cores busy and no more, and so that
 sums are taken in the same order however the work is spread.
 """
 
@@ -17,17 +17,17 @@ from typing import Any, TypeVar
 from compop.version import __version__
 from raysim.errors import InputError
 from raysim.validation.estimators import BUILT_IN
-from raysim.validation.sweep.child import Child, Ended, TimedOut
-from raysim.validation.sweep.contender import Contender
-from raysim.validation.sweep.journal import Row
-from raysim.validation.sweep.outcome import Outcome
-from raysim.validation.sweep.radios import Tables
-from raysim.validation.sweep.scoring import Scoring
+from raysim.validation.sweep.packing.estimator import PackedEstimator
+from raysim.validation.sweep.planning.radios import Tables
+from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.results.scoring import Scoring
+from raysim.validation.sweep.workers.child import Child, Ended, TimedOut
+from raysim.validation.sweep.workers.host import Outcome
 
 START_UP_S = 120.0  # beyond the timeout: for an import, and for compiling our own kernels
 
-_SIMULATOR = "raysim.validation.sweep.simulator:Simulator"
-_ESTIMATOR_HOST = "raysim.validation.sweep.outcome:EstimatorHost"
+_SIMULATOR = "raysim.validation.sweep.workers.simulator:Simulator"
+_ESTIMATOR_HOST = "raysim.validation.sweep.workers.host:EstimatorHost"
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ T = TypeVar("T")
 class Job:
     """What all trials of a sweep have in common."""
 
-    contenders: tuple[Contender, ...]
+    estimators: tuple[PackedEstimator, ...]
     scoring: Scoring
     timeout_s: float
     version: str = __version__
@@ -51,7 +51,7 @@ class Traced:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-class Lane:
+class Worker:
     """Runs one task at a time, and replaces its processes as they hang or crash."""
 
     def __init__(self, job: Job, trace_threads: int) -> None:
@@ -64,8 +64,8 @@ class Lane:
 
     def start(self) -> None:
         """Load every estimator, or raise `InputError`."""
-        for contender in self._job.contenders:
-            self._host(contender)
+        for estimator in self._job.estimators:
+            self._host(estimator)
 
     def trace(self, pickled_scene: bytes) -> Traced:
         """Find a scene's paths."""
@@ -86,7 +86,7 @@ class Lane:
                 simulator.call("take", traced.pickled)
                 self._held = traced.token
             capture = simulator.call("capture", radios, seed)
-            outcomes = {each.name: self._estimate(each, capture) for each in self._job.contenders}
+            outcomes = {each.name: self._estimate(each, capture) for each in self._job.estimators}
             return simulator.call("score", outcomes, self._job.scoring)
 
         return _simulating(run)
@@ -98,16 +98,16 @@ class Lane:
             child.kill()
 
     def close(self) -> None:
-        """Release the processes and files of a lane that is not in use."""
+        """Release the processes and files of a worker that is not in use."""
         while self._children:
             self._children.popitem()[1].close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _estimate(self, contender: Contender, capture: bytes) -> Outcome:
+    def _estimate(self, estimator: PackedEstimator, capture: bytes) -> Outcome:
         def run() -> Outcome:
-            host = self._host(contender)
-            may_compile = contender.spec in BUILT_IN and contender.name not in self._warm
-            self._warm.add(contender.name)
+            host = self._host(estimator)
+            may_compile = estimator.spec in BUILT_IN and estimator.name not in self._warm
+            self._warm.add(estimator.name)
             limit_s = self._job.timeout_s + may_compile * START_UP_S
             return host.call("estimate", capture, limit_s=limit_s)
 
@@ -126,24 +126,24 @@ class Lane:
             self._spawn(None, _SIMULATOR, self._trace_threads).call("start", self._job.version)
         return self._children[None]
 
-    def _host(self, contender: Contender) -> Child:
+    def _host(self, estimator: PackedEstimator) -> Child:
         def load() -> None:
-            host = self._spawn(contender.name, _ESTIMATOR_HOST)
-            scratch = self._scratch / contender.digest
+            host = self._spawn(estimator.name, _ESTIMATOR_HOST)
+            scratch = self._scratch / estimator.digest
             try:
-                host.call("load", contender, scratch, limit_s=self._job.timeout_s + START_UP_S)
+                host.call("load", estimator, scratch, limit_s=self._job.timeout_s + START_UP_S)
             except BaseException:
                 host.close()
                 raise
 
-        if not self._has(contender.name):
-            self._warm.discard(contender.name)
+        if not self._has(estimator.name):
+            self._warm.discard(estimator.name)
             try:
                 _once_more_if_killed(load)
             except (TimedOut, Ended) as error:
                 what = str(error) or "did not finish"
-                raise InputError(f'estimator "{contender.name}": its import {what}.') from None
-        return self._children[contender.name]
+                raise InputError(f'estimator "{estimator.name}": its import {what}.') from None
+        return self._children[estimator.name]
 
     def _has(self, name: str | None) -> bool:
         return name in self._children and self._children[name].alive
@@ -158,35 +158,35 @@ class Lane:
         return self._children[name]
 
 
-class Lanes:
-    """As many lanes as there are threads asking for one."""
+class WorkerPool:
+    """As many workers as there are threads asking for one."""
 
     def __init__(self, job: Job, trace_threads: int = 1) -> None:
         self._job, self._trace_threads = job, trace_threads
-        self._idle: list[Lane] = []
-        self._busy: set[Lane] = set()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
         self._closed = False
         self._lock = threading.Lock()
 
     def run(self, task: str, *arguments: object) -> Any:
-        """Call the method named `task` on a free lane."""
+        """Call the method named `task` on a free worker."""
         with self._lock:
             if self._closed:
                 raise InterruptedError("the sweep was stopped")
-            lane = self._idle.pop() if self._idle else Lane(self._job, self._trace_threads)
-            self._busy.add(lane)
+            worker = self._idle.pop() if self._idle else Worker(self._job, self._trace_threads)
+            self._busy.add(worker)
         try:
-            return getattr(lane, task)(*arguments)
+            return getattr(worker, task)(*arguments)
         finally:
             with self._lock:
-                self._busy.remove(lane)
+                self._busy.remove(worker)
                 if self._closed:
-                    lane.close()
+                    worker.close()
                 else:
-                    self._idle.append(lane)
+                    self._idle.append(worker)
 
     def close_idle(self) -> None:
-        """Release the lanes that are not in use. A later task starts new ones."""
+        """Release the workers that are not in use. A later task starts new ones."""
         with self._lock:
             while self._idle:
                 self._idle.pop().close()
@@ -195,8 +195,8 @@ class Lanes:
         """End all work."""
         with self._lock:
             self._closed = True
-            for lane in self._busy:
-                lane.stop()
+            for worker in self._busy:
+                worker.stop()
         self.close_idle()
 
 

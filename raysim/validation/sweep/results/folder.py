@@ -11,9 +11,9 @@ from compop.files import write_json
 from compop.version import __version__
 from raysim.errors import InputError
 from raysim.files import require_writable_folder
-from raysim.validation.sweep.journal import Row
-from raysim.validation.sweep.summary import summarise
-from raysim.validation.sweep.table import write_table
+from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.results.summary import summarise
+from raysim.validation.sweep.results.table import write_table
 
 RECORD = "sweep.json"
 RESULTS = "results.csv"
@@ -54,7 +54,7 @@ def publish(rows: list[Row], record: Mapping[str, Any], folder: Path | None) -> 
         write_json(folder / RECORD, record)
         write_table(folder / RESULTS, result.rows)
         write_table(folder / SUMMARY, result.summary)
-        from raysim.validation.sweep.report import write_report
+        from raysim.validation.sweep.report.page import write_report
 
         write_report(folder / REPORT, result.rows, result.summary, record)
     return result

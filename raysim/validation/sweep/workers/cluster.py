@@ -12,19 +12,19 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from raysim.errors import InputError
-from raysim.validation.sweep.lane import Job, Lanes
+from raysim.validation.sweep.workers.worker import Job, WorkerPool
 
 CONNECT_S = 10.0
 IDLE_S = 60.0  # after which a worker ends the processes of a sweep that was killed
 _RECOUNT_S = 2.0
 
-# On a worker: each sweep's lanes, and the timer that will release them.
-_sweeps: dict[str, tuple[Lanes, threading.Timer]] = {}
+# On a worker: each sweep's pool, and the timer that will release it.
+_sweeps: dict[str, tuple[WorkerPool, threading.Timer]] = {}
 _sweeps_lock = threading.Lock()
 
 
-class ClusterWorkers:
-    """One lane for each thread of each Dask worker."""
+class DaskExecutor:
+    """One `Worker` for each thread of each Dask worker."""
 
     def __init__(self, client: Any, job: Job) -> None:
         self._client = client
@@ -44,7 +44,7 @@ class ClusterWorkers:
         return sum(self._threads.values())
 
     def submit(self, task: str, *arguments: object) -> Any:
-        """Queue a method of `Lane`. A future among the arguments stands for its result."""
+        """Queue a method of `Worker`. A future among the arguments stands for its result."""
         # Left to itself, Dask queues every trial on the worker that holds the paths.
         load = Counter(self._sent_to.values())
         idlest = min(self._threads, key=lambda each: load[each] / self._threads[each], default=None)
@@ -66,7 +66,7 @@ class ClusterWorkers:
 
 
 @contextmanager
-def cluster_workers(job: Job, address: str) -> Iterator[ClusterWorkers]:
+def cluster_workers(job: Job, address: str) -> Iterator[DaskExecutor]:
     """Connect to the scheduler at `address`."""
     try:
         from distributed import Client, KilledWorker
@@ -81,7 +81,7 @@ def cluster_workers(job: Job, address: str) -> Iterator[ClusterWorkers]:
         ) from None
     resume = "Finished trials are kept, and the same command resumes."
     try:
-        yield ClusterWorkers(client, job)
+        yield DaskExecutor(client, job)
     except KilledWorker:
         raise InputError(f"{address}: workers keep dying. See their logs. {resume}") from None
     except (OSError, CancelledError):
@@ -106,35 +106,35 @@ def _same(job: Job) -> Job:
 
 
 def _run(job: Job, task: str, *arguments: object) -> Any:
-    lanes = _lanes_of(job)
+    pool = _pool_of(job)
     try:
-        return lanes.run(task, *arguments)
+        return pool.run(task, *arguments)
     finally:
         _release_when_idle(job.token)
 
 
-def _lanes_of(job: Job) -> Lanes:
+def _pool_of(job: Job) -> WorkerPool:
     with _sweeps_lock:
         if job.token not in _sweeps:
-            lanes = Lanes(job)
-            _sweeps[job.token] = lanes, threading.Timer(IDLE_S, lanes.close_idle)
+            pool = WorkerPool(job)
+            _sweeps[job.token] = pool, threading.Timer(IDLE_S, pool.close_idle)
         return _sweeps[job.token][0]
 
 
 def _release_when_idle(token: str) -> None:
     with _sweeps_lock:
         if token in _sweeps:
-            lanes, timer = _sweeps[token]
+            pool, timer = _sweeps[token]
             timer.cancel()
-            timer = threading.Timer(IDLE_S, lanes.close_idle)
+            timer = threading.Timer(IDLE_S, pool.close_idle)
             timer.daemon = True
             timer.start()
-            _sweeps[token] = lanes, timer
+            _sweeps[token] = pool, timer
 
 
 def _close(token: str) -> None:
     with _sweeps_lock:
         if token in _sweeps:
-            lanes, timer = _sweeps.pop(token)
+            pool, timer = _sweeps.pop(token)
             timer.cancel()
-            lanes.close()
+            pool.close()

@@ -8,10 +8,10 @@ from compop.version import __version__
 from raysim.errors import InputError
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.simulate import simulate_blocks
-from raysim.validation.sweep.journal import Row
-from raysim.validation.sweep.outcome import Outcome
-from raysim.validation.sweep.radios import Tables, with_radios
-from raysim.validation.sweep.scoring import Bounds, Scoring
+from raysim.validation.sweep.planning.radios import Tables, with_radios
+from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.results.scoring import Bounds, Scoring
+from raysim.validation.sweep.workers.host import Outcome
 
 
 class Simulator:

@@ -8,7 +8,7 @@ from pathlib import Path
 from compop.estimate import Estimate
 from raysim.validation.answers import BadAnswer
 from raysim.validation.estimators import describe_error
-from raysim.validation.sweep.contender import Contender
+from raysim.validation.sweep.packing.estimator import PackedEstimator
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Outcome:
 class EstimatorHost:
     """Holds one estimator."""
 
-    def load(self, contender: Contender, scratch: Path) -> None:
+    def load(self, estimator: PackedEstimator, scratch: Path) -> None:
         """Import it."""
-        self._estimator = contender.load(scratch)
+        self._estimator = estimator.load(scratch)
 
     def estimate(self, pickled_capture: bytes) -> Outcome:
         """Run it."""

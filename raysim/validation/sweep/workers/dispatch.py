@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from raysim.errors import InputError
-from raysim.validation.sweep.journal import Row
-from raysim.validation.sweep.plan import Batch, Draw
-from raysim.validation.sweep.variations import as_label
+from raysim.validation.sweep.planning.plan import Batch, Draw
+from raysim.validation.sweep.planning.variations import as_label
+from raysim.validation.sweep.results.journal import Row
 
 _TICK_S = 0.5
 
 
-class Workers(Protocol):
-    """Something that runs the methods of `Lane`."""
+class Executor(Protocol):
+    """Something that runs the methods of `Worker`."""
 
     def capacity(self) -> int: ...
     def submit(self, task: str, *arguments: object) -> Any: ...
@@ -23,7 +23,7 @@ class Workers(Protocol):
 
 
 def dispatch(
-    batches: Iterator[Batch], workers: Workers, tick: Callable[[int], None]
+    batches: Iterator[Batch], workers: Executor, tick: Callable[[int], None]
 ) -> Iterator[tuple[Draw, list[Row]]]:
     """Yield each capture's rows as they finish. `tick` is told the capacity now and then.
 

@@ -1,0 +1,1 @@
+"""Estimators, packed with their files so that they run in another process."""

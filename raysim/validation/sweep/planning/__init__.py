@@ -1,0 +1,1 @@
+"""Which trials a sweep has, and which of them share a geometry."""
