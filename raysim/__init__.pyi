@@ -3,6 +3,12 @@ from .channel.exports import sionna_cir as sionna_cir
 from .channel.response import frequency_response as frequency_response
 from .channel.response import impulse_response as impulse_response
 from .channel.statistics import channel as channel
+from .channel.waveforms.radar_maps import range_angle_map as range_angle_map
+from .channel.waveforms.radar_maps import range_doppler_map as range_doppler_map
+from .channel.waveforms.recordings import ChannelEstimates as ChannelEstimates
+from .channel.waveforms.recordings import PathList as PathList
+from .channel.waveforms.recordings import RadarCube as RadarCube
+from .channel.waveforms.recordings import load_recording as load_recording
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .geometry.mesh import Mesh as Mesh
@@ -33,7 +39,7 @@ from .validation.score import score as score
 from .validation.simulate import Simulation as Simulation
 from .validation.simulate import simulate as simulate
 from .validation.simulate import simulate_frames as simulate_frames
-from .validation.sweep.results.folder import SweepResult as SweepResult
+from .validation.sweep.records.folder import SweepResult as SweepResult
 from .validation.sweep.running import sweep as sweep
 from .validation.truth import Truth as Truth
 from .validation.truth import load_truth as load_truth

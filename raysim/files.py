@@ -25,6 +25,7 @@ require_writable_folder = _as_our_errors()(shared.require_writable_folder)
 require_writable_file = _as_our_errors()(shared.require_writable_file)
 require_known_format = _as_our_errors()(shared.require_known_format)
 array_file_suffix = _as_our_errors()(shared.array_file_suffix)
+stored_keys = _as_our_errors()(shared.stored_keys)
 write_arrays = _as_our_errors()(shared.write_arrays)
 read_arrays = _as_our_errors()(shared.read_arrays)
 

@@ -34,7 +34,7 @@ def channel_responses(
 
 def require_small_responses(scene: Scene, frames: int) -> None:
     """Refuse, before tracing, responses that would not fit in memory."""
-    shape = frames, len(scene.tx_positions_m), len(scene.rx_positions_m), scene.radio.tones
+    shape = frames, len(scene.tx_positions_m), len(scene.rx_positions_m), scene.radio.comb.tones
     _require_small(shape, 16, "Ask for fewer frames, antennas or tones.")
 
 

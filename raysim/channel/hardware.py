@@ -25,6 +25,7 @@ class Stream(IntEnum):
     RX_ERRORS = 3
     RX_POSITIONS = 4
     PHASE_NOISE = 5
+    PILOTS = 6
 
 
 def random_stream(seed: int, stream: Stream, *more: int) -> np.random.Generator:
@@ -48,21 +49,25 @@ class Hardware:
 
 def draw_hardware(scene: Scene, seed: int) -> Hardware:
     """One set of radios."""
-    faults, power_dbm = scene.impairments, scene.radio.tx_power_dbm
+    faults = scene.impairments
     unknown_phase = np.concatenate(
         [np.full(len(each.antennas.positions_m), each.random_phases) for each in scene.transmitters]
     )
     turns = unknown_phase * random_stream(seed, Stream.TX_PHASES).random(len(unknown_phase))
     tx_errors = _antenna_errors(faults, len(turns), random_stream(seed, Stream.TX_ERRORS))
-    amplitude = 1.0 if power_dbm is None else 10 ** ((power_dbm - 30) / 20)
     rx_shape, own = scene.rx_positions_m.shape, receiver_key(scene)
     return Hardware(
-        amplitude * np.exp(2j * np.pi * turns) * tx_errors,
+        tx_amplitude(scene.radio) * np.exp(2j * np.pi * turns) * tx_errors,
         _antenna_errors(faults, rx_shape[0], random_stream(seed, Stream.RX_ERRORS, *own)),
         random_stream(seed, Stream.RX_POSITIONS, *own).normal(
             0, faults.rx_position_std_m, rx_shape
         ),
     )
+
+
+def tx_amplitude(radio: Radio) -> float:
+    """Of one antenna's tone: √W, or 1 where no power is given."""
+    return 1.0 if radio.tx_power_dbm is None else 10 ** ((radio.tx_power_dbm - 30) / 20)
 
 
 def _antenna_errors(faults: Impairments, count: int, random: np.random.Generator) -> Complexes:
@@ -109,7 +114,12 @@ def noise_power(radio: Radio, clean_samples: Complexes) -> float:
     if radio.tx_power_dbm is None:
         return 0.0
     density_w_hz = BOLTZMANN_J_K * REFERENCE_TEMPERATURE_K * 10 ** (radio.noise_figure_db / 10)
-    return density_w_hz / radio.tone_duration_s
+    return density_w_hz / radio.comb.duration_s
+
+
+def noise_stream(scene: Scene, seed: int, frame: int) -> np.random.Generator:
+    """The generator of one frame's noise."""
+    return random_stream(seed, Stream.NOISE, frame, *receiver_key(scene))
 
 
 def add_noise(samples: Complexes, power: float, random: np.random.Generator) -> Complexes:

@@ -11,7 +11,7 @@ from raysim.cli.summary import print_result
 from raysim.errors import InputError
 
 if TYPE_CHECKING:
-    from raysim.validation.sweep.results.scoring import Scoring
+    from raysim.validation.sweep.records.scoring import Scoring
 
 
 def score(
@@ -42,7 +42,7 @@ def score(
 
     One answer is scored against its truth, and folders of them against a data set.
     """
-    from raysim.validation.sweep.results.scoring import Scoring
+    from raysim.validation.sweep.records.scoring import Scoring
 
     scoring = Scoring(against, cutoff_m)
     if (truth / "truth.npz").is_file():  # a folder of `raysim run`

@@ -32,8 +32,10 @@ def show(
         ),
     ] = None,
     plot: Annotated[
-        Literal["delay", "angles", "slices"] | None,
-        typer.Option(help="Chart the power-delay profile, angle spectrum or image volume instead."),
+        Literal["delay", "angles", "slices", "range-doppler", "range-angle"] | None,
+        typer.Option(
+            help="Chart the power-delay profile, angle spectrum, image volume or a radar's map."
+        ),
     ] = None,
     duration_s: Annotated[
         float | None, typer.Option(help="How much of a scene's motion a GIF covers.  [default: 2]")

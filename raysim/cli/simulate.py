@@ -39,11 +39,14 @@ def simulate(
     receiver: ReceiverOption = None,
 ) -> None:
     """Make a noisy capture, with its truth beside it. Several receivers each get their own."""
+    from raysim.files import array_file_suffix
     from raysim.validation.series import Series
 
     series = Series(output, frames)
     times_s = frame_times_s(frames, frame_interval_s)
     loaded = open_scene(scene, settings, receiver)
+    if loaded.radio.waveform != "sfcw":
+        array_file_suffix(output)  # SigMF has no place for them
     names = [each.name for each in loaded.receivers]
     files = [series] if len(names) == 1 else [Series(x, frames) for x in _named(output, names)]
     for name, own in zip(names, files, strict=True):
@@ -68,7 +71,8 @@ def _record(scene: "Scene", series: "Series", times_s: list[float], seed: int) -
             arrived |= made.truth.anything_arrived
             complete &= made.truth.complete
     warn_of_gaps(scene, arrived, complete)
-    warn_if_facing_away(*made)
+    if scene.radio.waveform != "fmcw":
+        warn_if_facing_away(*made)
     more = f" and {len(times_s) - 1} more" if len(times_s) > 1 else ""
     first = series.captures[0]
     print_rows([("Capture", f"{first}{more}"), ("Truth", f"{series.truth_of(first)}{more}")])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from compop.terminal import console, length_text, print_rows, printable, warn
 
 if TYPE_CHECKING:
-    from raysim.validation.sweep.results.folder import SweepResult
+    from raysim.validation.sweep.records.folder import SweepResult
 
 _MOST_LINES = 40
 _LENGTHS = {
@@ -19,8 +19,8 @@ _LENGTHS = {
 
 def print_result(result: "SweepResult", folder: Path) -> None:
     """The summary, the commonest failures, and where the files are."""
-    from raysim.validation.sweep.results.folder import REPORT, RESULTS
-    from raysim.validation.sweep.results.summary import failures
+    from raysim.validation.sweep.records.folder import REPORT, RESULTS
+    from raysim.validation.sweep.records.summary import failures
 
     _print_summary(result)
     for rows in failures(result.rows)[:3]:

@@ -12,7 +12,7 @@ from compop.progress import Progress, silent
 from raysim.channel.statistics import channel
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, require_writable_file, written_whole
-from raysim.render import charts, film, opengl, views
+from raysim.render import charts, film, opengl, radar, views
 from raysim.render.channel_charts import plot_channel
 from raysim.render.drawing import Drawing
 from raysim.render.plate import plate
@@ -25,7 +25,7 @@ from raysim.tracing.trace import trace
 from raysim.validation.run import Result, run
 from raysim.validation.sketch import preview
 
-PlotKind = Literal["delay", "angles", "slices", "channel"]
+PlotKind = Literal["delay", "angles", "slices", "channel", "range-doppler", "range-angle"]
 
 PAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _VTK_SUFFIXES = (".vtm", ".vtp", ".vtk")
@@ -85,7 +85,8 @@ def plot(
 
     `kind` is "delay" (the power-delay profile), "angles" (the angle spectrum) or "slices" (of the
     image volume, for which a scene is first run with seed 0). "channel" charts a table from
-    `raysim.channel`, or a scene's links at its own time.
+    `raysim.channel`, or a scene's links at its own time. "range-doppler" and "range-angle" chart
+    a `RadarCube`, its file, or a radar's scene.
     """
     if kind not in get_args(PlotKind):
         raise InputError(f"kind is {kind!r}, and must be one of {', '.join(get_args(PlotKind))}.")
@@ -93,6 +94,8 @@ def plot(
         _require_output(output, PAGE_SUFFIXES)
     if kind == "channel":
         return _plot_channel(subject, output)
+    if kind in radar.MAPS:
+        return _plot_radar(subject, kind, output, progress)
     thing = open_subject(subject)
     if isinstance(thing, Model) or (kind == "slices" and isinstance(thing, Paths)):
         raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
@@ -120,6 +123,16 @@ def _plot_channel(subject: Any, output: FilePath | None) -> Figure:
     with styled():
         figure = Figure((10, 8), 130, layout="constrained")
         plot_channel(figure, table)
+    if output is not None:
+        save_figure(figure, Path(output))
+    return figure
+
+
+def _plot_radar(subject: Any, kind: str, output: FilePath | None, progress: Progress) -> Figure:
+    cube = radar.cube_of(subject, progress)
+    with styled():
+        figure = Figure((9, 4.8), 150, layout="constrained")
+        radar.MAPS[kind](figure, cube)
     if output is not None:
         save_figure(figure, Path(output))
     return figure

@@ -89,6 +89,7 @@ class Mounting:
             else spec.backing_radius_m,
             trajectory=carrier.trajectory,
             weights=self._weights(spec.beam, antennas, pose, carrier) if spec.beam else None,
+            heading_rad=float(np.arctan2(pose.rotation[1, 0], pose.rotation[0, 0])),
         )
         return antennas, array
 

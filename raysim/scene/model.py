@@ -41,6 +41,7 @@ from raysim.scene.values import (
     suggestion,
     whole,
 )
+from raysim.scene.waveforms import NR_MAX_BLOCKS, Comb, comb_of, require_sound_waveform
 
 __all__ = [
     "Antennas",
@@ -60,7 +61,7 @@ _LOWEST_STEP_HZ = 1e3
 
 @dataclass(frozen=True)
 class Radio:
-    """The stepped-frequency comb, and its noise: by `snr_db`, by a link budget, or none."""
+    """The waveform, and its noise: by `snr_db`, by a link budget, or none."""
 
     start_hz: Positive = 57e9
     """The first tone."""
@@ -75,9 +76,29 @@ class Radio:
     """Sets a sample's noise bandwidth, and the length of the sweep."""
     access: Literal["shared", "orthogonal"] = "shared"
     """Whether all transmit antennas sweep at once, or each in a slot of its own."""
+    waveform: Literal["sfcw", "ofdm", "fmcw"] = "sfcw"
+    """Stepped tones, 5G NR pilots or a radar's chirps. With the last two, antennas take turns."""
+    numerology: Annotated[int, whole(0, 6), WHOLE] = 3
+    """OFDM: subcarriers are 15 kHz times 2 to this power apart."""
+    resource_blocks: Annotated[int, whole(1, NR_MAX_BLOCKS), WHOLE] = 264
+    """OFDM: of 12 subcarriers each."""
+    pilot_comb: Annotated[int, whole(1, 12), WHOLE] = 4
+    """OFDM: one subcarrier in this many carries a pilot."""
+    slope_hz_s: Positive = 30e12
+    """FMCW: how fast a chirp rises from `start_hz`, which it passes at its first sample."""
+    sample_rate_hz: Positive = 10e6
+    """FMCW: complex samples a second."""
+    samples_per_chirp: Annotated[int, whole(2, limits.MAX_TONES), WHOLE] = 256
+    chirps: Annotated[int, whole(1, limits.MAX_TONES), WHOLE] = 64
+    """FMCW: from each transmit antenna."""
+    chirp_interval_s: Positive = 40e-6
+    """FMCW: from one chirp's start to that of the next, which the next antenna sends."""
+    false_alarms: Annotated[float, number(gt=0, le=1000), PLAIN] = 0.1
+    """The mean number of false paths in a path list, which sets the detection threshold."""
 
     def __post_init__(self) -> None:
         check_fields(self)
+        require_sound_waveform(self)
         if self.start_hz < _LOWEST_HZ:
             raise InputError(f"start_hz is {self.start_hz:g} Hz. Give it in hertz: 57 GHz is 57e9.")
         if self.step_hz < _LOWEST_STEP_HZ and self.tones > 1:
@@ -89,14 +110,19 @@ class Radio:
             raise InputError("noise_figure_db needs tx_power_dbm. Add that, in place of snr_db.")
 
     @property
+    def comb(self) -> Comb:
+        """The step, count and duration of the samples, whatever the waveform."""
+        return comb_of(self)
+
+    @property
     def frequencies_hz(self) -> Floats:
-        """(K,) the SFCW tones."""
-        return self.start_hz + self.step_hz * np.arange(self.tones, dtype=np.float64)
+        """(K,) the SFCW tones, the OFDM pilots, or a chirp's frequency at each sample."""
+        return self.start_hz + self.comb.step_hz * np.arange(self.comb.tones, dtype=np.float64)
 
     @property
     def stop_hz(self) -> float:
         """The last tone."""
-        return self.start_hz + self.step_hz * (self.tones - 1)
+        return self.start_hz + self.comb.step_hz * (self.comb.tones - 1)
 
     @property
     def centre_hz(self) -> float:

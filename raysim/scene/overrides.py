@@ -8,6 +8,7 @@ import numpy as np
 from raysim.errors import InputError
 from raysim.scene.messages import shown, within
 from raysim.scene.values import suggestion
+from raysim.scene.waveforms import keys_of_others
 
 _AXES = {"x": 0, "y": 1, "z": 2}
 _ZERO_BY_DEFAULT = ("position_m", "velocity_m_s")
@@ -52,7 +53,7 @@ def _in_table(table: dict[str, Any], steps: list[str], value: Any) -> dict[str, 
         del table[key]
         return table
     if value is not None and not rest:
-        for rival in _REPLACES.get(key, ()):
+        for rival in keys_of_others(value) if key == "waveform" else _REPLACES.get(key, ()):
             table.pop(rival, None)
     child = table.get(key)
     if child is None and rest:

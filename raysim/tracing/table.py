@@ -19,7 +19,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
     rays, gain, band_terms, passages = waves
     scene, origin_m = world.scene, world.surfaces.origin_m
     centre_hz = scene.radio.centre_hz
-    half_band_hz = max(centre_hz - scene.radio.start_hz, 0.5 * scene.radio.step_hz)
+    half_band_hz = max(centre_hz - scene.radio.start_hz, 0.5 * scene.radio.comb.step_hz)
     if scene.propagation.atmosphere:
         gain, band_terms = through_air(gain, band_terms, rays.lengths_m, centre_hz, half_band_hz)
     velocities_m_s = _surface_velocities_m_s(rays, world)

@@ -1,5 +1,6 @@
 """Turn whatever an estimator answers into an `Estimate` that can be scored, or say why not."""
 
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -33,6 +34,37 @@ def as_estimate(answer: object, method: str = "") -> Estimate:
     if len(points_m) == 0:
         return Estimate((), method)
     return Estimate((Vehicle(points_m, "located", "the estimator gave points alone"),), method)
+
+
+def as_columns(
+    given: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
+) -> dict[str, Floats]:
+    """Check a table whose rows have these shapes. Its first column sets their count.
+
+    One row may come without its first axis.
+    """
+    for key in (each for each in given if each not in shapes):
+        raise BadAnswer(f"returned {key!r}, which is none of {', '.join(shapes)}")
+    columns: dict[str, Floats] = {}
+    for key, shape in shapes.items():
+        if columns and given.get(key) is None:
+            continue
+        values = _numbers(given.get(key), key)
+        if values.size == 0 or values.shape == shape:
+            values = values.reshape(min(values.size, 1), *shape)
+        count = len(next(iter(columns.values()), np.atleast_1d(values)))
+        if count > MAX_POINTS:
+            raise BadAnswer(f"returned {count:,} rows of {key}; the limit is {MAX_POINTS:,}")
+        columns[key] = _finite(values, (count, *shape), key)
+        if len(shape) == 2 and not _are_covariances(values):
+            raise BadAnswer(f"returned {key} that are not symmetric and positive definite")
+    return columns
+
+
+def _are_covariances(matrices: Floats) -> bool:
+    slack = 1e-6 * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+    is_symmetric = (np.abs(matrices - matrices.mT) <= slack).all()
+    return bool(is_symmetric and (np.linalg.eigvalsh(matrices) > 0).all())
 
 
 def _vehicle(vehicle: Vehicle) -> Vehicle:

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.estimate import Mirror
-from raysim.arrays import Bools, Floats, Ints
+from compop.waveform import wrap_clock_offset
+from raysim.arrays import Bools, Complexes, Floats, Ints
+from raysim.channel.reception import first_rows, signature_rows
 from raysim.constants import SPEED_OF_LIGHT_M_S
+from raysim.scene.model import Scene
 from raysim.tracing.kinds import SCATTERING
 from raysim.tracing.paths import Paths
 from raysim.validation import route_kernels
-from raysim.validation.truth import CURVED, TrueRoute
+from raysim.validation.truth import CURVED, TrueRoute, TrueVehicle, Truth
 
 # Facets are one mirror if they agree this well: a window flush with its door, say.
 SAME_PLANE_RAD = 1e-5
@@ -26,6 +29,7 @@ class _Sources(NamedTuple):
     images_m: Floats  # (S, 3)
     heard: Bools  # (S, antennas in the block)
     first_rx: int
+    phase_rad: Floats  # (S,) of the gain, at the first receive antenna that it reaches
 
 
 class RouteTally:
@@ -54,10 +58,12 @@ class RouteTally:
         surfaces = self._surfaces_hit(paths, hits, facets[hits])
         for own in rows_by_route(bounces, own_starts, surfaces):
             key = tuple(surfaces[own_starts[own[0]] : own_starts[own[0] + 1]].tolist())
-            found = _Sources(paths.tx[rows[own]], energy[own], images_m[own], heard[own], first_rx)
-            self._routes[key].append(found)
+            found = paths.tx[rows[own]], energy[own], images_m[own], heard[own]
+            self._routes[key].append(_Sources(*found, first_rx, np.angle(paths.gain[rows[own]])))
 
-    def routes(self, antennas: slice, snr_per_energy: Floats) -> tuple[TrueRoute, ...]:
+    def routes(
+        self, antennas: slice, snr_per_energy: Floats, phases_rad: Floats
+    ) -> tuple[TrueRoute, ...]:
         """The routes of one vehicle's rows, strongest first. `snr_per_energy` (N,) may be inf."""
         found = []
         for key, blocks in self._routes.items():
@@ -81,6 +87,8 @@ class RouteTally:
                 np.concatenate([each.images_m for each in blocks])[firsts[own]],
                 10 * np.log10(energy[own] * snr_per_energy[rows[own]]),
                 heard[own],
+                np.concatenate([each.phase_rad for each in blocks])[firsts[own]]
+                + phases_rad[rows[own]],
             )
             found.append((energy[own].sum(), route))
         return tuple(route for _, route in sorted(found, key=lambda each: -each[0]))
@@ -108,14 +116,52 @@ class RouteTally:
         return len(self.mirrors) - 1
 
 
+def tallied_truth(
+    scene: Scene,
+    tally: RouteTally,
+    weights: Complexes,  # (N,) what a unit gain comes to at one receive antenna, its samples summed
+    noise_power: float,
+    seed: int,
+    complete: bool,
+) -> Truth:
+    """The truth of a frame whose paths have all been tallied."""
+    snr_per_energy = np.abs(weights) ** 2 * (1 / noise_power if noise_power else np.inf)
+    firsts, step_hz = first_rows(scene), scene.radio.comb.step_hz
+    vehicles = tuple(
+        TrueVehicle(
+            each.name,
+            each.antennas.positions_m,
+            wrap_clock_offset(each.clock_offset_s, step_hz),
+            signature_rows(each),
+            tally.routes(slice(*firsts[index : index + 2]), snr_per_energy, np.angle(weights)),
+            each.antennas.heading_rad,
+            each.antennas.velocities_m_s.mean(axis=0),
+            each.antennas.mounted_on or "",
+            not each.random_phases,
+        )
+        for index, each in enumerate(scene.transmitters)
+    )
+    mirrors = tuple(tally.mirrors), tuple(tally.mirror_objects)
+    return Truth(
+        vehicles,
+        *mirrors,
+        scene.rx_positions_m,
+        step_hz,
+        noise_power,
+        int(seed),
+        scene.time_s,
+        complete,
+    )
+
+
 def _gather(paths: Paths, starts: Ints, facets: Ints) -> tuple[Ints, Floats, Bools]:
     """For each source: its first path, its energy, and the receive antennas that it reaches."""
     slots = np.zeros(2 ** (3 * len(paths) // 2).bit_length(), dtype=np.int32)
-    sources, first_rows = np.empty((2, len(paths)), dtype=np.int32)
-    count = route_kernels.number_sources(paths.tx, starts, facets, slots, sources, first_rows)
+    sources, leading = np.empty((2, len(paths)), dtype=np.int32)
+    count = route_kernels.number_sources(paths.tx, starts, facets, slots, sources, leading)
     energy, heard = np.zeros(count), np.zeros((count, len(paths.rx_positions_m)), dtype=bool)
     route_kernels.add_to_sources(sources, paths.rx, paths.gain, energy, heard)
-    return first_rows[:count], energy, heard
+    return leading[:count], energy, heard
 
 
 def apparent_sources_m(paths: Paths, rows: Ints) -> Floats:

@@ -61,6 +61,11 @@ def run(
     """Simulate one capture, give the estimator that alone, and score its answer."""
     scene = recorded_by(scene, receiver)
     require_scoring(against, cutoff_m)
+    if scene.radio.waveform != "sfcw":
+        raise InputError(
+            f'{scene.name}: run locates antennas with waveform = "sfcw", and this is '
+            f'"{scene.radio.waveform}". Record it with simulate, or score estimators with sweep.'
+        )
     locate = resolve_estimator(estimator)
     times_s: dict[str, float] = defaultdict(float)
     rays: list[Ray] = []

@@ -2,31 +2,31 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from compop.capture import Capture
 from compop.progress import Progress, silent
-from compop.waveform import signature_frequencies_hz, wrap_clock_offset
+from compop.waveform import signature_frequencies_hz
 from raysim.arrays import Complexes, Floats
 from raysim.channel import hardware
-from raysim.channel.reception import first_rows, receive, signature_rows
+from raysim.channel.reception import receive, signature_rows
 from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene.model import Scene, require_scene
 from raysim.threads import meanwhile
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
-from raysim.validation.routes import RouteTally
-from raysim.validation.truth import TrueVehicle, Truth
-
-_MOST_SLOT_SAMPLES = 2**26  # 1 GiB, of which a simulation holds a few copies
+from raysim.validation.front_ends import MOST_SAMPLES, FrontEnd, Heard, OfdmReceiver, RadarReceiver
+from raysim.validation.routes import RouteTally, tallied_truth
+from raysim.validation.truth import Truth
 
 
 class Simulation(NamedTuple):
     """Give an estimator the capture, and keep the truth for scoring."""
 
-    capture: Capture
+    capture: Capture | Any  # with OFDM `ChannelEstimates`, and with FMCW a `RadarCube`
     truth: Truth
 
 
@@ -64,9 +64,8 @@ def recorded_by(scene: Scene, receiver: str | None) -> Scene:
 
 def simulate_blocks(scene: Scene, seed: int, blocks: Iterable[Paths]) -> Simulation:
     """One capture from paths that come a block of receive antennas at a time, in order."""
-    _require_seed(seed)
-    heard = _hear(scene, seed, blocks, hardware.oscillator_factors(scene, seed, [0.0])[0])
-    return _record(heard, seed, hardware.noise_power(scene.radio, heard.comb))
+    noise_power, record = front_end_of(scene, seed)(scene, blocks, 0)
+    return Simulation(*record(noise_power))
 
 
 def simulate_frames(
@@ -82,25 +81,47 @@ def simulate_frames(
     The noise power stays as `snr_db` sets it in the first frame in which anything is heard.
     """
     scene = recorded_by(scene, receiver)
-    _require_seed(seed)
     if np.ndim(times_s) != 1 or len(times_s) == 0 or not np.isfinite(times_s).all():
         raise InputError("times_s must be a list of finite times, one for each frame.")
-    oscillators = hardware.oscillator_factors(scene, seed, times_s)
 
-    def frames() -> Iterator[Simulation]:
-        waiting, noise_power = [], 0.0
+    def frames() -> Iterator[tuple[Scene, Iterable[Paths]]]:
         for index, time_s in enumerate(times_s):
             progress(f"Simulating frame {index + 1} of {len(times_s)}")
-            moved = scene.after(time_s)
-            heard = _hear(moved, seed, trace_in_blocks(moved), oscillators[index])
-            waiting.append((heard, index))
-            noise_power = noise_power or hardware.noise_power(scene.radio, heard.comb)
-            if noise_power or scene.radio.snr_db is None or index == len(times_s) - 1:
-                for each, frame in waiting:
-                    yield _record(each, seed, noise_power, frame, each.scene.time_s)
-                waiting = []
+            yield (moved := scene.after(time_s)), trace_in_blocks(moved)
 
-    return frames()
+    return record_frames(front_end_of(scene, seed, times_s), frames())
+
+
+def record_frames(
+    front_end: FrontEnd, frames: Iterable[tuple[Scene, Iterable[Paths]]]
+) -> Iterator[Simulation]:
+    """Record each scene's paths, with the noise of the first frame in which anything is heard."""
+    waiting, noise_power = [], 0.0
+    for index, (scene, blocks) in enumerate(frames):
+        own_power, record = front_end(scene, blocks, index)
+        waiting.append(record)
+        noise_power = noise_power or own_power
+        if noise_power or scene.radio.snr_db is None:
+            yield from (Simulation(*each(noise_power)) for each in waiting)
+            waiting = []
+    yield from (Simulation(*each(noise_power)) for each in waiting)
+
+
+def front_end_of(scene: Scene, seed: int, times_s: Sequence[float] | None = None) -> FrontEnd:
+    """The receiver of the scene's waveform, for frames at those times or for a lone capture."""
+    _require_seed(seed)
+    if scene.radio.waveform == "ofdm":
+        return OfdmReceiver(scene, seed)
+    if scene.radio.waveform == "fmcw":
+        return RadarReceiver(scene, seed)
+    oscillators = hardware.oscillator_factors(scene, seed, [0.0] if times_s is None else times_s)
+
+    def sweep_tones(moved: Scene, blocks: Iterable[Paths], frame: int) -> Heard:
+        heard = _hear(moved, seed, blocks, oscillators[frame])
+        record = partial(_record, heard, seed, frame, None if times_s is None else moved.time_s)
+        return hardware.noise_power(scene.radio, heard.comb), record
+
+    return sweep_tones
 
 
 class _Heard(NamedTuple):
@@ -124,10 +145,10 @@ def _hear(scene: Scene, seed: int, blocks: Iterable[Paths], oscillators: Complex
     pairs = max(len(signature_rows(each)) for each in scene.transmitters)
     signature_hz = signature_frequencies_hz(radio.start_hz, radio.step_hz, pairs)
     shape = len(scene.rx_positions_m), oscillators[0].size + signature_hz.size
-    if radio.access == "orthogonal" and shape[0] * shape[1] > _MOST_SLOT_SAMPLES:
+    if radio.access == "orthogonal" and shape[0] * shape[1] > MOST_SAMPLES:
         raise InputError(
             f'access = "orthogonal" would record {shape[0] * shape[1]:,} samples, and the limit is '
-            f"{_MOST_SLOT_SAMPLES:,}. Use fewer antennas or tones."
+            f"{MOST_SAMPLES:,}. Use fewer antennas or tones."
         )
     samples, tally = np.empty(shape, dtype=np.complex128), RouteTally(shape[0])
     first, complete = 0, True
@@ -142,12 +163,10 @@ def _hear(scene: Scene, seed: int, blocks: Iterable[Paths], oscillators: Complex
 
 
 def _record(
-    heard: _Heard, seed: int, noise_power: float, frame: int = 0, time_s: float | None = None
+    heard: _Heard, seed: int, frame: int, time_s: float | None, noise_power: float
 ) -> Simulation:
-    scene, radio, tally = heard.scene, heard.scene.radio, heard.tally
-    noise = hardware.random_stream(
-        seed, hardware.Stream.NOISE, frame, *hardware.receiver_key(scene)
-    )
+    scene, radio = heard.scene, heard.scene.radio
+    noise = hardware.noise_stream(scene, seed, frame)
     samples = hardware.add_noise(heard.samples, noise_power, noise)
     if scene.impairments.adc_bits is not None:
         samples = hardware.quantise(samples, scene.impairments.adc_bits)
@@ -164,35 +183,9 @@ def _record(
         radio.tone_duration_s if scene.impairments.motion_within_capture else None,
         slots if radio.access == "orthogonal" else None,
     )
-    truth = Truth(
-        _true_vehicles(scene, tally, heard.radios.tx_weights, noise_power),
-        tuple(tally.mirrors),
-        tuple(tally.mirror_objects),
-        scene.rx_positions_m,
-        radio.step_hz,
-        noise_power,
-        int(seed),
-        time_s or 0.0,
-        heard.complete,
-    )
+    summed = heard.radios.tx_weights * np.sqrt(radio.tones)
+    truth = tallied_truth(scene, heard.tally, summed, noise_power, seed, heard.complete)
     return Simulation(capture, truth)
-
-
-def _true_vehicles(
-    scene: Scene, tally: RouteTally, tx_weights: Complexes, noise_power: float
-) -> tuple[TrueVehicle, ...]:
-    per_noise = scene.radio.tones / noise_power if noise_power else np.inf
-    snr_per_energy, firsts = np.abs(tx_weights) ** 2 * per_noise, first_rows(scene)
-    return tuple(
-        TrueVehicle(
-            each.name,
-            each.antennas.positions_m,
-            wrap_clock_offset(each.clock_offset_s, scene.radio.step_hz),
-            signature_rows(each),
-            tally.routes(slice(firsts[index], firsts[index + 1]), snr_per_energy),
-        )
-        for index, each in enumerate(scene.transmitters)
-    )
 
 
 def _require_seed(seed: int) -> None:

@@ -1,7 +1,9 @@
 """What was really there when a capture was made. No estimator ever receives this."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from raysim.files import FilePath, read_arrays, write_arrays
 
 DETECTABLE_SNR_DB = 15.0  # on some one route, summed over the whole capture
 CURVED = -1  # stands in a route for a reflection that no plane describes
+GHOST = -1  # stands for the object of an echo that has turned on several
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class TrueRoute:
     images_m: Floats  # (n, 3) where each appears to be
     snr_db: Floats  # (n,) summed over all SFCW samples; infinite with no noise
     heard: Bools  # (n, M) which receive antennas each reaches
+    phase_rad: Floats | None = None  # (n,) of each source, without its delay's
 
     @property
     def is_flat(self) -> bool:
@@ -39,6 +43,16 @@ class TrueVehicle:
     clock_offset_s: float  # within ±1/(2 step_hz)
     signature_antennas: tuple[int, ...]
     routes: tuple[TrueRoute, ...]  # strongest first
+    heading_rad: float | None = None  # from +x toward +y
+    velocity_m_s: Floats | None = None  # (3,)
+    carrier: str = ""  # the object that it rides on
+    coherent: bool = False  # whether its antennas send in phase
+    apertures_m: Floats | None = None  # (N, 3, 3) behind a path list, whose points are panels
+
+    @property
+    def position_m(self) -> Floats:
+        """(3,) the mean of its points."""
+        return self.points_m.mean(axis=0)
 
     @property
     def detectable(self) -> Bools:
@@ -47,6 +61,18 @@ class TrueVehicle:
         for route in self.routes:
             found[route.antennas[route.snr_db >= DETECTABLE_SNR_DB]] = True
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """The E echoes in a radar's frame: one for each object and resolution cell."""
+
+    values: Floats  # (E, 3) range in m, range rate in m/s and azimuth in rad
+    cells: Floats  # (E, 3) the resolution in each
+    snr_db: Floats  # (E,) summed over the cube
+    objects: Ints  # (E,) into object_names, or GHOST
+    object_names: np.ndarray
+    rate_wrap_m_s: float  # rates that differ by this look alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +88,7 @@ class Truth:
     seed: int
     time_s: float
     complete: bool  # whether the tracer is proven to have missed no path
+    echoes: Echoes | None = None  # behind a radar's cube
 
     @property
     def points_m(self) -> Floats:
@@ -103,6 +130,10 @@ class Truth:
                 "mirror_objects": np.array(self.mirror_objects, dtype=str),
                 "rx_positions_m": self.rx_positions_m,
                 **{key: getattr(self, key) for key in _SCALARS},
+                **_columns("source", routes, _LATER_OF_ROUTE, np.concatenate),
+                **_columns("vehicle", self.vehicles, _LATER_OF_VEHICLE, np.array),
+                **_columns("panel", self.vehicles, _LATER_OF_POINT, np.concatenate),
+                **{f"echo_{k}": v for k, v in (vars(self.echoes) if self.echoes else {}).items()},
             },
         )
 
@@ -117,17 +148,36 @@ _NDIMS = {
     **dict.fromkeys(["points_m", "source_images_m", "source_heard"], 2),
     **dict.fromkeys(["mirror_normals", "rx_positions_m"], 2),
 }
+# Fields that a file may lack, with their ranks in it.
+_LATER_OF_ROUTE = {"phase_rad": 1}
+_LATER_OF_VEHICLE = {"heading_rad": 1, "velocity_m_s": 2, "carrier": 1, "coherent": 1}
+_LATER_OF_POINT = {"apertures_m": 3}
+_OF_ECHOES = {
+    "values": 2,
+    "cells": 2,
+    "snr_db": 1,
+    "objects": 1,
+    "object_names": 1,
+    "rate_wrap_m_s": 0,
+}
+_LATER = {
+    "source": _LATER_OF_ROUTE,
+    "vehicle": _LATER_OF_VEHICLE,
+    "panel": _LATER_OF_POINT,
+    "echo": _OF_ECHOES,
+}
 
 
 def load_truth(path: FilePath) -> Truth:
     """Read the truth that was written beside a capture."""
-    stored = read_arrays(path, _NDIMS)
+    later = {f"{of}_{key}": rank for of, ranks in _LATER.items() for key, rank in ranks.items()}
+    stored = read_arrays(path, _NDIMS | later)
     missing = [key for key in _NDIMS if key not in stored]
     if missing:
         raise InputError(f"{path}: is not a truth file: it lacks {missing[0]}.")
     try:
         for key, values in stored.items():
-            is_text = key.endswith(("_names", "_objects"))
+            is_text = key.endswith(("_names", "mirror_objects", "_carrier"))
             if values.size and values.dtype.kind not in ("U" if is_text else "biuf"):
                 raise ValueError(f"{key} holds {values.dtype}")
             if values.size and key in _NDIMS and values.ndim != _NDIMS[key]:
@@ -143,6 +193,15 @@ def _assembled(stored: dict[str, np.ndarray]) -> Truth:
             raise ValueError(f"{counts} does not add up to the rows of {key}")
         return [stored[key][rows] for rows in _slices(stored[counts])]
 
+    def completed(things: list, of: str, rows: Sequence[slice | int]) -> list:
+        given = {key: stored[f"{of}_{key}"] for key in _LATER[of] if f"{of}_{key}" in stored}
+        return [
+            replace(
+                each, **{key: _plain(column[own]) for key, column in given.items() if column.size}
+            )
+            for each, own in zip(things, rows, strict=True)
+        ]
+
     sources = "source_antennas_counts"
     routes = [
         TrueRoute(tuple(mirrors.tolist()), antennas, images_m, snr_db, heard.astype(bool))
@@ -155,6 +214,7 @@ def _assembled(stored: dict[str, np.ndarray]) -> Truth:
             strict=True,
         )
     ]
+    routes = completed(routes, "source", _slices(stored[sources]))
     vehicles = [
         TrueVehicle(str(name), points_m, float(clock_s), tuple(rows.tolist()), tuple(routes[own]))
         for name, points_m, clock_s, rows, own in zip(
@@ -166,13 +226,29 @@ def _assembled(stored: dict[str, np.ndarray]) -> Truth:
             strict=True,
         )
     ]
+    if "vehicle_coherent" in stored:  # MATLAB's files give it back as numbers
+        stored["vehicle_coherent"] = stored["vehicle_coherent"].astype(bool)
+    vehicles = completed(vehicles, "vehicle", range(len(vehicles)))
+    vehicles = completed(vehicles, "panel", _slices(stored["point_counts"]))
+    echoes = {key: _plain(stored[f"echo_{key}"]) for key in _OF_ECHOES if f"echo_{key}" in stored}
     return Truth(
         tuple(vehicles),
         tuple(map(Mirror, stored["mirror_normals"], stored["mirror_offsets_m"].tolist())),
         tuple(map(str, stored["mirror_objects"])),
         stored["rx_positions_m"],
         **{key: kind(stored[key]) for key, kind in _SCALARS.items()},
+        echoes=Echoes(**echoes) if len(echoes) == len(_OF_ECHOES) else None,
     )
+
+
+def _plain(value: Any) -> Any:
+    return value if value.ndim else value.item()
+
+
+def _columns(of: str, things: Sequence, keys: Iterable[str], join: Callable) -> dict[str, Any]:
+    """Those fields that all the things have."""
+    columns = {f"{of}_{key}": [getattr(each, key) for each in things] for key in keys}
+    return {key: join(c) for key, c in columns.items() if c and all(x is not None for x in c)}
 
 
 def _ragged(key: str, rows: list) -> dict[str, Ints]:

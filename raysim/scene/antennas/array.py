@@ -17,6 +17,7 @@ from raysim.scene.values import (
     AntennaPoints,
     Name,
     NonNegative,
+    Real,
     Vector,
     as_points,
     check_fields,
@@ -45,6 +46,7 @@ class Antennas:
     trajectory: InstanceOf[Trajectory] | None = None
     weights: Weights | None = None  # (N,) join the antennas into one beam, in channels and maps
     state: InstanceOf[State] | None = None  # where their scene has put them, along the trajectory
+    heading_rad: Real = 0.0  # of their device, from +x toward +y; a pose is scored against it
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -131,6 +133,8 @@ def moved_antennas(antennas: Antennas, time_s: float, elapsed_s: float) -> tuple
     motion, _, fields = step_of(antennas, time_s, elapsed_s)
     if not np.array_equal(motion.rotation, np.eye(3)):
         fields["orientations"] = motion.rotation @ axes_of(antennas)
+        x, y, _ = motion.rotation @ [np.cos(antennas.heading_rad), np.sin(antennas.heading_rad), 0]
+        fields["heading_rad"] = float(np.arctan2(y, x))
     positions_m = motion.place(antennas.positions_m)
     return with_fields(antennas, positions_m=positions_m, **fields), motion.rotation
 

@@ -16,16 +16,16 @@ from raysim.validation.sweep.answer_files import ANSWER_SUFFIXES, read_answer
 from raysim.validation.sweep.planning.plan import Plan
 from raysim.validation.sweep.planning.radios import with_radios
 from raysim.validation.sweep.progress import tally
-from raysim.validation.sweep.results.folder import (
+from raysim.validation.sweep.records.folder import (
     RECORD,
     SweepResult,
     publish,
     require_no_results,
     versions,
 )
-from raysim.validation.sweep.results.journal import JOURNAL, Row, require_same
-from raysim.validation.sweep.results.scoring import Bounds, Scoring, count_failed
-from raysim.validation.sweep.results.table import write_table
+from raysim.validation.sweep.records.journal import JOURNAL, Row, require_same
+from raysim.validation.sweep.records.scoring import Bounds, Scoring, count_failed
+from raysim.validation.sweep.records.table import write_table
 from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.truth import load_truth
 

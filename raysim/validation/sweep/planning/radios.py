@@ -8,7 +8,14 @@ from raysim.scene.model import Impairments, Scene
 
 Tables = dict[str, Any]
 
-_NOISE_KEYS = ("snr_db", "tx_power_dbm", "noise_figure_db", "tone_duration_s", "access")
+_NOISE_KEYS = (
+    "snr_db",
+    "tx_power_dbm",
+    "noise_figure_db",
+    "tone_duration_s",
+    "access",
+    "false_alarms",
+)
 _CLOCK_KEYS = ("clock_offset_s", "random_phases", "frequency_offset_hz")
 _IMPAIRMENT_KEYS = tuple(each.name for each in fields(Impairments))
 

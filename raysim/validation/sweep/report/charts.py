@@ -16,8 +16,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from raysim.arrays import Floats
 from raysim.validation.sweep.planning.variations import as_label, is_number
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.summary import grouped
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.summary import grouped
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")

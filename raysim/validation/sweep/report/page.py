@@ -11,10 +11,10 @@ import jinja2
 
 from raysim.files import written_whole
 from raysim.validation.sweep.planning.variations import as_label, is_number
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.summary import failures, grouped, setting_keys
 from raysim.validation.sweep.report import charts
 from raysim.validation.sweep.report.replay import replay_command
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.summary import failures, grouped, setting_keys
 
 WORST_TRIALS = 5  # of each estimator's answers
 MOST_FAILURES = 12  # distinct reasons

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from raysim.validation.sweep.planning.variations import as_argument
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.scoring import Scoring
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.scoring import Scoring
 
 
 def replay_command(record: Mapping[str, Any], row: Row) -> str:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from raysim.errors import InputError
 from raysim.validation.sweep.planning.plan import Batch, Draw
 from raysim.validation.sweep.planning.variations import as_label
-from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.records.journal import Row
 
 _TICK_S = 0.5
 

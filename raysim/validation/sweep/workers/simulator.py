@@ -9,8 +9,8 @@ from raysim.errors import InputError
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.simulate import simulate_blocks
 from raysim.validation.sweep.planning.radios import Tables, with_radios
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.scoring import Bounds, Scoring
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.scoring import Bounds, Scoring
 from raysim.validation.sweep.workers.host import Outcome
 
 

@@ -19,8 +19,8 @@ from raysim.errors import InputError
 from raysim.validation.estimators import BUILT_IN
 from raysim.validation.sweep.packing.estimator import PackedEstimator
 from raysim.validation.sweep.planning.radios import Tables
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.scoring import Scoring
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.scoring import Scoring
 from raysim.validation.sweep.workers.child import Child, Ended, TimedOut
 from raysim.validation.sweep.workers.host import Outcome
 

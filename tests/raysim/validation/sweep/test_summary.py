@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from raysim.validation.sweep.report.charts import distribution
-from raysim.validation.sweep.results.summary import (
+from raysim.validation.sweep.records.summary import (
     bootstrap_interval,
     median,
     summarise,
     wilson_interval,
 )
+from raysim.validation.sweep.report.charts import distribution
 
 
 def test_failures_count_in_every_statistic(finished):

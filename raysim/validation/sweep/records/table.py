@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from raysim.files import written_whole
-from raysim.validation.sweep.results.journal import Row
 from raysim.validation.sweep.planning.variations import as_label, is_number
+from raysim.validation.sweep.records.journal import Row
 
 # A cell may also begin after a semicolon, tab or line break, where a spreadsheet splits on those.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\t\r])")

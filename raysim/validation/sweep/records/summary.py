@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from raysim.arrays import Floats
-from raysim.validation.sweep.results.journal import Row
 from raysim.validation.sweep.planning.variations import LAYOUT_KEY, as_label
+from raysim.validation.sweep.records.journal import Row
 
 CONFIDENCE = 0.95
 RESAMPLES = 1000

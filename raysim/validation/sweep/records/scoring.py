@@ -9,7 +9,7 @@ from raysim.arrays import Floats
 from raysim.validation.bound import position_bound_m
 from raysim.validation.score import Against, require_scoring, score
 from raysim.validation.sweep.fingerprint import fingerprint
-from raysim.validation.sweep.results.journal import Row
+from raysim.validation.sweep.records.journal import Row
 from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.truth import Truth
 

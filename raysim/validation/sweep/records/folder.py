@@ -11,9 +11,9 @@ from compop.files import write_json
 from compop.version import __version__
 from raysim.errors import InputError
 from raysim.files import require_writable_folder
-from raysim.validation.sweep.results.journal import Row
-from raysim.validation.sweep.results.summary import summarise
-from raysim.validation.sweep.results.table import write_table
+from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.summary import summarise
+from raysim.validation.sweep.records.table import write_table
 
 RECORD = "sweep.json"
 RESULTS = "results.csv"

@@ -1,0 +1,1 @@
+"""Textbook estimators to compare with, and to copy."""

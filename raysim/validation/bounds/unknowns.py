@@ -1,0 +1,96 @@
+"""The unknowns of a scene, and which of them side knowledge fixes."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from compop.estimate import Mirror
+from raysim.arrays import Floats, Ints
+from raysim.channel.waveforms.cells import tangents
+from raysim.validation.bounds.information import Entries, Sparse
+from raysim.validation.truth import TrueRoute, Truth
+
+
+class Route(NamedTuple):
+    """A route that counts, and the vehicle whose it is."""
+
+    vehicle: int
+    true: TrueRoute
+
+
+class Unknowns:
+    """The column of each. Lengths and clock offsets are in metres, and the rest in radians."""
+
+    def __init__(self, truth: Truth, routes: Sequence[Route]) -> None:
+        self.truth, self.count = truth, 0
+        sizes = [len(each.points_m) for each in truth.vehicles]
+        self.first_points = np.cumsum([0, *sizes])
+        self.points = self._columns(sum(sizes), 3)
+        self.point_phases = self._columns(sum(sizes), 1)
+        bent = [index for index, route in enumerate(routes) if not route.true.is_flat]
+        self.bounces = dict(zip(bent, self._columns(len(bent), 3), strict=True))
+        self.local = self.count  # those so far belong to one point each
+        self.positions = self._columns(len(sizes), 3)
+        self.headings = self._columns(len(sizes), 1)
+        self.clocks = self._columns(len(sizes), 1)
+        self.route_phases = self._columns(len(routes), 1)
+        used = sorted(
+            {each for route in routes if route.true.is_flat for each in route.true.mirrors}
+        )
+        self.mirrors = dict(zip(used, self._columns(len(used), 3), strict=True))
+
+    def _columns(self, things: int, each: int) -> Ints:
+        self.count += things * each
+        return np.arange(self.count - things * each, self.count).reshape(things, each)
+
+    def points_of(self, vehicle: int) -> Ints:
+        """Its rows among all points."""
+        return np.arange(*self.first_points[vehicle : vehicle + 2])
+
+    def freedom(self, known: Collection[str]) -> Sparse:
+        """The derivative of all the unknowns by those that stay free."""
+        free, tied = np.ones(self.count), Entries()
+        if "clock" in known:
+            free[self.clocks] = 0
+        if "map" in known:
+            for mirror in self.mirrors.keys() & set(mapped_mirrors(self.truth)):
+                free[self.mirrors[mirror]] = 0
+        for index, vehicle in enumerate(self.truth.vehicles if "layout" in known else ()):
+            own = self.points_of(index)
+            free[self.points[own]], free[self.point_phases[own]] = 0, not vehicle.coherent
+            turning_m = np.cross([0.0, 0.0, 1.0], vehicle.points_m - vehicle.position_m)
+            tied.add(self.points[own], self.positions[index], np.eye(3))
+            tied.add(self.points[own], self.headings[index], turning_m[..., None])
+        every = np.arange(self.count)[:, None]
+        tied.add(every, every, free[:, None, None])
+        return tied.matrix(self.count, self.count)
+
+
+def mapped_mirrors(truth: Truth) -> list[int]:
+    """The mirrors that a map shows: all but those on the vehicles that are to be found."""
+    carriers = {each.carrier for each in truth.vehicles}
+    return [index for index, name in enumerate(truth.mirror_objects) if name not in carriers]
+
+
+def unfold(
+    points_m: Floats, planes: Sequence[Mirror], pivot_m: Floats
+) -> tuple[Floats, Floats, list[Floats]]:
+    """The (n, 3) images in the planes in turn, and their derivatives.
+
+    Those are by the points (3, 3), and by each plane (n, 3, 3): its two tilts about `pivot_m`, and
+    its offset.
+    """
+    images_m, by_point = points_m, np.eye(3)
+    by_planes: list[Floats] = []
+    for plane in planes:
+        normal, flip = plane.normal, np.eye(3) - 2 * np.outer(plane.normal, plane.normal)
+        rising = tangents(normal)[:, 1]
+        across = np.column_stack([rising, np.cross(normal, rising)])
+        heights_m = images_m @ normal - plane.offset_m
+        along_m = (images_m - pivot_m) @ across
+        by_tilts = -2 * (normal[:, None] * along_m[:, None] + heights_m[:, None, None] * across)
+        by_offset = np.broadcast_to(2 * normal[:, None], (len(images_m), 3, 1))
+        by_planes = [flip @ each for each in by_planes] + [np.dstack([by_tilts, by_offset])]
+        images_m, by_point = plane.reflect(images_m), flip @ by_point
+    return images_m, by_point, by_planes

@@ -1,0 +1,1 @@
+"""How each field scores its answers: poses and tracks, and a radar's detections."""

@@ -1,0 +1,1 @@
+"""Rows of results: scoring them, keeping them, and their statistics."""
