@@ -12,6 +12,7 @@ from raysim.errors import InputError
 from raysim.scene.antenna_table.headers import split_header
 from raysim.scene.antenna_table.numbers import Cell, is_number, read_numbers
 from raysim.scene.antenna_table.rows import COMMENT, DELIMITERS, Row, split_rows
+from raysim.scene.limits import MAX_MAGNITUDE
 from raysim.scene.text import decode_text
 
 _HEADER_LINES = 200  # titles and comments above the header
@@ -184,7 +185,7 @@ def _numbers(body: list[Row], places: list[int], delimiter: str, units: dict[str
         cells = [Cell(body[at // len(places)].line, text) for at, text in enumerate(texts)]
         small = not {"mm", "cm", "um", "ms", "us", "ns"}.isdisjoint(units.values())
         numbers = np.array(read_numbers(cells, delimiter, small))
-    if not np.isfinite(numbers).all():
-        row = body[np.isfinite(numbers).argmin() // len(places)]
+    if not (is_usable := np.abs(numbers) <= MAX_MAGNITUDE).all():
+        row = body[is_usable.argmin() // len(places)]
         raise InputError(f"line {row.line}: a number is too large. Correct it.")
     return numbers.reshape(len(body), len(places))

@@ -75,9 +75,33 @@ class Sketch:
 def load_sketch(path: FilePath) -> Sketch:
     """Read the sketch of a result folder."""
     stored = read_arrays(path, {each.name: 1 for each in fields(Sketch)})
-    if len(stored.keys() | {"rx_names", "rx_firsts"}) < len(fields(Sketch)):
+    is_whole = len(stored.keys() | {"rx_names", "rx_firsts"}) == len(fields(Sketch))
+    if not (is_whole and _is_sound(stored)):
         raise InputError(f"{path}: was not written by `raysim run`. Run the scene again.")
     return Sketch(name=str(stored.pop("name")), **stored)
+
+
+def _is_sound(stored: dict[str, np.ndarray]) -> bool:
+    """Whether the columns have their types and lengths, and refer only to rows that are there."""
+    for key, values in stored.items():
+        is_text = "name" in key or "materials" in key
+        kinds = "U" if is_text else "fiu" if key.endswith(("_m", "_db")) else "iu"
+        is_vectors = key.endswith("_m") or key == "faces"
+        shape = (3, 3) if key == "blocked_links_m" else (3,) if is_vectors else ()
+        is_shaped = key == "name" or (values.ndim > 0 and values.shape[1:] == shape)
+        if not is_shaped or values.dtype.kind not in (kinds if values.size else f"{kinds}f"):
+            return False
+    rows = {key: len(values) for key, values in stored.items() if key != "name"}
+    targets = {"faces": "vertices_m", "face_parts": "part_names", "part_objects": "object_names"}
+    return (
+        all(((stored[key] >= 0) & (stored[key] < rows[to])).all() for key, to in targets.items())
+        and rows["faces"] == rows["face_parts"]
+        and rows["part_names"] == rows["part_materials"] == rows["part_objects"]
+        and rows["tx_names"] == rows["tx_counts"] == rows["tx_carriers"]
+        and rows["ray_counts"] == rows["ray_gains_db"]
+        and stored["ray_counts"].sum() == rows["ray_corners_m"]
+        and stored["tx_counts"].sum() == rows["tx_positions_m"]
+    )
 
 
 def preview(scene: Scene) -> Sketch:

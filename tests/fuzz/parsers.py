@@ -1,5 +1,6 @@
 """Every reader of users' files, and one seeded trial of it. A new reader takes one line."""
 
+import gzip
 import random
 import shutil
 import warnings
@@ -11,9 +12,11 @@ from compop.layout_file import read_layout
 from raysim.scene.antenna_table import read_antenna_table
 from raysim.scene.meshes import read_mesh
 from raysim.validation.sweep.answer_files import read_answer
+from tests.fuzz import city_samples as city
 from tests.fuzz import samples
 from tests.fuzz.mutations import mutated
 from tests.raysim.scene.meshes.test_ply_stl import TEXT_STL, binary_stl
+from tests.support.scenes import WALL, tables
 
 
 def _result(path):
@@ -22,6 +25,27 @@ def _result(path):
     shutil.copy(path, folder)
     return raysim.load_result(folder)
 
+
+def _in_a_scene(key, **more):
+    """A reader that names its file under one key of a small scene."""
+
+    def read(path):
+        others = {each: str(path.with_name(name)) for each, name in more.items()}
+        return raysim.load_scene(tables(WALL), others | {key: str(path)})
+
+    return read
+
+
+def _map(path):
+    return raysim.load_scene(tables({"name": "city", "mesh": str(path)}))
+
+
+def _pattern(path):
+    return raysim.load_scene(tables(), {"receiver.pattern": {"file": str(path)}})
+
+
+_trajectory = _in_a_scene("object.wall.trajectory")
+_with_a_trace = {"traffic.file": "side.xml"}
 
 # The file's name: what reads it, and what makes a sound one.
 PARSERS = {
@@ -40,6 +64,20 @@ PARSERS = {
     "layout.csv": (read_layout, lambda: samples.LAYOUT),
     "layout.npy": (read_layout, samples.npy),
     "answer.npy": (read_answer, samples.npy),
+    "oriented.csv": (_in_a_scene("receiver.antennas"), lambda: city.ORIENTED),
+    "pattern.txt": (_pattern, lambda: city.PATTERN),
+    "gains.csv": (_pattern, lambda: city.GAINS),
+    "a.ffd": (_pattern, lambda: city.FFD),
+    "a.ffs": (_pattern, lambda: city.FFS),
+    "a.msi": (_pattern, lambda: city.MSI),
+    "trajectory.csv": (_trajectory, lambda: city.TRAJECTORY),
+    "track.csv": (_trajectory, lambda: city.TRACK),
+    "a.geojson": (_map, city.geojson),
+    "a.osm": (_map, city.osm),
+    "a.osm.gz": (_map, lambda: gzip.compress(city.osm().encode(), mtime=0)),
+    "trace.xml": (_in_a_scene("traffic.file"), city.trace),
+    "a.rou.xml": (_in_a_scene("traffic.routes", **_with_a_trace), lambda: city.ROUTES),
+    "a.net.xml": (_in_a_scene("traffic.network", **_with_a_trace), lambda: city.NETWORK),
     "scene.toml": (raysim.load_scene, lambda: samples.SCENE),
     "capture.npz": (compop.load_capture, lambda: samples.capture(".npz")),
     "v7.mat": (compop.load_capture, lambda: samples.capture(".mat")),
@@ -64,9 +102,11 @@ def sample(name):
 def prepare(name, folder):
     """Write the files that samples refer to, and make sure that the sound sample is read."""
     (folder / "side.obj").write_text(samples.OBJ)
+    (folder / "side.xml").write_text(city.trace())
     (folder / "side.sigmf-data").write_bytes(samples.capture(".sigmf-data"))
     (folder / name).write_bytes(sample(name))
-    PARSERS[name][0](folder / name)
+    with warnings.catch_warnings(action="ignore", category=raysim.InputWarning):
+        PARSERS[name][0](folder / name)
 
 
 def is_read(name, seed, folder):

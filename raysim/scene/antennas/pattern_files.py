@@ -37,7 +37,10 @@ def read_pattern(
     path = Path(path)
     data = read_bytes(path, limits.MAX_PATTERN_BYTES)
     with within(str(path)):
-        far = _far_field(table_text(data), path.suffix.lower(), frequency_hz)
+        with np.errstate(over="ignore", invalid="ignore"):
+            far = _far_field(table_text(data), path.suffix.lower(), frequency_hz)
+        if not 1 / limits.MAX_MAGNITUDE < np.abs(far.fields).max() <= limits.MAX_MAGNITUDE:
+            raise InputError("its gains are all zero, or beyond any antenna's. Check their unit.")
         # A table of gains alone is vertical as it is mounted, whatever its own axes.
         has_components = far.fields.shape[1] == 2
         pattern = gridded(far, path.name)

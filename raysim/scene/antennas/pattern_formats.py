@@ -9,11 +9,12 @@ from raysim.errors import InputError
 from raysim.scene.antennas.far_fields import FarField, nearest_frequency
 from raysim.scene.antennas.pattern_tables import FREQUENCY_UNITS_HZ
 from raysim.scene.antennas.patterns import sphere_grid
+from raysim.scene.limits import MAX_MAGNITUDE
 
 _DIPOLE_DBI = 2.15
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 MSI_CUT = re.compile(
-    r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE
+    r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d{1,9})[ \t]*$", re.IGNORECASE | re.MULTILINE
 )
 FFD_HEAD = re.compile(rf"\s*(?:{_NUMBER}[ \t]+{_NUMBER}[ \t]+\d+\s*\n\s*){{2}}")
 
@@ -25,8 +26,8 @@ def _numbers(text: str) -> Floats:
     except ValueError:
         word = next((x for x in words if not re.fullmatch(_NUMBER.replace(",", ""), x)), "")
         raise InputError(f'"{word[:40]}" stands where a number should. Export it again.') from None
-    if not np.isfinite(numbers).all():
-        raise InputError("it holds NaN or infinity. Export it again.")
+    if not (np.abs(numbers) <= MAX_MAGNITUDE).all():
+        raise InputError("it holds NaN or infinity, or a number nearly as large. Export it again.")
     return numbers
 
 

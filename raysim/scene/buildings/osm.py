@@ -62,7 +62,10 @@ def read_osm(text: str) -> Survey:
 
 def _point(element: Element) -> Point:
     try:
-        return float(element.attrib["lon"]), float(element.attrib["lat"])
+        longitude, latitude = float(element.attrib["lon"]), float(element.attrib["lat"])
+        if not (abs(longitude) <= 360 and abs(latitude) <= 90):
+            raise ValueError
+        return longitude, latitude
     except (KeyError, ValueError):
         name = element.get("id") or element.get("ref")
         raise InputError(f"node {name} needs a lat and a lon, in degrees with a point.") from None

@@ -15,7 +15,6 @@ from raysim.scene.meshes.contents import (
     Node,
     Piece,
     check_indices,
-    check_instance_count,
     check_triangle_count,
     damaged,
 )
@@ -43,7 +42,7 @@ class _SceneGraph:
         self._nodes: dict[int, Node] = {}
         self._meshes: dict[tuple, list[Piece]] = {}
         self._skinned: list[Node] = []  # these are posed in the world's frame, not their parent's
-        self._triangles = self._instance_count = 0
+        self._triangles = 0
         self.hidden: list[str] = []
         self._parents = {
             child: index
@@ -85,8 +84,6 @@ class _SceneGraph:
             return [shape]
         columns = {key.lower(): read_accessor(self._document, at) for key, at in attributes.items()}
         count = len(next(iter(columns.values())))
-        self._instance_count += count
-        check_instance_count(self._instance_count)
         check_triangle_count(count * sum(len(piece.faces) for piece in shape.pieces))
         return [
             Node([], [shape], _local_transform({key: rows[row] for key, rows in columns.items()}))

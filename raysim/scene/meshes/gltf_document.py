@@ -10,7 +10,7 @@ from urllib.parse import unquote, unquote_to_bytes
 
 from raysim.errors import InputError
 from raysim.scene import limits
-from raysim.scene.meshes.contents import check_triangle_count, damaged
+from raysim.scene.meshes.contents import check_instance_count, check_triangle_count, damaged
 from raysim.scene.text import decode_text, find_side_file, read_bytes
 
 Json = dict[str, Any]
@@ -82,6 +82,11 @@ def _check_readable(top: Json) -> None:
             for each in filter(is_surface, primitives)
         )
     )
+    copies = [
+        node.get("extensions", {}).get(INSTANCING, {}).get("attributes") or {}
+        for node in top.get("nodes", [])
+    ]
+    check_instance_count(sum(max(accessors[at]["count"] for at in e.values()) for e in copies if e))
     if (rows := sum(each["count"] for each in accessors)) > limits.MAX_ACCESSOR_ROWS:
         raise InputError(
             f"its accessors have {rows:,} rows, and the limit is {limits.MAX_ACCESSOR_ROWS:,}. "

@@ -3,7 +3,6 @@
 SUMO gives the middle of the front bumper, and an angle clockwise from north.
 """
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -141,7 +140,7 @@ def _row(element: Element, time_s: float) -> list[float]:
             row.append(float(element.get(key, default)))  # type: ignore[arg-type]
         except (TypeError, ValueError):
             _lacks(element, key, time_s)
-        if key in element.attrib and not math.isfinite(row[-1]):
+        if key in element.attrib and not abs(row[-1]) <= limits.MAX_MAGNITUDE:
             _lacks(element, key, time_s)
     return row
 

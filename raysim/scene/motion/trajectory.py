@@ -8,6 +8,7 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
+from raysim.scene.limits import MAX_MAGNITUDE
 from raysim.scene.pose import Pose, rotation_of
 from raysim.scene.values import as_numbers, as_points
 
@@ -50,7 +51,7 @@ class Trajectory:
         times_s = self._store("time_s", lambda value: as_numbers(value, "a list of times"))
         if times_s.ndim != 1 or not len(times_s):
             raise InputError("Trajectory.time_s: must be a list of times. Give one for each row.")
-        if len(falls := np.flatnonzero(np.diff(times_s) <= 0)):
+        if len(falls := np.flatnonzero(np.diff(times_s) < 1 / MAX_MAGNITUDE)):
             raise InputError(
                 f"time_s goes from {times_s[falls[0]]:.15g} to {times_s[falls[0] + 1]:.15g}, and "
                 "must rise. Give the rows of one body, in order, each time once."

@@ -229,3 +229,11 @@ def test_unknown_chunks_and_plain_data_addresses(read, file):
     at = data.index(b"BIN\0") - 4
     assert len(read("a.glb", data[:at] + extra + data[at:]).faces) == 2
     assert len(read("a.gltf", file.text("data:," + quote(file.data))).faces) == 2
+
+
+def test_gpu_instances_are_counted_over_all_nodes_first(read, file, monkeypatch):
+    monkeypatch.setattr("raysim.scene.meshes.gltf._SceneGraph", None)
+    copies = {"attributes": {"TRANSLATION": file.accessor(SQUARE, bufferView=None, count=10**5)}}
+    file.nodes[:] = [{"mesh": 0, "extensions": {"EXT_mesh_gpu_instancing": copies}}] * 11
+    with pytest.raises(InputError, match="1,100,000 instances"):
+        read("a.glb", file.glb())
