@@ -40,7 +40,7 @@ def channel(
     frame_interval_s: IntervalOption = None,
     settings: SetOption = None,
 ) -> None:
-    """Path loss, spreads, K-factor and line of sight, for each link and time."""
+    """Tabulate path loss, spreads and K-factor for each link."""
     from raysim.channel import exports
     from raysim.channel.frames import trace_frames
     from raysim.channel.statistics import link_rows, link_table

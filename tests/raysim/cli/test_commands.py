@@ -115,7 +115,7 @@ def test_a_blocked_link_is_empty_and_says_why(command, tmp_path):
         ("raysim run near.toml --set receiver.antennas.count=3", "at least 4"),
         ("raysim run near.toml -o near.toml/results", "is a file"),
         ("raysim run near.toml --estimator mine.py:locate", "mine.py"),
-        ("raysim trace near.toml -o paths.csv", ".npz or .mat"),
+        ("raysim trace near.toml -o paths.txt", ".npz"),
         ("raysim simulate near.toml -o capture.txt", ".sigmf"),
         ("raysim show near.toml --units mm", "--units"),
         ("raysim show car.obj -o car.png", "car.obj"),
