@@ -9,6 +9,12 @@ from functools import cache
 import compop
 import raysim
 from compop.layout_file import read_layout
+from raysim.channel.waveforms.recordings import (
+    ChannelEstimates,
+    PathList,
+    RadarCube,
+    load_recording,
+)
 from raysim.scene.antenna_table import read_antenna_table
 from raysim.scene.meshes import read_mesh
 from raysim.validation.sweep.answer_files import read_answer
@@ -85,6 +91,9 @@ PARSERS = {
     "v73.mat": (compop.load_capture, samples.capture_v73),
     "a.sigmf": (compop.load_capture, lambda: samples.capture(".sigmf")),
     "side.sigmf-meta": (compop.load_capture, lambda: samples.capture(".sigmf-meta")),
+    "cube.npz": (load_recording, lambda: samples.recording(RadarCube)),
+    "pilots.npz": (load_recording, lambda: samples.recording(ChannelEstimates)),
+    "list.npz": (load_recording, lambda: samples.recording(PathList)),
     "paths.npz": (raysim.load_paths, lambda: samples.released("paths.npz")),
     "estimate.json": (read_answer, lambda: samples.released("result/estimate.json")),
     "score.json": (_result, lambda: samples.released("result/score.json")),

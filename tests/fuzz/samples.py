@@ -64,6 +64,12 @@ def capture_v73():
     return capture(".mat", save_v73)
 
 
+def recording(kind):
+    shapes = {key: [n if n in (2, 3) else 4 for n in shape] for key, shape in kind.SHAPES.items()}
+    np.savez(stream := io.BytesIO(), **{key: np.ones(shape) for key, shape in shapes.items()})
+    return stream.getvalue()
+
+
 def ply(encoding):
     return test_ply_stl.ply(test_ply_stl.FACES["mixed"][0], encoding)
 
