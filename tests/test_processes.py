@@ -2,7 +2,9 @@
 
 import re
 import sys
+from importlib import import_module
 
+import cloudpickle
 import pytest
 
 from tests.support.commands import CHECKOUT, python
@@ -103,6 +105,12 @@ def test_workers_agree_with_their_parent(tmp_path, ways, layer):
 def test_a_fork_while_another_thread_compiles(tmp_path):
     done = python("-c", FORK_WHILE_COMPILING, folder=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stdout.split() == ["42"], done.stderr
+
+
+@pytest.mark.parametrize("name", ["raysim", "compop", "raysim.channel"])
+def test_a_package_can_be_sent_to_a_worker(name):
+    package = import_module(name)
+    assert cloudpickle.loads(cloudpickle.dumps(package)) is package
 
 
 def test_no_kernel_uses_numbas_own_cache_or_parallel_loops():

@@ -4,8 +4,10 @@ The package shares its name with the function `raysim.channel`, and importing it
 So calling the package calls the function.
 """
 
+import copyreg
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -22,3 +24,4 @@ class _Callable(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Callable
+copyreg.pickle(_Callable, lambda _: (import_module, (__name__,)))  # for workers
