@@ -24,4 +24,4 @@ class _Callable(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Callable
-copyreg.pickle(_Callable, lambda _: (import_module, (__name__,)))  # for workers
+copyreg.pickle(_Callable, lambda _: (import_module, (__name__,)))  # type: ignore[arg-type, return-value]
