@@ -31,6 +31,8 @@ from .scene.motion.trajectory import Trajectory as Trajectory
 from .tracing.paths import Paths as Paths
 from .tracing.paths import load_paths as load_paths
 from .tracing.trace import trace as trace
+from .validation.metrics.detections import Detections as Detections
+from .validation.metrics.poses import Poses as Poses
 from .validation.run import Result as Result
 from .validation.run import load_result as load_result
 from .validation.run import run as run
@@ -40,6 +42,7 @@ from .validation.simulate import Simulation as Simulation
 from .validation.simulate import simulate as simulate
 from .validation.simulate import simulate_frames as simulate_frames
 from .validation.sweep.records.folder import SweepResult as SweepResult
+from .validation.sweep.records.stored import load_sweep as load_sweep
 from .validation.sweep.running import sweep as sweep
 from .validation.truth import Truth as Truth
 from .validation.truth import load_truth as load_truth

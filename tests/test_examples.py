@@ -6,6 +6,9 @@ EXPECTED = {
     "hidden_vehicle.py": "located: 200 antennas, 3 mirrors",
     "moving_target.py": "(-8.0",
     "own_estimator.py": "ours: ",
+    "per_path_estimator.py": "mine: 0.0",
+    "range_doppler.py": "m/s: found\npedestrian at 8.",
+    "tracker.py": "kalman: 0.",
     "two_ray_channel.py": "50 m: ",
 }
 

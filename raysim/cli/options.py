@@ -16,7 +16,7 @@ SceneArgument = Annotated[
     typer.Argument(
         metavar="SCENE",
         help="A scene file, or a shipped scene: paper, paper-los, junction, highway, parking, "
-        "street.",
+        "street, traffic, roadside, radar.",
     ),
 ]
 SetOption = Annotated[

@@ -1,7 +1,7 @@
 """`raysim score`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -37,6 +37,9 @@ def score(
     ] = None,
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
+    pose: Annotated[
+        bool, typer.Option("--pose", help="One answer gives vehicles' poses, not their antennas.")
+    ] = False,
 ) -> None:
     """Score the answers of any program.
 
@@ -50,24 +53,33 @@ def score(
     if any(each.is_dir() for each in (truth, *answers)):
         from raysim.validation.sweep.dataset import score_dataset
 
+        if pose:
+            raise InputError("--pose is for one answer. A data set says what its answers are.")
         folder = output or truth / "scores"
         print_result(score_dataset(answers, truth, folder, scoring), folder)
     elif len(answers) > 1:
         raise InputError(f"{truth} is one capture's truth. Give one answer, or score a data set.")
     else:
-        _score_one(answers[0], truth, output, scoring)
+        _score_one(answers[0], truth, output, scoring, pose)
 
 
-def _score_one(answer: Path, truth: Path, output: Path | None, scoring: "Scoring") -> None:
+def _score_one(
+    answer: Path, truth: Path, output: Path | None, scoring: "Scoring", pose: bool
+) -> None:
     from raysim.validation.score import score as compare
     from raysim.validation.sweep.answer_files import read_answer
     from raysim.validation.truth import load_truth
 
     if output is not None and output.resolve() == answer.resolve():
         raise InputError(f"{output}: is being scored. Name another file for the score.")
-    found = compare(
-        read_answer(answer), load_truth(truth), against=scoring.against, cutoff_m=scoring.cutoff_m
-    )
+    true = load_truth(truth)
+    if true.echoes is not None and pose:
+        raise InputError(f"{truth}: is a radar's, whose answers are detections. Leave --pose out.")
+    if true.echoes is not None or pose:
+        kind = "pose" if pose else "detections"
+        _report(scoring.errors(read_answer(answer, kind), true, kind), output)
+        return
+    found = compare(read_answer(answer), true, against=scoring.against, cutoff_m=scoring.cutoff_m)
     missed = f"{found.missed_points} missed of {found.true_points} ({found.against})"
     rows = [
         ("Status", found.status),
@@ -80,5 +92,15 @@ def _score_one(answer: Path, truth: Path, output: Path | None, scoring: "Scoring
         rows.append(("Clock error", time_text(found.clock_error_s)))
     if output is not None:
         found.save(output)
+        rows.append(("Wrote", str(output)))
+    print_rows(rows)
+
+
+def _report(columns: dict[str, Any], output: Path | None) -> None:
+    from compop.files import write_json
+
+    rows = [(key, f"{x:.4g}") for key, x in columns.items() if isinstance(x, int | float)]
+    if output is not None:
+        write_json(output, columns)
         rows.append(("Wrote", str(output)))
     print_rows(rows)

@@ -9,6 +9,7 @@ from compop.terminal import messages
 from raysim.cli.options import (
     AgainstOption,
     CutoffOption,
+    IntervalOption,
     SceneArgument,
     SetOption,
     default_folder,
@@ -16,6 +17,10 @@ from raysim.cli.options import (
 )
 from raysim.cli.summary import print_result
 from raysim.cli.sweep_options import (
+    AnswerOption,
+    FramesOption,
+    GivenOption,
+    KnownOption,
     LayoutsOption,
     SeedsOption,
     VaryOption,
@@ -35,8 +40,9 @@ def sweep(
             "--estimator",
             "--method",
             metavar="[NAME=]SPEC",
-            help="default, published, or your own: FILE.py:FUNCTION or MODULE:FUNCTION. "
-            "Repeat it to compare several.  [default: default]",
+            help="default, published, direct_path, single_bounce, cfar, or your own: "
+            "FILE.py:FUNCTION or MODULE:FUNCTION. Repeat it to compare several.  "
+            "[default: default]",
         ),
     ] = None,
     vary: VaryOption = None,
@@ -63,6 +69,11 @@ def sweep(
     ] = 300.0,
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
+    given: GivenOption = None,
+    answer: AnswerOption = None,
+    known: KnownOption = None,
+    frames: FramesOption = 1,
+    frame_interval_s: IntervalOption = None,
 ) -> None:
     """Score estimators over many settings and seeds.
 
@@ -84,6 +95,11 @@ def sweep(
             timeout_s=timeout_s,
             against=against,
             cutoff_m=cutoff_m,
+            given=given,
+            answer=answer,
+            known=known or (),
+            frames=frames,
+            frame_interval_s=frame_interval_s,
         )
     except KeyboardInterrupt:
         messages.print("Stopped. Finished trials are kept, and the same command resumes.")

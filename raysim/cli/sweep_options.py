@@ -1,6 +1,6 @@
 """Arguments that `sweep` and `export` share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -24,6 +24,24 @@ LayoutsOption = Annotated[
 ]
 SeedsOption = Annotated[
     str, typer.Option(metavar="N", help="How many noise seeds, or which: 100..149 or 3,7.")
+]
+GivenOption = Annotated[
+    Literal["capture", "estimates", "cube", "paths"] | None,
+    typer.Option(help="What an estimator gets.  [default: what the scene's waveform records]"),
+]
+AnswerOption = Annotated[
+    Literal["antennas", "pose", "detections"] | None,
+    typer.Option(
+        help="What it answers.  [default: antennas for a capture, detections for a cube, "
+        "and otherwise a pose]"
+    ),
+]
+KnownOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAMES", help="What it is told besides: any of clock,map,layout."),
+]
+FramesOption = Annotated[
+    int, typer.Option(min=1, metavar="N", help="The frames in each trial, for a tracker.")
 ]
 
 

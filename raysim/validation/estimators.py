@@ -1,33 +1,30 @@
-"""Find an estimator by its name, its file or its import path, and call it the same way always."""
+"""Find an estimator by its name, its file or its import path."""
 
-import copy
 import difflib
 import importlib
 import importlib.machinery
 import importlib.util
-import inspect
-import random
+import pkgutil
 import sys
 import traceback
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
-
-from compop.capture import Capture
-from compop.estimate import Estimate
 from raysim.errors import InputError
-from raysim.validation.answers import as_estimate
+from raysim.validation.calling import Checked, Estimator
+from raysim.validation.task import Task
 
-Estimator = Callable[[Capture], Any]  # returns an Estimate or an (N, 3) array
-
-BUILT_IN = ("default", "published")
+# Our own estimators: where each lives, and what it may be given.
+BUILT_IN = {
+    "default": ("raysim.validation.baselines.ours:locate", "capture"),
+    "published": ("raysim.validation.baselines.ours:locate_as_published", "capture"),
+    "direct_path": ("raysim.validation.baselines.direct_path:locate", "estimates"),
+    "single_bounce": ("raysim.validation.baselines.single_bounce:locate", "paths"),
+    "cfar": ("raysim.validation.baselines.cfar:detect", "cube"),
+}
 _FORMS = f"Give FILE.py:FUNCTION, MODULE:FUNCTION, or one of: {', '.join(BUILT_IN)}."
 
 
@@ -41,31 +38,30 @@ class Address:
     file: Path | None = None  # set for a lone script, whose name need not be importable
 
 
-def resolve_estimator(spec: str | Estimator) -> Callable[[Capture], Estimate]:
-    """The estimator that `spec` names, as a function that always returns a checked `Estimate`.
+def resolve_estimator(spec: str | Estimator, task: Task | None = None) -> Checked:
+    """The estimator that `spec` names, as a function whose answers are checked.
 
     `spec` is a built-in name, "file.py:function", "package.module:function" or a callable.
-    A bad `spec` raises `InputError`, and so does an answer that is not a set of positions.
+    A bad `spec` raises `InputError`, and so does an answer that is not of the task's kind.
     """
     if not isinstance(spec, str):
-        return checked(spec, name_of(spec))
+        return Checked(spec, name_of(spec), task)
     if spec in BUILT_IN:
-        from compop.estimator import locate
+        require_served(spec, task or Task())
+        return Checked(pkgutil.resolve_name(BUILT_IN[spec][0]), spec, task)
+    return Checked(load_function(find_address(spec), spec), spec, task)
 
-        return checked(partial(locate, method=cast(Any, spec)), spec)
-    return checked(load_function(find_address(spec), spec), spec)
 
-
-def checked(function: Estimator, name: str) -> Callable[[Capture], Estimate]:
-    """Wrap `function`, so that its answer is valid and depends on the capture alone."""
-    _check_signature(function, name)
-
-    def estimate(capture: Capture) -> Estimate:
-        # In single precision, so that another machine's last bits give the same seed.
-        with _global_generators_seeded(zlib.crc32(capture.samples.astype(np.complex64).data)):
-            return as_estimate(function(copy.deepcopy(capture)), name)
-
-    return estimate
+def require_served(name: str, task: Task) -> None:
+    """Refuse a built-in estimator a task that it is not made for."""
+    if (takes := BUILT_IN[name][1]) != task.given:
+        fitting = " or ".join(f'"{key}"' for key, own in BUILT_IN.items() if own[1] == task.given)
+        raise InputError(
+            f'estimator "{name}" takes given = "{takes}", and this is "{task.given}". '
+            f"Name {fitting}, or an estimator of your own."
+        )
+    if takes != "capture" and task.answer == "antennas":
+        raise InputError(f'estimator "{name}" answers with a pose, not antennas. Leave answer out.')
 
 
 def name_of(function: object) -> str:
@@ -83,7 +79,9 @@ def find_address(spec: str) -> Address:
     if not colon:
         place, _, function = spec.rpartition(".")
     if not place or not function:
-        raise InputError(f'estimator "{spec}" is not known.{_nearest(spec, BUILT_IN)} {_FORMS}')
+        raise InputError(
+            f'estimator "{spec}" is not known.{_nearest(spec, list(BUILT_IN))} {_FORMS}'
+        )
     if place.lower().endswith(".py"):
         file = Path(place).expanduser().absolute()
         if not file.is_file():
@@ -161,32 +159,5 @@ def _run_file(file: Path) -> ModuleType:
     return module
 
 
-def _check_signature(function: object, name: str) -> None:
-    if not callable(function):
-        raise InputError(f'estimator "{name}" is a {type(function).__name__}, not a function.')
-    try:
-        inspect.signature(function).bind(None)
-    except TypeError as error:
-        raise InputError(
-            f'estimator "{name}" must take one argument, the capture: {error}. '
-            "Give its other arguments defaults."
-        ) from None
-    except ValueError:
-        pass  # compiled functions may have no signature
-
-
-def _nearest(word: str, known: list[str] | tuple[str, ...]) -> str:
+def _nearest(word: str, known: list[str]) -> str:
     return "".join(f' Did you mean "{each}"?' for each in difflib.get_close_matches(word, known, 1))
-
-
-@contextmanager
-def _global_generators_seeded(seed: int) -> Iterator[None]:
-    """Make `np.random.*` and `random.*` repeat, whatever ran before in this process."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002

@@ -46,7 +46,8 @@ class _Receiver:
         self, scene: Scene, blocks: Iterable[Paths], synthesise: Callable[..., Complexes]
     ) -> tuple[Complexes, Callable[[float], Truth]]:
         """The clean (N, M, ·, K) samples, and the truth for a noise power."""
-        tally, parts, complete = RouteTally(len(scene.rx_positions_m)), [], True
+        tally, complete = RouteTally(len(scene.rx_positions_m)), True
+        parts: list[Complexes] = []
         for paths in blocks:
             tally.add(paths, sum(each.shape[1] for each in parts))
             parts.append(synthesise(paths, scene, clock_offsets_s(scene)))

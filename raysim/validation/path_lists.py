@@ -98,7 +98,9 @@ def _truth(
     bends = np.concatenate([[0], np.cumsum((paths.hit_facets < 0) | (paths.hit_kinds != 0))])
     is_flat, tally = np.diff(bends[paths.hit_starts]) == 0, RouteTally(1)
     tally.add(replace(paths, gain=gains * is_flat), 0)
-    truth = tallied_truth(reference, tally, summed + 0j, noise_power, seed, paths.complete)
+    truth = tallied_truth(
+        reference, tally, summed.astype(np.complex128), noise_power, seed, paths.complete
+    )
     routes, firsts = [list(each.routes) for each in truth.vehicles], first_rows(reference)
     for row in np.flatnonzero(gains * ~is_flat)[:, None]:
         panel = paths.tx[row]

@@ -37,7 +37,7 @@ def link(car_antennas=((0, 0, 0),)):
         "object": [
             wall | {"name": "left", "position_m": [10.0, 12.0, 0.0]},
             wall | {"name": "right", "position_m": [10.0, -9.0, 0.0], "yaw_deg": 5},
-            wall | {"name": "end", "position_m": [32.0, 0.0, 0.0], "yaw_deg": 100},
+            wall | {"name": "end", "position_m": [32.0, 0.0, 0.0], "yaw_deg": 115},
         ],
         "transmitter": [car | {"yaw_deg": 160, "clock_offset_s": 7e-9}],
         "receiver": {

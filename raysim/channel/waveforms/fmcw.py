@@ -18,7 +18,7 @@ def chirp_times_s(scene: Scene) -> Floats:
     """(N, C) the first sample of each antenna's chirps."""
     antennas, radio = len(scene.tx_positions_m), scene.radio
     turns = np.arange(antennas * radio.chirps).reshape(radio.chirps, antennas).T
-    return radio.chirp_interval_s * turns
+    return radio.chirp_interval_s * turns.astype(np.float64)
 
 
 def sample_times_s(scene: Scene) -> Floats:

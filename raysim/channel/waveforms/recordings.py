@@ -31,7 +31,7 @@ class Recording:
                 values = values.reshape(0, *(sizes.get(axis, 0) for axis in shape[1:]))
             # It also drops last axes of length one.
             values = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
-            given = zip(shape, values.shape, strict=False)
+            given: Any = zip(shape, values.shape, strict=False)
             if values.ndim != len(shape) or any(sizes.setdefault(a, n) != n for a, n in given):
                 wanted = tuple(sizes.get(axis, axis) for axis in shape)
                 raise InputError(f"{key} has the shape {values.shape}, and needs {wanted}.")

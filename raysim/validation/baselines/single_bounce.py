@@ -19,8 +19,8 @@ from raysim.validation.metrics.poses import Poses
 from raysim.validation.metrics.sets import wrapped
 
 _FEWEST, _MOST = 3, 8  # paths in a fit
-_REJECTED = 1e-3  # the chance of refusing a fit whose paths are all as they are taken to be
-_HEADINGS_RAD = np.radians(np.arange(0, 360, 2))
+_REJECTED = 1e-6  # the chance of refusing a fit whose paths are all as they are taken to be
+_HEADINGS_RAD = np.radians(np.arange(0, 360, 4))
 
 
 def locate(paths: PathList) -> Poses:
@@ -58,10 +58,11 @@ def _fit(paths: PathList, rows: Ints) -> tuple[Floats, Floats] | None:
     every = np.arange(len(rows))
     for bounced in (np.delete(every, lengths_m.argmin()), every):  # the first may be direct
         start = np.concatenate([linear[:3], [heading_rad, linear[3]], bounces_m[bounced].ravel()])
-        fit = least_squares(misfits, start, args=(bounced,), method="lm", max_nfev=40 * len(start))
-        is_fixed = np.linalg.matrix_rank(fit.jac, rtol=1e-7) == len(start)
+        fit = least_squares(misfits, start, args=(bounced,), method="lm", max_nfev=20 * len(start))
+        root = np.linalg.pinv(fit.jac, rtol=0)
+        is_fixed = np.linalg.norm(root[:3]) < np.linalg.norm(fit.x[:3])
         if is_fixed and chi2.sf(2 * fit.cost, measured.size - len(start)) > _REJECTED:
-            return fit.x, np.linalg.inv(fit.jac.T @ fit.jac)
+            return fit.x, root @ root.T
     return None
 
 

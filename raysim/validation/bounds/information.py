@@ -7,6 +7,7 @@ differ by more digits than the Fisher matrix would hold.
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from raysim.arrays import Floats, Ints
@@ -15,8 +16,6 @@ from raysim.arrays import Floats, Ints
 # near the prior, far above anything that they determine, and is reported as infinite.
 PRIOR_STD = 1e7
 _UNOBSERVABLE_STD = 1e3
-
-Sparse = sparse.csr_array
 
 
 class Entries:
@@ -31,10 +30,10 @@ class Entries:
         row, column, value = (each.ravel() for each in np.broadcast_arrays(*places, values))
         self._parts.append((row, column, value))
 
-    def matrix(self, rows: int, columns: int) -> Sparse:
+    def matrix(self, rows: int, columns: int) -> csr_array:
         """All that was added."""
         row, column, values = map(np.concatenate, zip(*self._parts, strict=True))
-        return Sparse((values, (row, column)), (rows, columns))
+        return csr_array((values, (row, column)), (rows, columns))
 
 
 class Covariance:
@@ -44,7 +43,7 @@ class Covariance:
     at a time.
     """
 
-    def __init__(self, rows: Sparse, local: int) -> None:
+    def __init__(self, rows: csr_array, local: int) -> None:
         own, common = rows[:, :local], rows[:, local:]
         own.eliminate_zeros()
         count, shared = rows.shape[0], common.shape[1]
@@ -69,12 +68,12 @@ class Covariance:
         common_root = np.linalg.inv(triangle_of(np.vstack(left_over)))
         self._common = np.vstack([-coupling @ common_root, common_root])
 
-    def root(self, functions: Sparse) -> Sparse:
+    def root(self, functions: csr_array) -> csr_array:
         """L, such that L Lᵀ is the covariance of these linear functions of the unknowns."""
         local = functions[:, : self._local.shape[0]] @ self._local
-        return sparse.hstack([local, Sparse(functions @ self._common)], format="csr")
+        return sparse.hstack([local, csr_array(functions @ self._common)], format="csr")
 
-    def variances(self, functions: Sparse) -> Floats:
+    def variances(self, functions: csr_array) -> Floats:
         """Of each linear function of the unknowns."""
         return np.asarray(self.root(functions).power(2).sum(axis=1))
 

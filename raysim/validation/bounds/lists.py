@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from compop.estimate import Mirror
 from raysim.arrays import Floats
 from raysim.channel.waveforms import cells, path_list
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.validation.bounds.information import Entries, Sparse
+from raysim.validation.bounds.information import Entries
 from raysim.validation.bounds.unknowns import Route, Unknowns, unfold
 
 _PER_PATH = 5
 
 
-def list_information(unknowns: Unknowns, routes: Sequence[Route], frequencies_hz: Floats) -> Sparse:
+def list_information(
+    unknowns: Unknowns, routes: Sequence[Route], frequencies_hz: Floats
+) -> csr_array:
     """Its root. A single turn off anything but a plane has a bounce point of its own."""
     truth, entries, count = unknowns.truth, Entries(), 0
     rx_m = truth.rx_positions_m[cells.central_row(truth.rx_positions_m)]
@@ -27,8 +30,8 @@ def list_information(unknowns: Unknowns, routes: Sequence[Route], frequencies_hz
             columns = [unknowns.mirrors[each] for each in route.mirrors]
         else:  # an unknown point of bounce is as free as an unknown plane through it
             planes, columns = [_bisector(points_m[0], route.images_m[0])], [unknowns.bounces[index]]
-        images_m, by_point, by_planes = unfold(points_m, planes, rx_m)
-        rx_image_m, _, rx_by_planes = unfold(rx_m[None], planes[::-1], rx_m)
+        images_m, by_point, by_planes = unfold(points_m, planes, unknowns.pivot_m)
+        rx_image_m, _, rx_by_planes = unfold(rx_m[None], planes[::-1], unknowns.pivot_m)
         arrivals, by_arrival = _bearings(images_m - rx_m)
         departures, by_departure = _bearings(rx_image_m - points_m)
 

@@ -8,17 +8,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.channel.waveforms import cells
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.validation.bounds.information import Entries, Sparse, rows_by_label, triangle_of
+from raysim.validation.bounds.information import Entries, rows_by_label, triangle_of
 from raysim.validation.bounds.unknowns import Route, Unknowns, unfold
 
-REACH_CELLS = 2.0  # sources farther apart than this count as resolved
+# Up to this many samples × sources², all sources are taken together, and the bound is exact.
+MOST_EXACT_WORK = 2e6
+REACH_CELLS = 2.0  # beyond that, sources farther apart than this count as resolved
 # The cost grows as the cube of these. In a denser crowd the reach shrinks until they hold.
 MOST_SOURCES_TOGETHER = 16
 MOST_POINTS_TOGETHER = 64
@@ -39,7 +41,7 @@ class Sources(NamedTuple):
 
 def sample_information(
     unknowns: Unknowns, routes: Sequence[Route], frequencies_hz: Floats, orthogonal: bool
-) -> tuple[Sparse, Sparse]:
+) -> tuple[csr_array, csr_array]:
     """Its root: with a phase for each antenna and each route; and with one for each source."""
     sources, chain = _sources(unknowns, routes)
     rx_m, wavenumbers = unknowns.truth.rx_positions_m, cells.wavenumbers_rad_m(frequencies_hz)
@@ -52,21 +54,21 @@ def sample_information(
             places = (_PER_SOURCE * batch[:, None] + np.arange(_PER_SOURCE)[:, None]).reshape(
                 len(batch), -1
             )
-            own = Sources(*(each[batch] for each in sources))
+            own = Sources._make(each[batch] for each in sources)
             roots.add(places, places, _joint_roots(own, rx_m, wavenumbers))
     rows = roots.matrix(chain.shape[0], chain.shape[0]) @ chain
     # A phase of each source's own absorbs the rows that begin with the phases.
     return rows, rows[np.flatnonzero(np.arange(rows.shape[0]) % _PER_SOURCE)]
 
 
-def _sources(unknowns: Unknowns, routes: Sequence[Route]) -> tuple[Sources, Sparse]:
+def _sources(unknowns: Unknowns, routes: Sequence[Route]) -> tuple[Sources, csr_array]:
     """The sources, and the derivative of their own five quantities by the unknowns."""
     truth, chain, parts, count = unknowns.truth, Entries(), [], 0
-    centre_m = truth.rx_positions_m.mean(axis=0)
+    pivot_m = unknowns.pivot_m
     for index, (owner, route) in enumerate(routes):
         vehicle, points = truth.vehicles[owner], unknowns.points_of(owner)[route.antennas]
         planes = [truth.mirrors[each] for each in route.mirrors]
-        images_m, by_point, by_planes = unfold(vehicle.points_m[route.antennas], planes, centre_m)
+        images_m, by_point, by_planes = unfold(vehicle.points_m[route.antennas], planes, pivot_m)
         rows = _PER_SOURCE * (count + np.arange(len(points)))[:, None] + np.arange(_PER_SOURCE)
         phase, image, clock = np.hsplit(rows, [1, 4])
         chain.add(phase, unknowns.point_phases[points], 1.0)
@@ -88,6 +90,13 @@ def _sources(unknowns: Unknowns, routes: Sequence[Route]) -> tuple[Sources, Spar
 def _cell_groups(sources: Sources, rx_m: Floats, wavenumbers: Floats, orthogonal: bool) -> Ints:
     """(S,) the same label for sources that share a cell, or are joined by others that do."""
     count, points = len(sources.points), sources.points
+    if np.isnan(sources.phase_rad).any():
+        return np.arange(count)
+    if (
+        np.sum(np.bincount(points * orthogonal) ** 2) * len(rx_m) * len(wavenumbers)
+        <= MOST_EXACT_WORK
+    ):
+        return points * orthogonal
     offsets_m = sources.images_m - rx_m.mean(axis=0)
     ranges_m = np.linalg.norm(offsets_m, axis=1, keepdims=True)
     across_rad = wavenumbers.mean() * (offsets_m / ranges_m) @ cells.aperture_m(rx_m).T
@@ -97,7 +106,6 @@ def _cell_groups(sources: Sources, rx_m: Floats, wavenumbers: Floats, orthogonal
     gaps, others = KDTree(places).query(
         places, MOST_SOURCES_TOGETHER, distance_upper_bound=REACH_CELLS
     )
-    gaps[np.isnan(sources.phase_rad)] = np.inf
     for reach in REACH_CELLS * 0.8 ** np.arange(30):
         first, rank = np.nonzero(gaps < reach)
         second = others[first, rank]

@@ -4,11 +4,12 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from compop.estimate import Mirror
 from raysim.arrays import Floats, Ints
 from raysim.channel.waveforms.cells import tangents
-from raysim.validation.bounds.information import Entries, Sparse
+from raysim.validation.bounds.information import Entries
 from raysim.validation.truth import TrueRoute, Truth
 
 
@@ -24,6 +25,7 @@ class Unknowns:
 
     def __init__(self, truth: Truth, routes: Sequence[Route]) -> None:
         self.truth, self.count = truth, 0
+        self.pivot_m = truth.rx_positions_m.mean(axis=0)  # about which planes tilt
         sizes = [len(each.points_m) for each in truth.vehicles]
         self.first_points = np.cumsum([0, *sizes])
         self.points = self._columns(sum(sizes), 3)
@@ -48,7 +50,7 @@ class Unknowns:
         """Its rows among all points."""
         return np.arange(*self.first_points[vehicle : vehicle + 2])
 
-    def freedom(self, known: Collection[str]) -> Sparse:
+    def freedom(self, known: Collection[str]) -> csr_array:
         """The derivative of all the unknowns by those that stay free."""
         free, tied = np.ones(self.count), Entries()
         if "clock" in known:
@@ -73,6 +75,12 @@ def mapped_mirrors(truth: Truth) -> list[int]:
     return [index for index, name in enumerate(truth.mirror_objects) if name not in carriers]
 
 
+def tilt_axes(normal: Floats) -> Floats:
+    """(3, 2) the directions in which a unit normal can turn."""
+    rising = tangents(normal.round(12) + 0.0)[:, 1]  # rounding must not pick a level plane's axes
+    return np.column_stack([rising, np.cross(normal, rising)])
+
+
 def unfold(
     points_m: Floats, planes: Sequence[Mirror], pivot_m: Floats
 ) -> tuple[Floats, Floats, list[Floats]]:
@@ -85,8 +93,7 @@ def unfold(
     by_planes: list[Floats] = []
     for plane in planes:
         normal, flip = plane.normal, np.eye(3) - 2 * np.outer(plane.normal, plane.normal)
-        rising = tangents(normal)[:, 1]
-        across = np.column_stack([rising, np.cross(normal, rising)])
+        across = tilt_axes(normal)
         heights_m = images_m @ normal - plane.offset_m
         along_m = (images_m - pivot_m) @ across
         by_tilts = -2 * (normal[:, None] * along_m[:, None] + heights_m[:, None, None] * across)

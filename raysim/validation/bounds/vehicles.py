@@ -1,26 +1,27 @@
-"""Bounds on antennas, poses and tracks, from the routes that each frame really holds."""
+"""Bounds on antennas and poses, from the routes that a frame really holds."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from raysim.arrays import Bools, Floats
 from raysim.validation.bounds.information import (
     PRIOR_STD,
     Covariance,
     Entries,
-    Sparse,
     deviation,
     triangle_of,
 )
 from raysim.validation.bounds.lists import list_information
 from raysim.validation.bounds.samples import sample_information
-from raysim.validation.bounds.unknowns import Route, Unknowns
+from raysim.validation.bounds.unknowns import Route, Unknowns, mapped_mirrors, tilt_axes
 from raysim.validation.truth import DETECTABLE_SNR_DB, TrueRoute, Truth
 
 MAX_ROUTES = 48  # a vehicle's strongest; the cost grows as the cube of their number
+_SAME_PLANE_DIGITS = 6  # a mirror that agrees this well in two frames has not moved
 _STAND_IN_SNR_DB = 40.0  # for a noiseless frame, of which only observability is asked
 
 
@@ -31,7 +32,10 @@ class FrameBound(NamedTuple):
     counted: Bools  # (N,) the points that are detectable on a route that counts
     position_std_m: Floats  # (V,)
     heading_std_rad: Floats  # (V,)
-    information: Floats  # (V, 4, 4) the root of that on each vehicle's position and clock
+    # The root of the information on what may last from frame to frame: three columns for each
+    # vehicle's position, and then those of each unknown clock and plane that `lasting` names.
+    information: Floats
+    lasting: tuple[Hashable, ...]  # one for each of those further columns
     scale: float  # 1, or 0 for a noiseless frame, whose information is a stand-in
 
     @property
@@ -58,27 +62,6 @@ def frame_bounds(
     return _solve(tied, unknowns, routes, known), _solve(free, unknowns, routes, known)
 
 
-def track_bounds(frames: Sequence[FrameBound], times_s: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each (F, V): position from all frames; position from the frames so far; and velocity.
-
-    Each vehicle keeps its velocity and its clock: bounds.md (2).
-    """
-
-    def deviations(root: Floats, time_s: float) -> tuple[Floats, Floats]:
-        inverse = np.linalg.inv(root)
-        position, velocity = inverse[:, :3] + time_s * inverse[:, 4:], inverse[:, 4:]
-        return _least(position, frames[0].scale), _least(velocity, frames[0].scale)
-
-    times_s = times_s - times_s[0]
-    root, so_far_m = np.tile(np.eye(7) / PRIOR_STD, (len(frames[0].information), 1, 1)), []
-    for frame, time_s in zip(frames, times_s, strict=True):
-        rows = np.dstack([frame.information, time_s * frame.information[..., :3]])
-        root = triangle_of(np.hstack([rows, root]))
-        so_far_m.append(deviations(root, time_s)[0])
-    position_m, velocity_m_s = zip(*(deviations(root, each) for each in times_s), strict=True)
-    return np.array(position_m), np.array(so_far_m), np.array(velocity_m_s)
-
-
 def root_mean_square(values: Floats) -> float:
     """Infinite of none."""
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else np.inf
@@ -88,7 +71,8 @@ def _routes_that_count(truth: Truth, listed: bool) -> list[Route]:
     def counts(route: TrueRoute) -> bool:
         if listed:
             return route.is_flat or len(route.mirrors) == 1
-        return route.is_flat and np.sum(10 ** (route.snr_db / 10)) >= 10 ** (DETECTABLE_SNR_DB / 10)
+        snr = float(np.sum(10 ** (route.snr_db / 10)))
+        return route.is_flat and snr >= 10 ** (DETECTABLE_SNR_DB / 10)
 
     def noisy(route: TrueRoute) -> TrueRoute:
         stand_in_db = np.full(len(route.snr_db), _STAND_IN_SNR_DB)
@@ -102,7 +86,7 @@ def _routes_that_count(truth: Truth, listed: bool) -> list[Route]:
 
 
 def _solve(
-    rows: Sparse, unknowns: Unknowns, routes: Sequence[Route], known: Collection[str]
+    rows: csr_array, unknowns: Unknowns, routes: Sequence[Route], known: Collection[str]
 ) -> FrameBound:
     freedom, scale = unknowns.freedom(known), float(unknowns.truth.noise_power > 0)
     covariance, vehicles = Covariance(rows @ freedom, unknowns.local), len(unknowns.clocks)
@@ -112,29 +96,42 @@ def _solve(
     for owner, route in routes:
         counted[unknowns.points_of(owner)[route.antennas]] |= route.snr_db >= DETECTABLE_SNR_DB
 
-    states = Entries()  # each vehicle's position and clock
-    for index, own in enumerate(np.arange(4 * vehicles).reshape(-1, 4)):
-        columns = unknowns.points[unknowns.points_of(index)]
-        states.add(own[:3], columns, np.eye(3) / len(columns))
-        states.add(own[3:], unknowns.clocks[index], 1.0)
-    roots = covariance.root(states.matrix(4 * vehicles, unknowns.count) @ freedom).toarray()
-    roots = roots.reshape(vehicles, 4, -1)
-    if "clock" in known:  # it then ties no frame to another
-        roots = np.dstack([roots, np.tile([[0.0], [0.0], [0.0], [PRIOR_STD]], (vehicles, 1, 1))])
+    functions, lasting = _lasting(unknowns, known)
+    roots = covariance.root(functions @ freedom).toarray()
+    positions = np.sum(roots[: 3 * vehicles].reshape(vehicles, -1) ** 2, axis=1)
     return FrameBound(
-        _scaled(points, scale),
+        scaled(points, scale),
         counted,
-        _least(roots[:, :3], scale),
-        _scaled(headings, scale),
-        np.linalg.inv(triangle_of(roots.mT)).mT,
+        scaled(positions, scale),
+        scaled(headings, scale),
+        np.asarray(np.linalg.inv(triangle_of(roots.T)).T, dtype=np.float64),
+        lasting,
         scale,
     )
 
 
-def _least(roots: Floats, scale: float) -> Floats:
-    return _scaled(np.sum(roots**2, axis=(1, 2)), scale)
+def _lasting(unknowns: Unknowns, known: Collection[str]) -> tuple[csr_array, tuple[Hashable, ...]]:
+    """The vehicles' positions, then what else the next frame may share, with a name for each."""
+    truth, functions = unknowns.truth, Entries()
+    names: list[Hashable] = []
+    first = 3 * len(truth.vehicles)
+    for index in range(len(truth.vehicles)):
+        columns = unknowns.points[unknowns.points_of(index)]
+        functions.add(3 * index + np.arange(3), columns, np.eye(3) / len(columns))
+        if "clock" not in known:
+            functions.add([first + len(names)], unknowns.clocks[index], 1.0)
+            names.append(index)
+    mapped = mapped_mirrors(truth) if "map" in known else []
+    for index in sorted(unknowns.mirrors.keys() - mapped):
+        mirror, by_own = truth.mirrors[index], np.eye(3)
+        by_own[2, :2] = unknowns.pivot_m @ tilt_axes(mirror.normal)  # to tilts about the origin
+        functions.add(first + len(names) + np.arange(3), unknowns.mirrors[index], by_own)
+        plane = np.append(mirror.normal, mirror.offset_m).round(_SAME_PLANE_DIGITS)
+        names += [(*plane.tolist(), each) for each in range(3)]
+    return functions.matrix(first + len(names), unknowns.count), tuple(names)
 
 
-def _scaled(variances: Floats, scale: float) -> Floats:
+def scaled(variances: Floats, scale: float) -> Floats:
+    """Deviations, infinite where unobservable whatever the `scale`."""
     found = deviation(variances)
     return np.where(np.isinf(found), np.inf, np.minimum(found, PRIOR_STD) * scale)

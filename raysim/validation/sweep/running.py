@@ -26,11 +26,13 @@ from raysim.validation.sweep.records.folder import (
 )
 from raysim.validation.sweep.records.journal import JOURNAL, open_journal
 from raysim.validation.sweep.records.scoring import Scoring, count_failed
+from raysim.validation.sweep.records.stored import earlier_result
 from raysim.validation.sweep.workers.child import INSIDE_CHILD
 from raysim.validation.sweep.workers.cluster import cluster_workers
 from raysim.validation.sweep.workers.dispatch import Executor, dispatch
 from raysim.validation.sweep.workers.local import local_workers, usable_cores
 from raysim.validation.sweep.workers.worker import Job
+from raysim.validation.task import Answer, Given
 
 MAX_TIMEOUT_S = 1e6
 
@@ -49,6 +51,11 @@ def sweep(
     against: Against = "detectable",
     cutoff_m: float = 0.1,
     progress: Progress | None = None,
+    given: Given | None = None,
+    answer: Answer | None = None,
+    known: str | Iterable[str] = (),
+    frames: int = 1,
+    frame_interval_s: float | None = None,
 ) -> SweepResult:
     """Score each estimator on each combination of the `vary` values, with each noise seed.
 
@@ -60,14 +67,23 @@ def sweep(
     `output` gets results.csv and report.html, and lets the same call resume after a kill.
     Trials run in `workers` local processes, by default one a core, or on the Dask `scheduler`.
     `progress` is told how far they have come, in place of the bar on standard error.
+
+    Estimators are `given` what the waveform records, or else a list of "paths". They `answer` with
+    "antennas", a "pose" or a radar's "detections". Of "clock", "map" and "layout", each that is
+    `known` goes to those that have a parameter of its name. With several `frames`, an estimator
+    whose first parameter is called `frames` gets them all, and answers for each.
     """
     if INSIDE_CHILD in os.environ:
         raise InputError("the estimator's own file starts a sweep")
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {progress!r}, and must be a function, such as print.")
     _require_sound(workers, scheduler, timeout_s)
-    job = Job(pack_estimators(estimators), Scoring(against, cutoff_m), timeout_s)
-    plan = Plan(scene, vary or {}, seeds, overrides or {})
+    scoring = Scoring(against, cutoff_m)
+    terms = {"given": given, "answer": answer, "known": known, "frames": frames}
+    plan = Plan(
+        scene, vary or {}, seeds, overrides or {}, **terms, frame_interval_s=frame_interval_s
+    )
+    job = Job(pack_estimators(estimators, plan.task), plan.task, scoring, timeout_s)
     record = {
         **versions(),
         "estimators": {each.name: each.spec for each in job.estimators},
@@ -78,11 +94,15 @@ def sweep(
     folder = None if output is None else Path(output)
     if folder is not None and not (folder / JOURNAL).exists():
         require_no_results(folder)
+    elif folder is not None and (result := earlier_result(folder, _identity(plan, job), record)):
+        return result
 
     with open_journal(folder, _identity(plan, job)) as journal:
-        done, each = journal.finished(), len(job.estimators)
+        done, each = journal.finished(), len(job.estimators) * frames
         before = len(done) * each, count_failed(journal.rows())
-        with tally("trials", plan.captures * each, *before, progress) as count:
+        with tally(
+            "trials" if frames == 1 else "frames", plan.captures * each, *before, progress
+        ) as count:
             if left := plan.captures - len(done):
                 with _workers(job, plan, left, workers, scheduler) as pool:
                     for draw, rows in dispatch(plan.batches(done), pool, count.tick):

@@ -1,6 +1,7 @@
 """An estimator packed with all that it needs to run in another process, or on another machine."""
 
 import ast
+import importlib
 import io
 import pickle
 import sys
@@ -14,11 +15,10 @@ from typing import Any
 
 import cloudpickle
 
-from compop.capture import Capture
-from compop.estimate import Estimate
 from raysim.errors import InputError
 from raysim.validation import estimators
-from raysim.validation.estimators import BUILT_IN, Address, Estimator, describe_error
+from raysim.validation.calling import Checked, Estimator
+from raysim.validation.estimators import BUILT_IN, Address, describe_error
 from raysim.validation.sweep.fingerprint import (
     OUR_PACKAGES,
     fingerprint,
@@ -26,6 +26,7 @@ from raysim.validation.sweep.fingerprint import (
     is_users_module,
 )
 from raysim.validation.sweep.packing.sources import Sources, gather, import_root, module_files
+from raysim.validation.task import Task
 
 Estimators = str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator]
 
@@ -45,16 +46,16 @@ class PackedEstimator:
     script: str = ""  # the name of a lone file among the sources
     pickled: bytes = b""  # a callable, in place of the three above
 
-    def load(self, scratch: Path) -> Callable[[Capture], Estimate]:
+    def load(self, task: Task, scratch: Path) -> Checked:
         """Bring it to life in this process, unpacking its files into `scratch` if need be."""
         if self.spec in BUILT_IN:
-            return estimators.resolve_estimator(self.spec)
+            return estimators.resolve_estimator(self.spec, task)
         roots = [each.place(scratch / str(index)) for index, each in enumerate(self.sources)]
         sys.path[:0] = map(str, roots)
         if not self.pickled:
             file = roots[0] / self.script if self.script else None
             address = Address(self.module, self.function, file=file)
-            return estimators.checked(estimators.load_function(address, self.name), self.name)
+            return Checked(estimators.load_function(address, self.name), self.name, task)
         try:
             function = pickle.loads(self.pickled)
         except Exception as error:
@@ -62,10 +63,10 @@ class PackedEstimator:
                 f'estimator "{self.name}": loading it in a worker {describe_error(error)}. '
                 "Workers need the same Python version and the packages that it imports."
             ) from None
-        return estimators.checked(function, self.name)
+        return Checked(function, self.name, task)
 
 
-def pack_estimators(given: Estimators) -> tuple[PackedEstimator, ...]:
+def pack_estimators(given: Estimators, task: Task | None = None) -> tuple[PackedEstimator, ...]:
     """Pack one estimator or several, each under a name of its own."""
     if isinstance(given, Mapping):
         named = [(str(name), each) for name, each in given.items()]
@@ -82,6 +83,11 @@ def pack_estimators(given: Estimators) -> tuple[PackedEstimator, ...]:
                 f'two estimators are called "{name}". Name them: NAME=SPEC on the command line, '
                 "or a dict of names in Python."
             )
+    for name, each in named:  # what can be refused without running the user's code
+        if not isinstance(each, str):
+            Checked(each, name, task)
+        elif each in BUILT_IN:
+            estimators.require_served(each, task or Task())
     return tuple(
         _from_spec(name, each) if isinstance(each, str) else _from_callable(name, each)
         for name, each in named
@@ -116,7 +122,6 @@ def _from_spec(name: str, spec: str) -> PackedEstimator:
 
 
 def _from_callable(name: str, function: Estimator) -> PackedEstimator:
-    estimators.checked(function, name)
     try:
         pickled, modules = _pickle(function)
     except Exception as error:
@@ -141,6 +146,8 @@ class _NotingPickler(cloudpickle.Pickler):
             return _cached, (thing.__wrapped__, thing.cache_parameters())  # pickle gives its name
         if isinstance(thing, ModuleType):
             self.modules.add(thing.__name__)
+            if type(thing) is not ModuleType:  # a lazy one, as raysim is: cloudpickle refuses it
+                return importlib.import_module, (thing.__name__,)
         elif isinstance(thing, FunctionType | type):
             self.modules.add(thing.__module__)
         if isinstance(thing, FunctionType) and thing.__module__ == "__main__":

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from raysim.validation.sweep.planning.variations import (
     is_number,
     plain,
 )
+from raysim.validation.task import checked_task
+from raysim.validation.trials import require_fit
 
 MAX_CAPTURES = 10_000_000
 
@@ -58,6 +60,7 @@ class Plan:
         vary: Mapping[str, Iterable[Any]],
         seeds: int | Iterable[int],
         overrides: Mapping[str, Any],
+        **terms: Any,  # those of `checked_task`
     ) -> None:
         self._source = source
         self.vary, self.seeds = checked_variations(vary), _checked_seeds(seeds)
@@ -86,7 +89,8 @@ class Plan:
             group = self._resolved[key][0], repr(setting.get(LAYOUT_KEY))
             self._groups.setdefault(group, []).append(index)
         first = self._load(self._settings[0])
-        self.name = first.name
+        self.name, self.task = first.name, checked_task(first.radio.waveform, **terms)
+        require_fit(with_radios(first, self._resolve(self._settings[0])[1]), self.task)
         # The loaded scene also shows a change in a file that a mesh names, such as its materials.
         self._digest = fingerprint((first, self._resolved))
         self._try_other_values()
@@ -102,6 +106,7 @@ class Plan:
             "the varied keys": fingerprint(self.vary),
             "the seeds": fingerprint(self.seeds),
             "the scene": self._digest,
+            "what is given, known and answered": repr(self.task),
         }
 
     def record(self) -> dict[str, Any]:
@@ -112,6 +117,7 @@ class Plan:
             "overrides": self.overrides,
             "vary": self.vary,
             "seeds": self.seeds,
+            **asdict(self.task),
             "resolved_scene": self._tables(self._settings[0]),
         }
 
@@ -189,7 +195,7 @@ class Plan:
                 setting = self._settings[0] | {key: value}
                 if (geometry := self._resolve(setting)[0]) not in tried:
                     tried.add(geometry)
-                    self._load(setting)
+                    self.task.require_waveform(self._load(setting).radio.waveform)
 
     def _address(self) -> str | None:
         """What a command in any folder would call the scene; None if it has no file."""

@@ -5,9 +5,12 @@ and the lock on the file goes when its process does.
 """
 
 import json
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +81,41 @@ def open_journal(folder: Path | None, identity: Mapping[str, str]) -> Iterator[J
                 path.unlink()
                 if made_folder:
                     path.parent.rmdir()
+
+
+def read_journal(folder: Path, rows: bool = True) -> tuple[dict[str, str], list[Row]]:
+    """A journal's identity and rows; neither if it has no trial.
+
+    It is read from a copy, since SQLite writes even to read, and a running sweep holds the lock.
+    """
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            for path in _files(folder):
+                shutil.copyfile(path, Path(scratch, path.name))
+            with closing(sqlite3.connect(Path(scratch, JOURNAL))) as database:
+                tables = database.execute("SELECT name FROM sqlite_master").fetchall()
+                if ("captures",) not in tables or not Journal(database).finished():
+                    return {}, []
+                identity = dict(database.execute("SELECT part, digest FROM identity"))
+                return identity, list(Journal(database).rows()) if rows else []
+    except (OSError, sqlite3.Error, ValueError) as error:
+        raise InputError(
+            f"{folder / JOURNAL}: {error}. Check the disk; if the file is damaged, choose another "
+            "folder."
+        ) from None
+
+
+def set_aside(folder: Path) -> Path:
+    """Move the journal into a new folder within its own."""
+    kept = next(p for n in count(1) if not (p := folder / f"earlier-{n}").exists())
+    kept.mkdir()
+    for path in _files(folder):
+        path.rename(kept / path.name)
+    return kept
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in (folder / JOURNAL, folder / f"{JOURNAL}-wal") if path.exists()]
 
 
 def require_same(

@@ -12,6 +12,14 @@ from raysim.validation.sweep.records.journal import Row
 CONFIDENCE = 0.95
 RESAMPLES = 1000
 
+# Columns that only some answers have. The summary has the RMS of each, as rms_NAME.
+FURTHER_ERRORS = (
+    *("frame_bound_m", "filter_bound_m", "heading_error_deg", "heading_bound_deg"),
+    *("velocity_error_m_s", "velocity_bound_m_s", "range_error_m", "range_bound_m"),
+    *("rate_error_m_s", "rate_bound_m_s", "azimuth_error_deg", "azimuth_bound_deg"),
+)
+NEES_DIMENSIONS = 3
+
 _NORMAL_QUANTILE = 1.959964  # two-sided, at CONFIDENCE
 _BLOCK = 100_000  # resampled values held at once
 
@@ -81,13 +89,23 @@ def wilson_interval(share: float, draws: int) -> tuple[float, float]:
     return max(0.0, (centre - half) / (1 + spread)), min(1.0, (centre + half) / (1 + spread))
 
 
+def nees_interval(draws: int) -> tuple[float, float]:
+    """Where the mean NEES of independent draws lies, if the stated covariances are honest."""
+    from scipy.special import chdtri
+
+    tails = (1 + CONFIDENCE) / 2, (1 - CONFIDENCE) / 2
+    low, high = (float(chdtri(NEES_DIMENSIONS * draws, each)) / draws for each in tails)
+    return low, high
+
+
 def _statistics(rows: list[Row]) -> Row:
-    # Trials of one layout are alike, so it is the layouts that are independent draws.
+    # Trials of one layout are alike, as are a trial's frames: the draws are the layouts or trials.
     layouts = len({row.get(LAYOUT_KEY) for row in rows})
-    draws = layouts if layouts > 1 else len(rows)
+    draws = layouts if layouts > 1 else len(rows) // len({row.get("frame") for row in rows})
+    draws = draws if len(rows) % draws == 0 else 1  # an unfinished sweep's layouts are uneven
 
     def column(name: str) -> Floats:
-        return np.array([row[name] for row in rows if row[name] is not None], dtype=np.float64)
+        return np.array([x for row in rows if (x := row.get(name)) is not None], dtype=np.float64)
 
     def of(name: str, statistic: Callable[[Floats], object]) -> float | None:
         return float(statistic(values)) if len(values := column(name)) else None  # type: ignore[arg-type]
@@ -99,6 +117,8 @@ def _statistics(rows: list[Row]) -> Row:
     statuses = [row["status"] for row in rows]
     unanswered = float(np.mean(column("estimated_points") == 0))
     low, high = wilson_interval(unanswered, draws)
+    stated, present = min(draws, len(column("nees"))), set().union(*rows)
+    honest = nees_interval(stated) if stated else (None, None)
     return {
         "trials": len(rows),
         "failed": statuses.count("failed"),
@@ -120,4 +140,26 @@ def _statistics(rows: list[Row]) -> Row:
         "mean_false_points": of("false_points", np.mean),
         "median_time_s": of("time_s", median),
         "against": rows[0]["against"],
+        "mean_gospa_m": of("gospa_m", np.mean),
+        "mean_nees": of("nees", np.mean),
+        "honest_nees_low": honest[0],
+        "honest_nees_high": honest[1],
+        **{f"rms_{name}": of(name, root_mean_square) for name in FURTHER_ERRORS if name in present},
+        **({"id_switches": of("id_switches", np.sum)} if "id_switches" in present else {}),
+        **(_detection_rates(rows, draws) if "ghosts" in present else {}),
+        **{
+            key: rows[0].get(key) for key in ("given", "known", "uses_all_frames") if key in present
+        },
+    }
+
+
+def _detection_rates(rows: list[Row], draws: int) -> Row:
+    targets = sum(row["true_points"] for row in rows)
+    share = 1 - sum(row["missed_points"] for row in rows) / targets if targets else None
+    low, high = (None, None) if share is None else wilson_interval(share, min(draws, targets))
+    return {
+        "detection_probability": share,
+        "detection_probability_low": low,
+        "detection_probability_high": high,
+        "mean_ghosts": float(np.mean([row["ghosts"] for row in rows])),
     }

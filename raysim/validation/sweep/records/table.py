@@ -15,14 +15,14 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])|^(?=[\
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     """Write UTF-8 CSV whole, with a last column for the file's format."""
-    columns = list(rows[0])
+    columns = list(dict.fromkeys(key for row in rows for key in row))
     with (
         written_whole(path) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)
         writer.writerow([*map(cell, columns), "format"])
-        writer.writerows([*(cell(row[column]) for column in columns), 1] for row in rows)
+        writer.writerows([*(cell(row.get(column)) for column in columns), 1] for row in rows)
 
 
 def cell(value: object) -> object:

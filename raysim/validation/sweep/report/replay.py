@@ -6,9 +6,11 @@ import subprocess
 from collections.abc import Mapping
 from typing import Any
 
+from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.planning.variations import as_argument
 from raysim.validation.sweep.records.journal import Row
 from raysim.validation.sweep.records.scoring import Scoring
+from raysim.validation.task import Task
 
 
 def replay_command(record: Mapping[str, Any], row: Row) -> str:
@@ -21,8 +23,12 @@ def replay_command(record: Mapping[str, Any], row: Row) -> str:
         key: record[key] for key in ("against", "cutoff_m") if record[key] != getattr(Scoring, key)
     }
     scene, seed = record["scene"], row["seed"]
+    task = Task.of_record(record)
+    terms = {key: value for key, value in vars(task).items() if value != getattr(Task, key)}
+    terms |= {"known": row["known"].split()} if task.known else {}
+    terms = {key: value for key, value in terms.items() if value}
     if "dataset" in record:  # the estimator ran elsewhere, so its input is what can be given
-        if scene is None:
+        if scene is None or task.given == "paths" or task.frames > 1:
             return f"# the capture {row['capture']} of {record['dataset']}"
         words = ["simulate", scene, *_settings(changes), "--seed", str(seed)]
         return _shell(["raysim", *words, "-o", row["capture"]])
@@ -33,12 +39,24 @@ def replay_command(record: Mapping[str, Any], row: Row) -> str:
             "estimator" if spec is None else repr(spec),
             *([f"overrides={changes!r}"] if changes else []),
             f"seeds=[{seed}]",
-            *(f"{key}={value!r}" for key, value in scoring.items()),
+            *(f"{key}={value!r}" for key, value in (scoring | terms).items()),
         ]
         return f"raysim.sweep({', '.join(arguments)})"
-    words = ["raysim", "run", scene, *_settings(changes), "--seed", str(seed), "--estimator", spec]
-    for key, value in scoring.items():
-        words += [f"--{key.replace('_', '-')}", str(value)]
+    # `run` draws its result, and serves only a lone capture's antennas.
+    command = (
+        [
+            "sweep",
+            "--seeds",
+            f"{seed}..{seed}",
+            "-o",
+            f"replay-{fingerprint((changes, seed, spec))[:6]}",
+        ]
+        if terms
+        else ["run", "--seed", str(seed)]
+    )
+    words = ["raysim", command[0], scene, *_settings(changes), *command[1:], "--estimator", spec]
+    for key, value in (scoring | terms).items():
+        words += [f"--{key.replace('_', '-')}", ",".join(value) if key == "known" else str(value)]
     return _shell(words)
 
 

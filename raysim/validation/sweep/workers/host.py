@@ -1,21 +1,23 @@
-"""The estimator's own process, which is sent captures and never a scene, a seed or the truth."""
+"""The estimator's own process. It is sent its input, and never a scene, a seed or the truth."""
 
 import pickle
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from compop.estimate import Estimate
 from raysim.validation.answers import BadAnswer
+from raysim.validation.calling import Takes
 from raysim.validation.estimators import describe_error
 from raysim.validation.sweep.packing.estimator import PackedEstimator
+from raysim.validation.task import Task
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An estimate, or why there is none."""
+    """A checked answer for one frame, or why there is none."""
 
-    estimate: Estimate | None
+    answer: Any
     failure: str = ""
     time_s: float | None = None
 
@@ -23,18 +25,24 @@ class Outcome:
 class EstimatorHost:
     """Holds one estimator."""
 
-    def load(self, estimator: PackedEstimator, scratch: Path) -> None:
+    def load(self, estimator: PackedEstimator, task: Task, scratch: Path) -> Takes:
         """Import it."""
-        self._estimator = estimator.load(scratch)
+        self._estimator = estimator.load(task, scratch)
+        return self._estimator.takes
 
-    def estimate(self, pickled_capture: bytes) -> Outcome:
-        """Run it."""
-        capture = pickle.loads(pickled_capture)
+    def estimate(
+        self, pickled_frames: list[bytes], pickled_knowledge: dict[str, bytes]
+    ) -> list[Outcome]:
+        """Call it once. A tracker's time is shared among its frames."""
+        frames = list(map(pickle.loads, pickled_frames))
+        knowledge = {name: pickle.loads(each) for name, each in pickled_knowledge.items()}
         started_s = time.perf_counter()
+        answers, failure = [None] * len(frames), ""
         try:
-            estimate, failure = self._estimator(capture), ""
+            answers = self._estimator.answers(frames, knowledge)
         except BadAnswer as error:
-            estimate, failure = None, str(error)
+            failure = str(error)
         except BaseException as error:  # sys.exit() too
-            estimate, failure = None, describe_error(error)
-        return Outcome(estimate, failure, time.perf_counter() - started_s)
+            failure = describe_error(error)
+        each_s = (time.perf_counter() - started_s) / len(frames)
+        return [Outcome(answer, failure, each_s) for answer in answers]

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from compop.version import __version__
 from raysim.errors import InputError
+from raysim.validation.calling import Takes
 from raysim.validation.estimators import BUILT_IN
 from raysim.validation.sweep.packing.estimator import PackedEstimator
 from raysim.validation.sweep.planning.radios import Tables
@@ -23,6 +24,7 @@ from raysim.validation.sweep.records.journal import Row
 from raysim.validation.sweep.records.scoring import Scoring
 from raysim.validation.sweep.workers.child import Child, Ended, TimedOut
 from raysim.validation.sweep.workers.host import Outcome
+from raysim.validation.task import Task
 
 START_UP_S = 120.0  # beyond the timeout: for an import, and for compiling our own kernels
 
@@ -37,6 +39,7 @@ class Job:
     """What all trials of a sweep have in common."""
 
     estimators: tuple[PackedEstimator, ...]
+    task: Task
     scoring: Scoring
     timeout_s: float
     version: str = __version__
@@ -59,6 +62,7 @@ class Worker:
         self._scratch = Path(tempfile.gettempdir(), f"raysim-{uuid.uuid4().hex}")
         self._children: dict[str | None, Child] = {}  # by estimator; None is the simulator
         self._held: str | None = None  # the token of the geometry that the simulator holds
+        self._takes: dict[str, Takes] = {}  # by estimator
         self._warm: set[str] = set()
         self._stopped = False
 
@@ -66,6 +70,12 @@ class Worker:
         """Load every estimator, or raise `InputError`."""
         for estimator in self._job.estimators:
             self._host(estimator)
+        for name in self._job.task.known:
+            if not any(name in each.known for each in self._takes.values()):
+                raise InputError(
+                    f'the {name} is known, and no estimator has a parameter called "{name}" to '
+                    "take it. Add one, or leave it out."
+                )
 
     def trace(self, pickled_scene: bytes) -> Traced:
         """Find a scene's paths."""
@@ -78,15 +88,17 @@ class Worker:
         return traced
 
     def trial(self, traced: Traced, radios: Tables, seed: int) -> list[Row]:
-        """Make one capture, and give it to every estimator."""
+        """Simulate one trial, and give it to every estimator."""
 
         def run() -> list[Row]:
             simulator = self._simulator()
             if self._held != traced.token:
                 simulator.call("take", traced.pickled)
                 self._held = traced.token
-            capture = simulator.call("capture", radios, seed)
-            outcomes = {each.name: self._estimate(each, capture) for each in self._job.estimators}
+            frames, knowledge = simulator.call("record", radios, seed)
+            outcomes = {
+                each.name: self._run(each, frames, knowledge) for each in self._job.estimators
+            }
             return simulator.call("score", outcomes, self._job.scoring)
 
         return _simulating(run)
@@ -103,13 +115,24 @@ class Worker:
             self._children.popitem()[1].close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _estimate(self, estimator: PackedEstimator, capture: bytes) -> Outcome:
-        def run() -> Outcome:
+    def _run(
+        self, estimator: PackedEstimator, frames: list[bytes], knowledge: dict[str, bytes]
+    ) -> tuple[Takes, list[Outcome]]:
+        self._host(estimator)
+        takes = self._takes[estimator.name]
+        told = {name: knowledge[name] for name in takes.known}
+        calls = [frames] if takes.all_frames else [[each] for each in frames]
+        return takes, [each for call in calls for each in self._estimate(estimator, call, told)]
+
+    def _estimate(
+        self, estimator: PackedEstimator, frames: list[bytes], knowledge: dict[str, bytes]
+    ) -> list[Outcome]:
+        def run() -> list[Outcome]:
             host = self._host(estimator)
             may_compile = estimator.spec in BUILT_IN and estimator.name not in self._warm
             self._warm.add(estimator.name)
             limit_s = self._job.timeout_s + may_compile * START_UP_S
-            return host.call("estimate", capture, limit_s=limit_s)
+            return host.call("estimate", frames, knowledge, limit_s=limit_s)
 
         started_s = time.perf_counter()
         try:
@@ -118,20 +141,26 @@ class Worker:
             failure = f"timed out after {self._job.timeout_s:g} s"
         except Ended as ended:
             failure = str(ended)
-        return Outcome(None, failure, time.perf_counter() - started_s)
+        return [Outcome(None, failure, (time.perf_counter() - started_s) / len(frames))] * len(
+            frames
+        )
 
     def _simulator(self) -> Child:
         if not self._has(None):
             self._held = None
-            self._spawn(None, _SIMULATOR, self._trace_threads).call("start", self._job.version)
+            child = self._spawn(None, _SIMULATOR, self._trace_threads)
+            child.call("start", self._job.version, self._job.task)
         return self._children[None]
 
     def _host(self, estimator: PackedEstimator) -> Child:
         def load() -> None:
             host = self._spawn(estimator.name, _ESTIMATOR_HOST)
             scratch = self._scratch / estimator.digest
+            task, limit_s = self._job.task, self._job.timeout_s + START_UP_S
             try:
-                host.call("load", estimator, scratch, limit_s=self._job.timeout_s + START_UP_S)
+                self._takes[estimator.name] = host.call(
+                    "load", estimator, task, scratch, limit_s=limit_s
+                )
             except BaseException:
                 host.close()
                 raise
@@ -168,15 +197,15 @@ class WorkerPool:
         self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, task: str, *arguments: object) -> Any:
-        """Call the method named `task` on a free worker."""
+    def run(self, method: str, *arguments: object) -> Any:
+        """Call the method named `method` on a free worker."""
         with self._lock:
             if self._closed:
                 raise InterruptedError("the sweep was stopped")
             worker = self._idle.pop() if self._idle else Worker(self._job, self._trace_threads)
             self._busy.add(worker)
         try:
-            return getattr(worker, task)(*arguments)
+            return getattr(worker, method)(*arguments)
         finally:
             with self._lock:
                 self._busy.remove(worker)

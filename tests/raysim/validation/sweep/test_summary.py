@@ -7,7 +7,7 @@ from raysim.validation.sweep.records.summary import (
     summarise,
     wilson_interval,
 )
-from raysim.validation.sweep.report.charts import distribution
+from raysim.validation.sweep.report.distributions import distribution
 
 
 def test_failures_count_in_every_statistic(finished):
