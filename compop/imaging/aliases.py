@@ -16,7 +16,7 @@ from compop.imaging.hessian import lobe_neighbours
 from compop.imaging.waves import PHASE, SPHERICAL_PARAMETERS, Waves
 
 _MOST_HOPS = 8
-_MOST_RIVALS = 1500  # that are polished at a time
+_MOST_RIVALS, _MOST_POLISHED, _FEWEST_LOBES = 1500, 100, 20  # at a time
 _FEWEST_ANTENNAS = 8  # with fewer, the aliases are too many to try
 _SAME_CELL = 0.7
 _LARGEST_FAMILY = 12
@@ -65,10 +65,15 @@ def hopped(fit: Fit) -> Fit:
             rest = np.setdiff1d(np.arange(len(fit.waves)), families.replaced[enough].indices)
             return Fit(fit.sweep, fit.waves[rest] + best[enough])
     cells = _grouped(fit, fit.sweep.neighbours(fit.waves, _SAME_CELL)[0])
-    best, _, moves = _climbed(fit, cells)
+    best, energies, moves = _climbed(fit, cells)
     if not moves.any():
         return fit
     rows = moves[cells.owners]
+    together = Fit(fit.sweep, cells.waves.with_rows(rows, best[rows]))
+    if moves.sum() == 1 or together.cost < fit.cost:
+        return together
+    # Several have taken up the same residual, so only the strongest moves.
+    rows = cells.owners == np.argmax(energies * moves)
     return Fit(fit.sweep, cells.waves.with_rows(rows, best[rows]))
 
 
@@ -119,7 +124,10 @@ def _climbed(fit: Fit, start: _Rivals) -> tuple[Waves, Floats, np.ndarray]:
 def _best_rivals(fit: Fit, now: _Rivals) -> tuple[Waves, Floats]:
     """Each rival's waves at the best of its aliases, and its energy there."""
     aperture, count = fit.sweep.aperture, len(now)
-    lobes = np.pad(aperture.lobes, ((0, aperture.both_sides), (0, 0)))
+    lobes = np.pad(
+        aperture.lobes[: max(_MOST_RIVALS // count, _FEWEST_LOBES)],
+        ((0, aperture.both_sides), (0, 0)),
+    )
     tried = now[np.repeat(np.arange(count), len(lobes))]
     shifts = lobes[tried.owners % len(lobes)]
     directions = aperture.shifted(tried.waves.directions, shifts * [1, 1, 0])
@@ -138,7 +146,7 @@ def _best_rivals(fit: Fit, now: _Rivals) -> tuple[Waves, Floats]:
     tried = _Rivals(waves, tried.owners, tried.replaced)
 
     # Near the array a lobe is not quite where the pattern has it, so the likeliest are polished.
-    finalists = min(max(_MOST_RIVALS // count, 3), len(lobes))
+    finalists = min(max(_MOST_POLISHED // count, 3), len(lobes))
     if finalists < len(lobes):
         ranks = np.argsort(-_polished(fit, tried, 0)[1].reshape(count, -1), axis=1)[:, :finalists]
         tried = tried[(np.arange(count)[:, None] * len(lobes) + ranks).ravel()]

@@ -98,10 +98,13 @@ class Aperture:
 
     def limited(self, waves: Waves) -> tuple[Floats, Floats]:
         """The focus and the aberrations, no tighter than those of the nearest source."""
-        tightest = 1 / self.nearest_m
-        limits = np.array([tightest / 2] * 2 + [tightest**2 / 2] * 4)
-        focus = np.clip(waves.focus, -tightest, tightest)
+        tightest, limits = 1 / self.nearest_m, self._most_aberrations
+        focus = np.minimum(np.maximum(waves.focus, -tightest), tightest)
         return focus, np.minimum(np.maximum(waves.aberrations, -limits), limits)
+
+    @cached_property
+    def _most_aberrations(self) -> Floats:
+        return self.nearest_m ** -np.array([1.0, 1, 2, 2, 2, 2]) / 2
 
     def polynomials(self, degree: int) -> Floats:
         """(M, B) an orthonormal basis of the polynomials in position, up to this degree."""

@@ -68,7 +68,8 @@ class Projections:
             np.abs(weights) ** 2,
             rates,
         )
-        self._normals = normals @ _whiteners(rates)
+        spreads = np.sqrt(np.mean(rates[:, :2] ** 2, axis=2)).max(axis=1)
+        self._normals = normals / np.maximum(spreads, 1)[:, None, None]
         self._depths = self._normals @ rates[:, :2]
         bins = np.clip((self._depths / (2 * _REACH) + 0.5) * _BINS, 0, _BINS - 1).astype(np.intp)
         bins += _BINS * np.arange(count * _ANGLES).reshape(count, _ANGLES, 1)

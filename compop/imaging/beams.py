@@ -19,7 +19,9 @@ from compop.imaging.waves import ACROSS, FOCUS, PARAMETERS, Samples, Waves
 
 PRICE_OF_SHADOW = float(np.log(SHADOWS))
 _MOST_SHADOWS = 3
-_NEARBY_CELLS = 100  # in which a second wave, or a second focus, is sought
+_LEAST_PENUMBRA = 0.08
+_NEARBY_CELLS = 100  # in which a second wave is sought
+_PRICE_OF_SCALE = 6.0
 _VERY_ROUGH = 0.02  # share of a beam's energy
 _FEWEST_ANTENNAS = 16  # with fewer, a curved wave or a shadow could fit anything
 _NO_EDGE = np.empty((0, 2), np.complex64)
@@ -39,6 +41,7 @@ class Explanations(Columns):
     curved: Bools  # (n,)
     weights: Samples  # (n, M) the wave's size at each antenna, shadows included
     shadows: Floats  # (n,) what those cost
+    prices: Floats  # (n,) what those and its curvature cost
     amplitudes: Complexes  # (n, 2) of the wave, and of any second one
     left: Samples  # (n, M) the residual, with the wave's phase removed
     spectra: Floats  # (n, 3) of the random envelope that explains it
@@ -81,6 +84,7 @@ class Beams:
             waves.curved,
             self._tapers.astype(np.complex64),
             np.zeros(count),
+            np.zeros(count),
             np.zeros((count, 2), complex),
             self._data,
             np.zeros((count, 3)),
@@ -91,11 +95,11 @@ class Beams:
         changes = np.column_stack([like.focus - waves.focus, like.aberrations - waves.aberrations])
         self._like[:, 2:RATES] = changes * like.curved[:, None]
 
-    def explain(self, *, twins: bool) -> Explanations:
+    def explain(self, *, twins: bool, shapes: bool) -> Explanations:
         """The cheapest explanation of each beam."""
         present, yes = self._present, np.ones(len(self._waves), bool)
         best = self._tried(replace(present, values=self._sphere, curved=~yes))
-        if len(self._sweep.aperture) >= _FEWEST_ANTENNAS:
+        if shapes and len(self._sweep.aperture) >= _FEWEST_ANTENNAS:
             bent = self._astigmatic(replace(present, curved=yes))
             best = self._shadowed(best, bent.rough | (bent.costs > best.costs))
             # A curved wave may have the shadows that the sphere found, or others.
@@ -114,18 +118,25 @@ class Beams:
         shaded = best[best.rough & (best.shadows > 0)]
         return best.or_better(self._twinned(alike)).or_better(self._twinned(shaded))
 
-    def applied(self, best: Explanations) -> tuple[Waves, Waves]:
-        """The waves as explained, and each one's second wave, which may have no amplitude."""
+    def applied(self, best: Explanations, *, random: bool = True) -> tuple[Waves, Waves]:
+        """The waves as explained, and each one's second wave, which may have no amplitude.
+
+        Unless `random`, the random part of each envelope is left in the residual.
+        """
         sweep, waves, count = self._sweep, self._waves, len(self._sweep.aperture)
         single, first = best.amplitudes[:, 1:] == 0, best.amplitudes[:, :1] + 1e-30
-        means = sweep.modes.mean(best.left[:, :count], best.spectra) * single / first
+        rough = best.rough[:, None] & single & random
+        means = sweep.modes.mean(best.left[:, :count], best.spectra) * rough
+        levels = best.spectra[:, 2]
+        misfits = energy(best.left[:, :count] - means) / levels + count * np.log(levels)
         envelopes = np.ones_like(best.weights)
-        uneven = np.flatnonzero(best.rough & single[:, 0] | (best.shadows > 0))
+        uneven = np.flatnonzero(rough[:, 0] | (best.shadows > 0))
         sizes = np.maximum(self._tapers[uneven, :count], 1e-3)
-        envelopes[uneven, :count] = (best.weights[uneven, :count] + means[uneven]) / sizes
+        envelopes[uneven, :count] = (best.weights[uneven, :count] + (means / first)[uneven]) / sizes
         shaped = waves.but(
             envelopes=envelopes if len(uneven) else envelopes[:, :0],
-            roughness=single
+            prices=np.where(rough[:, 0], best.costs - misfits, best.prices),
+            roughness=rough
             * np.column_stack([best.spectra[:, :1] / np.abs(first) ** 2, best.spectra[:, 1]]),
             curved=best.curved,
             slopes_m=waves.slopes_m * single[:, 0],
@@ -165,7 +176,7 @@ class Beams:
             tilts, values[:, EDGE:] = across.penumbra()
             values[:, :2] += tilts
             soft = replace(start, values=values)[rival.rough]
-            rival = rival.or_better(self._tried(soft, fringes=(2.0, 4.0, 12.0)))
+            rival = rival.or_better(self._tried(soft, fringes=(2.0, 3.0, 4.5, 12.0)))
             best, now = best.or_better(rival), rival[(rival.costs < now.costs) & rival.rough]
         return best
 
@@ -185,16 +196,35 @@ class Beams:
         found = start
         for table in [*map(knife_edge, fringes)] or [_NO_EDGE]:
             found = self._fitted(
-                replace(found, weights=start.weights), waves, 12 if waves > 1 else 4, table
+                replace(found, weights=start.weights), waves, 12 if waves > 1 else 6, table
             )
         noise, left = self._noise[start.rows], found.left[:, : len(self._sweep.aperture)]
         costs, spectra = self._sweep.modes.explain(left, noise)
         snr = np.abs(found.amplitudes) ** 2 * (energy(found.weights) / spectra[:, 2])[:, None]
-        shadows = start.shadows + bool(fringes) * np.log1p(snr[:, 0]) / 2
-        # Two terms of astigmatism, of any size, and four cubic terms that are a tenth of a radian.
-        curves = np.log(_NEARBY_CELLS * (1 + snr[:, 0])) + 2 * np.log1p(snr[:, 0] / 100)
-        costs += shadows + start.curved * curves + (waves > 1) * price_of_wave(snr.min(axis=1))
-        return replace(found, shadows=shadows, spectra=spectra, costs=costs)
+        shadows = start.shadows + bool(fringes) * np.log1p(snr[:, 0])
+        if fringes:  # a slight taper is as likely a second wave's
+            sizes = np.abs(
+                found.weights[:, : left.shape[1]] / (start.weights[:, : left.shape[1]] + 1e-9)
+            )
+            costs[np.std(sizes, axis=1) < _LEAST_PENUMBRA] = np.inf
+        curves = self._price_of_curvature(found, snr[:, 0])
+        prices = shadows + start.curved * curves
+        if waves > 1:
+            # Two waves at two delays also explain a slope across the band.
+            sloped = self._waves.slopes_m[start.rows] != 0
+            costs += price_of_wave(snr.min(axis=1)) - sloped * np.log1p(snr.min(axis=1)) / 2
+        costs += prices
+        return replace(found, shadows=shadows, prices=prices, spectra=spectra, costs=costs)
+
+    def _price_of_curvature(self, found: Explanations, snr: Floats) -> Floats:
+        """Occam's factors for an astigmatism whose scale is unknown, and for the cubic terms."""
+        size_m, wavenumber = self._sweep.aperture.spread_m[0], self._sweep.comb.wavenumber
+        astigmatism = found.values[:, 3:5] - self._sphere[found.rows, 3:5]
+        spread = cubic_spread(self._waves.focus[found.rows] + found.values[:, 2], astigmatism)
+        bend = np.sum(astigmatism**2, axis=1) * (wavenumber * size_m**2) ** 2  # rad²
+        cubic = (spread * wavenumber * size_m**3) ** 2
+        # A strong astigmatism also spreads the directions in which the wave was sought.
+        return _PRICE_OF_SCALE + np.log1p(snr * bend) + np.log1p(bend) + 2 * np.log1p(snr * cubic)
 
     def _fitted(
         self, start: Explanations, waves: int, iterations: int, edge: Samples

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from compop.arrays import Complexes, Floats
 from compop.imaging.fit import Fit
 from compop.imaging.sweep import Sweep
 
 _LEAST_EVIDENCE = 10.0  # log Bayes factor
+_LEAST_GAIN = 0.5
 _KINDS = np.array([0, 1, 2, 2, 2])  # of an antenna's errors: gain, phase, and three of position
 _WALKS = 10 ** np.arange(-6, 2, 0.25)  # rad² that a phase may wander in one sweep
 
@@ -38,11 +39,17 @@ class Calibration:
         return cls(raw, np.ones(count, complex), np.zeros((count, 3)), phases, np.zeros(3), 0.0)
 
     @property
+    def corrections(self) -> Complexes:
+        """(M,) factors for the samples, which do not raise a weak antenna's noise much."""
+        return np.exp(-1j * np.angle(self.gains)) / np.maximum(np.abs(self.gains), _LEAST_GAIN)
+
+    @property
     def sweep(self) -> Sweep:
-        """With phases taken out of the samples. Sizes go in the model, so noise stays white."""
-        turns = np.exp(-1j * np.angle(self.gains))[:, None, None].astype(np.complex64)
-        samples = self.raw.samples * turns * np.exp(-1j * self.tone_phases).astype(np.complex64)
-        return replace(self.raw, samples=samples, gains=np.abs(self.gains), shifts_m=self.shifts_m)
+        """With the errors taken out of the samples, or else put in the model."""
+        samples = self.raw.samples * self.corrections[:, None, None].astype(np.complex64)
+        samples *= np.exp(-1j * self.tone_phases).astype(np.complex64)
+        gains = np.abs(self.gains * self.corrections)
+        return replace(self.raw, samples=samples, gains=gains, shifts_m=self.shifts_m)
 
     def improved(self, fit: Fit) -> "Calibration":
         """After one step, for a fit of `self.sweep`; itself if no error shows."""
@@ -62,18 +69,15 @@ def _at_antennas(known: Calibration, fit: Fit) -> Calibration:
         signals *= waves.envelopes
     pulls = ((signals.conj() * fit.match.values).T @ (bases * weights[:, None]))[:count]
     slopes = np.column_stack([pulls[:, 0].real, pulls.imag])
-    squares = (bases[:, :, None] * bases[:, None]).reshape(-1, 16) * weights[:, None]
-    grams = (np.abs(signals[:, :count].T) ** 2 @ squares).reshape(count, 4, 4).astype(complex)
+    # A first look, as if no two waves interfered.
+    sizes = np.abs(signals[:, :count].T) ** 2 @ (bases**2 * weights[:, None])
+    scores = np.mean(slopes**2 / (sizes[:, [0, 0, 1, 2, 3]] + 1e-30), axis=0)
+    if not known.variances.any() and scores.max() < 1 + 3 * np.sqrt(2 / count):
+        return known
 
     phases = np.angle(known.gains * np.exp(1j * wavenumber * known.shifts_m @ mean))
-    logs = np.log(np.abs(known.gains))
-    errors = np.column_stack([logs - logs.mean(), phases, wavenumber * known.shifts_m])
-    modes = sweep.modes.vectors[:, : count // 3].astype(float)
-    if (
-        not known.variances.any()
-        and _variances(*_system(grams, slopes, errors), modes)[1] < _LEAST_EVIDENCE
-    ):
-        return known
+    errors = np.column_stack([np.log(np.abs(known.gains)), phases, wavenumber * known.shifts_m])
+    modes = np.linalg.qr(np.insert(known.raw.modes.vectors[:, : count // 3], 0, 1, axis=1))[0]
     # Waves at one delay interfere, so the sums over them must be taken as signals.
     scaled = waves.amplitudes[:, None] * bases * np.sqrt(weights / sweep.comb.tones)[:, None]
     parts = [sweep.synthesise(waves.but(amplitudes=each)).reshape(count, -1) for each in scaled.T]
@@ -97,6 +101,7 @@ def _at_antennas(known: Calibration, fit: Fit) -> Calibration:
     limit_m = sweep.comb.wavelength_m
     shifts_m = np.clip(known.shifts_m + steps[:, 2:] / wavenumber, -limit_m, limit_m)
     gains = known.gains * factors * np.exp(-1j * wavenumber * (shifts_m - known.shifts_m) @ mean)
+    gains /= np.median(np.abs(gains))
     return replace(known, gains=gains, shifts_m=shifts_m, variances=variances)
 
 
@@ -112,9 +117,9 @@ def _variances(normal: Floats, pulls: Floats, modes: Floats) -> tuple[Floats, fl
 
     Only what is rough over the aperture counts, since the rest may be the waves' own envelopes.
     """
-    share = 1 - modes.shape[1] / len(modes)
-    pulls = (pulls - modes @ (modes.T @ pulls)) / np.sqrt(share)
     variances = np.full(3, 0.1)
+    loose = np.linalg.solve(normal + np.diag(1 / variances[_KINDS]), pulls[..., None])[..., 0]
+    pulls = pulls - np.einsum("mij,mj->mi", normal, modes @ (modes.T @ loose))
     for _ in range(6):
         priors = variances[_KINDS]
         covariance = np.linalg.inv(normal + np.diag(1 / priors))
@@ -125,7 +130,7 @@ def _variances(normal: Floats, pulls: Floats, modes: Floats) -> tuple[Floats, fl
             + 1e-12
         )
     occam = np.linalg.slogdet(covariance / priors)[1].sum()
-    return variances, share * float(np.vdot(best, pulls) + occam) / 2
+    return variances / (1 - modes.shape[1] / len(modes)), float(np.vdot(best, pulls) + occam) / 2
 
 
 def _at_tones(known: Calibration, fit: Fit) -> Calibration:
@@ -143,7 +148,10 @@ def _at_tones(known: Calibration, fit: Fit) -> Calibration:
     phases -= np.outer(phases @ ramp, ramp)
     # The cosine transform makes a walk's terms independent. The first two are phase and delay.
     sizes, turns = scipy.fft.dct([heard.real, phases], norm="ortho")[..., 2:]
-    noise = np.maximum(uniform_filter1d(sizes**2, 9), fit.background.noise / (2 * powers))
+    noise = np.maximum(
+        np.maximum(uniform_filter1d(sizes**2, 9), maximum_filter1d(sizes**2, 3)),
+        fit.background.noise / (2 * powers),
+    )
     shape = 1 / (4 * tones * np.sin(np.pi * np.arange(2, tones) / (2 * tones)) ** 2)
     ratios = _WALKS[:, None, None] * shape / noise
     gains = turns**2 / noise * ratios / (1 + ratios) - np.log1p(ratios)

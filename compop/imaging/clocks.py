@@ -96,7 +96,7 @@ class Clocks:
         """The fewest clocks that explain the voters' curvature."""
         waves, own = fit.waves, _Focus.of(fit)
         offsets_m, deviations_m = _discover(
-            own, voters & ~waves.curved, fit.energies / fit.levels
+            own, voters & ~waves.curved, fit.energies / fit.levels, fit.hessian.labels
         ).T
         if not len(offsets_m):
             return cls(offsets_m, deviations_m, np.full(len(waves), UNLABELLED), waves.focus)
@@ -124,7 +124,7 @@ def retied(fit: Fit, voters: Bools) -> Waves:
     return moved(fit.sweep, fit.waves, steps).but(tied=clocks.labels != UNLABELLED)
 
 
-def _discover(focus: _Focus, waiting: Bools, snr: Floats) -> Floats:
+def _discover(focus: _Focus, waiting: Bools, snr: Floats, clusters: Ints) -> Floats:
     """(V, 2) offsets and deviations. Each explains the most of what those before it leave."""
     own_m = 1 / focus.values - focus.delays_m
     sharpest = np.argsort(focus.variances / focus.values**4, kind="stable")
@@ -138,7 +138,10 @@ def _discover(focus: _Focus, waiting: Bools, snr: Floats) -> Floats:
         votes = np.maximum(1 - focus.misfits(ranges_m) / _OUTLIER, 0) * waiting
         best = np.argmax(votes @ np.sqrt(snr))
         members = votes[best] > 0
-        if members.sum() < (max(_FEWEST_MEMBERS, 0.02 * voters) if clocks else 1):
+        # Waves that overlap may share an error.
+        if len(np.unique(clusters[members])) < (
+            max(_FEWEST_MEMBERS, 0.02 * voters) if clocks else 1
+        ):
             break
         shift_m, deviation_m = focus.shift(ranges_m[best], members)
         clocks.append(

@@ -1,10 +1,10 @@
 """Which peaks become waves, which waves stay, and how sure each is to be a path."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from compop.arrays import Bools, Floats
 from compop.imaging.backprojection import CELLS_PER_BLOCK
-from compop.imaging.beams import PRICE_OF_SHADOW
 from compop.imaging.fit import Fit
 from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.sweep import Sweep
@@ -12,7 +12,8 @@ from compop.imaging.waves import Waves
 
 FALSE_ALARMS = 1e-3  # expected sources made of noise in one capture, away from any true one
 _NEARBY_FALSE_ALARMS = 1e-2  # and beside the true ones, where a search is far smaller
-_NEARBY_M = 1.0
+_NEARBY_M, _USUAL_RANGE_M = 1.0, 30.0
+_PEAKS = 30  # of a rough wave's image
 
 _LEAST_SURPRISE = 10.0  # of a candidate
 _LEAST_WORTH = 7.0  # over the clutter, of a wave that is kept on trial
@@ -22,7 +23,6 @@ _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refi
 # Share of a wave's energy that errors in its model may put one cell away; and of a candidate's,
 # whose shape is not known yet.
 _SKIRT, _NEW_SKIRT = 0.002, 0.25
-_MOST_ON_LOBES = 300
 _LINE_CELLS = 24  # along which a sphere may catch parts of one astigmatic wave
 
 
@@ -96,17 +96,27 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
 
 def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:
     """(N,) the energy that could be a stronger neighbour's. Rows from `settled` on are new."""
+    shares = np.where(np.arange(len(waves)) < settled, _SKIRT, _NEW_SKIRT)
+    floors = np.zeros(len(waves))
+
+    def spread(hosts: Waves, shares: Floats, cells: float, depth: float, power: float) -> None:
+        pairs, gaps = sweep.neighbours(hosts, cells, depth)
+        swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
+        strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+        distances = np.maximum(np.linalg.norm(gaps, axis=1), 1)
+        np.maximum.at(floors, weak, (energies * shares)[strong] / distances**power)
+
+    spread(waves, shares, 6, 4.0, 1.5)
     if len(sweep.aperture.lobes):  # a misfit shows at every lobe, so only the delay parts them
-        waves = waves[: settled + _MOST_ON_LOBES].but(
-            directions=0 * waves.directions[: settled + _MOST_ON_LOBES]
+        spread(waves.but(directions=0 * waves.directions), shares, 1.5, 1.0, 2.0)
+    if waves.prices.any():  # an envelope may have steps, whose image falls as the angle squared
+        spread(
+            waves,
+            np.minimum(sweep.modes.share(waves.roughness), 0.1) + _SKIRT * (waves.prices > 0),
+            _LINE_CELLS,
+            3 * _LINE_CELLS,
+            2.0,
         )
-    pairs, gaps = sweep.neighbours(waves, 6, depth=4.0)
-    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
-    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
-    shares = np.where(strong < settled, _SKIRT, _NEW_SKIRT)
-    cells = np.maximum(np.linalg.norm(gaps, axis=1), 1)
-    floors = np.zeros(len(energies))
-    np.maximum.at(floors, weak, energies[strong] * shares / cells**1.5)
     return floors
 
 
@@ -117,8 +127,8 @@ def on_trial(fit: Fit, threshold: float) -> Floats:
 
 def survivors(fit: Fit, needed: Floats) -> Bools:
     """(N,) the waves that are worth `needed`. Of a cluster, only the weakest goes at a time."""
-    clusters, waves = fit.hessian.clusters, fit.waves
-    worth = fit.worths / needed
+    clusters, waves = fit.hessian.labels, fit.waves
+    worth = fit.worths / (needed + fit.levels * waves.prices / 2)
     ghosts = fit.energies < 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
     # Two waves that share one source are each worth nothing while the other stays.
     order = np.lexsort([worth, clusters])
@@ -143,20 +153,25 @@ def interference(fit: Fit) -> Floats:
 
 
 def log_odds(fit: Fit, nearby: float) -> tuple[Floats, Bools]:
-    """(N,) that each wave is a path, and whether the rate of false alarms allows it."""
-    sweep, waves, background = fit.sweep, fit.waves, fit.background
-    levels = background.doubted(waves, fit.match.levels, nearby) + interference(fit)
+    """(N,) that each wave is a path, and whether the rate of false alarms allows it.
+
+    A wave beside a rough one has lower odds, but is allowed unless that could well have made it.
+    """
+    sweep, waves = fit.sweep, fit.waves
+    if not len(waves):
+        return np.empty(0), np.empty(0, bool)
+    levels, others = fit.background.doubted(waves, fit.match.levels, nearby), interference(fit)
     # Whatever a shape was free to gain by chance does not count.
-    scores = fit.worths / levels - PRICE_OF_SHADOW * (waves.uneven | waves.curved)
-    lone = lone_threshold(sweep)
+    scores, lone = fit.worths / levels - waves.prices / 2, lone_threshold(sweep)
     turns = 2 * np.pi * waves.delays_m / sweep.comb.wrap_m
     circle_m = np.column_stack([np.cos(turns), np.sin(turns)]) * sweep.comb.wrap_m / (2 * np.pi)
-    places_m = np.column_stack(
-        [waves.directions * np.minimum(waves.ranges_m, 30)[:, None], circle_m]
-    )
-    from scipy.spatial import cKDTree
-
+    bearings_m = waves.directions * np.minimum(waves.ranges_m, _USUAL_RANGE_M)[:, None]
+    places_m = np.column_stack([bearings_m, circle_m])
     beside = cKDTree(places_m[scores > lone]).query(places_m)[0] < _NEARBY_M
-    odds = scores - lone - np.log(FALSE_ALARMS)
-    near_odds = np.where(beside, scores - nearby - np.log(_NEARBY_FALSE_ALARMS), -np.inf)
-    return np.maximum(odds, near_odds), (scores > lone) | beside & (scores > nearby)
+    thresholds = np.where(beside, nearby, lone)
+    odds = scores - thresholds - np.log(np.where(beside, _NEARBY_FALSE_ALARMS, FALSE_ALARMS))
+    # A peak of a random envelope passes x times its level with a chance of exp(−x).
+    ratios = fit.energies / (others + 1e-30)
+    return np.minimum(odds, ratios - np.log(_PEAKS)), (scores > thresholds) & (
+        ratios > np.log(_PEAKS)
+    )

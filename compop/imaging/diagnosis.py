@@ -7,6 +7,7 @@ import numpy as np
 from compop.arrays import Bools
 from compop.imaging.calibration import Calibration
 from compop.imaging.detection import log_odds
+from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit
 from compop.imaging.noise import FREEDOM
 from compop.imaging.pursuit import Pursuit
@@ -21,9 +22,10 @@ _DEAD = 0.15  # of the median gain
 def unexplained(fit: Fit, sure: Bools, threshold: float) -> tuple[float, float]:
     """The energy beyond noise that no sure wave accounts for: as a share, and over the noise."""
     noise, size = fit.background.noise, fit.sweep.samples.size
-    doubtful = np.maximum(fit.energies[~sure] - threshold * noise, 0).sum()
+    doubtful = np.maximum(fit.worths[~sure] - threshold * noise, 0).sum() if len(sure) else 0.0
     left = max(fit.cost + doubtful + noise * (FREEDOM * len(sure) - size - 3 * np.sqrt(size)), 0)
-    return float(left / max(fit.energies[sure].sum() + left, 1e-30)), float(left / noise)
+    signal = float(energy(fit.sweep.samples).sum()) - noise * size
+    return float(left / max(signal, left, 1e-30)), float(left / noise)
 
 
 def fault(fit: Fit, sure: Bools, left: float, left_snr: float) -> str | None:
@@ -37,7 +39,7 @@ def fault(fit: Fit, sure: Bools, left: float, left_snr: float) -> str | None:
         return None
     pursuit = Pursuit(replace(sweep, samples=sweep.samples.conj()))
     other = pursuit.run(rounds=_TRIAL_ROUNDS)
-    found = other.energies[log_odds(other, pursuit.threshold)[1]].sum() if len(other.waves) else 0
+    found = other.energies[log_odds(other, pursuit.threshold)[1]].sum()
     if found > 2 * (fit.energies[sure].sum() - converging):
         return (
             "Strong signal fits no wavefront as recorded, but does once it is conjugated: a delay "

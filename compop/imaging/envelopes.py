@@ -45,6 +45,12 @@ class Modes:
         size = np.interp(mode, np.arange(len(self.spectrum)), self.spectrum, right=0)
         return roughness[:, 0] * size ** roughness[:, 1]
 
+    def share(self, roughness: Floats) -> Floats:
+        """(N,) the process's power, for waves of unit amplitude."""
+        rough, powers = roughness[:, 0] > 0, np.zeros(len(roughness))
+        powers[rough] = np.sum(self.spectrum ** roughness[rough, 1:], axis=1)
+        return roughness[:, 0] * powers / len(self.vectors)
+
     def project(self, values: Samples, most: int | None = None) -> Samples:
         """(N, B) of (N, M) values."""
         return values @ self._complex[:, :most]

@@ -63,8 +63,7 @@ class Fit:
 
     @cached_property
     def hessian(self) -> Hessian:
-        size = PARAMETERS if self.waves.curved.any() else SPHERICAL_PARAMETERS
-        return Hessian.of(self.sweep, self.waves, self.background.noise, size)
+        return Hessian.of(self.sweep, self.waves, self.background.noise)
 
     @cached_property
     def energies(self) -> Floats:
@@ -74,7 +73,9 @@ class Fit:
     @cached_property
     def worths(self) -> Floats:
         """(N,) by how much the cost would rise without each wave, were its neighbours refitted."""
-        stiffness = np.maximum(1 / self.hessian.size_variances - self.hessian.priors[:, SIZE], 0)
+        # Linearised, neighbours that may move make up for too much; held still, for too little.
+        variances = np.array([self.hessian.size_variances, self.hessian.amplitude_variances])
+        stiffness = np.sqrt(np.prod(np.maximum(1 / variances - self.hessian.priors[:, SIZE], 0), 0))
         worths = stiffness * np.abs(self.waves.amplitudes) ** 2 * self.sweep.comb.tones
         # Two close waves can trade sizes almost freely, and yet be unlike any one: they make a
         # taper to first order in their gap, and a bulge to second.
@@ -118,34 +119,75 @@ def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -
     """
     if not len(fit.waves):
         return fit
-    hessian, tones = fit.hessian, fit.sweep.comb.tones
-    enough, size = patience * float(fit.levels.sum()) / tones, hessian.free.shape[1]
-
-    def objective(at: Fit) -> float:
-        return at.cost / tones + float(np.sum(hessian.ridges * offsets(at.waves, size) ** 2))
-
-    def slopes_of(at: Fit) -> Floats:
-        slopes = downhill(at.waves, at.match.moments) - hessian.ridges * offsets(at.waves, size)
-        return slopes * hessian.free
-
+    hessian, enough = fit.hessian, patience * float(fit.levels.sum()) / fit.sweep.comb.tones
     history: list[tuple[Floats, Floats, float]] = []
-    slopes, trust = slopes_of(fit), 0.85
+    slopes, trust = _slopes(fit, hessian), 0.85
     for _ in range(iterations):
         steps = _limited(trust * _direction(hessian, slopes, history), hessian, fit.waves)
         if 0 <= np.sum(steps * slopes) < enough:
             break
         trial = Fit(fit.sweep, moved(fit.sweep, fit.waves, steps))
-        new_slopes = slopes_of(trial)
+        new_slopes = _slopes(trial, hessian)
         bend = float(np.sum(steps * (slopes - new_slopes)))
         if bend > 0:
             history.append((steps, slopes - new_slopes, bend))
-        if objective(trial) < objective(fit):
+        if _objective(trial, hessian) < _objective(fit, hessian):
             fit, slopes, trust = trial, new_slopes, 1.0
         else:
             trust /= 2
     if hasty:
         vars(fit)["hessian"] = hessian
     return fit
+
+
+def converge(fit: Fit, iterations: int) -> Fit:
+    """Gauss-Newton with the amplitudes solved afresh at each step (Golub and Pereyra, 1973).
+
+    Each step costs several of `refine`'s, which would crawl along the valley of two close waves.
+    """
+    fit, trust = min(fit, _reweighed(fit, fit.hessian), key=lambda each: each.cost), 1.0
+    for _ in range(iterations):
+        hessian, tones = fit.hessian, fit.sweep.comb.tones
+        slopes = _slopes(fit, hessian)
+        steps = hessian.solve(slopes)
+        if np.vdot(steps, slopes) * tones < np.median(fit.levels):
+            break
+        steps[:, :DELAY] = 0
+        waves = moved(fit.sweep, fit.waves, trust * _limited(steps, hessian, fit.waves))
+        trial = _reweighed(Fit(fit.sweep, waves), hessian)
+        if _objective(trial, hessian) < _objective(fit, hessian):
+            fit, trust = trial, min(2 * trust, 1)
+        elif (trust := trust / 4) < 0.01:
+            break
+    return fit
+
+
+def _reweighed(fit: Fit, hessian: Hessian) -> Fit:
+    """With each cluster's best amplitudes."""
+    groups = [each.rows for each in hessian.groups]
+    amplitudes, level = fit.waves.amplitudes.copy(), fit.background.noise / fit.sweep.comb.tones
+    pairs = [np.stack(np.broadcast_arrays(rows[:, :, None], rows[:, None]), -1) for rows in groups]
+    products = fit.sweep.overlap(
+        fit.waves, np.concatenate([each.reshape(-1, 2) for each in pairs]), 1
+    )
+    ends = np.cumsum([each.size // 2 for each in pairs])
+    for rows, grams in zip(groups, np.split(products, ends[:-1]), strict=True):
+        grams, now = grams.reshape(*rows.shape, -1), amplitudes[rows][..., None]
+        together = np.abs(now.conj().swapaxes(1, 2) @ grams @ now) + 1e-12
+        ridges = grams[:, :1, :1].real * np.clip(level / together, 1e-7, 0.05) * (rows.shape[1] > 1)
+        pulls = fit.match.moments[rows, :1] - ridges * now
+        amplitudes[rows] += np.linalg.solve(grams + ridges * np.eye(rows.shape[1]), pulls)[..., 0]
+    return Fit(fit.sweep, fit.waves.but(amplitudes=amplitudes))
+
+
+def _objective(fit: Fit, hessian: Hessian) -> float:
+    ridges = hessian.ridges * offsets(fit.waves, hessian.free.shape[1]) ** 2
+    return fit.cost / fit.sweep.comb.tones + float(ridges.sum())
+
+
+def _slopes(fit: Fit, hessian: Hessian) -> Floats:
+    ridges = hessian.ridges * offsets(fit.waves, hessian.free.shape[1])
+    return (downhill(fit.waves, fit.match.moments) - ridges) * hessian.free
 
 
 def _direction(
@@ -171,5 +213,5 @@ def _limited(steps: Floats, hessian: Hessian, waves: Waves) -> Floats:
     # A size stays positive: its sign is the phase's business.
     shrinking = -steps[:, SIZE] / np.maximum(np.abs(waves.amplitudes), 1e-12)
     worst = np.ones(len(steps))
-    np.maximum.at(worst, hessian.clusters, np.maximum(lengths / _LONGEST_STEP_RAD, shrinking / 0.8))
-    return steps / worst[hessian.clusters, None]
+    np.maximum.at(worst, hessian.labels, np.maximum(lengths / _LONGEST_STEP_RAD, shrinking / 0.8))
+    return steps / worst[hessian.labels, None]

@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter
 from compop.arrays import Floats
 
 _LEAST_LOBE = 0.45  # of the main lobe's power
-_MOST_LOBES = 48
+_MOST_LOBES = 300
 _STEP_RAD = 0.55  # RMS phase from one sample of the pattern to the next
 _STEPS, _FOCUS_STEPS = 120, 24  # so out to 36 resolution cells
 
@@ -22,7 +22,7 @@ def grating_lobes(positions_m: Floats, wavelength_m: float, most_focus: float) -
     if not len(_peaks(rates, [lines[0], lines[1], np.zeros(1)], steps)):
         return np.empty((0, 3))
     lines[2] = np.arange(-reach[2], reach[2] + 1)
-    shifts = _peaks(rates, lines, steps)[: 4 * _MOST_LOBES]
+    shifts = _peaks(rates, lines, steps)[:_MOST_LOBES]
     centred = rates - rates.mean(axis=1, keepdims=True)
     for _ in range(3):  # Newton's steps to each summit
         values = np.exp(1j * shifts @ centred)

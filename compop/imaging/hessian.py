@@ -5,121 +5,183 @@ only through the array's sidelobes, which the iterations of `fit` take care of.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from compop.arrays import Bools, Complexes, Floats, Ints
 from compop.imaging.sweep import CELL_RAD, Sweep
-from compop.imaging.waves import ASTIGMATISM, CUBIC, PHASE, SIZE, Waves
+from compop.imaging.waves import (
+    ASTIGMATISM,
+    CUBIC,
+    PARAMETERS,
+    PHASE,
+    SIZE,
+    SPHERICAL_PARAMETERS,
+    Waves,
+)
 
 _REACH_CELLS = 1.8
-_LARGEST_CLUSTER = 8
+_HIGHEST_LOBES = 48
+_LARGEST_CLUSTER, _FEW_WAVES = 8, 40
+
+
+@dataclass(frozen=True, eq=False)
+class _Clusters:
+    """C clusters of n waves, each with P parameters."""
+
+    rows: Ints  # (C, n)
+    matrices: Floats  # (C, n P, n P) priors included
+    free: Bools  # (C, n P)
+
+    @property
+    def size(self) -> int:
+        return self.free.shape[1] // self.rows.shape[1]
+
+    @cached_property
+    def inverses(self) -> Floats:
+        """Of the free parameters' part; zero for those that are held."""
+        both = self.free[:, :, None] & self.free[:, None]
+        return np.linalg.inv(np.where(both, self.matrices, np.eye(self.free.shape[1]))) * both
+
+    def times(self, matrices: Floats, vectors: Floats, out: Floats) -> None:
+        """Multiply these clusters' rows of (N, ≥ P) vectors."""
+        products = matrices @ vectors[self.rows, : self.size].reshape(len(self.rows), -1, 1)
+        out[self.rows, : self.size] = products.reshape(*self.rows.shape, -1)
+
+    def marginal(self, member: int) -> Floats:
+        """(C, P, P) that wave's block, held parameters too, if the others may adjust."""
+        own, inverses = slice(member * self.size, (member + 1) * self.size), self.inverses
+        if self.rows.shape[1] == 1:
+            return self.matrices
+        corner = inverses[:, own, own] + np.eye(self.size) * ~self.free[:, own, None]
+        # The inverse of the others' block alone, by Schur's complement.
+        others = inverses - inverses[:, :, own] @ np.linalg.solve(corner, inverses[:, own])
+        links = self.matrices[:, own].copy()
+        links[:, :, own] = 0
+        return self.matrices[:, own, own] - links @ others @ links.swapaxes(1, 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Hessian:
-    """Half the Hessian of Σ|residual|² / K by Gauss-Newton, for P parameters of each of N waves."""
+    """Half the Hessian of Σ|residual|² / K by Gauss-Newton, for P parameters of each of N waves.
 
-    units: Floats  # (N, P) the RMS change of phase, or relative size, for a unit of each parameter
+    P is 12 if any wave is curved, but a cluster of spheres fills only the first six.
+    """
+
     priors: Floats  # (N, P) stiffness that does not come from the data
-    ridges: Floats  # (N, P) the part of that which draws a size or a cubic term toward zero
+    ridges: Floats  # (N, P) the part of that which draws a size or an aberration toward zero
     free: Bools  # (N, P)
     alone: Floats  # (N, P, P) each wave's block
-    clusters: Ints  # (N,) a label
-    groups: list[Ints]  # for each size n of cluster, their (C, n) rows
-    matrices: list[Floats]  # and their (C, n P, n P) blocks, priors included
+    labels: Ints  # (N,) of its cluster
+    groups: list[_Clusters]
 
     @classmethod
-    def of(cls, sweep: Sweep, waves: Waves, noise: float, size: int) -> "Hessian":
-        count, clusters = len(waves), _clusters(sweep, waves)
-        groups = _by_size(clusters)
-        upper = [rows[:, np.array(np.triu_indices(rows.shape[1], 1)).T] for rows in groups]
-        own = np.arange(count)[:, None].repeat(2, axis=1)
-        pairs = np.concatenate([own, *(each.reshape(-1, 2) for each in upper)])
-        blocks = _blocks(waves, pairs, sweep.overlap(waves, pairs, size - 1))
-
-        energies = np.maximum(blocks[:count, SIZE, SIZE], 1e-9)
-        powers = energies * np.maximum(np.abs(waves.amplitudes), 1e-12) ** 2
-        units = np.sqrt(np.maximum(np.einsum("nii->ni", blocks[:count]) / powers[:, None], 1e-6))
-        # As if each parameter were known to about a radian: nothing beside a detectable wave.
-        level = noise / sweep.comb.tones
-        priors = np.maximum(level / 2, 1e-7 * powers)[:, None] * units**2
-
-        # Two close waves could grow without bound while they cancel.
-        shares = blocks[:, PHASE, PHASE] * np.where(np.arange(len(pairs)) < count, 1, 2)
-        together = np.maximum(np.bincount(clusters[pairs[:, 0]], shares, count), 1e-12)[clusters]
-        ridges = np.zeros((count, size))
-        ridges[:, SIZE] = energies * np.minimum(level / together, 0.05)
-        ridges[:, SIZE] *= np.bincount(clusters)[clusters] > 1
-        spreads = cubic_spread(waves.focus, waves.aberrations[:, :2])
-        ridges[:, CUBIC] = level / (2 * spreads[:, None] ** 2)
-        priors[:, SIZE] = 1e-7 * energies
-        # What the aperture cannot measure stays near a sphere's.
-        ridges[:, ASTIGMATISM] = level / 2 * sweep.aperture.nearest_m**2
-        priors += ridges
-        blocks[:count] += priors[:, :, None] * np.eye(size)
-        matrices = _assembled(blocks, groups, count)
-        free = waves.free[:, :size]
-        return cls(units, priors, ridges, free, blocks[:count], clusters, groups, matrices)
+    def of(cls, sweep: Sweep, waves: Waves, noise: float, *, whole: bool = False) -> "Hessian":
+        """If `whole`, every wave has all 12 parameters."""
+        labels = _labels(sweep, waves)
+        members = np.bincount(labels)[labels]
+        aberrated = whole | (np.bincount(labels, waves.curved)[labels] > 0)
+        width = PARAMETERS if aberrated.any() else SPHERICAL_PARAMETERS
+        priors, ridges = np.zeros((2, len(waves), width))
+        alone, free, groups = np.zeros((len(waves), width, width)), waves.free[:, :width], []
+        order = np.argsort(labels, kind="stable")
+        for size, kind in [(SPHERICAL_PARAMETERS, ~aberrated), (PARAMETERS, aberrated)]:
+            if not len(rows := order[kind[order]]):
+                continue
+            part = waves[rows]
+            sets = [
+                np.flatnonzero(members[rows] == n).reshape(-1, n) for n in np.unique(members[rows])
+            ]
+            own = np.arange(len(rows))[:, None].repeat(2, axis=1)
+            pairs = np.concatenate(
+                [own, *(each[:, _above(each.shape[1]).T].reshape(-1, 2) for each in sets)]
+            )
+            blocks = _blocks(part, pairs, sweep.overlap(part, pairs, size - 1))
+            shares = blocks[:, PHASE, PHASE] * np.where(pairs[:, 0] == pairs[:, 1], 1, 2)
+            together = np.bincount(labels[rows[pairs[:, 0]]], shares)[labels[rows]]
+            stiffness = _priors(
+                sweep,
+                part,
+                blocks[: len(rows)],
+                noise,
+                np.where(members[rows] > 1, together, np.inf),
+            )
+            priors[rows, :size], ridges[rows, :size] = stiffness
+            blocks[: len(rows)] += priors[rows, :size, None] * np.eye(size)
+            alone[rows, :size, :size] = blocks[: len(rows)]
+            for each, matrices in zip(sets, _assembled(blocks, sets, len(rows)), strict=True):
+                groups.append(
+                    _Clusters(rows[each], matrices, free[rows[each], :size].reshape(len(each), -1))
+                )
+        return cls(priors, ridges, free, alone, labels, groups)
 
     def solve(self, slopes: Floats) -> Floats:
         """(N, P) Newton's step in the free parameters."""
-        steps = np.empty_like(slopes)
-        for rows, inverses in zip(self.groups, self._inverses, strict=True):
-            solved = inverses @ slopes[rows].reshape(len(rows), -1, 1)
-            steps[rows] = solved.reshape(*rows.shape, -1)
+        steps = np.zeros_like(slopes)
+        for group in self.groups:
+            group.times(group.inverses, slopes, steps)
         return steps
 
     def remaining(self, slopes: Floats) -> Floats:
         """(N, P) the slopes in the held parameters, once the free ones have taken their step."""
-        left, steps = slopes.copy(), self.solve(slopes)
-        for rows, matrices in zip(self.groups, self.matrices, strict=True):
-            left[rows] -= (matrices @ steps[rows].reshape(len(rows), -1, 1)).reshape(
-                *rows.shape, -1
-            )
-        return left * ~self.free
+        taken, steps = np.zeros_like(slopes), self.solve(slopes)
+        for group in self.groups:
+            group.times(group.matrices, steps, taken)
+        return (slopes - taken) * ~self.free
 
     @cached_property
     def size_variances(self) -> Floats:
         """(N,) the inverse's diagonal for each wave's size."""
-        variances, size = np.empty(len(self.free)), self.free.shape[1]
-        for rows, inverses in zip(self.groups, self._inverses, strict=True):
-            variances[rows] = np.einsum("cii->ci", inverses)[:, SIZE::size]
+        variances = np.empty(len(self.free))
+        for group in self.groups:
+            variances[group.rows] = np.einsum("cii->ci", group.inverses)[:, SIZE :: group.size]
+        return variances
+
+    @cached_property
+    def amplitude_variances(self) -> Floats:
+        """(N,) the same, were only the sizes and phases free."""
+        variances = np.empty(len(self.free))
+        for group in self.groups:
+            linear = np.flatnonzero(np.arange(group.free.shape[1]) % group.size <= PHASE)
+            inverses = np.linalg.inv(group.matrices[:, linear][:, :, linear])
+            variances[group.rows] = np.einsum("cii->ci", inverses)[:, SIZE::2]
         return variances
 
     @cached_property
     def marginal(self) -> Floats:
         """(N, P, P) each wave's block, held parameters too, if its neighbours may adjust."""
-        marginal, size = self.alone.copy(), self.free.shape[1]
-        for rows, matrices, inverses in zip(
-            self.groups, self.matrices, self._inverses, strict=True
-        ):
-            for member in range(rows.shape[1] if rows.shape[1] > 1 else 0):
-                own = slice(member * size, (member + 1) * size)
-                corner = inverses[:, own, own] + np.eye(size) * ~self.free[rows[:, member], None]
-                # The inverse of the others' block alone, by Schur's complement.
-                others = inverses - inverses[:, :, own] @ np.linalg.solve(corner, inverses[:, own])
-                links = matrices[:, own].copy()
-                links[:, :, own] = 0
-                marginal[rows[:, member]] -= links @ others @ links.swapaxes(1, 2)
+        marginal = np.zeros_like(self.alone)
+        for group in self.groups:
+            for member, rows in enumerate(group.rows.T):
+                marginal[rows, : group.size, : group.size] = group.marginal(member)
         return marginal
 
-    @cached_property
-    def _inverses(self) -> list[Floats]:
-        """Of each cluster's free parameters; zero for those that are held."""
-        inverses = []
-        for rows, matrices in zip(self.groups, self.matrices, strict=True):
-            free = self.free[rows].reshape(len(rows), -1)
-            both = free[:, :, None] & free[:, None]
-            inverses.append(np.linalg.inv(np.where(both, matrices, np.eye(free.shape[1]))) * both)
-        return inverses
+
+def _priors(
+    sweep: Sweep, waves: Waves, blocks: Floats, noise: float, together: Floats
+) -> tuple[Floats, Floats]:
+    """(N, P) priors and ridges, given each wave's block and the energy of its cluster."""
+    level, diagonal = noise / sweep.comb.tones, np.einsum("nii->ni", blocks)
+    energies = np.maximum(diagonal[:, SIZE], 1e-9)
+    powers = energies * np.maximum(np.abs(waves.amplitudes), 1e-12) ** 2
+    # As if each parameter were known to about a radian: nothing beside a detectable wave.
+    turns = np.maximum(diagonal / powers[:, None], 1e-6)
+    priors = np.maximum(level / 2, 1e-7 * powers)[:, None] * turns
+    priors[:, SIZE] = 1e-7 * energies
+    ridges = np.zeros_like(priors)
+    # Two close waves could grow without bound while they cancel.
+    ridges[:, SIZE] = energies * np.minimum(level / np.maximum(together, 1e-12), 0.05)
+    # What the aperture cannot measure stays near a sphere's.
+    ridges[:, ASTIGMATISM] = level / 2 * sweep.aperture.nearest_m**2
+    ridges[:, CUBIC] = level / 2 / cubic_spread(waves.focus, waves.aberrations[:, :2])[:, None] ** 2
+    return priors + ridges, ridges
 
 
 def cubic_spread(focus: Floats, astigmatism: Floats) -> Floats:
     """(N,) of the cubic terms, before any data. An edge met at 45° gives about half as much."""
-    return 2 * np.abs(focus) * np.hypot(*astigmatism.T) + 1e-6
+    return 2 * np.abs(focus) * (np.hypot(*astigmatism.T) + np.abs(focus) / 30) + 1e-6
 
 
 def downhill(waves: Waves, moments: Complexes) -> Floats:
@@ -133,7 +195,9 @@ def lobe_neighbours(sweep: Sweep, waves: Waves, cells: float = 0.7) -> Ints:
     if not len(sweep.aperture.lobes):
         return np.empty((0, 2), int)
     places = sweep.places(waves)
-    shifts = sweep.aperture.lobes[:, :2] * (sweep.comb.wavenumber * sweep.aperture.spread_m[:2])
+    shifts = sweep.aperture.lobes[:_HIGHEST_LOBES, :2] * (
+        sweep.comb.wavenumber * sweep.aperture.spread_m[:2]
+    )
     lobes = places[:, None] + np.pad(shifts, ((0, 0), (0, 2)))
     found = cKDTree(places).query(lobes, distance_upper_bound=cells * CELL_RAD)[1]
     one, lobe = np.nonzero(found < len(waves))
@@ -145,42 +209,52 @@ def lobe_neighbours(sweep: Sweep, waves: Waves, cells: float = 0.7) -> Ints:
 
 def _blocks(waves: Waves, pairs: Ints, products: Complexes) -> Floats:
     """(pairs, P, P) the Hessian's block for each pair."""
-    bases = [0, *range(products.shape[1])]
-    factors = np.repeat(1j * waves.amplitudes[:, None], len(bases), axis=1)
-    factors[:, SIZE] = np.exp(1j * np.angle(waves.amplitudes))
-    scales = factors[pairs[:, 0], :, None].conj() * factors[pairs[:, 1], None, :]
-    return (products[:, bases][:, :, bases] * scales).real.copy()
+    one, other = pairs.T
+    sizes, turns = np.abs(waves.amplitudes), np.exp(1j * np.angle(waves.amplitudes))
+    products *= (turns[one].conj() * turns[other])[:, None, None]
+    blocks = np.empty((len(pairs), products.shape[1] + 1, products.shape[1] + 1))
+    blocks[:, SIZE, SIZE] = products[:, 0, 0].real
+    blocks[:, SIZE, PHASE:] = -products[:, 0].imag * sizes[other, None]
+    blocks[:, PHASE:, SIZE] = products[:, :, 0].imag * sizes[one, None]
+    blocks[:, PHASE:, PHASE:] = products.real * (sizes[one] * sizes[other])[:, None, None]
+    return blocks
 
 
-def _clusters(sweep: Sweep, waves: Waves) -> Ints:
+def _labels(sweep: Sweep, waves: Waves) -> Ints:
     """Join the closest pairs first, while the clusters stay small."""
     pairs, gaps = sweep.neighbours(waves, _REACH_CELLS)
     labels = list(range(len(waves)))
     members: dict[int, list[int]] = {}
     pairs = pairs[np.argsort(np.sum(gaps**2, axis=1), kind="stable")]
-    for one, other in np.concatenate([pairs, lobe_neighbours(sweep, waves)]).tolist():
+    largest = _LARGEST_CLUSTER
+    pairs = np.concatenate([pairs, lobe_neighbours(sweep, waves)])
+    if len(sweep.aperture.lobes) and len(waves) <= _FEW_WAVES:
+        # A few panels have such high sidelobes that only the delay parts two waves.
+        level = sweep.neighbours(waves.but(directions=0 * waves.directions), 2 * _REACH_CELLS)[0]
+        pairs, largest = np.concatenate([pairs, level]), 2 * largest
+    for one, other in pairs.tolist():
         first, second = labels[one], labels[other]
         if first != second:
             joined = members.get(first, [first]) + members.get(second, [second])
-            if len(joined) <= _LARGEST_CLUSTER:
+            if len(joined) <= largest:
                 members[first] = joined
                 for row in joined:
                     labels[row] = first
     return np.array(labels, int)
 
 
-def _by_size(clusters: Ints) -> list[Ints]:
-    order = np.argsort(clusters, kind="stable")
-    sizes = np.bincount(clusters)[clusters[order]]
-    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+@cache
+def _above(size: int) -> Ints:
+    """(2, pairs) a square's upper triangle."""
+    return np.array(np.triu_indices(size, 1))
 
 
-def _assembled(blocks: Floats, groups: list[Ints], count: int) -> list[Floats]:
+def _assembled(blocks: Floats, groups: list[np.ndarray], count: int) -> list[Floats]:
     """Each cluster's matrix. `blocks` holds the diagonal, then each group's upper triangles."""
     matrices, start, size = [], count, blocks.shape[1]
     for rows in groups:
         clusters, members = rows.shape
-        above, beside = np.triu_indices(members, 1)
+        above, beside = _above(members)
         upper = blocks[start : start + clusters * len(above)].reshape(
             clusters, len(above), size, size
         )

@@ -33,9 +33,7 @@ def form_image(
     progress("Imaging")
     pursuit = Pursuit(sweep)
     fit = pursuit.run(_as_waves(sweep, expected) if expected else None)
-    odds, sure = (
-        log_odds(fit, pursuit.threshold) if len(fit.waves) else (np.empty(0), np.empty(0, bool))
-    )
+    odds, sure = log_odds(fit, pursuit.threshold)
     left, left_snr = unexplained(fit, sure, pursuit.threshold)
     trouble = fault(fit, sure, left, left_snr)
     aperture, comb, rows = sweep.aperture, sweep.comb, np.flatnonzero(sure)

@@ -10,8 +10,8 @@ from compop.arrays import Floats, Ints
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Samples, Waves
 
-# Noise is taken to be at least this share of the strongest source's energy: float32 ends here.
-LEAST_NOISE = 1e-7
+# Noise is taken to be at least this share of the whole signal's energy: no model is truer.
+LEAST_NOISE = 1e-8
 FREEDOM = 2.0  # complex degrees of freedom that fitting one wave takes out of the residual
 _CHANCE_GAIN = 10.0  # noise units that a peak picked from clutter takes out
 
@@ -35,8 +35,7 @@ class Background:
         powers = np.einsum("msk,msk->sk", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
         kept = _kept(loads[:, np.arange(tones) * sweep.comb.period // tones]).ravel()
         noise = _quiet_level(powers / (antennas * kept), antennas)
-        strongest = _strong_size(waves) ** 2 * antennas * tones
-        return cls(max(noise, LEAST_NOISE * strongest, 1e-12), sweep, loads)
+        return cls(max(noise, LEAST_NOISE * antennas * tones), sweep, loads)
 
     def load(self, waves: Waves) -> Floats:
         """(N,) how crowded each wave's delay is."""
@@ -82,12 +81,6 @@ def surprise(energies: Floats, levels: Floats, antennas: int) -> Floats:
     """−ln of the chance that white clutter, of which `levels` is left, gives such an energy."""
     others = antennas - 1
     return others * np.log1p(energies / (others * np.maximum(levels, 1e-30)))
-
-
-def _strong_size(waves: Waves) -> float:
-    """Not the very largest, which may be half of a pair that cancels."""
-    sizes = np.sort(np.abs(waves.amplitudes))
-    return float(sizes[len(sizes) * 19 // 20]) if len(sizes) else 0.0
 
 
 def _kept(loads: Floats) -> Floats:

@@ -2,48 +2,56 @@
 
 import numpy as np
 
-from compop.imaging.aliases import hopped
 from compop.imaging.backprojection import Blocks, scan
 from compop.imaging.calibration import Calibration
-from compop.imaging.clocks import retied
 from compop.imaging.detection import (
     admitted,
     least_gain,
     lone_threshold,
     nearby_threshold,
-    on_trial,
-    survivors,
 )
-from compop.imaging.fit import Fit, refine
+from compop.imaging.fit import Fit
+from compop.imaging.model_order import ModelOrder, descended
 from compop.imaging.noise import surprise
-from compop.imaging.regions import Explorer, astigmatic, blocks_near, focus_layers, in_layer
-from compop.imaging.selection import merged, reshaped
+from compop.imaging.regions import (
+    Explorer,
+    astigmatic,
+    blocks_near,
+    focus_layers,
+    in_layer,
+    on_clock,
+)
 from compop.imaging.subspace_pursuit import crowded, untangled
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
 
 MOST_ROUNDS = 40
 _MOST_WAVES = 6000
-_SETTLING_TURNS = 3
+_EXPLAINED = 0.1  # share of the samples' power that may be left
 _MARGIN_M = 0.5
 _VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
+_PANEL_M = 1.5  # and their waves off one panel or edge
 _FEW_WAVES = 60
 _NEAR_M = 7.5  # nearer sources are loud, so only the loudest places are searched for them
 _EXPLORED_BLOCKS, _MOST_EXPLORED_BLOCKS = 800, 12_000  # at a time, and in all
-_ASTIGMATIC_PLACES, _LOUD_DEVIATIONS = 8, 5.0
+_ASTIGMATIC_PLACES = 5
 
 
 class Pursuit:
     """One search of one sweep."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self.calibration = Calibration.none(sweep)
+        self._order, self._reviewed = ModelOrder(sweep), True
         self.fit = Fit(sweep, Waves.none())
         self._explorer = Explorer(sweep)
         self._explored = self._widened = 0
         self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
         self._firm_in_vain = 0  # how many were firm when the crowds were last searched
+
+    @property
+    def calibration(self) -> Calibration:
+        return self._order.calibration
 
     @property
     def threshold(self) -> float:
@@ -58,6 +66,7 @@ class Pursuit:
             self._search_nearby,
             self._search_loudest,
             self._search_crowds,
+            self._review,
             self._search_vehicles,
             self._search_everywhere,
             self._search_astigmatic,
@@ -65,7 +74,7 @@ class Pursuit:
         for _ in range(rounds):
             if not any(search() for search in searches):
                 break
-        self._settle()
+        self._review()
         return self.fit
 
     def _search_nearby(self) -> bool:
@@ -74,18 +83,27 @@ class Pursuit:
 
     def _search_loudest(self) -> bool:
         """A path that is not found yet is clutter to the rest, and would pass for a crowd."""
-        if not len(crowded(self.fit)):
+        if not len(waves := crowded(self.fit)):
             return False
-        found = self._add(self._unexplored())
-        self._explorer.reopen()
-        return found
+        places = self._explorer.loudest(self.fit, _EXPLORED_BLOCKS, each=_EXPLORED_BLOCKS // 8)
+        clock_m = waves.ranges_m[0] - waves.delays_m[0]
+        return self._add(self._peaks(on_clock(self.fit.sweep, places, clock_m), in_delay=True))
 
     def _search_crowds(self) -> bool:
-        if self._most_firm < 1.1 * self._firm_in_vain or not len(self.fit.waves):
+        if self._most_firm < 1.05 * self._firm_in_vain or not len(self.fit.waves):
             return False
         fit = untangled(self.fit, self.threshold)
         progress = fit is not self.fit and self._adopt(fit)
         self._firm_in_vain = self._most_firm + 1
+        return progress
+
+    def _review(self) -> bool:
+        """What was decided amid paths that were not found yet may be wrong, and hide others."""
+        if self._reviewed or not len(self.fit.waves):
+            return False
+        fit, self._order.shaping = descended(self.fit, thorough=True), True
+        progress = self._adopt(fit, review=True)
+        self._reviewed = True
         return progress
 
     def _search_vehicles(self) -> bool:
@@ -94,11 +112,17 @@ class Pursuit:
         if not self._widened < self._most_firm < _FEW_WAVES or slots > 1:
             return False
         self._widened = self._most_firm * 6 // 5
-        return self._add(self._near(waves[waves.tied], _VEHICLE_M))
+        return self._add(self._near(waves[waves.curved], _PANEL_M)) | self._add(
+            self._near(waves[waves.tied], _VEHICLE_M)
+        )
 
     def _search_everywhere(self) -> bool:
         sweep = self.fit.sweep
         most = _MOST_EXPLORED_BLOCKS * min(focus_layers(sweep.aperture, _NEAR_M), 4) * sweep.slots
+        # The places come loudest first. Once most signal is explained, the rest are not worth it.
+        left = self.fit.cost / sweep.samples.size - self.fit.background.noise
+        if len(self.fit.waves) and left < _EXPLAINED:
+            most = min(most, self._explored + _EXPLORED_BLOCKS)
         while self._explored < most:
             before = self._explored
             if self._add(self._unexplored()):
@@ -110,7 +134,7 @@ class Pursuit:
 
     def _search_astigmatic(self) -> bool:
         """An edge's wave may be too faint for any sphere to catch a part of it."""
-        places = self._explorer.loudest(self.fit, _ASTIGMATIC_PLACES, _LOUD_DEVIATIONS)
+        places = self._explorer.loudest(self.fit, _ASTIGMATIC_PLACES, each=2)
         return self._add(self._standing_out(astigmatic(self.fit.sweep.aperture, places)))
 
     def _add(self, new: Waves) -> bool:
@@ -119,57 +143,18 @@ class Pursuit:
         new = new[: max(min(_MOST_WAVES, sweep.samples.size // 4) - len(self.fit.waves), 0)]
         if not len(new):
             return False
-        fit = refine(hopped(Fit(sweep, self.fit.waves + new)), 4, patience=0.2, hasty=True)
-        for _ in range(3):
-            if (moved := hopped(fit)) is fit:
-                break
-            fit = refine(moved, 6, patience=0.2)
-        return self._adopt(fit)
+        return self._adopt(descended(Fit(sweep, self.fit.waves + new)))
 
-    def _adopt(self, fit: Fit) -> bool:
+    def _adopt(self, fit: Fit, *, review: bool = False) -> bool:
         """Go on from this fit. Progress is more firm waves than ever, or much less residual."""
         least_cost = self._least_cost = min(self._least_cost, self.fit.cost)
         firm = int(np.sum(fit.worths > self.threshold * fit.levels))
-        self.fit = self._tidied(fit)
+        self.fit, self._reviewed = self._order.tidied(fit, self.threshold, review=review), False
         noise = fit.background.noise * fit.sweep.samples.size
         cheaper = least_cost - self.fit.cost > max(0.08 * (least_cost - noise), 0.01 * noise)
         progress = cheaper or firm > 1.01 * self._most_firm
         self._most_firm = max(self._most_firm, firm)
         return progress
-
-    def _tidied(self, fit: Fit, *, review: bool = False) -> Fit:
-        """The waves worth keeping, tied to their clocks, on a calibrated array, and shaped."""
-        kept = survivors(fit, on_trial(fit, self.threshold))
-        dropped = np.any((fit.energies > 30 * fit.levels) & ~kept)
-        fit = Fit(fit.sweep, retied(fit, kept)[kept])
-        if not len(fit.waves):
-            return fit
-        # What a dropped wave leaves behind must not be taken for its neighbour's shape.
-        if dropped:
-            fit = refine(fit, 3, patience=0.2)
-        for _ in range(_SETTLING_TURNS):
-            if (better := self.calibration.improved(fit)) is self.calibration:
-                break
-            self.calibration, before = better, fit
-            fit = refine(Fit(better.sweep, fit.waves), 3, patience=0.2)
-            if before.cost - fit.cost < 0.01 * fit.cost:
-                break
-        shaped = reshaped(fit, review=review)
-        shaped = merged(shaped, shaped.waves.curved | shaped.waves.uneven | review)
-        return fit if shaped is fit else refine(shaped, 3, patience=0.2, hasty=True)
-
-    def _settle(self) -> None:
-        """Converge, review the shapes, and drop the waves that are not worth keeping."""
-        for turn in range(_SETTLING_TURNS + 1):
-            if not len(self.fit.waves):
-                break
-            fit = self.fit = refine(hopped(self.fit), 8, patience=0.01)
-            if turn < _SETTLING_TURNS:
-                self.fit = self._tidied(fit, review=turn == 0)
-                gain = abs(fit.cost - self.fit.cost) / fit.background.noise
-                if len(self.fit.waves) == len(fit.waves) and gain < self.threshold:
-                    self.fit = refine(self.fit, 4, patience=0.01)
-                    break
 
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         if not len(waves):

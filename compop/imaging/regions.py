@@ -1,5 +1,7 @@
 """Where to look next: about the waves already found, or wherever unexplained energy comes from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from compop.arrays import Floats, Ints
@@ -13,7 +15,7 @@ from compop.imaging.waves import Waves
 
 _MOST_BLOCKS = 6000  # in one scan
 _USUAL_RANGE_M = 15.0
-_EXCESS_DEVIATIONS = 4.0
+_EXCESS_DEVIATIONS, _LOUD_DEVIATIONS = 4.0, 5.0
 _NEAREST_TURN_M = 3.0  # how near an edge or a panel is sought for itself
 _MOST_ASTIGMATISMS = 300
 
@@ -73,9 +75,17 @@ def focus_layers(aperture: Aperture, nearest_m: float = 0.0) -> int:
 def in_layer(aperture: Aperture, places: Blocks, layer: int) -> Blocks:
     """The same places, searched for spheres in the `layer`th 16 steps of focus."""
     focus = places.focus + layer * WIDTH * focus_step(aperture)
-    return Blocks(
-        places.tiles, places.slots, places.delays_m, focus, places.astigmatism, places.tied
-    )
+    return replace(places, focus=focus)
+
+
+def on_clock(sweep: Sweep, places: Blocks, clock_m: float) -> Blocks:
+    """The slabs of these places, searched for spheres on a known clock, in the first two wraps."""
+    comb, nearest_m = sweep.comb, sweep.aperture.nearest_m
+    places, wraps = places + places, np.repeat([0, 1], len(places))
+    delays_m = places.delays_m // (WIDTH * comb.bin_m) * (WIDTH * comb.bin_m)
+    ranges_m = (delays_m + clock_m - nearest_m) % comb.wrap_m + nearest_m + wraps * comb.wrap_m
+    focus = 1 / (ranges_m[:, None] + np.arange(WIDTH) * comb.bin_m)
+    return replace(places, delays_m=delays_m, focus=focus, tied=~places.tied)
 
 
 def astigmatic(aperture: Aperture, places: Blocks) -> Blocks:
@@ -91,7 +101,7 @@ def astigmatic(aperture: Aperture, places: Blocks) -> Blocks:
     blocks = places[np.repeat(np.arange(len(places)), len(order))]
     order = np.tile(order, len(places))
     focus = blocks.focus + sizes[order, None]
-    return Blocks(blocks.tiles, blocks.slots, blocks.delays_m, focus, lattice[order], blocks.tied)
+    return replace(blocks, focus=focus, astigmatism=lattice[order])
 
 
 class Explorer:
@@ -124,10 +134,12 @@ class Explorer:
         self._seen[tile, slab] = excess[tile, slab]
         return self._blocks(fit, tile, slab)
 
-    def loudest(self, fit: Fit, most: int, least_deviations: float) -> Blocks:
-        """The very loudest places, whether seen or not."""
+    def loudest(self, fit: Fit, most: int, each: int) -> Blocks:
+        """The very loudest places, whether seen or not, and no more than `each` at one delay."""
         excess = self._excess(fit)
-        tile, slab = np.nonzero(excess > least_deviations)
+        tile, slab = np.nonzero(
+            (excess > _LOUD_DEVIATIONS) & (excess >= np.sort(excess, axis=0)[-each:][0])
+        )
         order = np.argsort(-excess[tile, slab], kind="stable")[:most]
         return self._blocks(fit, tile[order], slab[order])
 

@@ -48,7 +48,7 @@ def wavefronts(
     if (rough := np.flatnonzero(waves.roughness[:, 0])).size:
         covariance[rough] += _envelope_errors(fit, waves[rough])
     sizes = np.abs(waves.widened(len(aperture)).envelopes[:, : len(aperture)])
-    random = waves.roughness[:, 0] * np.sum(sweep.modes.spectrum ** waves.roughness[:, 1:], axis=1)
+    random = sweep.modes.share(waves.roughness) * len(aperture)
     alias_directions, alias_margin = best_aliases(fit)
     return Wavefronts(
         directions=freed.directions @ aperture.axes,
@@ -76,7 +76,7 @@ def wavefronts(
 def _freed(fit: Fit, others: Floats) -> tuple[Floats, Floats]:
     """Newton's step for each wave with its curvature set free, and its (N, 12, 12) covariance."""
     sweep, waves, comb = fit.sweep, fit.waves, fit.sweep.comb
-    hessian = Hessian.of(sweep, waves, fit.background.noise, PARAMETERS)
+    hessian = Hessian.of(sweep, waves, fit.background.noise, whole=True)
     moments = sweep.match(fit.compressed, waves, aberrations=True).moments
     slopes = downhill(waves, moments) - hessian.ridges * offsets(waves, PARAMETERS)
     inverses = _inverted(hessian.marginal)
@@ -84,6 +84,8 @@ def _freed(fit: Fit, others: Floats) -> tuple[Floats, Floats]:
     levels = fit.levels / fit.background.kept(waves) + others
     levels += (waves.slopes_m * comb.spread) ** 2 * fit.energies
     steps = (inverses @ hessian.remaining(slopes)[..., None])[..., 0]
+    # Farther waves have taken up a share of what would have shown the step.
+    steps /= fit.background.kept(waves)[:, None]
     steps[:, SIZE] = 0
     # An edge's place and sharpness were fitted too, and are partly confused with the wavefront.
     levels *= 1 + _EDGE_DOUBT * waves.uneven
@@ -111,7 +113,13 @@ def _envelope_errors(fit: Fit, waves: Waves) -> Floats:
     """(N, 12, 12) the covariance that the part of an envelope that looks like a wavefront adds."""
     modes = fit.sweep.modes
     sizes = np.sqrt(waves.roughness[:, :1] * modes.spectrum ** waves.roughness[:, 1:] / 2)
-    errors = _estimators(fit, waves) @ modes.vectors * sizes[:, None]
+    estimators = _estimators(fit, waves)
+    errors = estimators @ modes.vectors * sizes[:, None]
+    # A mild taper may be an unresolved second wave, which would tilt the phase as much.
+    tapers = np.abs(waves.envelopes[:, : len(modes.vectors)])
+    tilts = estimators.real @ (tapers - tapers.mean(axis=1, keepdims=True))[..., None]
+    tilts *= (tapers.min(axis=1) > _LIT * tapers.max(axis=1))[:, None, None]
+    errors = np.concatenate([errors, tilts], axis=2)
     return (errors @ errors.conj().swapaxes(1, 2)).real
 
 

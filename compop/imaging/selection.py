@@ -6,11 +6,11 @@ given its shape before the residual is searched again, and ghosts that got in fi
 
 import numpy as np
 
-from compop.arrays import Bools, Floats, Ints
+from compop.arrays import Floats, Ints
 from compop.imaging.autofocus import phasors
 from compop.imaging.beams import Beams, price_of_wave
 from compop.imaging.envelopes import energy
-from compop.imaging.fit import Fit
+from compop.imaging.fit import Fit, refine
 from compop.imaging.sweep import CELL_RAD
 from compop.imaging.waves import Samples, Waves
 
@@ -19,42 +19,49 @@ _SUSPICION = 4.0  # standard deviations of unevenness
 _REACH_CELLS = 5  # of an envelope
 _MOST_VALUES = 100_000  # beams times antennas, at a time
 _PASSES = 3
+_SPARSE_LOAD = 0.015  # waves for each range cell and antenna; with more, what is left is theirs
 _PANEL_CELLS = 20  # within which curved waves may have met one panel
 _STEEPEST_SLOPE = 0.2  # RMS over the band; beyond this it is two waves
 _PRICE_OF_SLOPE = 11.0
 
 
-def reshaped(fit: Fit, *, review: bool = False) -> Fit:
+def reshaped(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
     """Give each wave that leaves more unevenness than noise would its best explanation.
 
     A `review` adds all that have a shape, which may have been given in clutter that is now gone.
+    Without `shapes`, a wave can only become two.
     """
-    if not len(fit.waves):
-        return fit
     fit = _sloped(fit)
-    unevenness = _unevenness(fit)
-    waiting = (unevenness > _SUSPICION) | review & (fit.waves.curved | fit.waves.uneven)
+    unevenness, shaped = _unevenness(fit), fit.waves.prices > 0
+    # What no shape fitted before will not be fitted now, unless much has changed.
+    waiting = unevenness > _SUSPICION * (1 + 2 * (fit.waves.examined & shaped & (not review)))
+    # In a crowd, what is left beside a wave is the others', until they are found.
+    crowded = fit.background.load(fit.waves) > 2 * _SPARSE_LOAD
+    waiting &= review | ~crowded | (fit.levels < 2 * fit.background.noise)
+    waiting |= review & shaped
     rows = np.flatnonzero(waiting)[np.argsort(-fit.energies[waiting], kind="stable")]
     noise = fit.background.noise * fit.background.kept(fit.waves)
     for _ in range(_PASSES):
         if not len(rows):
             break
         now = _apart(fit, rows)
-        beams = Beams(
-            fit.sweep, fit.waves[now], fit.match.values[now], noise[now], _likenesses(fit, now)
-        )
-        waves, twins = beams.applied(beams.explain(twins=True))
-        twins = twins[twins.amplitudes != 0]
-        fit, rows = (
-            Fit(fit.sweep, fit.waves.with_rows(now, waves) + twins),
-            rows[~np.isin(rows, now)],
-        )
+        old, like = fit.waves[now], _likenesses(fit, now)
+        beams = Beams(fit.sweep, old, fit.match.values[now], noise[now], like)
+        waves, twins = beams.applied(beams.explain(twins=True, shapes=shapes), random=shapes)
+        waves = waves.but(examined=old.examined & (waves.curved == old.curved))
+        fit = Fit(fit.sweep, fit.waves.with_rows(now, waves) + twins[twins.amplitudes != 0])
+        rows = rows[~np.isin(rows, now)]
     return fit
 
 
-def merged(fit: Fit, hosts: Bools) -> Fit:
-    """Drop the weak neighbours that one of these hosts explains as well as they do."""
-    trial_hosts, trials, ghosts = _ghost_trials(fit, hosts)
+def merged(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
+    """Drop the weak neighbours that a shaped wave explains as well as they do.
+
+    Only new pairs are tried, unless this is a `review`, in which any wave may be the host.
+    """
+    if not (review or fit.waves.prices.any()):
+        return fit
+    trial_hosts, trials, ghosts = _ghost_trials(fit, review)
     if not len(trials):
         return fit
     sweep, waves = fit.sweep, fit.waves[trial_hosts]
@@ -63,20 +70,26 @@ def merged(fit: Fit, hosts: Bools) -> Fit:
     np.add.at(residuals, trials, heard)
     noise = fit.background.noise * fit.background.kept(waves)
     beams = Beams(sweep, waves, residuals, noise, _likenesses(fit, trial_hosts))
-    best = beams.explain(twins=False)
+    best = beams.explain(twins=False, shapes=shapes)
 
     # What lies at another delay than the host's is lost with the ghost.
     levels, energies = fit.levels[ghosts], fit.energies[ghosts]
     lost = np.maximum(energies - sweep.comb.tones * energy(heard), 0)
-    savings = np.bincount(trials, price_of_wave(energies / levels) - lost / levels, len(waves))
+    savings = np.bincount(
+        trials,
+        price_of_wave(energies / levels) + fit.waves.prices[ghosts] - lost / levels,
+        len(waves),
+    )
     # A host's first trial is of itself alone.
     _, firsts, host_of = np.unique(trial_hosts, return_index=True, return_inverse=True)
-    gains = best.costs[firsts][host_of] - best.costs + savings
+    gains = (best.costs[firsts][host_of] - best.costs + savings) * (shapes | ~best.rough)
     order = np.argsort(-gains, kind="stable")[: np.sum(gains > 0)]
     winners = order[np.unique(trial_hosts[order], return_index=True)[1]]
     if not len(winners):
         return fit
-    waves = fit.waves.with_rows(trial_hosts[winners], beams.applied(best)[0][winners])
+    waves = fit.waves.with_rows(
+        trial_hosts[winners], beams.applied(best, random=shapes)[0][winners]
+    )
     return Fit(sweep, waves[np.setdiff1d(np.arange(len(waves)), ghosts[np.isin(trials, winners)])])
 
 
@@ -88,7 +101,9 @@ def _unevenness(fit: Fit) -> Floats:
     rest = (energy(values) * sweep.comb.tones - near) / (values.shape[1] - modes)
     levels = np.maximum(rest, fit.background.noise * fit.background.kept(fit.waves))
     # A part of an astigmatic wave may leave the rest evenly spread.
-    spread = ~fit.waves.tied & ((rest - fit.background.noise) * values.shape[1] > fit.energies)
+    spread = ~fit.waves.tied | (fit.background.load(fit.waves) < _SPARSE_LOAD)
+    spread &= (rest - fit.background.noise) * values.shape[1] > fit.energies
+    spread &= ~fit.waves.examined
     spread &= rest > fit.background.noise * (1 + _SUSPICION / np.sqrt(values.shape[1]))
     return np.where(spread, np.inf, (near / levels - modes + 1) / np.sqrt(modes))
 
@@ -112,9 +127,9 @@ def _apart(fit: Fit, rows: Ints) -> Ints:
     return np.delete(rows, pairs.max(axis=1))[: _MOST_VALUES // len(fit.sweep.aperture)]
 
 
-def _ghost_trials(fit: Fit, hosts: Bools) -> tuple[Ints, Ints, Ints]:
+def _ghost_trials(fit: Fit, review: bool) -> tuple[Ints, Ints, Ints]:
     """Each trial's host (T,), and (P,) pairs of a trial and a ghost that it would absorb."""
-    sweep, energies = fit.sweep, fit.energies
+    sweep, energies, able = fit.sweep, fit.energies, (fit.waves.prices > 0) | review
     # An astigmatic wave's image is a line, of about this many cells either way.
     blurs = np.hypot(*fit.waves.aberrations[:, :2].T) * 12 * sweep.aperture.spread_m[0] ** 2
     blurs /= sweep.comb.wavelength_m
@@ -122,9 +137,11 @@ def _ghost_trials(fit: Fit, hosts: Bools) -> tuple[Ints, Ints, Ints]:
     pairs, gaps = sweep.neighbours(fit.waves, reach, depth=2 * reach)
     swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
     strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
-    cells = np.maximum(np.linalg.norm(gaps, axis=1) - blurs[strong], 1)
+    cells = np.maximum(np.linalg.norm(gaps, axis=1) - np.maximum(blurs[strong], blurs[weak]), 1)
     # The image of an edge falls as the square of the angle.
-    claims = energies[strong] / (energies[weak] * cells**2) * hosts[strong] * (cells < _REACH_CELLS)
+    claims = energies[strong] / (energies[weak] * cells**2) * able[strong] * (cells < _REACH_CELLS)
+    if not review:
+        claims *= np.isin(strong, strong[~fit.waves.examined[weak] | ~fit.waves.examined[strong]])
     order = np.argsort(-claims, kind="stable")[: np.sum(claims >= 1)]
     order = order[: _MOST_VALUES // (2 * len(sweep.aperture))]
     order = order[np.unique(weak[order], return_index=True)[1]]
@@ -132,15 +149,17 @@ def _ghost_trials(fit: Fit, hosts: Bools) -> tuple[Ints, Ints, Ints]:
     host_of[weak] = strong[order]
     for _ in range(4):  # a ghost's ghosts are its host's
         host_of = host_of[host_of]
-    # Each host is tried alone, with each ghost, and with all of several.
-    alone, groups, counts = np.unique(host_of[weak], return_inverse=True, return_counts=True)
-    shared = counts[groups] > 1
-    together = len(weak) + np.cumsum(counts > 1)[groups[shared]] - 1
-    trials = len(alone) + np.append(np.arange(len(weak)), together)
+    # Each host is tried alone, with each ghost, and with each ghost and all that are weaker.
+    weak = weak[np.lexsort([energies[weak], host_of[weak]])]
+    hosts, each = host_of[weak], np.arange(len(weak))
+    last, member = np.nonzero(np.tril(hosts[:, None] == hosts))
+    several = np.flatnonzero(np.bincount(last, minlength=len(weak)) > 1)
+    shared, alone = np.isin(last, several), np.unique(hosts)
+    trials = len(alone) + np.append(each, len(weak) + np.searchsorted(several, last[shared]))
     return (
-        np.concatenate([alone, host_of[weak], alone[counts > 1]]),
+        np.concatenate([alone, hosts, hosts[several]]),
         trials,
-        np.append(weak, weak[shared]),
+        np.append(weak, weak[member[shared]]),
     )
 
 
@@ -160,7 +179,11 @@ def _sloped(fit: Fit) -> Fit:
     spread = fit.sweep.comb.spread
     tilts = -(fit.match.moments[:, 1] / waves.amplitudes).real / (fit.match.energies * spread)
     sure = tilts**2 * fit.energies > _PRICE_OF_SLOPE * fit.levels
-    if not sure.any():
-        return fit
     slopes = np.clip(waves.slopes_m * spread + sure * tilts, -_STEEPEST_SLOPE, _STEEPEST_SLOPE)
-    return Fit(fit.sweep, waves.but(slopes_m=slopes / spread))
+    if not slopes.any():
+        return fit
+    # Two close waves make a slope by their delays, and would cancel each other's.
+    slopes[fit.sweep.neighbours(waves, 1.0)[0].ravel()] = 0
+    if np.allclose(slopes, waves.slopes_m * spread):
+        return fit
+    return refine(Fit(fit.sweep, waves.but(slopes_m=slopes / spread)), 2, patience=0.2, hasty=True)

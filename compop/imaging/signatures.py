@@ -30,7 +30,7 @@ def signature_labels(
     sweep, waves, count = fit.sweep, fit.waves, len(fit.sweep.aperture)
     excess_m, tapers = sweep.geometry(waves)[:, :2, :count].swapaxes(0, 1)
     gains = waves.widened(count).envelopes[:, :count] * tapers
-    turns = np.exp(-1j * np.angle(calibration.gains))[:, None, None] / screened.scale
+    turns = calibration.corrections[:, None, None] / screened.scale
     recorded = (capture.signature_samples[screened.antennas] * turns).astype(np.complex64)
     labels = np.full(len(waves), UNLABELLED)
     for signature, tones_hz in enumerate(capture.signature_frequencies_hz):

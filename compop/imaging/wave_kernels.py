@@ -89,6 +89,17 @@ def _envelope(envelopes: Array, wave: int, first: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
+def fill_tangents(directions: Array, axes: Array) -> None:
+    """(N, 2, 3) unit vectors across each direction (Duff et al., JCGT 6(1), 2017)."""
+    for wave in range(len(directions)):
+        x, y, z = directions[wave, 0], directions[wave, 1], directions[wave, 2]
+        sign = -1.0 if z < 0 else 1.0
+        scale, one, other = -1 / (sign + z), axes[wave, 0], axes[wave, 1]
+        one[0], one[1], one[2] = 1 + sign * x * x * scale, sign * x * y * scale, -sign * x
+        other[0], other[1], other[2] = x * y * scale, sign + y * y * scale, -y
+
+
+@kernel
 def tabulate(antennas: Array, table: Array, geometry: Array) -> None:
     """Fill in each wave's geometry."""
     _, rows, count = geometry.shape

@@ -1,12 +1,13 @@
 """The working set of wavefronts that imaging adds to, moves and prunes: imaging.md (1)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compop.arrays import Bools, Columns, Complexes, Floats, Ints
+from compop.imaging.wave_kernels import fill_tangents
 
 Samples = NDArray[np.complex64]
 
@@ -34,6 +35,8 @@ class Waves(Columns):
     envelopes: Samples  # (N, padded M); or (N, 0) while all are 1
     # (N, 2) the scale and the exponent of the spectrum of the envelope's random part
     roughness: Floats
+    examined: Bools  # (N,) whether other shapes have been tried for it
+    prices: Floats  # (N,) the log-likelihood that its shape had to gain, to be chosen
 
     @classmethod
     def spherical(cls, directions: Floats, focus: Floats, delays_m: Floats, slots: Ints) -> Self:
@@ -51,6 +54,8 @@ class Waves(Columns):
             curved=np.zeros(count, bool),
             envelopes=np.empty((count, 0), np.complex64),
             roughness=np.zeros((count, 2)),
+            examined=np.zeros(count, bool),
+            prices=np.zeros(count),
         )
 
     @classmethod
@@ -65,7 +70,7 @@ class Waves(Columns):
         return Columns.__add__(self.widened(width), other.widened(width))
 
     def but(self, **changes: Any) -> Self:
-        return replace(self, **changes)
+        return type(self)(**(vars(self) | changes))
 
     def widened(self, width: int) -> Self:
         """With its envelopes written out for this many antennas."""
@@ -117,13 +122,10 @@ class Waves(Columns):
 
 
 def tangents(directions: Floats) -> Floats:
-    """(N, 2, 3) unit vectors across each direction (Duff et al., JCGT 6(1), 2017)."""
-    x, y, z = directions.T
-    sign = np.where(z < 0, -1.0, 1.0)
-    scale = -1 / (sign + z)
-    mixed = x * y * scale
-    columns = [1 + sign * x * x * scale, sign * mixed, -sign * x, mixed, sign + y * y * scale, -y]
-    return np.array(columns).T.reshape(-1, 2, 3)
+    """(N, 2, 3) unit vectors across each direction."""
+    axes = np.empty((len(directions), 2, 3))
+    fill_tangents(np.ascontiguousarray(directions), axes)
+    return axes
 
 
 def astigmatic_part(astigmatism: Floats) -> Floats:

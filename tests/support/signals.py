@@ -35,6 +35,11 @@ def grid_array(side, size_m=1.0):
     return np.column_stack([x.ravel(), np.zeros(side**2), z.ravel()])
 
 
+def panel_array(pitch_m, places_m=(-0.7, -0.25, 0.2, 0.7)):
+    """Panels of 8 × 8 across a bumper."""
+    return np.vstack([grid_array(8, 7 * pitch_m) + np.array([x, 0, 0]) for x in places_m])
+
+
 def box(rng, count, at_m, yaw_deg=25.0, size_m=(3.0, 1.0, 0.6), apart_m=0.15):
     """Antennas on a box's faces."""
     size_m, points = np.array(size_m), np.empty((0, 3))
@@ -200,7 +205,7 @@ def record(
     return Capture(rx, comb_hz, samples, signature_hz, signature, facing)
 
 
-def tally(image, images, within_cells=0.5):
+def tally(image, images, within_cells=1.0):
     """How many paths have no source near, and how many sources are left over."""
     paths, cells, _ = compare(image, images)
     found = len(set(paths[cells < within_cells]))

@@ -17,9 +17,13 @@ from tests.support.signals import (
     box,
     chi_squares,
     compare,
+    door,
+    edge,
+    fringes,
     grid_array,
     random_array,
     record,
+    shadow,
     tally,
     window,
 )
@@ -107,6 +111,18 @@ def test_images_so_crowded_at_one_range_that_no_source_stands_out(rng):
     assert_all_found(record(rng, images), images)
 
 
+def test_images_that_overlap_in_space(rng):
+    images = [Image(box(rng, 60, (1 + 0.2 * i, 9 + 0.3 * i, 0), 50 + 15 * i)) for i in range(3)]
+    assert_all_found(record(rng, images, snr_db=20), images)
+
+
+def test_the_roads_double_beyond_the_range_wrap(rng):
+    points_m = box(rng, 40, (2, 34, 0), 80, (4.5, 1.8, 1.2))
+    images = [Image(points_m), Image(points_m * [1, 1, -1] - [0, 0, 1.4], gain_db=-2)]
+    image = assert_all_found(record(rng, images, snr_db=20), images)
+    assert np.median(cdist(points_m, image.positions_m).min(axis=1)) < 0.05
+
+
 def test_vehicles_are_told_apart_by_their_clocks(rng):
     places = [(-4, 9, 10e-9), (0, 14, 10e-9), (3, 12, 13e-9), (7, 9, 13e-9), (-7, 18, -40e-9)]
     images = [Image(box(rng, 30, (x, y, 0)), clock_s) for x, y, clock_s in places]
@@ -118,11 +134,50 @@ def test_vehicles_are_told_apart_by_their_clocks(rng):
     assert list(sources.signature) == ([0, 1] + [-1] * 28) * 5
 
 
+@pytest.mark.parametrize("boundary", [shadow, fringes])
+def test_a_mirror_that_ends_leaves_its_sources_in_place(rng, boundary):
+    pattern = boundary((0, 0, 1), -0.05)
+    images = [Image(box(rng, 25, (1, 10, 0), 70), pattern=pattern), Image(box(rng, 25, (-5, 9, 0)))]
+    capture = record(rng, images)
+    image = form_image(capture)
+    # The mirror's edge is a source too, half way there: a line, which has no clock.
+    edge_waves = image.sources.clock < 0
+    radii_m = 1 / np.linalg.eigvalsh(image.sources.curvatures[edge_waves])[:, 1]
+    assert radii_m == pytest.approx(5, abs=1)
+    image = replace(image, sources=image.sources[~edge_waves])
+    assert tally(image, images) == (0, 0)
+    assert misfits(image, images).max() < 30
+    lit = np.abs(pattern(capture.rx_positions_m, images[0].points_m)) > 0.4
+    coverage = image.sources.coverage[np.argsort(compare(image, images)[0])[:25]]
+    assert lit.mean(axis=0).min() < 0.4
+    assert coverage == pytest.approx(lit.mean(axis=0), abs=0.1)
+
+
 def test_a_window_on_the_way_neither_moves_a_source_nor_doubles_it(rng):
     images = [Image(box(rng, 12, (1, 10, 0), 85), pattern=window((0.2, -0.12), (0.75, 0.1), 0.6j))]
     image = assert_all_found(record(rng, images), images)
     assert np.median(misfits(image, images)) < 12
     assert image.sources.misfit.max() > 0.05
+
+
+@pytest.mark.parametrize("radii_m", [(15, 3), (400, 100)])
+def test_waves_off_doors_are_measured_with_their_curvature(rng, radii_m):
+    at_m = np.array([6.0, 11, 0])
+    points_m = box(rng, 10, at_m, 40, (4.4, 1.8, 1.1), apart_m=0.5)
+    images = [Image(points_m, route=door(each, at_m, radii_m)) for each in [(-4, 5, 0), (1, 17, 0)]]
+    image = assert_all_found(record(rng, images), images)
+    assert np.median(misfits(image, images)) < 9
+    sources = image.sources[np.argsort(compare(image, images)[0])]
+    assert list(sources.signature) == ([0, 1] + [-1] * 8) * 2
+
+
+def test_an_edges_waves_are_found_31_db_below_a_facades(rng):
+    points_m = box(rng, 10, (6, 11, 0), 40, (4.4, 1.8, 1.1), apart_m=0.5)
+    slanted = edge(np.array([1.0, 6, 0]), along=(0.3, 0.2, 1))
+    images = [Image(points_m * [-1, 1, 1]), Image(points_m, route=slanted, gain_db=-31)]
+    image = assert_all_found(record(rng, images, snr_db=20), images)
+    assert np.median(misfits(image, images)) < 9
+    assert np.sum(image.sources.clock < 0) == 10
 
 
 ARRAYS = {

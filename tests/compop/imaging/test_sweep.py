@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import fresnel
 
 from compop.imaging.aperture import Aperture
 from compop.imaging.backprojection import scan
@@ -148,7 +149,19 @@ def explained(rng, pattern):
     true = pattern(*sweep.aperture.positions_m[:, :2].T)
     residuals = ((true - 1) * sweep.geometry(wave)[:, 1]).astype("c8")
     beams = Beams(sweep, wave, residuals, np.full(1, 0.01), wave)
-    return wave, true, *beams.applied(beams.explain(twins=True))
+    return wave, true, *beams.applied(beams.explain(twins=True, shapes=True))
+
+
+def test_a_knife_edges_fringes_are_fitted_and_leave_the_direction_true():
+    def pattern(x, y):
+        sine, cosine = fresnel(3.6 * x - 3.0 * y + 0.4)
+        return (1 + 1j) / 2 * (cosine + 0.5 - 1j * (sine + 0.5))
+
+    wave, true, found, second = explained(np.random.default_rng(4), pattern)
+    assert np.abs(found.amplitudes * found.envelopes[0] - true).std() < 0.01
+    assert np.linalg.norm(found.directions - wave.directions) < 5e-5  # a hundredth of a cell
+    assert found.roughness[0, 0] / 208 < 1e-4  # the share of its energy that Fresnel leaves
+    assert second.amplitudes[0] == 0
 
 
 @pytest.mark.parametrize("angle", [0.3, 2.0, 4.5])

@@ -1,0 +1,119 @@
+"""What follows each search: prune, tie to clocks, calibrate, shape, merge, and converge again."""
+
+import numpy as np
+
+from compop.arrays import Floats
+from compop.imaging.aliases import hopped
+from compop.imaging.beams import price_of_wave
+from compop.imaging.calibration import Calibration
+from compop.imaging.clocks import retied
+from compop.imaging.detection import on_trial, survivors
+from compop.imaging.envelopes import energy
+from compop.imaging.fit import Fit, converge, refine
+from compop.imaging.selection import merged, reshaped
+from compop.imaging.sweep import Sweep
+from compop.imaging.waves import Waves
+
+_MOST_CALIBRATIONS = 3  # in a row
+_RECALIBRATION = 0.9  # of the cost; while less has changed, another calibration would not differ
+_MOST_DESCENTS, _MOST_PRUNINGS = 5, 6
+_MISJUDGED = 1000.0  # the SNR of a loss that shows a wave was needed after all
+_CLOSE_CELLS = 0.7
+_SATELLITE_CELLS, _SATELLITE_SHARE = 1.4, 0.1
+
+
+class ModelOrder:
+    """Decides which waves a fit keeps, and what parameters each has."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.calibration = Calibration.none(sweep)
+        # A shape or a calibration would make up for a wrong grating lobe, so waves settle first.
+        self.shaping = not len(sweep.aperture.lobes)
+        self._calibrated_cost = np.inf
+
+    def tidied(self, fit: Fit, threshold: float, *, review: bool = False) -> Fit:
+        """A `review` also doubts what was decided before."""
+        kept = survivors(fit, on_trial(fit, threshold))
+        before, fit = fit, Fit(fit.sweep, retied(fit, kept)[kept])
+        if not len(fit.waves):
+            return fit
+        # What a dropped wave leaves behind must not be taken for its neighbour's shape.
+        if fit.cost - before.cost > before.levels @ (1 + threshold * ~kept):
+            fit = descended(converge(fit, 0))
+        if review and not len((fit := pruned(simplified(fit), threshold)).waves):
+            return fit
+        if self.shaping and (review or fit.cost < _RECALIBRATION * self._calibrated_cost):
+            fit = self._calibrated(fit)
+        shaped = reshaped(fit, shapes=self.shaping, review=review)
+        shaped = merged(shaped, shapes=self.shaping, review=review)
+        shaped.waves.examined[:] = self.shaping
+        if shaped is fit:
+            return fit
+        return pruned(descended(shaped, thorough=True), threshold) if review else descended(shaped)
+
+    def _calibrated(self, fit: Fit) -> Fit:
+        for _ in range(_MOST_CALIBRATIONS):
+            if (better := self.calibration.improved(fit)) is self.calibration:
+                break
+            self.calibration, before = better, fit
+            fit = refine(Fit(better.sweep, fit.waves), 3, patience=0.2, hasty=True)
+            if fit.cost > _RECALIBRATION * before.cost:
+                break
+        self._calibrated_cost = fit.cost
+        return fit
+
+
+def pruned(fit: Fit, threshold: float) -> Fit:
+    """With no needless wave left, though only one of a cluster goes at a time."""
+    for _ in range(_MOST_PRUNINGS):
+        kept = survivors(fit, on_trial(fit, threshold))
+        if kept.all() or not kept.any():
+            return fit if kept.all() else Fit(fit.sweep, fit.waves[kept])
+        fewer = refine(converge(Fit(fit.sweep, fit.waves[kept]), 0), 8, patience=0.02)
+        # What the others have not made up for would be clutter to them, and they would go next.
+        if fewer.cost - fit.cost > _MISJUDGED * fit.levels @ ~kept:
+            break
+        fit = fewer
+    return fit
+
+
+def simplified(fit: Fit) -> Fit:
+    """Without the satellites that a cluster can do without, once the rest are refitted freely.
+
+    They may be making up for a wrong focus, which no test of one wave at a time would show.
+    """
+    sweep, waves, labels = fit.sweep, fit.waves, fit.hessian.labels
+    pairs, gaps = sweep.neighbours(waves, _SATELLITE_CELLS)
+    shares = fit.energies[pairs] / fit.energies[pairs[:, ::-1]]
+    # The image of a misfit is the fainter, the farther it stands.
+    faint = (shares < 1) & (shares * np.sum(gaps**2, axis=1, keepdims=True) < _SATELLITE_SHARE)
+    satellites = np.isin(np.arange(len(waves)), pairs[faint])
+    if not satellites.any():
+        return fit
+    doubted = np.isin(labels, labels[satellites])
+    trial = converge(Fit(sweep, waves.but(tied=waves.tied & ~doubted)[~satellites]), 5)
+    losses = np.zeros(labels.max() + 1)
+    np.maximum.at(losses, labels, (_left_at(trial, waves) - _left_at(fit, waves)) / fit.levels)
+    prices = (price_of_wave(fit.energies / fit.levels) + waves.prices) * satellites
+    simpler = doubted & (losses < np.bincount(labels, prices))[labels]
+    return Fit(sweep, waves[~simpler] + trial.waves[simpler[~satellites]]) if simpler.any() else fit
+
+
+def _left_at(fit: Fit, waves: Waves) -> Floats:
+    """(N,) the residual's energy at each wave's delay, and in a slope across the band."""
+    match, comb = fit.sweep.match(fit.compressed, waves), fit.sweep.comb
+    slopes = np.abs(match.moments[:, 1] / comb.spread) ** 2 / match.energies
+    return (energy(match.values) + slopes) * comb.tones
+
+
+def descended(fit: Fit, *, thorough: bool = False) -> Fit:
+    """Refined; to the end if `thorough`, or on a regular array, whose lobes differ little."""
+    if not (thorough or len(fit.sweep.aperture.lobes)):
+        return refine(fit, 5, patience=0.2, hasty=True)
+    for _ in range(_MOST_DESCENTS):
+        before, fit = fit, refine(hopped(fit), 8, patience=0.02)
+        if len(fit.sweep.neighbours(fit.waves, _CLOSE_CELLS)[0]):
+            fit = converge(fit, 8 if len(fit.sweep.aperture.lobes) else 2)
+        if abs(before.cost - fit.cost) < fit.levels.sum() + 10 * fit.background.noise:
+            break
+    return fit
