@@ -5,8 +5,11 @@ from .capture import Capture as Capture
 from .capture import load_capture as load_capture
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .estimate import Edge as Edge
 from .estimate import Estimate as Estimate
 from .estimate import Mirror as Mirror
+from .estimate import Outline as Outline
+from .estimate import Panel as Panel
 from .estimate import Pose as Pose
 from .estimate import Vehicle as Vehicle
 from .estimate import VirtualImage as VirtualImage

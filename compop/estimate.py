@@ -28,13 +28,46 @@ class Mirror:
 
 
 @dataclass(frozen=True, eq=False)
+class Panel:
+    """A curved reflector, as it is about the point in the midst of its glints."""
+
+    point_m: Floats  # (3,)
+    normal: Floats  # (3,) unit, on the side that reflects
+    axes: Floats  # (2, 3) its principal directions, the gentler first
+    curvatures_per_m: Floats  # (2,) along them; positive where it is convex
+    glints_m: Floats  # (N, 3) where the paths meet it
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """A straight edge, round which paths bend."""
+
+    point_m: Floats  # (3,)
+    direction: Floats  # (3,) unit
+    glints_m: Floats  # (N, 3) where the paths meet it
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The upright box around a vehicle's antennas. The body may reach beyond it."""
+
+    centre_m: Floats  # (3,)
+    size_m: Floats  # (3,) along the heading, across it, and up
+    # From +x toward +y. With a layout this is its +x axis. Without, it is the way that the vehicle
+    # moves if that is measured, and otherwise the box's longer axis, whose front is not known.
+    heading_deg: float
+
+
+@dataclass(frozen=True, eq=False)
 class VirtualImage:
     """Where a vehicle's antennas appear to be, heard along one route."""
 
     points_m: Floats  # (N, 3)
     # Indices into the vehicle's mirrors, in the order the wave meets them. Empty for the direct
-    # path, and None where the route is not known.
+    # path, and None where the route is not known, or passes a panel or an edge.
     route: tuple[int, ...] | None = None
+    # Any known route, as ("mirror", "panel" or "edge", an index into the vehicle's own).
+    turns: tuple[tuple[str, int], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +92,12 @@ class Vehicle:
     # (F, 3) unit vectors along which the data leave an ambiguous vehicle free to move
     free_directions: Floats = field(default_factory=lambda: np.empty((0, 3)))
     pose: Pose | None = None  # only where the antenna layout was given
+    point_std_m: Floats | None = None  # (N,) the expected RMS distance of each from its antenna
+    point_probability: Floats | None = None  # (N,) that each is an antenna, and no echo or clutter
+    velocity_m_s: Floats | None = None  # (3,) where it is measured
+    panels: tuple[Panel, ...] = ()
+    edges: tuple[Edge, ...] = ()
+    outline: Outline | None = None  # unless it is ambiguous
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +137,8 @@ def load_estimate(path: FilePath) -> Estimate:
 def _vehicle(stored: dict[str, Any]) -> Vehicle:
     if stored["status"] not in get_args(Status):
         raise ValueError(f"status {stored['status']!r} is none of {', '.join(get_args(Status))}")
-    pose = stored.get("pose")
+    pose, outline = stored.get("pose"), stored.get("outline")
+    count = len(_vectors(stored, "points_m"))
     return Vehicle(
         points_m=_vectors(stored, "points_m"),
         status=stored["status"],
@@ -113,6 +153,9 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
             VirtualImage(
                 _vectors(each, "points_m"),
                 None if each.get("route") is None else tuple(map(int, _listed(each["route"]))),
+                None
+                if each.get("turns") is None
+                else tuple((str(kind), int(index)) for kind, index in each["turns"]),
             )
             for each in _listed(stored.get("virtual_images"))
         ),
@@ -120,7 +163,46 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
         pose=Pose(_vectors(pose, "position_m").reshape(3), _vectors(pose, "rotation"))
         if pose
         else None,
+        point_std_m=_optional_numbers(stored, "point_std_m", count),
+        point_probability=_optional_numbers(stored, "point_probability", count),
+        velocity_m_s=_optional_numbers(stored, "velocity_m_s", 3),
+        panels=tuple(
+            Panel(
+                _numbers(each, "point_m", 3),
+                _numbers(each, "normal", 3),
+                _vectors(each, "axes"),
+                _numbers(each, "curvatures_per_m", 2),
+                _vectors(each, "glints_m"),
+            )
+            for each in _listed(stored.get("panels"))
+        ),
+        edges=tuple(
+            Edge(
+                _numbers(each, "point_m", 3),
+                _numbers(each, "direction", 3),
+                _vectors(each, "glints_m"),
+            )
+            for each in _listed(stored.get("edges"))
+        ),
+        outline=Outline(
+            _numbers(outline, "centre_m", 3),
+            _numbers(outline, "size_m", 3),
+            float(outline["heading_deg"]),
+        )
+        if outline
+        else None,
     )
+
+
+def _numbers(stored: dict[str, Any], key: str, count: int) -> Floats:
+    values = np.array(stored[key], dtype=np.float64).ravel()
+    if len(values) != count or not np.isfinite(values).all():
+        raise ValueError(f"{key} must be {count} finite numbers")
+    return values
+
+
+def _optional_numbers(stored: dict[str, Any], key: str, count: int) -> Floats | None:
+    return None if stored.get(key) in (None, []) else _numbers(stored, key, count)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 from compop.capture import Capture
 from compop.errors import InputError
 from compop.estimate import Estimate
-from compop.mirrors.models import fit_models, sharpened
-from compop.mirrors.priors import Priors
-from compop.mirrors.spheres.find import find_sources
-from compop.mirrors.vehicles import describe
+from compop.imaging.image import form_image
+from compop.inference.priors import Priors
+from compop.inference.vehicles import find_vehicles
 from compop.progress import Progress, silent
 
 
@@ -43,10 +42,9 @@ def locate(
     if method != "default":
         raise InputError(f'method is {method!r}, and must be "default" or "published".')
 
-    sources = find_sources(priors.faced(capture), progress)
+    image = form_image(priors.faced(capture), progress)
     progress("Fitting mirrors")
-    models = [sharpened(model, sources) for model in fit_models(sources, priors)]
-    return Estimate(describe(models, sources, priors, capture.step_hz), method)
+    return Estimate(find_vehicles(image, priors), method)
 
 
 def _as_published(capture: Capture, priors: Priors, progress: Progress) -> Estimate:

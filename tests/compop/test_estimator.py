@@ -5,7 +5,7 @@ import pytest
 
 import compop
 from compop.metrics import hausdorff_m
-from tests.support.signals import Image, box, cylinder, grid_array, record
+from tests.support.signals import Image, box, grid_array, record
 from tests.support.virtual_sources import specular
 
 AT = np.array([0.5, 8.0, 0.0])
@@ -31,12 +31,6 @@ def test_a_hidden_vehicle_with_its_clock_and_mirrors():
         assert found.normal == pytest.approx(true.normal, abs=2e-3)
         assert found.offset_m == pytest.approx(true.offset_m, abs=0.02)
     assert stages[-1] == "Fitting mirrors"
-
-
-def test_a_curved_door_as_the_third_mirror_is_ambiguous():
-    rng = np.random.default_rng(0)
-    _, images = hidden(rng, 6, pattern=cylinder(3.0))
-    assert {each.status for each in compop.locate(record(rng, images)).vehicles} == {"ambiguous"}
 
 
 def test_noise_alone_gives_no_vehicle():

@@ -1,0 +1,1 @@
+"""Searches that propose links, images, routes and places. None of them decides anything."""

@@ -1,0 +1,93 @@
+"""Proposes that part of what passes for a vehicle is its image in a wall close beside it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from compop.arrays import Floats
+from compop.geometry.isometry import bisector, moved, reflection
+from compop.geometry.routes import MAX_TURNS, Optics
+from compop.geometry.surfaces import flat
+from compop.inference.fit import Fit
+from compop.inference.model import NONE, Model
+
+_WIDEST_VEHICLE_M = 3.0  # the law allows 2.6 m, and wing mirrors
+_NEAREST_WALL_M = 0.2
+_UPRIGHT = 0.1
+_MOST_PAIRS = 600
+_SLACK_M = 0.015
+
+
+def is_too_wide(points_m: Floats) -> bool:
+    """Whether no vehicle could hold them. What one could may be symmetric, and is not folded."""
+    across = np.exp(1j * np.radians(np.arange(0, 180, 3)))
+    return bool(
+        np.ptp(((points_m[:, :2] @ [1, 1j])[:, None] * across).real, 0).min() > _WIDEST_VEHICLE_M
+    )
+
+
+def folds(fit: Fit) -> Iterator[Model]:
+    """In each known plane that cuts the vehicle, and then in the one that pairs most antennas."""
+    model = fit.model
+    if model.layout is not None:
+        return
+    beyond = model.behind(model.points_m)
+    for wall in np.flatnonzero(beyond[model.shared].any(axis=0)).tolist():
+        if wall in model.optics.lone_walls:
+            yield _folded(model, wall)
+    if is_too_wide(model.points_m) and (plane := _pairing_plane(fit)) is not None:
+        yield _folded(
+            model.with_surface(flat(plane, model.extent.centre_m)), len(model.optics.surfaces)
+        )
+
+
+def _pairing_plane(fit: Fit) -> Floats | None:
+    points_m = fit.model.points_m
+    first, second = np.triu_indices(len(points_m), 1)
+    gaps_m = points_m[first] - points_m[second]
+    lengths_m = np.linalg.norm(gaps_m, axis=1)
+    leans = np.where(lengths_m > 2 * _NEAREST_WALL_M, np.abs(gaps_m[:, 2]) / (lengths_m + 1e-9), 1)
+    pairs = np.argsort(leans)[: min(_MOST_PAIRS, np.sum(leans < _UPRIGHT))]
+    planes = bisector(points_m[first[pairs]], points_m[second[pairs]])
+    heights_m = planes[:, :3] @ points_m.T - planes[:, 3:]
+    misses_m = KDTree(points_m).query(moved(reflection(planes), points_m))[0]
+    votes = np.exp(-((misses_m / (_SLACK_M + 3 * fit.own_std_m)) ** 2))
+    votes = np.sum(votes * (np.abs(heights_m) > _NEAREST_WALL_M), axis=1)
+    return planes[np.argmax(votes)] if votes.max(initial=0) > 3 else None
+
+
+def _folded(model: Model, wall: int) -> Model:
+    """Bring the antennas beyond a wall to the receiver's side, with one more turn in each route."""
+    surface, routes = model.optics.surfaces[wall], list(model.optics.routes)
+    beyond = (model.points_m @ surface.plane[:3] - surface.plane[3]) * surface.plane[3] > 0
+    points_m = np.where(beyond[:, None], moved(surface.isometry, model.points_m), model.points_m)
+    owners = np.arange(len(points_m))
+    if not beyond.all():
+        gaps_m, nearest = KDTree(points_m[~beyond]).query(points_m[beyond])
+        owners[beyond] = np.where(gaps_m < 4 * _SLACK_M, owners[~beyond][nearest], owners[beyond])
+    links = np.hstack(
+        [np.where(beyond[:, None], NONE, model.links), np.full_like(model.links, NONE)]
+    )
+    misfit = list(model.misfit)
+    for column, route in enumerate(model.optics.routes):
+        own = beyond & model.heard[:, column]
+        turns = model.optics.walls(route)
+        if turns[:1] == (wall,):
+            route = route[: route.index(wall)] + route[route.index(wall) + 1 :]
+        else:
+            route = (wall, *route)
+        if own.any() and len(route) <= MAX_TURNS:
+            if route not in routes:
+                routes.append(route)
+                misfit.append(model.misfit[column])
+            links[owners[own], routes.index(route)] = model.links[own, column]
+    optics = Optics(model.optics.surfaces, tuple(routes))
+    return replace(
+        model,
+        optics=optics,
+        points_m=points_m,
+        links=links[:, : len(routes)],
+        misfit=np.array(misfit),
+    ).tidied()

@@ -1,0 +1,234 @@
+"""Proposes which source is which antenna's along which route, given the optics."""
+
+import heapq
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from compop.arrays import Bools, Columns, Floats, Ints
+from compop.inference.densities import whitener
+from compop.inference.evidence import TURN_COST, hearing_rates, joint_odds, label_odds, link_odds
+from compop.inference.fit import Fit
+from compop.inference.model import NONE, Model, linearise
+from compop.inference.observations import REACH_M, Observations
+
+_NEAREST = 3  # sources tried for each prediction
+_GATE_M = 0.25  # and only those within this, beyond the errors
+_APART_M = 0.6  # nearer than this, a second place is an echo's
+_LONGEST_M = 12.0  # from a vehicle's centre to an antenna
+_LONE_SQUARES = 16.0  # an antenna that is heard once must lie within four deviations of the rest
+_LEAST_CURVATURE_ODDS = -2.0  # and its wavefront must have the right shape
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Columns):
+    """P antennas, or candidates, as in `Fit`."""
+
+    points_m: Floats
+    own_covariance: Floats
+    sensitivity: Floats
+    labels: Ints
+
+    @classmethod
+    def of(cls, seen: Observations, fit: Fit) -> "Points":
+        """Those of a fit."""
+        return cls(fit.model.points_m, fit.own_covariance, fit.sensitivity, fit.model.labels(seen))
+
+
+@dataclass(frozen=True, eq=False)
+class Claims(Columns):
+    """C links that may be, and their log odds."""
+
+    points: Ints
+    routes: Ints
+    sources: Ints
+    odds: Floats
+
+
+def claims_of(
+    seen: Observations, model: Model, covariance: Floats, points: Points, allowed: Bools, rows: Ints
+) -> Claims:
+    """What these sources could be, for the points along their (P, R) allowed routes."""
+    owners, routes = np.nonzero(allowed & _in_front(model, points.points_m))
+    if not len(rows) or not len(owners):
+        return Claims(owners[:0], routes[:0], rows[:0], np.empty(0))
+    apparent_m = model.optics.arriving(points.points_m[owners], routes).apparent_m
+    lengths_m = np.linalg.norm(np.nan_to_num(apparent_m), axis=1) + 1e-9
+    labels = points.labels[owners]
+    keys = np.nan_to_num(
+        seen.keys(apparent_m / lengths_m[:, None], lengths_m - model.clock_m, labels)
+    )
+    pool = seen.own_keys[rows]
+    if seen.orthogonal and np.any(labels < 0):  # a layout's antenna that has not been heard yet
+        keys, pool = keys[:, :5], pool[:, :5]
+    gaps_m, near = KDTree(pool).query(keys, np.arange(min(_NEAREST, len(rows))) + 1)
+    errors_m = np.sqrt(np.trace(points.own_covariance, axis1=1, axis2=2))[owners]
+    errors_m += model.misfit[routes, :2] @ [REACH_M, 1] + seen.image.doppler_lag_s * 10
+    gates_m = _GATE_M * (1 + model.optics.bent[routes]) + 4 * errors_m
+    pair, rank = np.nonzero(gaps_m < gates_m[:, None] + 4 * seen.blur_m[rows[near]])
+    owners, routes, sources = owners[pair], routes[pair], rows[near[pair, rank]]
+
+    linear = linearise(seen, model, points.points_m[owners], routes, sources)
+    by_point = linear.jacobian[..., :3]
+    shared = linear.jacobian[..., 3:] + by_point @ points.sensitivity[owners]
+    spread = by_point @ points.own_covariance[owners] @ by_point.swapaxes(1, 2)
+    levers = (shared.reshape(-1, len(covariance)) @ covariance).reshape(shared.shape)
+    spread += levers @ shared.swapaxes(1, 2)
+    spread = np.stack([spread[:, :3, :3], spread[:, 3:, 3:]], 1) + model.noise(
+        seen, routes, sources
+    )
+    odds = joint_odds(link_odds(seen, sources, linear.gaps, spread))
+    odds += label_odds(seen, points.labels[owners], sources, len(model.points_m))
+    return Claims(owners, routes, sources, odds)[odds > 0]
+
+
+def relinked(seen: Observations, fit: Fit, free: Bools, afresh: bool = False) -> Model:
+    """The model linked anew to the free sources, with the antennas that they need.
+
+    Antennas that tie routes together have the first choice, unless all are to be found `afresh`.
+    """
+    model, taken = fit.model, ~free
+    rates = hearing_rates(model.heard)
+    priors = np.log(np.minimum(1, rates / (1 - rates)))
+    kept = Points.of(seen, fit)[
+        (fit.evidence.antennas > 0) & model.tied & (not afresh) | bool(model.layout)
+    ]
+    allowed = np.ones((len(kept.labels), len(rates)), bool)
+    claims = claims_of(seen, model, fit.covariance, kept, allowed, np.flatnonzero(free))
+    links = np.full(allowed.shape, NONE)
+    _assign(claims, priors, links, taken, np.zeros(len(links)), 2 - (model.layout is not None))
+    if model.layout is not None:
+        return replace(model, links=links).tidied()
+
+    if seen.orthogonal:
+        free = free & ~np.isin(seen.labels, kept.labels[np.any(links >= 0, axis=1)])
+    born, routes, sources, shapely = _births(seen, fit, np.flatnonzero(free & ~taken))
+    own = _on_this_side(seen, fit, born, routes, sources)
+    allowed = routes[:, None] != np.arange(len(rates))
+    claims = claims_of(seen, model, fit.covariance, born, allowed, np.flatnonzero(~taken))
+    walls = [model.optics.walls(route) for route in model.optics.routes]
+    ways = np.array([walls.index(each) for each in walls])
+    own[claims.points[ways[claims.routes] != ways[routes[claims.points]]]] = True
+    claims = claims[own[claims.points]]
+    new = np.where(allowed, NONE, sources[:, None])
+    squares = model.extent.squares(born.points_m)
+    merits = (
+        np.log(rates[routes]) - squares / 2 - TURN_COST * model.cut_off(born.points_m).any(axis=1)
+    )
+    accepted = _assign(claims, priors, new, taken, merits, 2)
+    lone = own & ~accepted & ~taken[sources] & shapely & (squares < _LONE_SQUARES)
+    order = np.flatnonzero(lone)[np.argsort(-merits[lone], kind="stable")]
+    accepted[order[np.unique(sources[order], return_index=True)[1]]] = True
+    if seen.orthogonal:  # one antenna for each slot: the best heard
+        loudness = np.sum((new >= 0) * (1 + np.log1p(seen.snr[new]) / 100), axis=1)
+        order = np.flatnonzero(accepted)[np.argsort(-loudness[accepted], kind="stable")]
+        accepted[np.delete(order, np.unique(born.labels[order], return_index=True)[1])] = False
+    points_m = np.vstack([kept.points_m, born.points_m[accepted]])
+    return replace(model, points_m=points_m, links=np.vstack([links, new[accepted]])).tidied()
+
+
+def _in_front(model: Model, points_m: Floats) -> Bools:
+    """(P, R) which points lie above the road, and in front of a route's first plane."""
+    optics = model.optics
+    roads = np.array([each.is_road for each in optics.surfaces], bool)[:, None]
+    firsts = np.arange(len(roads))[:, None] == optics.turns[:, 0]
+    return ~(model.behind(points_m) @ (roads | firsts))
+
+
+def _on_this_side(seen: Observations, fit: Fit, born: Points, routes: Ints, sources: Ints) -> Bools:
+    """(P,) which are no part of an adjoining image whose route is not known yet.
+
+    A labelled antenna that is carried back to a second place shows such an image. The plane midway
+    between the two places parts that from the vehicle.
+    """
+    model, own = fit.model, np.ones(len(sources), bool)
+    labels, squares = model.labels(seen), model.extent.squares(model.points_m)
+    for label in np.unique(born.labels[born.labels >= 0]) if not seen.orthogonal else ():
+        rows = np.flatnonzero(labels == label)
+        if not len(rows):
+            continue
+        true = rows[np.lexsort((squares[rows], ~model.tied[rows]))[0]]
+        gaps_m = np.linalg.norm(born.points_m - model.points_m[true], axis=1)
+        named = born.labels == label
+        placed = sources[named & (gaps_m < _APART_M)]
+        for other in np.flatnonzero(
+            named & ~np.isin(sources, placed) & (seen.sources.clock[sources] >= 0)
+        ):
+            beyond = np.linalg.norm(born.points_m - born.points_m[other], axis=1) < gaps_m
+            if model.extent.squares(born.points_m[other]) > squares[true]:
+                own &= ~(beyond & (routes == routes[other]))
+    return own
+
+
+def _births(seen: Observations, fit: Fit, rows: Ints) -> tuple[Points, Ints, Ints, Bools]:
+    """Each source carried back along each route that takes it near the vehicle.
+
+    Gives the points, their routes, their sources, and whose curvature suits its route.
+    """
+    model, extent = fit.model, fit.model.extent
+    count = len(model.optics.routes)
+    centres_m = model.optics.arriving(np.tile(extent.centre_m, (count, 1)), np.arange(count))[0]
+    lengths_m = seen.lengths_m(rows, model.clock_m, np.linalg.norm(centres_m, axis=1)[:, None])
+    apparent_m = lengths_m[..., None] * seen.directions[rows]
+    reach_m = min(_LONGEST_M, 4 * np.sqrt(np.linalg.eigvalsh(extent.covariance)[-1]))
+    routes, own = np.nonzero(np.linalg.norm(apparent_m - centres_m[:, None], axis=2) < reach_m)
+    sources, apparent_m = rows[own], apparent_m[routes, own]
+    points_m, moving = np.tile(extent.centre_m, (len(own), 1)), np.arange(len(own))
+    for _ in range(4):  # once is exact for planes; an edge leaves a circle free
+        arriving = model.optics.arriving(points_m[moving], routes[moving], 3)
+        rates = np.nan_to_num(arriving.jacobian[:, :3])
+        pulls = rates.swapaxes(1, 2) @ (apparent_m[moving] - arriving.apparent_m)[..., None]
+        steps_m = np.linalg.solve(rates.swapaxes(1, 2) @ rates + 1e-4 * np.eye(3), pulls)[..., 0]
+        points_m[moving] += np.clip(np.nan_to_num(steps_m), -reach_m, reach_m)
+        moving = moving[model.optics.bent[routes[moving]]]
+    near = _in_front(model, points_m)[np.arange(len(routes)), routes]
+    near &= extent.squares(points_m) < 2 * _LONE_SQUARES
+    points_m, routes, sources = points_m[near], routes[near], sources[near]
+
+    linear, noise = (
+        linearise(seen, model, points_m, routes, sources),
+        model.noise(seen, routes, sources),
+    )
+    white = whitener(noise[:, 0]) @ np.dstack([linear.jacobian[:, :3], linear.gaps[:, :3]])
+    products = np.nan_to_num(white[..., :3].swapaxes(1, 2) @ white)
+    covariance = np.linalg.inv(products[..., :3] + np.linalg.inv(extent.covariance))
+    follow = -covariance @ products[..., 3:]
+    gaps = linear.gaps + (linear.jacobian[..., :3] @ follow[..., -1:])[..., 0]
+    shared = linear.jacobian[..., 3:] + linear.jacobian[..., :3] @ follow[..., :-1]
+    shared = shared.reshape(len(gaps), 2, 3, len(fit.covariance))
+    odds = link_odds(seen, sources, gaps, noise + shared @ fit.covariance @ shared.swapaxes(2, 3))
+    born = Points(points_m + follow[..., -1], covariance, follow[..., :-1], seen.labels[sources])
+    fits = odds[:, 0] > 0
+    return born[fits], routes[fits], sources[fits], odds[fits, 1] > _LEAST_CURVATURE_ODDS
+
+
+def _assign(
+    claims: Claims, priors: Floats, links: Ints, taken: Bools, merits: Floats, least: int
+) -> Bools:
+    """Let the point with the best claims take its sources, and so on. Fills `links` and `taken`."""
+    odds = claims.odds + priors[claims.routes]
+    offers: dict[int, list[tuple[float, int, int]]] = {}
+    order = np.argsort(-odds, kind="stable")[: np.sum(odds > 0)]
+    columns = claims.points[order], odds[order], claims.routes[order], claims.sources[order]
+    for point, *offer in zip(*(each.tolist() for each in columns), strict=True):
+        offers.setdefault(point, []).append(tuple(offer))
+    own = {point: {r: s for r, s in enumerate(links[point].tolist()) if s >= 0} for point in offers}
+    queue = [(-np.inf, point) for point in sorted(offers)]
+    accepted = np.zeros(len(links), bool)
+    while queue:
+        point = heapq.heappop(queue)[1]
+        chosen, total = dict(own[point]), merits[point]
+        if any(taken[source] for source in chosen.values()):
+            continue
+        for gain, route, source in offers[point]:
+            if not taken[source] and route not in chosen and source not in chosen.values():
+                chosen[route], total = source, total + gain
+        if len(chosen) < least:
+            continue
+        if queue and -total > queue[0][0]:
+            heapq.heappush(queue, (-total, point))
+            continue
+        links[point, list(chosen)] = list(chosen.values())
+        taken[list(chosen.values())] = accepted[point] = True
+    return accepted

@@ -1,0 +1,82 @@
+"""Finds the isometry that carries some of one set of points onto some of another."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from compop.arrays import Floats, Ints
+from compop.geometry.isometry import UP, best_isometry, moved
+
+STRAINS = (0.004, 0.03)  # a clock's error stretches an image a little; motion or a curve, more
+_MOST_LEAN = 0.5  # the sine of the angle by which an image may lean
+_MOST_PAIRS = 400
+_UPRIGHT_RAD = 0.1
+
+
+class Cloud(NamedTuple):
+    """N points."""
+
+    points_m: Floats  # (N, 3)
+    blur_m: Floats  # (N,) the RMS error of each
+    labels: Ints  # (N,) negative where unknown
+
+
+def congruent(body: Cloud, patch: Cloud, anchors: Ints, strain: float) -> Ints:
+    """(n, 2) the most rows of the body and the patch that lie equally far from one another.
+
+    The patch's first point is one of the body's `anchors`. The rest is a greedy search for a clique
+    among the pairs that are as far from the anchor in both.
+    """
+    body_m, patch_m = cdist(body.points_m, body.points_m), cdist(patch.points_m, patch.points_m)
+    variances_m2 = body.blur_m[:, None] ** 2 + patch.blur_m**2
+    labelled = (body.labels[:, None] >= 0) & (patch.labels >= 0)
+    possible = ~labelled | (body.labels[:, None] == patch.labels)
+    possible[:, 0] = False
+    patch_rise_m = np.abs(patch.points_m[:, 2] - patch.points_m[0, 2])
+    best, least = np.empty((0, 2), int), np.inf
+    for anchor in anchors:
+        allowed_m = 2 * np.sqrt(variances_m2 + variances_m2[anchor, 0]) + strain * patch_m[0]
+        rise_m = np.abs(body.points_m[:, 2, None] - body.points_m[anchor, 2])
+        errors = np.abs(body_m[anchor, :, None] - patch_m[0]) / allowed_m
+        alike = possible & (np.abs(rise_m - patch_rise_m) < allowed_m + _MOST_LEAN * patch_m[0])
+        alike[anchor] = False
+        k, j = (each[:_MOST_PAIRS] for each in np.nonzero((alike & (errors < 1)).T))
+        if len(k) + 1 < len(best):
+            continue
+        spans_m, own_m2 = patch_m[k][:, k], variances_m2[j, k]
+        gaps = np.abs(body_m[j][:, j] - spans_m)
+        gaps /= 2 * np.sqrt(own_m2[:, None] + own_m2) + strain * spans_m
+        agree = np.maximum(1 - gaps**2, 0) * (j[:, None] != j) * (k[:, None] != k)
+        rest, clique = np.arange(len(k)), []
+        while len(rest):
+            among = agree[rest][:, rest]
+            support = np.sum(among @ among * among + among, axis=1) - errors[j[rest], k[rest]] / 2
+            clique.append(rest[np.argmax(support)])
+            rest = rest[agree[clique[-1], rest] > 0]
+        error = float(np.sum(errors[j[clique], k[clique]] ** 2))
+        if (len(clique) + 1, -error) > (len(best), -least):
+            best, least = np.column_stack([[anchor, *j[clique]], [0, *k[clique]]]), error
+    return best
+
+
+def isometries(
+    before_m: Floats, after_m: Floats, blur_m: Floats, strain: float
+) -> Iterator[Floats]:
+    """Each (4, 4) isometry that fits pairs of points and keeps the vertical about vertical.
+
+    Points in one plane fit either hand, and points on one line fit upside down as well.
+    """
+    weights = np.append(blur_m**-2, [_UPRIGHT_RAD**-2 / 2] * 2)
+    centres_m = [np.average(each, 0, weights[:-2]) for each in (before_m, after_m)]
+    allowed_m = 3 * blur_m + strain * np.linalg.norm(before_m - centres_m[0], axis=1)
+    for sign in (1.0, -1.0):
+        start_m = np.vstack([before_m, centres_m[0] + UP, centres_m[0] - UP])
+        end_m = np.vstack([after_m, centres_m[1] + sign * UP, centres_m[1] - sign * UP])
+        for hand in (-1.0, 1.0):
+            isometry = best_isometry(start_m, end_m, weights, hand)
+            gaps_m = np.linalg.norm(moved(isometry, before_m) - after_m, axis=1)
+            upright = sign * isometry[2, 2] > np.sqrt(1 - _MOST_LEAN**2)
+            if upright and np.mean((gaps_m / allowed_m) ** 2) < 1:
+                yield isometry

@@ -1,0 +1,193 @@
+"""One vehicle and its surroundings, and how far the sources are from what it predicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from compop.arrays import Bools, Floats, Ints
+from compop.geometry.kernels import PLANE
+from compop.geometry.routes import Optics, Route
+from compop.geometry.surfaces import Surface
+from compop.inference.densities import Extent
+from compop.inference.observations import LEAST_MISFIT, Observations
+
+NONE = -1
+PARTS = np.array([[0, 0, 1], [2, 2, 2]])  # which of a route's three misfits each residual has
+
+
+class Layout(NamedTuple):
+    """The antennas as the vehicle's maker gives them, row for row with the model's."""
+
+    points_m: Floats  # (A, 3) in the vehicle's frame
+    pose: int  # the surface, a copy, that takes them into the world
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A antennas, heard along R routes. Its G shared unknowns are `common`, then the optics'."""
+
+    optics: Optics
+    common: Floats  # as in `Observations.common_std`
+    points_m: Floats  # (A, 3)
+    links: Ints  # (A, R) the source that each antenna makes along each route, or NONE
+    misfit: Floats  # (R, 3) what each route adds to the errors, as in `LEAST_MISFIT`
+    layout: Layout | None = None
+
+    @classmethod
+    def empty(cls, seen: Observations, clock_m: float, points_m: Floats) -> "Model":
+        """Antennas that no route carries yet."""
+        common = np.append(clock_m, np.zeros(len(seen.common_std) - 1))
+        return cls(Optics(), common, points_m, np.full((len(points_m), 0), NONE), np.empty((0, 3)))
+
+    @property
+    def clock_m(self) -> float:
+        """c times the clock offset."""
+        return float(self.common[0])
+
+    @cached_property
+    def heard(self) -> Bools:
+        """(A, R)."""
+        return self.links >= 0
+
+    @cached_property
+    def shared(self) -> Bools:
+        """(A,) which antennas tie routes together, or tie one to the layout."""
+        return self.heard.sum(axis=1) > (self.layout is None)
+
+    @cached_property
+    def ways(self) -> Bools:
+        """(A, W) which sequences of walls carry each antenna, with the road or without."""
+        walls = [self.optics.walls(route) for route in self.optics.routes]
+        same = [[each == other for other in dict.fromkeys(walls)] for each in walls]
+        return self.heard @ np.array(same, bool).reshape(len(walls), -1)
+
+    @cached_property
+    def tied(self) -> Bools:
+        """(A,) like `shared`, but the road does not count, since it doubles echoes too."""
+        return self.ways.sum(axis=1) > (self.layout is None)
+
+    @cached_property
+    def extent(self) -> Extent:
+        """Of the antennas that are surest."""
+        few = self.tied.sum() < 2 or self.layout is not None
+        return Extent.of(self.points_m if few else self.points_m[self.tied])
+
+    def behind(self, points_m: Floats) -> Bools:
+        """(P, S) which points lie beyond a plane: from the receiver if it hears that alone,
+        and otherwise from the vehicle.
+        """
+        beyond = np.zeros((len(points_m), len(self.optics.surfaces)), bool)
+        for row in np.flatnonzero(self.optics.kinds == PLANE):
+            surface = self.optics.surfaces[row]
+            normal, offset_m = surface.plane[:3], surface.plane[3]
+            side = (
+                0
+                if surface.is_road or row in self.optics.lone_walls
+                else self.extent.centre_m @ normal
+            ) - offset_m
+            beyond[:, row] = (points_m @ normal - offset_m) * side < 0
+        return beyond
+
+    def cut_off(self, points_m: Floats) -> Bools:
+        """(P, W) the same for the walls that are heard alone, which seldom cut a vehicle."""
+        return self.behind(points_m)[:, self.optics.lone_walls]
+
+    def labels(self, seen: Observations) -> Ints:
+        """(A,) each antenna's, from its loudest source that has one."""
+        labels = np.where(self.heard, seen.labels[self.links], NONE)
+        loudest = np.argmax((labels >= 0) * seen.snr[self.links], axis=1)
+        return labels[np.arange(len(labels)), loudest]
+
+    def stepped(self, step: Floats, steps_m: Floats) -> "Model":
+        """With (G,) added to the shared unknowns, and (A, 3) to the antennas."""
+        common, rest = np.split(step, [len(self.common)])
+        optics, points_m = self.optics.stepped(rest), self.points_m + steps_m
+        return replace(self, optics=optics, common=self.common + common, points_m=points_m)
+
+    def with_surface(self, surface: Surface) -> "Model":
+        """With one more, at the end."""
+        return replace(self, optics=self.optics.with_surface(len(self.optics.surfaces), surface))
+
+    def with_route(
+        self, route: Route, antennas: Ints, sources: Ints, misfit: Floats = LEAST_MISFIT
+    ) -> "Model":
+        """With one more route, that takes these sources from wherever they were."""
+        column = np.full(len(self.links), NONE)
+        column[antennas] = sources
+        links = np.column_stack([np.where(np.isin(self.links, sources), NONE, self.links), column])
+        optics = Optics(self.optics.surfaces, (*self.optics.routes, route))
+        return replace(self, optics=optics, links=links, misfit=np.vstack([self.misfit, misfit]))
+
+    def tidied(self, routes: Sequence[int] | Ints | None = None) -> "Model":
+        """With these routes alone, and without antennas, routes and surfaces that are not heard."""
+        chosen = np.flatnonzero(self.heard.any(axis=0))
+        chosen = chosen if routes is None else chosen[np.isin(chosen, routes)]
+        kept = [self.optics.routes[each] for each in chosen]
+        used = {each for route in kept for each in route}
+        used |= {row for row, each in enumerate(self.optics.surfaces) if each.is_road}
+        order = sorted(used | ({self.layout.pose} if self.layout else set()))
+        optics = Optics(
+            tuple(self.optics.surfaces[each] for each in order),
+            tuple(tuple(map(order.index, route)) for route in kept),
+        )
+        rows = self.heard[:, chosen].any(axis=1) | (self.layout is not None)
+        layout = self.layout and self.layout._replace(pose=order.index(self.layout.pose))
+        links = self.links[rows][:, chosen]
+        return Model(optics, self.common, self.points_m[rows], links, self.misfit[chosen], layout)
+
+    def noise(self, seen: Observations, routes: Ints, sources: Ints) -> Floats:
+        """(N, 2, 3, 3) the covariance of each place and curvature, misfit included."""
+        return seen.covariance[sources] + self.misfit[routes][:, PARTS, None] ** 2 * np.eye(3)
+
+
+class Linear(NamedTuple):
+    """N predictions less their sources: of the place, and then of the curvature."""
+
+    gaps: Floats  # (N, 6)
+    jacobian: Floats  # (N, 6, 3 + G) by the antenna, and then by the shared unknowns
+    lengths_m: Floats  # (N,) of the paths
+    by_length: Floats  # (N, 3 + G)
+
+
+def linearise(
+    seen: Observations, model: Model, points_m: Floats, routes: Ints, sources: Ints
+) -> Linear:
+    """Compare what N antennas send along their routes with N sources: estimator.md (3)."""
+    common, times_s = len(model.common), seen.sources.times_s[sources, None]
+    if seen.moving:
+        velocity, own_velocity = model.common[1:4], np.append(model.common[4:6], 0)
+        points_m = points_m + times_s * velocity
+    apparent_m, curvatures, _, rates = model.optics.arriving(
+        points_m, routes, 3 + model.optics.starts[-1]
+    )
+    jacobian = np.zeros((len(sources), 6, rates.shape[2] + common))
+    jacobian[..., :3], jacobian[..., 3 + common :] = rates[..., :3], rates[..., 3:]
+    if seen.moving:
+        apparent_m = apparent_m - times_s * own_velocity
+        jacobian[..., 4:7] = rates[..., :3] * times_s[..., None]
+        jacobian[:, :2, 7:9] = -np.eye(2) * times_s[..., None]
+    lengths_m = np.linalg.norm(apparent_m, axis=1) + 1e-9
+    directions = apparent_m / lengths_m[:, None]
+    turns = np.einsum("nai,ni->na", seen.axes[sources], directions)
+    across = (seen.axes[sources] - turns[..., None] * directions[:, None]) / lengths_m[
+        :, None, None
+    ]
+    jacobian[:, :3] = np.concatenate([across, directions[:, None]], axis=1) @ jacobian[:, :3]
+    by_length = jacobian[:, 2].copy()
+
+    lags_m = lengths_m - model.clock_m - seen.sources.pseudo_ranges_m[sources]
+    jacobian[:, 2, 3] = -1
+    if seen.moving:  # a path that lengthens during the sweep seems longer
+        by_speeds = seen.image.doppler_lag_s * np.hstack([by_length[:, :3], -directions[:, :2]])
+        jacobian[:, 2, 4:9] += by_speeds
+        lags_m += by_speeds @ model.common[1:6]
+    gaps = np.column_stack([turns, seen.wrapped(lags_m), curvatures - seen.curvatures[sources]])
+    if count := seen.shared_errors.shape[2]:
+        jacobian[..., 3 + common - count : 3 + common] = seen.shared_errors[sources]
+        gaps += seen.shared_errors[sources] @ model.common[-count:]
+    gaps[:, :3] += np.einsum("nij,nj->ni", seen.lever[sources], gaps[:, 3:])
+    jacobian[:, :3] += seen.lever[sources] @ jacobian[:, 3:]
+    return Linear(gaps, jacobian, lengths_m, by_length)

@@ -1,0 +1,223 @@
+"""From sources to the best model of one vehicle. Searches propose, and the evidence decides."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from compop.arrays import Bools, Floats
+from compop.association.bends import further_bends, other_shapes
+from compop.association.folds import folds
+from compop.association.hidden import hidden_vehicles
+from compop.association.images import further_images, further_routes
+from compop.association.layout import posed
+from compop.association.links import relinked
+from compop.association.readings import readings
+from compop.association.seeds import seed
+from compop.geometry.kernels import COPY
+from compop.inference.evidence import DECISIVE, TURN_COST
+from compop.inference.fit import Fit, fit_model
+from compop.inference.model import Model
+from compop.inference.observations import Observations
+from compop.inference.priors import Priors
+from compop.inference.status import Verdict, is_elsewhere, is_settled
+
+_MOST_ROUTES = 32
+_ATTEMPTS = 3
+_LARGE_SHARE = 0.1  # of a clock's sources
+_MOST_RELINKS = 4
+_MOST_READINGS = 3
+_HOPELESS = 60.0  # a proposal that starts so far behind is not made good by further links
+_LEAST_CLUSTER = 3  # sources that are worth a search of their own
+_MIRRORED = np.array([1.0, -1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Among the sources that other vehicles have left."""
+
+    seen: Observations
+    known: Priors
+    free: Bools
+
+    def run(self, clock: int | None) -> Verdict | None:
+        """Starting from the spherical sources of one of imaging's clocks, if there is one."""
+        fits = [] if clock is None else self._in_flat_mirrors(clock)
+        fits = self._ranked(
+            [self.completed(each) for each in self._leaders(fits)] + fits[_MOST_READINGS:]
+        )
+        left = self.free.copy()
+        if fits:
+            left[fits[0].model.links[fits[0].model.heard]] = False
+        if left.sum() >= _LEAST_CLUSTER and not (fits and is_settled(fits[0])):
+            starts = [self.settled(each) for each in hidden_vehicles(self.seen, self.free, left)]
+            found = self._ranked(starts)
+            hopeful = [each for each in found[:2] if each.evidence.total > -_HOPELESS]
+            found = [
+                each for each in map(self.completed, hopeful) if each.evidence.total > DECISIVE
+            ]
+            fits = self._ranked(fits + found)
+        return self.verdict(fits) if fits else None
+
+    def verdict(self, fits: list[Fit]) -> Verdict:
+        """On the first of some ranked fits."""
+        best, layout_m = fits[0], self.known.antenna_layout_m
+        rival = next((each for each in self._leaders(fits)[1:] if is_elsewhere(each, best)), None)
+        hand = 0.0
+        if layout_m is not None:
+            bare = fit_model(self.seen, replace(best.model, layout=None).tidied(), 2)
+            mirrored = self._with_layout(bare, layout_m * _MIRRORED)
+            hand = best.evidence.total - mirrored.evidence.total
+            hand *= best.model.layout is not None or mirrored.model.layout is not None
+        return Verdict(best, rival, hand, self._is_outside(best))
+
+    def settled(self, model: Model, floor: float = -np.inf) -> Fit | None:
+        """Fit and relink in turn, until the links stay. None if it is of no use."""
+        best = self._fitted(model)
+        if best is None or best.evidence.total < floor - _HOPELESS:
+            return None
+        for count in range(_MOST_RELINKS):
+            fit = self._fitted(relinked(self.seen, best, self.free))
+            if fit is None or (count and fit.evidence.total < best.evidence.total):
+                break
+            changed = not np.array_equal(_tied(fit.model), _tied(best.model))
+            gain, best = fit.evidence.total - best.evidence.total, fit
+            if not changed or (count and gain < DECISIVE):
+                break
+        return best
+
+    def completed(self, fit: Fit) -> Fit:
+        """With every panel, edge and mirror that the evidence bears out, each of its best shape."""
+        for _ in range(_MOST_READINGS):
+            start = fit
+            fit = self._reshaped(fit)
+            if fit.model.layout is None and self.known.antenna_layout_m is not None:
+                fit = self._with_layout(fit, self.known.antenna_layout_m)
+            fit = self._grown(fit, bends=True)
+            if fit is start:
+                break
+        return fit
+
+    def _in_flat_mirrors(self, clock: int) -> list[Fit]:
+        """Growth is greedy, so it starts again from any large image that it cannot explain."""
+        own = self.free & (self.seen.sources.clock == clock)
+        fits: list[Fit] = []
+        left = own
+        for attempt in range(_ATTEMPTS):
+            start = seed(
+                self.seen, np.flatnonzero(own), self.seen.clock_m(clock), self.known.road, left
+            )
+            if (fit := self._fitted(start)) is not None:
+                fits = self._ranked(fits + self._read(self._grown(fit, contrary=attempt == 1)))
+            left = own.copy()
+            if fits:
+                model = fits[0].model
+                known = model.links[
+                    :, [model.optics.is_known(each) for each in model.optics.routes]
+                ]
+                left[known[known >= 0]] = False
+            if left.sum() < max(_LEAST_CLUSTER, _LARGE_SHARE * own.sum()):
+                break
+        return fits
+
+    def _read(self, grown: Fit) -> list[Fit]:
+        """The readings of a model's images, with the best grown further."""
+        grown = self.settled(grown.model) or grown
+        for _ in range(_MOST_READINGS):
+            others = [self._fitted(each) for each in readings(self.seen, grown, self.known)]
+            fits = self._ranked([grown, *others])
+            best = fits[0] if fits[0] is grown else self.settled(fits[0].model) or fits[0]
+            grown = self._grown(best)
+            if grown is best:
+                break
+        if self.known.antenna_layout_m is not None:
+            return self._ranked(
+                self._with_layout(each, self.known.antenna_layout_m) for each in fits
+            )
+        # The others keep their distance from the best, whatever its links have gained since.
+        lift = grown.evidence.total - fits[0].evidence.total
+        return [grown, *(_lifted(each, lift) for each in fits[1:])]
+
+    def _grown(self, fit: Fit, bends: bool = False, contrary: bool = False) -> Fit:
+        seen, free = self.seen, self.free
+        flats, curves = np.zeros((2, len(seen)), bool)
+        while len(fit.model.optics.routes) < _MOST_ROUTES:
+            proposals = chain(
+                further_routes(seen, fit, free),
+                further_images(seen, fit, free, flats, contrary),
+                further_bends(seen, fit, free, curves) if bends else (),
+            )
+            if (better := self._first_better(fit, proposals)) is fit:
+                better = self._first_better(fit, self._regrouped(fit), patient=True)
+            if better is fit:
+                break
+            fit = better
+        return fit
+
+    def _regrouped(self, fit: Fit) -> Iterator[Model]:
+        """An antenna that was first taken for its own image can only be mended by starting over."""
+        if fit.model.layout is None and fit.model.shared.any():
+            yield from folds(fit)
+            yield relinked(self.seen, fit, self.free, afresh=True)
+
+    def _reshaped(self, fit: Fit) -> Fit:
+        for index in reversed(range(len(fit.model.optics.surfaces))):
+            for _ in range(2):
+                if index < len(fit.model.optics.surfaces):
+                    trials = [fit, *map(self._fitted, other_shapes(self.seen, fit, index))]
+                    best = max(filter(None, trials), key=lambda each: each.evidence.total)
+                    if best is fit:
+                        break
+                    fit = self.settled(best.model) or best
+        return fit
+
+    def _with_layout(self, fit: Fit, layout_m: Floats) -> Fit:
+        return self._first_better(fit, posed(self.seen, fit, layout_m))
+
+    def _first_better(self, fit: Fit, proposals: Iterable[Model], patient: bool = False) -> Fit:
+        for proposal in proposals:
+            trial = self.settled(proposal, -np.inf if patient else fit.evidence.total)
+            # A copy is on trust: a reading may yet find it a simpler route.
+            trust = np.sum(proposal.optics.kinds == COPY) > np.sum(fit.model.optics.kinds == COPY)
+            trust &= trial is not None and len(_tied(trial.model)) > len(_tied(fit.model)) + 1
+            if (
+                trial is not None
+                and trial.evidence.total > fit.evidence.total + 1 - 3 * TURN_COST * trust
+            ):
+                return trial
+        return fit
+
+    def _fitted(self, model: Model) -> Fit | None:
+        if not model.heard.any():
+            return None
+        try:
+            with np.errstate(all="ignore"):  # a wild proposal may diverge
+                fit = fit_model(self.seen, model)
+        except np.linalg.LinAlgError:
+            return None
+        return (
+            fit if np.isfinite(fit.evidence.total) and np.isfinite(fit.covariance).all() else None
+        )
+
+    def _is_outside(self, fit: Fit) -> bool:
+        return self.known.outside_m(fit.model.extent.centre_m) > min(1.0, 3 * np.median(fit.std_m))
+
+    def _ranked(self, fits: Iterable[Fit | None]) -> list[Fit]:
+        """The best first, of those in the search region if any is."""
+        ranked = sorted(filter(None, fits), key=lambda each: -each.evidence.total)
+        return [each for each in ranked if not self._is_outside(each)] or ranked
+
+    @staticmethod
+    def _leaders(fits: list[Fit]) -> list[Fit]:
+        """The best, and those that the evidence does not rule out beside it."""
+        close = [each for each in fits if each.evidence.total > fits[0].evidence.total - DECISIVE]
+        return close[:_MOST_READINGS]
+
+
+def _tied(model: Model) -> np.ndarray:
+    return np.sort(model.links[model.heard & model.shared[:, None]])
+
+
+def _lifted(fit: Fit, by: float) -> Fit:
+    return replace(fit, evidence=fit.evidence._replace(total=fit.evidence.total + by))

@@ -1,1 +1,0 @@
-"""From a capture to its virtual point sources: the signal-processing half of `locate`."""
