@@ -15,4 +15,8 @@ from .estimate import Vehicle as Vehicle
 from .estimate import VirtualImage as VirtualImage
 from .estimate import load_estimate as load_estimate
 from .estimator import locate as locate
+from .tracker import track as track
+from .tracks import Track as Track
+from .tracks import Tracks as Tracks
+from .tracks import load_tracks as load_tracks
 from .version import __version__ as __version__

@@ -1,7 +1,7 @@
 """The `compop` command."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -10,6 +10,20 @@ from compop.errors import InputError
 from compop.version import __version__
 
 Box = tuple[float, float, float, float, float, float]
+HeightOption = Annotated[
+    float | None, typer.Option(help="Height of the array's centre above a level road.")
+]
+RegionOption = Annotated[
+    Box | None,
+    typer.Option(metavar="X0 Y0 Z0 X1 Y1 Z1", help="Two corners of a box around the vehicle."),
+]
+LayoutOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="The target's antennas in its own frame (x,y,z CSV or .npy); gives its pose.",
+    ),
+]
 
 
 def new_app(summary: str) -> typer.Typer:
@@ -50,52 +64,77 @@ def locate(
         Literal["default", "published"],
         typer.Option(help="Maximum likelihood, or the paper's steps as it gives them."),
     ] = "default",
-    receiver_height_m: Annotated[
-        float | None, typer.Option(help="Height of the array's centre above a level road.")
-    ] = None,
-    search_region_m: Annotated[
-        Box | None,
-        typer.Option(metavar="X0 Y0 Z0 X1 Y1 Z1", help="Two corners of a box around the vehicle."),
-    ] = None,
-    antenna_layout_m: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The target's antennas in its own frame (x,y,z CSV or .npy); gives its pose.",
-        ),
-    ] = None,
+    receiver_height_m: HeightOption = None,
+    search_region_m: RegionOption = None,
+    antenna_layout_m: LayoutOption = None,
 ) -> None:
     """Locate every vehicle in a capture.
 
-    Each may be in plain view, or be heard only through mirrors that are not known.
+    Each may be in plain view, or be heard only by way of surfaces that are not known.
     """
-    import numpy as np
-
     from compop.capture import load_capture
     from compop.files import require_json_name, require_writable_file
-    from compop.layout_file import read_layout
 
     require_writable_file(output)
     require_json_name(output)
     recorded = load_capture(capture)
-    layout_m = None if antenna_layout_m is None else read_layout(antenna_layout_m)
-    region_m = None if search_region_m is None else np.sort(np.reshape(search_region_m, (2, 3)), 0)
+    known = _known(receiver_height_m, search_region_m, antenna_layout_m)
     with terminal.working("Locating") as progress:
         from compop.estimator import locate as locate_vehicles
 
         try:
-            estimate = locate_vehicles(
-                recorded,
-                method=method,
-                receiver_height_m=receiver_height_m,
-                search_region_m=region_m,
-                antenna_layout_m=layout_m,
-                progress=progress,
-            )
+            estimate = locate_vehicles(recorded, method=method, progress=progress, **known)
         except InputError as error:
             raise InputError(f"{capture}: {error}") from None
     estimate.save(output)
     terminal.print_rows([*terminal.estimate_rows(estimate), ("Wrote", str(output))])
+
+
+@app.command()
+def track(
+    captures: Annotated[list[Path], typer.Argument(help="Captures, in order of time.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The tracks: .json.")] = Path(
+        "track.json"
+    ),
+    frame_interval_s: Annotated[
+        float | None, typer.Option(help="The time between frames.  [default: as they state]")
+    ] = None,
+    receiver_height_m: HeightOption = None,
+    search_region_m: RegionOption = None,
+    antenna_layout_m: LayoutOption = None,
+) -> None:
+    """Follow every vehicle through a series of captures.
+
+    Files named *.truth.npz or *.truth.mat are passed over, so drive_*.npz will do.
+    """
+    from compop.capture import load_capture
+    from compop.files import require_json_name, require_writable_file
+
+    require_writable_file(output)
+    require_json_name(output)
+    files = [each for each in captures if not each.stem.endswith(".truth")]
+    for each in files:  # a bad file is found now, and not after the frames before it
+        load_capture(each)
+    known = _known(receiver_height_m, search_region_m, antenna_layout_m)
+    with terminal.working("Tracking") as progress:
+        from compop.tracker import track as follow
+
+        frames = map(load_capture, files)
+        tracks = follow(frames, frame_interval_s=frame_interval_s, progress=progress, **known)
+    tracks.save(output)
+    terminal.print_rows([*terminal.track_rows(tracks), ("Wrote", str(output))])
+
+
+def _known(height_m: float | None, box: Box | None, layout: Path | None) -> dict[str, Any]:
+    import numpy as np
+
+    from compop.layout_file import read_layout
+
+    return {
+        "receiver_height_m": height_m,
+        "search_region_m": None if box is None else np.sort(np.reshape(box, (2, 3)), 0),
+        "antenna_layout_m": None if layout is None else read_layout(layout),
+    }
 
 
 def main() -> None:

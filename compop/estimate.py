@@ -1,6 +1,8 @@
 """What an estimator answers, and its JSON file."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -119,22 +121,30 @@ class Estimate:
 
 def load_estimate(path: FilePath) -> Estimate:
     """Read an estimate's JSON file. Of a vehicle, only `points_m` and `status` are required."""
+    with reading(path, "an estimate") as stored:
+        vehicles = tuple(vehicle_from(each) for each in listed(stored["vehicles"]))
+        return Estimate(vehicles, str(stored.get("method") or ""))
+
+
+@contextmanager
+def reading(path: FilePath, kind: str) -> Iterator[Any]:
+    """Yield a JSON file's contents. Whatever proves wrong with them becomes an InputError."""
     try:
         stored = json.loads(Path(path).read_bytes())
         require_known_format(stored.get("format", FORMAT), path)
-        vehicles = tuple(_vehicle(each) for each in _listed(stored["vehicles"]))
-        return Estimate(vehicles, str(stored.get("method") or ""))
+        yield stored
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     except KeyError as error:
-        raise InputError(f"{path}: is not an estimate: it lacks the key {error}.") from None
+        raise InputError(f"{path}: is not {kind}: it lacks the key {error}.") from None
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path}: is not an estimate: {error}.") from None
+        raise InputError(f"{path}: is not {kind}: {error}.") from None
 
 
-def _vehicle(stored: dict[str, Any]) -> Vehicle:
+def vehicle_from(stored: dict[str, Any]) -> Vehicle:
+    """From its table in a JSON file."""
     if stored["status"] not in get_args(Status):
         raise ValueError(f"status {stored['status']!r} is none of {', '.join(get_args(Status))}")
     pose, outline = stored.get("pose"), stored.get("outline")
@@ -147,17 +157,17 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
         position_std_m=_optional_number(stored.get("position_std_m")),
         mirrors=tuple(
             Mirror(_vectors(each, "normal").reshape(3), float(each["offset_m"]))
-            for each in _listed(stored.get("mirrors"))
+            for each in listed(stored.get("mirrors"))
         ),
         virtual_images=tuple(
             VirtualImage(
                 _vectors(each, "points_m"),
-                None if each.get("route") is None else tuple(map(int, _listed(each["route"]))),
+                None if each.get("route") is None else tuple(map(int, listed(each["route"]))),
                 None
                 if each.get("turns") is None
                 else tuple((str(kind), int(index)) for kind, index in each["turns"]),
             )
-            for each in _listed(stored.get("virtual_images"))
+            for each in listed(stored.get("virtual_images"))
         ),
         free_directions=_vectors({"free_directions": [], **stored}, "free_directions"),
         pose=Pose(_vectors(pose, "position_m").reshape(3), _vectors(pose, "rotation"))
@@ -174,7 +184,7 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
                 _numbers(each, "curvatures_per_m", 2),
                 _vectors(each, "glints_m"),
             )
-            for each in _listed(stored.get("panels"))
+            for each in listed(stored.get("panels"))
         ),
         edges=tuple(
             Edge(
@@ -182,7 +192,7 @@ def _vehicle(stored: dict[str, Any]) -> Vehicle:
                 _numbers(each, "direction", 3),
                 _vectors(each, "glints_m"),
             )
-            for each in _listed(stored.get("edges"))
+            for each in listed(stored.get("edges"))
         ),
         outline=Outline(
             _numbers(outline, "centre_m", 3),
@@ -205,7 +215,7 @@ def _optional_numbers(stored: dict[str, Any], key: str, count: int) -> Floats | 
     return None if stored.get(key) in (None, []) else _numbers(stored, key, count)
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     """MATLAB's jsonencode writes a list of one as the item alone."""
     return [] if value is None else value if isinstance(value, list) else [value]
 

@@ -1,10 +1,13 @@
 """What both commands share in the terminal: progress, warnings, and errors without tracebacks."""
 
+import math
 import sys
 import textwrap
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from rich.console import Console
@@ -14,6 +17,7 @@ from compop.progress import Progress
 
 if TYPE_CHECKING:
     from compop.estimate import Estimate
+    from compop.tracks import Tracks
 
 BAD_INPUT = 2
 
@@ -131,10 +135,26 @@ def estimate_rows(estimate: "Estimate") -> list[tuple[str, str]]:
         if vehicle.position_std_m is not None:
             facts[0] += f" ± {length_text(vehicle.position_std_m)}"
         facts.append(counted(len(vehicle.mirrors), "mirror"))
+        facts += [counted(len(vehicle.panels), "panel")] * bool(vehicle.panels)
+        facts += [counted(len(vehicle.edges), "edge")] * bool(vehicle.edges)
+        if vehicle.velocity_m_s is not None:
+            facts.append(f"{math.hypot(*vehicle.velocity_m_s):.2f} m/s")
         if vehicle.clock_offset_s is not None:
             facts.append(f"clock {1e9 * vehicle.clock_offset_s:+.3f} ns")
         rows += [
             (f"Vehicle {number}", f"{vehicle.status}: {vehicle.reason}"),
             ("", ", ".join(facts)),
         ]
+    return rows
+
+
+def track_rows(tracks: "Tracks") -> list[tuple[str, str]]:
+    """Each track in two lines: its frames, and where it ends."""
+    rows = [] if tracks.tracks else [("Tracks", "no vehicle")]
+    for number, track in enumerate(tracks.tracks, start=1):
+        statuses = Counter(each.status for each in track.vehicles)
+        span = f"frames {track.frames[0]} to {track.frames[-1]}: "
+        span += ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+        last = estimate_rows(replace(tracks.at(track.frames[-1]), vehicles=track.vehicles[-1:]))
+        rows += [(f"Track {number}", span), ("", f"at {track.times_s[-1]:g} s, {last[-1][1]}")]
     return rows

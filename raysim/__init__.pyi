@@ -44,6 +44,8 @@ from .validation.simulate import simulate_frames as simulate_frames
 from .validation.sweep.records.folder import SweepResult as SweepResult
 from .validation.sweep.records.stored import load_sweep as load_sweep
 from .validation.sweep.running import sweep as sweep
+from .validation.tracked import Tracked as Tracked
+from .validation.tracked import run_frames as run_frames
 from .validation.truth import Truth as Truth
 from .validation.truth import load_truth as load_truth
 from .version import __version__ as __version__

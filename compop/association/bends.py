@@ -18,7 +18,7 @@ from compop.inference.model import Model
 from compop.inference.observations import LEAST_MISFIT, Observations
 
 PROBES = 12  # antennas by which a surface is tried
-_MOST_ANCHORS = 6
+_MOST_ANCHORS = 4
 _MOST_ANTENNAS = 64
 _SLACK_M = 0.1
 
@@ -56,7 +56,7 @@ def further_bends(seen: Observations, fit: Fit, free: Bools, tried: Bools) -> It
     labels = model.labels(seen)
     sure = np.argsort(fit.own_std_m, kind="stable")[:_MOST_ANTENNAS]
     sure = sure[fit.own_std_m[sure] < 3 * _SLACK_M]
-    anchors = rows[~tried[rows] & ~np.isin(rows, model.links)]
+    anchors = rows[~tried[rows] & ~np.isin(rows, model.links[:, ~model.optics.bent])]
     named = (seen.labels[anchors] >= 0) & np.isin(seen.labels[anchors], labels[sure])
     failures = 0
     for anchor in anchors[np.lexsort((-seen.snr[anchors], ~named))]:
@@ -79,7 +79,7 @@ def further_bends(seen: Observations, fit: Fit, free: Bools, tried: Bools) -> It
             seen, rows, surfaces, model.points_m[probes], labels[probes], clocks_m, allowed_m
         )
         best = np.argmax(scores.sum(axis=1))
-        if scores[best].sum() > 2:
+        if scores[best].sum() > 2.3:
             good = scores[best] > 0.3
             grown = model.with_surface(bend(surfaces.kinds[best], surfaces.rows[best]))
             yield grown.with_route(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Bools, Columns, Floats, Ints
+from compop.geometry.routes import Optics
 from compop.inference.densities import whitener
 from compop.inference.evidence import TURN_COST, hearing_rates, joint_odds, label_odds, link_odds
 from compop.inference.fit import Fit
@@ -16,6 +17,7 @@ from compop.inference.observations import REACH_M, Observations
 _NEAREST = 3  # sources tried for each prediction
 _GATE_M = 0.25  # and only those within this, beyond the errors
 _APART_M = 0.6  # nearer than this, a second place is an echo's
+_MOVED_M = 0.02  # the least by which a surface may have moved since the last frame
 _LONGEST_M = 12.0  # from a vehicle's centre to an antenna
 _LONE_SQUARES = 16.0  # an antenna that is heard once must lie within four deviations of the rest
 _LEAST_CURVATURE_ODDS = -2.0  # and its wavefront must have the right shape
@@ -126,6 +128,22 @@ def relinked(seen: Observations, fit: Fit, free: Bools, afresh: bool = False) ->
         accepted[np.delete(order, np.unique(born.labels[order], return_index=True)[1])] = False
     points_m = np.vstack([kept.points_m, born.points_m[accepted]])
     return replace(model, points_m=points_m, links=np.vstack([links, new[accepted]])).tidied()
+
+
+def linked_anew(
+    seen: Observations, model: Model, optics: Optics, slack_m: float, free: Bools
+) -> Model:
+    """Antennas that are right to about `slack_m`, linked along routes that they had before."""
+    count, routes = len(model.points_m), len(optics.routes)
+    misfit = np.tile((_MOVED_M + slack_m) / np.array([REACH_M, 1, REACH_M**2]), (routes, 1))
+    model = replace(model, optics=optics, links=np.full((count, routes), NONE), misfit=misfit)
+    unknowns = len(model.common) + optics.starts[-1]
+    exact = np.zeros((count, 3, 3)), np.zeros((count, 3, unknowns))
+    points, allowed = Points(model.points_m, *exact, np.full(count, NONE)), model.links < 0
+    claims = claims_of(seen, model, np.zeros((unknowns,) * 2), points, allowed, np.flatnonzero(free))
+    links = model.links.copy()
+    _assign(claims, np.zeros(routes), links, ~free, np.zeros(count), 1)
+    return replace(model, links=links).tidied()
 
 
 def _in_front(model: Model, points_m: Floats) -> Bools:

@@ -1,7 +1,7 @@
 """Routes from a vehicle to the receiver, and what arrives along them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -106,6 +106,13 @@ class Optics:
         """With (U,) added to the unknowns."""
         parts = zip(self.surfaces, pairwise(self.starts), strict=True)
         return Optics(tuple(each.stepped(step[a:b]) for each, (a, b) in parts), self.routes)
+
+    def shifted(self, shift_m: Floats) -> "Optics":
+        """Its known routes, with every surface but the array's own moved by (3,)."""
+        rows = self.table.copy()
+        rows[self.kinds != BACK, :3] += shift_m
+        moved_ones = (replace(each, row=row) for each, row in zip(self.surfaces, rows, strict=True))
+        return Optics(tuple(moved_ones), tuple(filter(self.is_known, self.routes)))
 
     def with_surface(self, index: int, surface: Surface) -> "Optics":
         """With one replaced, or added at the end."""

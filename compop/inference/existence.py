@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from compop.arrays import Bools, Floats, Ints
 from compop.inference.densities import CAR_M, log_student
-from compop.inference.evidence import TURN_COST
+from compop.inference.evidence import DECISIVE, TURN_COST
 from compop.inference.fit import Fit
 from compop.inference.model import Model
 from compop.inference.observations import Observations
@@ -21,6 +21,7 @@ _ECHO_FADING_DB = (3.0, 30.0)  # and its loss, in decibels
 _STREET_M3 = 2000.0
 _LEAST_SPREAD_DB = 3.0  # of one route's antennas
 _FLAT_M = 0.02
+_LEAST_ECHO_RATE = 0.1  # for each source; most echoes are too faint to be found
 _ROUNDS = 6
 
 
@@ -55,7 +56,7 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     for _ in range(_ROUNDS):
         false = 1 - probability[antennas]
         stray = near_strays.sum(axis=1) + near_links @ false + 1 / _STREET_M3
-        as_other = (false.sum() + strays.sum() + 1) / len(seen) * echoes
+        as_other = max((false.sum() + strays.sum()) / len(seen), _LEAST_ECHO_RATE) * echoes
         as_other += stray / np.ptp(_ECHO_FADING_DB)
         odds = np.bincount(antennas, np.log(loudness / (as_other + 1e-12)), count) / links
         odds += _log_intensity(model.points_m, probability) + np.where(
@@ -65,6 +66,8 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
         probability[named] = 1.0
     signal = np.bincount(antennas, np.maximum(seen.sources.log_evidence[sources], 0), count)
     placed = model.tied | np.any(model.heard & _sure_routes(model), axis=1)
+    aliased = np.any(model.heard & (seen.sources.alias_margin[model.links] < DECISIVE), axis=1)
+    probability *= np.where(aliased & ~model.shared & model.tied.any(), 0.5, 1)
     return probability * placed * expit(signal + np.maximum(fit.evidence.antennas, 0))
 
 

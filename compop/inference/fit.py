@@ -36,11 +36,13 @@ class Fit:
     own_covariance: Floats  # (A, 3, 3) of each antenna, were they known
     weights: Floats  # (A, R) that each link's place was given
     evidence: Evidence
+    model_covariance: Floats | float = 0.0  # (A, 3, 3) what doubt about the shapes adds
 
     @cached_property
     def shared_covariance(self) -> Floats:
         """(A, 3, 3) the part of each antenna's error that it shares with the others."""
-        return self.sensitivity @ self.covariance @ self.sensitivity.swapaxes(1, 2)
+        spread = self.sensitivity @ self.covariance @ self.sensitivity.swapaxes(1, 2)
+        return spread + self.model_covariance
 
     @cached_property
     def std_m(self) -> Floats:

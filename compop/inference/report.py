@@ -25,8 +25,11 @@ _MEASURED_M_S = 3.0  # a velocity whose deviation is larger says little
 _VAGUE = 10.0  # a point whose own error is so many times the others' marks no place
 
 
-def describe(seen: Observations, verdict: Verdict, known: Priors, strays: Bools) -> Vehicle:
-    """`strays` are the sources that no vehicle explains."""
+def describe(seen: Observations, verdict: Verdict, known: Priors, strays: Bools) -> tuple[Vehicle, Fit, Bools]:
+    """The vehicle, its final fit, and which of that fit's antennas it reports.
+
+    `strays` are the sources that no vehicle explains.
+    """
     status, reason, free = judge(seen, verdict, strays)
     fit = verdict.fit if status == "ambiguous" else with_shared_phase(seen, verdict.fit)
     model, centre_m = fit.model, seen.image.centre_m
@@ -50,10 +53,10 @@ def describe(seen: Observations, verdict: Verdict, known: Priors, strays: Bools)
         edges=edges,
     )
     if status == "ambiguous":
-        return vehicle
+        return vehicle, fit, kept
     pose, velocity_m_s = _pose(model, centre_m), _velocity_m_s(seen, fit)
     forward = velocity_m_s if pose is None else pose.rotation[:, 0]
-    return replace(
+    placed = replace(
         vehicle,
         position_std_m=float(np.sqrt(np.mean(fit.std_m[kept] ** 2))),
         point_std_m=fit.std_m[kept],
@@ -61,6 +64,7 @@ def describe(seen: Observations, verdict: Verdict, known: Priors, strays: Bools)
         velocity_m_s=velocity_m_s,
         outline=outline_of(vehicle.points_m, forward if pose or _is_moving(forward) else None),
     )
+    return placed, fit, kept
 
 
 def _is_moving(velocity_m_s: Floats | None) -> bool:

@@ -15,15 +15,18 @@ from compop.association.layout import posed
 from compop.association.links import relinked
 from compop.association.readings import readings
 from compop.association.seeds import seed
-from compop.geometry.kernels import COPY
+from compop.geometry.kernels import COPY, CUBIC, QUADRIC
+from compop.geometry.routes import Optics
+from compop.geometry.surfaces import bend
 from compop.inference.evidence import DECISIVE, TURN_COST
 from compop.inference.fit import Fit, fit_model
-from compop.inference.model import Model
+from compop.inference.model import NONE, Model
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.status import Verdict, is_elsewhere, is_settled
 
 _MOST_ROUTES = 32
+_ROUGH_SHARE = 0.1
 _ATTEMPTS = 3
 _LARGE_SHARE = 0.1  # of a clock's sources
 _MOST_RELINKS = 4
@@ -41,23 +44,20 @@ class Search:
     known: Priors
     free: Bools
 
-    def run(self, clock: int | None) -> Verdict | None:
-        """Starting from the spherical sources of one of imaging's clocks, if there is one."""
-        fits = [] if clock is None else self._in_flat_mirrors(clock)
-        fits = self._ranked(
-            [self.completed(each) for each in self._leaders(fits)] + fits[_MOST_READINGS:]
-        )
-        left = self.free.copy()
+    def run(self, clocks: list[int], hidden: bool) -> Verdict | None:
+        """From the spherical sources of some of imaging's clocks, and from `hidden` starts too."""
+        fits = self._ranked(chain.from_iterable(map(self._in_flat_mirrors, clocks)))
+        leaders = self._leaders(fits)
+        fits = self._ranked([*map(self.completed, leaders), *fits[len(leaders) :]])
+        left = self.free & (self.seen.snr > 2 * self.seen.image.detection_snr)
         if fits:
             left[fits[0].model.links[fits[0].model.heard]] = False
-        if left.sum() >= _LEAST_CLUSTER and not (fits and is_settled(fits[0])):
-            starts = [self.settled(each) for each in hidden_vehicles(self.seen, self.free, left)]
-            found = self._ranked(starts)
-            hopeful = [each for each in found[:2] if each.evidence.total > -_HOPELESS]
-            found = [
-                each for each in map(self.completed, hopeful) if each.evidence.total > DECISIVE
-            ]
-            fits = self._ranked(fits + found)
+        if hidden and left.sum() >= _LEAST_CLUSTER and not (fits and is_settled(fits[0])):
+            starts = self._ranked(map(self.settled, hidden_vehicles(self.seen, self.free, left)))
+            hopeful = [each for each in starts if each.evidence.total > -_HOPELESS]
+            apart = [each for each in hopeful[1:] if is_elsewhere(each, hopeful[0])]
+            found = map(self.completed, hopeful[:1] + apart[:1])
+            fits = self._ranked([*fits, *(e for e in found if e.evidence.total > DECISIVE)])
         return self.verdict(fits) if fits else None
 
     def verdict(self, fits: list[Fit]) -> Verdict:
@@ -70,7 +70,30 @@ class Search:
             mirrored = self._with_layout(bare, layout_m * _MIRRORED)
             hand = best.evidence.total - mirrored.evidence.total
             hand *= best.model.layout is not None or mirrored.model.layout is not None
-        return Verdict(best, rival, hand, self._is_outside(best))
+        return Verdict(self._with_doubts(best), rival, hand, self._is_outside(best))
+
+    def _with_doubts(self, fit: Fit) -> Fit:
+        """A real panel is no polynomial, and what it adds passes for geometry.
+
+        So the covariance is widened by how far the answer moves when each panel may take the next
+        shape, and when each surface in turn is left out: the jackknife.
+        """
+        model, optics = fit.model, fit.model.optics
+        if not np.isin(optics.kinds, [QUADRIC, CUBIC]).any():
+            return fit
+        freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
+        general = self._fitted(replace(model, optics=Optics(freer, optics.routes))) or fit
+        shifts_m = [general.model.points_m - model.points_m]
+        for wall in {each for route in optics.routes for each in optics.walls(route)}:
+            links = np.where(np.any(optics.turns == wall, axis=1), NONE, model.links)
+            rest = self._fitted(replace(model, links=links))
+            if rest is not None and (both := model.tied & rest.model.heard.any(axis=1)).any():
+                moved_m = np.median((rest.model.points_m - model.points_m)[both], axis=0)
+                shifts_m.append(np.broadcast_to(moved_m, model.points_m.shape))
+        extra = np.einsum("kai,kaj->aij", shifts_m, shifts_m)
+        wider = np.median(general.std_m) > np.median(fit.std_m)
+        extra += wider * (general.shared_covariance - fit.shared_covariance)
+        return replace(fit, model_covariance=extra)
 
     def settled(self, model: Model, floor: float = -np.inf) -> Fit | None:
         """Fit and relink in turn, until the links stay. None if it is of no use."""
@@ -89,7 +112,7 @@ class Search:
 
     def completed(self, fit: Fit) -> Fit:
         """With every panel, edge and mirror that the evidence bears out, each of its best shape."""
-        for _ in range(_MOST_READINGS):
+        for _ in range(2):
             start = fit
             fit = self._reshaped(fit)
             if fit.model.layout is None and self.known.antenna_layout_m is not None:
@@ -117,7 +140,7 @@ class Search:
                     :, [model.optics.is_known(each) for each in model.optics.routes]
                 ]
                 left[known[known >= 0]] = False
-            if left.sum() < max(_LEAST_CLUSTER, _LARGE_SHARE * own.sum()):
+            if left.sum() < max(2 * _LEAST_CLUSTER, _LARGE_SHARE * own.sum()):
                 break
         return fits
 
@@ -211,7 +234,13 @@ class Search:
     @staticmethod
     def _leaders(fits: list[Fit]) -> list[Fit]:
         """The best, and those that the evidence does not rule out beside it."""
-        close = [each for each in fits if each.evidence.total > fits[0].evidence.total - DECISIVE]
+        if not fits:
+            return []
+        # Where shapes are only approximate, so is the evidence.
+        total = fits[0].evidence.total
+        margin = DECISIVE + _ROUGH_SHARE * max(total, 0) * fits[0].model.optics.bent.any()
+        close = [each for each in fits if each.evidence.total > total - margin]
+        close = close[:1] + [each for each in close[1:] if is_elsewhere(each, close[0])]
         return close[:_MOST_READINGS]
 
 

@@ -18,7 +18,7 @@ from compop.metrics import nearest_distances_m
 
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
-_LOOSEST_RAD = 0.15
+_LEAST_TIED = 0.5
 _PARALLEL = np.cos(np.radians(5))
 _LEAST_PATH = 4  # sources
 _MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
@@ -79,7 +79,9 @@ def free_directions(fit: Fit) -> Floats:
 
 def walls_heard(model: Model) -> set[int]:
     """The surfaces, other than the road, that alone show antennas which other routes show too."""
-    return {walls[0] for walls, count in _shown(model).items() if len(walls) == 1 and count > 1}
+    least = [_LEAST_PATH - (not each.is_bend) for each in model.optics.surfaces]
+    shown = _shown(model).items()
+    return {walls[0] for walls, count in shown if len(walls) == 1 and count >= least[walls[0]]}
 
 
 def _shown(model: Model) -> dict[Route, int]:
@@ -98,9 +100,15 @@ def rests_on_assumption(model: Model) -> bool:
     """Whether one more mirror, before the receiver, would explain the images plausibly too.
 
     It always would in principle. But it is not plausible if it has to hide the single bounces of
-    two other surfaces.
+    two other surfaces; or of three, while an image is left that no route explains.
     """
-    return () in _shown(model) and len(walls_heard(model)) < 2
+    return () in _shown(model) and len(walls_heard(model)) < 2 + _has_unknown_route(model)
+
+
+def _has_unknown_route(model: Model) -> bool:
+    """One that shows as many antennas as half of the fullest."""
+    counts, optics = model.heard.sum(axis=0), model.optics
+    return any(not optics.is_known(r) and 2 * n >= counts.max() for r, n in zip(optics.routes, counts, strict=True))
 
 
 def _objections(
@@ -142,8 +150,27 @@ def _objections(
             "may as well come off a third surface along the street. A direct path, a second "
             "double bounce or a mirror at another angle would settle it."
         )
+    if not assumed and (share := _share_tied(seen, model, strays)) < _LEAST_TIED:
+        yield (
+            f"Routes that check one another explain only {share:.0%} of the sources, so another "
+            "place may fit as well. The antenna layout or orthogonal access would help."
+        )
+    if not assumed and () not in _shown(model) and len(walls_heard(model)) < 2 and not model.layout:
+        yield (
+            "Too few antennas appear on two routes to confirm the surfaces. The antenna layout, "
+            "orthogonal access or more signal would help."
+        )
     if assumed:
         yield from _against_a_direct_path(seen, model, strays)
+
+
+def _share_tied(seen: Observations, model: Model, strays: Bools) -> float:
+    """Of the vehicle's loud sources and the strays. Those of a flat route that is tied all count."""
+    loud, optics = seen.snr > 4 * seen.image.detection_snr, model.optics
+    sure = [not bent and optics.is_known(r) for r, bent in zip(optics.routes, optics.bent, strict=True)]
+    own = model.heard & loud[model.links]
+    tied = np.sum(own & (model.tied[:, None] | np.array(sure)))
+    return float((tied + 1) / (own.sum() + np.sum(strays & loud) + 1))
 
 
 def _hangs_on_a_glimpse(model: Model) -> bool:
@@ -163,7 +190,7 @@ def _may_be_aliased(seen: Observations, model: Model) -> bool:
     doubtful = seen.sources.alias_margin[model.links] < DECISIVE
     loud = seen.snr[model.links] > 4 * seen.image.detection_snr
     lone = np.any(model.heard & doubtful & loud, axis=1) & ~model.shared
-    return bool(np.mean(doubtful[model.heard]) > 0.5 or lone.mean() > 0.05)
+    return bool(np.mean(doubtful[model.heard]) > 0.5 or lone.mean() > 0.05 + 0.5 * model.tied.mean())
 
 
 def _against_a_direct_path(seen: Observations, model: Model, strays: Bools) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from compop.terminal import warn
+from compop.terminal import counted, warn
 
 if TYPE_CHECKING:
     from compop.capture import Capture
@@ -26,14 +26,26 @@ def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None
 
 
 def warn_if_facing_away(capture: "Capture", truth: "Truth") -> None:
-    """A flat array cannot tell front from back, so a wrong `facing` gives a mirrored answer."""
+    """A flat array cannot tell front from back, so it hears a mirror image of what is behind."""
+    from raysim.validation.truth import DETECTABLE_SNR_DB
+
     if capture.facing is None:
         return
     centre_m = truth.rx_positions_m.mean(axis=0)
     for vehicle in (each for each in truth.vehicles if each.routes):
-        toward_m = vehicle.routes[0].images_m.mean(axis=0) - centre_m
-        if toward_m @ capture.facing < 0:
+        behind = [
+            bool((route.images_m.mean(axis=0) - centre_m) @ capture.facing < 0)
+            for row, route in enumerate(vehicle.routes)
+            if row == 0 or route.snr_db.max() >= DETECTABLE_SNR_DB
+        ]
+        if behind[0]:
             warn(
                 f'"{vehicle.name}" is heard most strongly from behind the receiver, and may be '
                 "placed in front of it. Turn the receiver with yaw_deg, or set its facing."
+            )
+        elif any(behind):
+            routes = counted(sum(behind), "route")
+            warn(
+                f'"{vehicle.name}" is heard from behind the receiver by {routes}, '
+                'which a flat array takes to come from the front. pattern = "patch" shuts that out.'
             )

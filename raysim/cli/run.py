@@ -1,25 +1,31 @@
 """`raysim run`."""
 
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compop.terminal import counted, estimate_rows, length_text, print_rows, time_text, working
+from compop.terminal import counted, estimate_rows, length_text, print_rows, time_text, track_rows, working
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
     CutoffOption,
+    IntervalOption,
     ReceiverOption,
     SceneArgument,
     SeedOption,
     SetOption,
     default_folder,
+    frame_times_s,
     open_scene,
 )
+from raysim.errors import InputError
 
 if TYPE_CHECKING:
     from raysim.validation.run import Result
+    from raysim.scene.model import Scene
+    from raysim.validation.score import Against
 
 
 def run(
@@ -43,12 +49,22 @@ def run(
     against: AgainstOption = "detectable",
     cutoff_m: CutoffOption = 0.1,
     receiver: ReceiverOption = None,
+    frames: Annotated[
+        int, typer.Option(min=1, help="Follow a moving scene through this many captures.")
+    ] = 1,
+    frame_interval_s: IntervalOption = None,
 ) -> None:
-    """Trace, simulate, locate, score and draw one scene."""
+    """Trace, simulate, locate, score and draw one scene. With --frames, track it."""
     from raysim.validation.result_folder import PICTURE, require_replaceable
 
     loaded = open_scene(scene, settings, receiver)
     folder = output or default_folder(scene)
+    times_s = frame_times_s(frames, frame_interval_s)
+    if frames > 1:
+        if estimator != "default":
+            raise InputError("--frames tracks with the default estimator. Leave --estimator out.")
+        _run_frames(loaded, times_s, seed, folder, render, against, cutoff_m)
+        return
     require_replaceable(folder, picture=render)
     with working() as progress:
         from raysim.validation import run as job
@@ -64,6 +80,39 @@ def run(
     warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
     warn_if_facing_away(result.capture, result.truth)
     print_rows([*_rows(result), ("Wrote", str(folder))])
+
+
+def _run_frames(
+    scene: "Scene",
+    times_s: list[float],
+    seed: int,
+    folder: Path,
+    render: bool,
+    against: "Against",
+    cutoff_m: float,
+) -> None:
+    from raysim.files import require_writable_folder
+
+    require_writable_folder(folder)
+    with working() as progress:
+        from raysim.validation.tracked import PICTURE, run_frames
+
+        tracked = run_frames(scene, times_s, seed, against=against, cutoff_m=cutoff_m, progress=progress)
+        tracked.save(folder)
+        if render:
+            from raysim.render.tracks import save_track_chart
+
+            save_track_chart(tracked, scene, folder / PICTURE)
+    arrived = any(each.anything_arrived for each in tracked.truths)
+    warn_of_gaps(scene, arrived, all(each.complete for each in tracked.truths))
+    warn_if_facing_away(tracked.last_capture, tracked.truths[-1])
+    rows = [("Scene", f"{scene.name}: {counted(len(times_s), 'frame')}"), *track_rows(tracked.tracks)]
+    placed = [each.rms_error_m or 0.0 for each in tracked.scores if each.position_std_m is not None]
+    speeds_m_s = [each for each in tracked.velocity_errors_m_s if each is not None]
+    if placed:
+        error = f"RMS {length_text(median(placed))} in the median frame, {length_text(max(placed))} at worst"
+        rows.append(("Error", error + (f"; velocity {max(speeds_m_s):.2g} m/s" if speeds_m_s else "")))
+    print_rows([*rows, ("Wrote", str(folder))])
 
 
 def _rows(result: "Result") -> list[tuple[str, str]]:

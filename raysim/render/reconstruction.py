@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from compop.estimate import Estimate, Mirror, Vehicle
+from compop.estimate import Estimate, Mirror, Outline, Panel, Vehicle
 from compop.metrics import point_errors_m
 from raysim.arrays import Floats
 from raysim.render import palette
@@ -34,7 +34,9 @@ def shown_images(vehicle: Vehicle) -> list[Route]:
     images = [
         (each.route or (), each.points_m)
         for each in vehicle.virtual_images
-        if len(each.points_m) and (each.route != () or vehicle.status == "ambiguous")
+        if len(each.points_m)
+        and (each.route is not None or each.turns is None)  # a panel or an edge makes no image
+        and (each.route != () or vehicle.status == "ambiguous")
     ]
     return sorted(images, key=lambda image: -len(image[1]))[:MAX_IMAGES]
 
@@ -62,6 +64,8 @@ def draw_vehicles(
         size_px = dot_size_px(len(errors_m), dot_px)
         yield Dots(vehicle.points_m, size_px, name="estimate", scale=scale, values=values[vehicle])
         yield from _envelope(vehicle.points_m, "estimated envelope", palette.ESTIMATE, 0.16)
+        if vehicle.outline is not None:
+            yield from _outline(vehicle.outline, vehicle.pose is not None or vehicle.velocity_m_s is not None)
         if vehicle.position_std_m and len(vehicle.points_m) <= _MAX_HALOS:
             halos = spheres(vehicle.points_m, 2 * vehicle.position_std_m)
             name = "twice the stated deviation"
@@ -107,6 +111,45 @@ def draw_mirrors(estimate: Estimate, truth: Truth, side_m: float) -> Iterator[It
             yield Lines(segments_of(ring_m), 2.2, name="estimated mirrors", colour=colour)
             halves = np.array([[0, 1, 2], [0, 2, 3]])
             yield Surface(ring_m, halves, lit=False, name="", colour=colour, opacity=0.25)
+        for panel in vehicle.panels:
+            yield from _panel(panel, side_m, colour)
+        for edge in vehicle.edges:
+            half_m = np.abs((edge.glints_m - edge.point_m) @ edge.direction).max() + side_m / 2
+            ends_m = edge.point_m + np.outer([-half_m, half_m], edge.direction)
+            ends_m += 0.02 * side_m * (receiver_m - edge.point_m) / np.linalg.norm(receiver_m - edge.point_m)
+            yield Lines(ends_m[None], 4.0, name="estimated edges", colour=colour)
+
+
+def outline_corners_m(outline: Outline) -> Floats:
+    """(8, 3) round its foot from the front left, and then round its top."""
+    ring = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+    ring_m = (ring.real * outline.size_m[0] + 1j * ring.imag * outline.size_m[1]) / 2
+    ring_m = np.tile(ring_m * np.exp(1j * np.radians(outline.heading_deg)), 2)
+    heights_m = np.repeat([-0.5, 0.5], 4) * outline.size_m[2]
+    return outline.centre_m + np.column_stack([ring_m.real, ring_m.imag, heights_m])
+
+
+def _outline(outline: Outline, has_front: bool) -> Iterator[Lines]:
+    corners_m = outline_corners_m(outline)
+    pairs = [(k + level, (k + 1) % 4 + level) for k in range(4) for level in (0, 4)]
+    edges_m = corners_m[np.array(pairs + [(k, k + 4) for k in range(4)])]
+    yield Lines(edges_m, 1.2, name="estimated outline", colour=palette.ESTIMATE)
+    if has_front:
+        tip_m = corners_m[[4, 7]].mean(axis=0) + 0.15 * (corners_m[4] - corners_m[5])
+        arrow_m = np.array([[corners_m[4], tip_m], [corners_m[7], tip_m]])
+        yield Lines(arrow_m, 1.2, name="", colour=palette.ESTIMATE)
+
+
+def _panel(panel: Panel, side_m: float, colour: str) -> Iterator[Item]:
+    """A net over its glints, just in front of the surface."""
+    spans_m = np.abs((panel.glints_m - panel.point_m) @ panel.axes.T).max(axis=0) + side_m / 4
+    spans_m = np.minimum(spans_m, 0.7 / np.maximum(np.abs(panel.curvatures_per_m), 1e-3))
+    steps = np.linspace(-1, 1, 7)
+    places_m = np.dstack(np.meshgrid(steps, steps)) * spans_m
+    heights_m = 0.02 * side_m - places_m**2 @ panel.curvatures_per_m / 2
+    net_m = panel.point_m + places_m @ panel.axes + heights_m[..., None] * panel.normal
+    lines_m = [segments_of(line) for line in (*net_m[::2], *net_m.swapaxes(0, 1)[::2])]
+    yield Lines(np.vstack(lines_m), 1.8, name="estimated panels", colour=colour)
 
 
 def draw_true_envelope(points_m: Floats) -> Iterator[Item]:

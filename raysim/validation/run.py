@@ -88,7 +88,7 @@ def run(
                 yield paths
 
     capture, truth = simulate_blocks(scene, seed, traced())
-    with stage("locate", "Locating"), _as_our_errors(f"{scene.name}: "):
+    with stage("locate", "Locating"), as_our_errors(f"{scene.name}: "):
         estimate = locate(capture)
     with stage("score", "Scoring"):
         scored = score(estimate, truth, against=against, cutoff_m=cutoff_m)
@@ -107,7 +107,7 @@ def load_result(folder: FilePath) -> Result:
     for path in paths.values():
         if not path.is_file():
             raise InputError(f"{folder}: is not a folder of `raysim run`: it lacks {path.name}.")
-    with _as_our_errors():
+    with as_our_errors():
         return Result(
             load_capture(paths["capture"]),
             load_truth(paths["truth"]),
@@ -118,7 +118,7 @@ def load_result(folder: FilePath) -> Result:
 
 
 @contextmanager
-def _as_our_errors(where: str = "") -> Iterator[None]:
+def as_our_errors(where: str = "") -> Iterator[None]:
     """Whoever calls raysim need catch only raysim's InputError."""
     try:
         yield

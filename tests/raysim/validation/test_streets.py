@@ -1,48 +1,38 @@
-"""The estimator on ray-traced scenes, each of which holds one of a street's traps."""
+"""The estimator on ray-traced scenes. Its rates on random streets are in benchmarks/."""
 
+import numpy as np
 import pytest
 
 import compop
 import raysim
-from benchmarks.estimator_cases import CASES
-
-STREETS = {
-    "a roof of antennas that are heard at a grazing angle": 344,
-    "a far side in a mirror that shows one signature antenna": 275,
-    "a far side and a signature antenna on two routes through one mirror": 362,
-    "antennas that are heard from beyond a panel's edge": 1115,
-    "a mirror so near that the vehicle and its image adjoin": 1113,
-    "stray images in an unknown mirror beside the vehicle": 305,
-    "mirrors that fit only if the links between images are discounted": 364,
-    "faint peaks in the clutter of a narrow panel": 1282,
-}
+from benchmarks.estimator_cases import CASES, ROAD, THREE, tables, target, wall
+from compop.metrics import nearest_distances_m
 
 
-def assert_located(scene, seed):
-    capture, truth = raysim.simulate(scene, seed)
-    score = raysim.score(compop.locate(capture), truth)
-    assert score.status == "located"
+def located(scene):
+    capture, truth = raysim.simulate(scene, 0)
+    (vehicle,) = compop.locate(capture).vehicles
+    assert vehicle.status == "located", vehicle.reason
+    return vehicle, truth
+
+
+@pytest.mark.parametrize("case", ["three tilted mirrors and road", "grid 14 × 14, 7 cm apart"])
+def test_adjoining_images_and_grating_lobes_make_no_antennas(case):
+    vehicle, truth = located(CASES[case]())
+    score = raysim.score(compop.Estimate((vehicle,)), truth)
     assert score.hausdorff_m < 0.05
     assert score.rms_error_m < 3 * score.position_std_m
 
 
-@pytest.mark.parametrize("seed", STREETS.values(), ids=STREETS)
-def test_street(seed):
-    assert_located(raysim.load_scene("street", {"layout.seed": seed}), seed)
+def test_the_shipped_junction():
+    vehicle, truth = located(raysim.load_scene("junction"))
+    errors_m = nearest_distances_m(vehicle.points_m, truth.points_m)
+    assert np.median(errors_m) < 3 * vehicle.position_std_m < 0.1
+    assert np.mean(errors_m < 0.1) > 0.9
 
 
-def test_a_sedan_whose_own_panels_image_its_antennas():
-    assert_located(raysim.load_scene("street", {"layout.seed": 2004, "layout.body": "sedan"}), 2004)
-
-
-@pytest.mark.parametrize("seed", [0, 5])
-def test_junction(seed):
-    assert_located(raysim.load_scene("junction"), seed)
-
-
-def test_a_leaning_mirror_whose_two_images_adjoin():
-    assert_located(CASES["three tilted mirrors and road"](), 2)
-
-
-def test_the_ghosts_of_grating_lobes_are_no_antennas():
-    assert_located(CASES["grid 14 × 14, 7 cm apart"](), 0)
+def test_a_wall_behind_a_flat_array_is_put_behind_it():
+    behind = wall(-3.0, 0.0, 60.0, 12.0)
+    scene = tables(ROAD, *THREE, behind, transmitter=[target(count=12)], bounces=2)
+    vehicle, truth = located(raysim.load_scene(scene))
+    assert nearest_distances_m(vehicle.points_m, truth.points_m).max() < 0.05

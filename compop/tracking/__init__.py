@@ -1,0 +1,1 @@
+"""Follows vehicles from frame to frame."""
