@@ -30,7 +30,9 @@ def track(
     captures' own `time_s`, unless `frame_interval_s` is given. The other options are `locate`'s.
     """
     if isinstance(captures, Capture | str) or not isinstance(captures, Iterable):
-        raise InputError(f"captures is a {type(captures).__name__}, and must be a list of Captures.")
+        raise InputError(
+            f"captures is a {type(captures).__name__}, and must be a list of Captures."
+        )
     if frame_interval_s is not None and not 0 < frame_interval_s < np.inf:
         raise InputError(f"frame_interval_s is {frame_interval_s}, and must be a positive time.")
     priors = Priors.checked(receiver_height_m, search_region_m, antenna_layout_m)

@@ -14,24 +14,24 @@ FilePath = shared.FilePath
 
 
 @contextmanager
-def as_our_errors() -> Iterator[None]:
+def _as_our_errors() -> Iterator[None]:
     try:
         yield
     except shared.InputError as error:
         raise InputError(str(error)) from None
 
 
-require_writable_folder = as_our_errors()(shared.require_writable_folder)
-require_writable_file = as_our_errors()(shared.require_writable_file)
-require_known_format = as_our_errors()(shared.require_known_format)
-array_file_suffix = as_our_errors()(shared.array_file_suffix)
-stored_keys = as_our_errors()(shared.stored_keys)
-write_arrays = as_our_errors()(shared.write_arrays)
-read_arrays = as_our_errors()(shared.read_arrays)
+require_writable_folder = _as_our_errors()(shared.require_writable_folder)
+require_writable_file = _as_our_errors()(shared.require_writable_file)
+require_known_format = _as_our_errors()(shared.require_known_format)
+array_file_suffix = _as_our_errors()(shared.array_file_suffix)
+stored_keys = _as_our_errors()(shared.stored_keys)
+write_arrays = _as_our_errors()(shared.write_arrays)
+read_arrays = _as_our_errors()(shared.read_arrays)
 
 
 @contextmanager
 def written_whole(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path of the same name, which replaces `path` if all goes well."""
-    with as_our_errors(), shared.written_whole(path) as partial:
+    with _as_our_errors(), shared.written_whole(path) as partial:
         yield partial

@@ -1,11 +1,11 @@
-"""Cramér-Rao bounds for one vehicle heard along any routes over any mirrors.
+"""Cramér-Rao bounds for one vehicle heard along any routes over mirrors, panels and edges.
 
 A source is one antenna heard along one route. It stands at the antenna's image v, and gives
 receive antenna m, at wavenumber k, the phase
 
     φ - k (|v - p_m| - cσ).
 
-The unknowns are the antennas, the clock offset σ, each mirror's tilt and offset, and the phases φ.
+The unknowns are the antennas, the clock offset σ, each surface's shape, and the phases φ.
 Amplitudes are unknown too, and tell nothing of these. Sources count as resolved from one another,
 so the bound is optimistic where two of them share a resolution cell.
 
@@ -20,16 +20,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
+from compop.analysis.bent_routes import BentRoutes, Turn, numbered_route
 from compop.arrays import Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.errors import InputError
-from compop.estimate import Mirror
+from compop.estimate import Edge, Mirror, Panel
+from compop.geometry.isometry import axes_across, unit
 
 # A vague prior on every unknown keeps the factors regular. What the data leave free comes out
 # near the prior, far above anything they determine, and is reported as infinite.
 _PRIOR_STD = 1e7
 _UNOBSERVABLE_STD = 1e3
-_ROWS_PER_SOURCE = 5
+_ROWS_PER_SOURCE = 8
 _UNKNOWNS_PER_ANTENNA = 4  # position and phase
 
 
@@ -51,9 +53,11 @@ def cramer_rao_bound(
     source_snr_db: ArrayLike,
     *,
     mirrors: Sequence[Mirror] = (),
-    routes: Sequence[Sequence[int]] | None = None,
+    routes: Sequence[Sequence[Turn]] | None = None,
     aperture_weights: ArrayLike | None = None,
     shared_phase: bool = False,
+    panels: Sequence[Panel] = (),
+    edges: Sequence[Edge] = (),
 ) -> Bound:
     """Bound the errors of a vehicle's antennas, its clock and its mirrors.
 
@@ -66,15 +70,20 @@ def cramer_rao_bound(
         mirrors: the L planes, each of unknown tilt and offset.
         routes: R sequences of indices into `mirrors`, in the order the wave meets them; () is the
             direct path. By default one bounce off each mirror, or the direct path if none is given.
+            One turn of a route may be ("panel", index) or ("edge", index) instead.
         aperture_weights: broadcasts to (R, N, M). The relative power of each source at each
             receive antenna, or True where it arrives. Even by default.
         shared_phase: one unknown phase an antenna and one a route, instead of one a source.
+        panels: curved reflectors, each unknown up to the third order.
+        edges: straight edges, each of unknown place and direction.
     """
+    counts = {"mirror": len(mirrors), "panel": len(panels), "edge": len(edges)}
     if routes is None:
-        routes = [(index,) for index in range(len(mirrors))] or [()]
+        routes = [[(kind, row)] for kind, count in counts.items() for row in range(count)] or [()]
+    numbered = [numbered_route(route, counts) for route in routes]
     antennas_m = np.asarray(antennas_m, dtype=np.float64)
     rx_positions_m = np.asarray(rx_positions_m, dtype=np.float64)
-    _check_geometry(antennas_m, rx_positions_m, routes, len(mirrors))
+    _check_geometry(antennas_m, rx_positions_m, numbered)
     shape = (len(routes), len(antennas_m), len(rx_positions_m))
     snr = 10 ** (_broadcast("source_snr_db", source_snr_db, shape[:2]) / 10)
     weights = _broadcast(
@@ -86,21 +95,27 @@ def cramer_rao_bound(
     planes = [Mirror(each.normal, each.offset_m - each.normal @ centre_m) for each in mirrors]
     wavenumbers = 2 * np.pi * np.asarray(frequencies_hz) / SPEED_OF_LIGHT_M_S
 
-    # Columns: an antenna's position and phase | cσ | three for each mirror | a phase a route.
+    # Columns: an antenna's position and phase | cσ | the surfaces' unknowns | a phase a route.
+    bent = BentRoutes(planes, panels, edges, centre_m)
     clock = _UNKNOWNS_PER_ANTENNA
-    geometry = slice(clock + 1, clock + 1 + 3 * len(planes))
+    geometry = slice(clock + 1, clock + 1 + bent.unknowns)
     rows = np.zeros((len(antennas_m), len(routes), _ROWS_PER_SOURCE, geometry.stop + len(routes)))
-    for index, route in enumerate(routes):
-        images_m, by_antenna, by_mirrors = _unfold(antennas_m - centre_m, planes, route)
+    for index, route in enumerate(numbered):
+        if max(route, default=-1) < len(planes):
+            images_m, by_antenna, by_mirrors = _unfold(antennas_m - centre_m, planes, route)
+            rates = np.zeros((len(images_m), 6, 3 + bent.unknowns))
+            rates[:, :3, :3], rates[:, :3, 3 : 3 + 3 * len(planes)] = by_antenna, by_mirrors
+        else:
+            images_m, rates = bent.unfold(antennas_m - centre_m, route)
         factor = _source_factor(images_m, rx_positions_m - centre_m, weights[index], wavenumbers)
         factor *= np.sqrt(2 * snr[index])[:, None, None]
         if not shared_phase:
             factor[:, 0] = 0.0  # a phase of the source's own absorbs the carrier's row
-        by_image, by_clock, by_phase = factor[..., :3], factor[..., 3], factor[..., 4]
-        rows[:, index, :, :3] = by_image @ by_antenna
+        by_image, by_clock, by_phase = factor[..., :6], factor[..., 6], factor[..., 7]
+        rows[:, index, :, :3] = by_image @ rates[..., :3]
         rows[:, index, :, 3] = rows[:, index, :, geometry.stop + index] = by_phase
         rows[:, index, :, clock] = by_clock
-        rows[:, index, :, geometry] = by_image @ by_mirrors
+        rows[:, index, :, geometry] = by_image @ rates[..., 3:]
 
     own_variance, common_variance = _variances(rows.reshape(len(rows), -1, rows.shape[-1]))
     antenna_std_m = _std(own_variance[:, :3].sum(axis=1))
@@ -142,21 +157,21 @@ def _unfold(
 def _source_factor(
     images_m: Floats, rx_positions_m: Floats, weights: Floats, wavenumbers: Floats
 ) -> Floats:
-    """(N, 5, 5) F with FᵀF the mean outer product of the phase's gradient by (v, cσ, φ).
+    """(N, 8, 8) F with FᵀF the mean outer product of the phase's gradient by (v, ΔK, cσ, φ).
 
-    Its rows are three independent measurements: the carrier phase, the delay across the band, and
-    (three rows) the wavefront's tilt and curvature across the aperture.
+    ΔK is the wavefront's curvature less a sphere's. The rows are independent measurements: the
+    carrier phase, the delay across the band, and (six rows) the wavefront across the aperture.
     """
-    factor = np.zeros((len(images_m), _ROWS_PER_SOURCE, 5))
+    factor = np.zeros((len(images_m), _ROWS_PER_SOURCE, 8))
     heard = weights.any(axis=1)
     shares = weights[heard] / weights[heard].sum(axis=1, keepdims=True)
-    directions = images_m[heard, None] - rx_positions_m
-    directions /= np.sqrt(np.einsum("nmi,nmi->nm", directions, directions))[..., None]
-    means = shares[:, None] @ directions  # (n, 1, 3)
-    spreads = _triangle(np.sqrt(shares)[..., None] * (directions - means))
-    factor[heard, 0, :3], factor[heard, 0, 4] = -wavenumbers.mean() * means[:, 0], 1.0
-    factor[heard, 1, :3], factor[heard, 1, 3] = -wavenumbers.std() * means[:, 0], wavenumbers.std()
-    factor[heard, 2 : 2 + spreads.shape[1], :3] = np.sqrt(np.mean(wavenumbers**2)) * spreads
+    x, y = (axes_across(unit(images_m[heard])) @ rx_positions_m.T).swapaxes(0, 1)
+    rates = np.dstack([unit(images_m[heard, None] - rx_positions_m), x * x / 2, x * y, y * y / 2])
+    means = shares[:, None] @ rates  # (n, 1, 6)
+    spreads = _triangle(np.sqrt(shares)[..., None] * (rates - means))
+    factor[heard, 0, :6], factor[heard, 0, 7] = -wavenumbers.mean() * means[:, 0], 1.0
+    factor[heard, 1, :6], factor[heard, 1, 6] = -wavenumbers.std() * means[:, 0], wavenumbers.std()
+    factor[heard, 2 : 2 + spreads.shape[1], :6] = np.sqrt(np.mean(wavenumbers**2)) * spreads
     return factor
 
 
@@ -198,16 +213,10 @@ def _broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 def _check_geometry(
-    antennas_m: Floats, rx_positions_m: Floats, routes: Sequence[Sequence[int]], mirror_count: int
+    antennas_m: Floats, rx_positions_m: Floats, routes: Sequence[Sequence[int]]
 ) -> None:
     for name, points_m in (("antennas_m", antennas_m), ("rx_positions_m", rx_positions_m)):
         if points_m.ndim != 2 or points_m.shape[1] != 3 or not len(points_m):
             raise InputError(f"{name} has shape {points_m.shape}. Give one row of x, y, z each.")
     if not len(routes):
         raise InputError("routes is empty. Give at least one; () is the direct path.")
-    for route in routes:
-        if any(not 0 <= index < mirror_count for index in route):
-            raise InputError(
-                f"routes holds {tuple(route)}, and there are {mirror_count} mirrors. "
-                "Count them from 0."
-            )

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from compop.arrays import Bools, Floats, Ints
 from compop.association.glints import Glints, glints, principal
 from compop.association.images import open_sources
-from compop.geometry.isometry import bisector, moved, unit
+from compop.geometry.isometry import bisector, moved, reflection, unit
 from compop.geometry.kernels import CUBIC, EDGE, PLANE, QUADRIC
 from compop.geometry.routes import propagate
 from compop.geometry.surfaces import Surface, bend, flat, rows_of
@@ -95,6 +95,17 @@ def path_lengths_m(
     return seen.lengths_m(
         sources, clock_m, np.maximum(least_m, 0.8 * radii_m) + seen.image.wrap_m / 2
     )
+
+
+def across_edges(model: Model) -> Iterator[Model]:
+    """Two parallel edges cannot tell a vehicle from its image in the plane that holds them."""
+    edges = [model.optics.surfaces[each] for each in np.flatnonzero(model.optics.kinds == EDGE)]
+    if len(edges) > 1 and model.layout is None:
+        starts_m = [each.row[:3] + each.values[:2] @ each.axes[:2] for each in edges]
+        along = np.append(edges[0].values[2:], 1) @ edges[0].axes
+        normal = unit(np.cross(along, starts_m[1] - starts_m[0]))
+        flip = reflection(np.append(normal, normal @ starts_m[0]))
+        yield replace(model, points_m=moved(flip, model.points_m))
 
 
 def other_shapes(seen: Observations, fit: Fit, index: int) -> Iterator[Model]:

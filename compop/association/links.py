@@ -140,7 +140,9 @@ def linked_anew(
     unknowns = len(model.common) + optics.starts[-1]
     exact = np.zeros((count, 3, 3)), np.zeros((count, 3, unknowns))
     points, allowed = Points(model.points_m, *exact, np.full(count, NONE)), model.links < 0
-    claims = claims_of(seen, model, np.zeros((unknowns,) * 2), points, allowed, np.flatnonzero(free))
+    claims = claims_of(
+        seen, model, np.zeros((unknowns,) * 2), points, allowed, np.flatnonzero(free)
+    )
     links = model.links.copy()
     _assign(claims, np.zeros(routes), links, ~free, np.zeros(count), 1)
     return replace(model, links=links).tidied()

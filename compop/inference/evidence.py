@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.geometry.kernels import COPY
+from compop.geometry.kernels import COPY, EDGE
 from compop.geometry.routes import Optics, Route
 from compop.inference.densities import log_student
 from compop.inference.model import Model
@@ -48,6 +48,13 @@ def log_prior(optics: Optics) -> float:
     copies = {each for route in optics.routes for each in route if optics.kinds[each] == COPY}
     needed = turns_needed([optics.walls(route) for route in known], int(turns))
     return -TURN_COST * (needed + UNKNOWN_ROUTE_TURNS * len(copies))
+
+
+def _edges_turning_back(model: Model) -> int:
+    """An edge sends far more onward, into its shadow, than back past a right angle."""
+    optics, centre_m = model.optics, model.extent.centre_m
+    edges_m = optics.table[[each for each in optics.lone_walls if optics.kinds[each] == EDGE], :3]
+    return int(np.sum(np.sum(edges_m * (centre_m - edges_m), axis=1) < 0))
 
 
 def link_odds(seen: Observations, sources: Ints, gaps: Floats, covariance: Floats) -> Floats:
@@ -106,6 +113,7 @@ def weigh(
     rungs = np.log2(model.misfit / LEAST_MISFIT).sum()
     total = np.maximum(odds, 0).sum() + log_occam + log_prior(model.optics) - RUNG_COST * rungs
     total -= TURN_COST * np.log1p(model.cut_off(model.points_m[model.shared]).sum(axis=0)).sum()
+    total -= DECISIVE * _edges_turning_back(model)
     named = labels[model.shared & (labels >= 0)]
     total -= 2 * DECISIVE * (len(named) - len(np.unique(named)))
     return Evidence(float(total) if np.isfinite(total) else -np.inf, odds)

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from compop.arrays import Bools, Floats, Ints
 from compop.inference.densities import CAR_M, log_student
-from compop.inference.evidence import DECISIVE, TURN_COST
+from compop.inference.evidence import DECISIVE
 from compop.inference.fit import Fit
 from compop.inference.model import Model
 from compop.inference.observations import Observations
@@ -22,6 +22,7 @@ _STREET_M3 = 2000.0
 _LEAST_SPREAD_DB = 3.0  # of one route's antennas
 _FLAT_M = 0.02
 _LEAST_ECHO_RATE = 0.1  # for each source; most echoes are too faint to be found
+_LOG_PARTIAL = -DECISIVE  # for a source that reaches next to none of the array
 _ROUNDS = 6
 
 
@@ -50,6 +51,9 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     )
 
     lone, links = ~model.tied, np.bincount(antennas, minlength=count)
+    # A wave from beyond a mirror's edge reaches only part of the array, and unevenly.
+    whole = (seen.sources.coverage * (1 - seen.sources.misfit))[model.links] * model.heard
+    partial = _LOG_PARTIAL * (1 - whole.max(axis=1))
     named = model.labels(seen) >= 0
     named &= model.tied | ~np.isin(model.labels(seen), model.labels(seen)[model.tied])
     probability = np.full(count, 0.95)
@@ -59,10 +63,8 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
         as_other = max((false.sum() + strays.sum()) / len(seen), _LEAST_ECHO_RATE) * echoes
         as_other += stray / np.ptp(_ECHO_FADING_DB)
         odds = np.bincount(antennas, np.log(loudness / (as_other + 1e-12)), count) / links
-        odds += _log_intensity(model.points_m, probability) + np.where(
-            lone, _log_silence(model, probability), 1.0
-        )
-        probability = expit(odds - TURN_COST * (lone & model.cut_off(model.points_m).any(axis=1)))
+        odds += _log_intensity(model.points_m, probability)
+        probability = expit(odds + np.where(lone, _log_silence(model, probability) + partial, 1.0))
         probability[named] = 1.0
     signal = np.bincount(antennas, np.maximum(seen.sources.log_evidence[sources], 0), count)
     placed = model.tied | np.any(model.heard & _sure_routes(model), axis=1)

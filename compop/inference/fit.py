@@ -18,7 +18,7 @@ from compop.inference.evidence import LAYOUT_STD_M, RUNG_COST, Evidence, weigh
 from compop.inference.model import PARTS, Model, linearise
 from compop.inference.observations import LEAST_MISFIT, Observations
 
-_MAX_STEPS = 15
+_MAX_STEPS = 12
 _SETTLED = 0.3  # the χ² that a step must gain
 _STRIDE = 0.3  # in metres or radians: a surface that the data hold more loosely is left be
 _LONGEST_STEP_M = 1.0

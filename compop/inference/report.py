@@ -25,7 +25,9 @@ _MEASURED_M_S = 3.0  # a velocity whose deviation is larger says little
 _VAGUE = 10.0  # a point whose own error is so many times the others' marks no place
 
 
-def describe(seen: Observations, verdict: Verdict, known: Priors, strays: Bools) -> tuple[Vehicle, Fit, Bools]:
+def describe(
+    seen: Observations, verdict: Verdict, known: Priors, strays: Bools
+) -> tuple[Vehicle, Fit, Bools]:
     """The vehicle, its final fit, and which of that fit's antennas it reports.
 
     `strays` are the sources that no vehicle explains.

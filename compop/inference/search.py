@@ -1,13 +1,13 @@
 """From sources to the best model of one vehicle. Searches propose, and the evidence decides."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
 from compop.arrays import Bools, Floats
-from compop.association.bends import further_bends, other_shapes
+from compop.association.bends import across_edges, further_bends, other_shapes
 from compop.association.folds import folds
 from compop.association.hidden import hidden_vehicles
 from compop.association.images import further_images, further_routes
@@ -27,11 +27,11 @@ from compop.inference.status import Verdict, is_elsewhere, is_settled
 
 _MOST_ROUTES = 32
 _ROUGH_SHARE = 0.1
-_ATTEMPTS = 3
+_ATTEMPTS = 2
 _LARGE_SHARE = 0.1  # of a clock's sources
 _MOST_RELINKS = 4
 _MOST_READINGS = 3
-_HOPELESS = 60.0  # a proposal that starts so far behind is not made good by further links
+_HOPELESS = 40.0  # a proposal that starts so far behind is not made good by further links
 _LEAST_CLUSTER = 3  # sources that are worth a search of their own
 _MIRRORED = np.array([1.0, -1.0, 1.0])
 
@@ -43,6 +43,7 @@ class Search:
     seen: Observations
     known: Priors
     free: Bools
+    refused: set[tuple] = field(default_factory=set)  # proposals that need not be tried again
 
     def run(self, clocks: list[int], hidden: bool) -> Verdict | None:
         """From the spherical sources of some of imaging's clocks, and from `hidden` starts too."""
@@ -56,7 +57,9 @@ class Search:
             starts = self._ranked(map(self.settled, hidden_vehicles(self.seen, self.free, left)))
             hopeful = [each for each in starts if each.evidence.total > -_HOPELESS]
             apart = [each for each in hopeful[1:] if is_elsewhere(each, hopeful[0])]
-            found = map(self.completed, hopeful[:1] + apart[:1])
+            found = [self.completed(each) for each in hopeful[:1] + apart[:1]]
+            twins = (self.settled(twin) for each in found for twin in across_edges(each.model))
+            found += [self.completed(each) for each in self._ranked(twins)[:1]]
             fits = self._ranked([*fits, *(e for e in found if e.evidence.total > DECISIVE)])
         return self.verdict(fits) if fits else None
 
@@ -79,7 +82,7 @@ class Search:
         shape, and when each surface in turn is left out: the jackknife.
         """
         model, optics = fit.model, fit.model.optics
-        if not np.isin(optics.kinds, [QUADRIC, CUBIC]).any():
+        if not _has_panels(model):
             return fit
         freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
         general = self._fitted(replace(model, optics=Optics(freer, optics.routes))) or fit
@@ -200,6 +203,14 @@ class Search:
 
     def _first_better(self, fit: Fit, proposals: Iterable[Model], patient: bool = False) -> Fit:
         for proposal in proposals:
+            optics, sources = proposal.optics, np.sort(proposal.links[:, -1:], axis=None)
+            key = optics.kinds.tobytes(), optics.routes, sources[sources >= 0].tobytes()
+            if (
+                key in self.refused
+                and not patient
+                and bool(proposal.layout) == bool(fit.model.layout)
+            ):
+                continue
             trial = self.settled(proposal, -np.inf if patient else fit.evidence.total)
             # A copy is on trust: a reading may yet find it a simpler route.
             trust = np.sum(proposal.optics.kinds == COPY) > np.sum(fit.model.optics.kinds == COPY)
@@ -209,6 +220,7 @@ class Search:
                 and trial.evidence.total > fit.evidence.total + 1 - 3 * TURN_COST * trust
             ):
                 return trial
+            self.refused.add(key)
         return fit
 
     def _fitted(self, model: Model) -> Fit | None:
@@ -238,10 +250,14 @@ class Search:
             return []
         # Where shapes are only approximate, so is the evidence.
         total = fits[0].evidence.total
-        margin = DECISIVE + _ROUGH_SHARE * max(total, 0) * fits[0].model.optics.bent.any()
+        margin = DECISIVE + _ROUGH_SHARE * max(total, 0) * _has_panels(fits[0].model)
         close = [each for each in fits if each.evidence.total > total - margin]
         close = close[:1] + [each for each in close[1:] if is_elsewhere(each, close[0])]
         return close[:_MOST_READINGS]
+
+
+def _has_panels(model: Model) -> bool:
+    return bool(np.isin(model.optics.kinds, [QUADRIC, CUBIC]).any())
 
 
 def _tied(model: Model) -> np.ndarray:

@@ -108,7 +108,10 @@ def rests_on_assumption(model: Model) -> bool:
 def _has_unknown_route(model: Model) -> bool:
     """One that shows as many antennas as half of the fullest."""
     counts, optics = model.heard.sum(axis=0), model.optics
-    return any(not optics.is_known(r) and 2 * n >= counts.max() for r, n in zip(optics.routes, counts, strict=True))
+    return any(
+        not optics.is_known(r) and 2 * n >= counts.max()
+        for r, n in zip(optics.routes, counts, strict=True)
+    )
 
 
 def _objections(
@@ -165,9 +168,11 @@ def _objections(
 
 
 def _share_tied(seen: Observations, model: Model, strays: Bools) -> float:
-    """Of the vehicle's loud sources and the strays. Those of a flat route that is tied all count."""
+    """Of the vehicle's loud sources and the strays. Those of a known flat route all count."""
     loud, optics = seen.snr > 4 * seen.image.detection_snr, model.optics
-    sure = [not bent and optics.is_known(r) for r, bent in zip(optics.routes, optics.bent, strict=True)]
+    sure = [
+        not bent and optics.is_known(r) for r, bent in zip(optics.routes, optics.bent, strict=True)
+    ]
     own = model.heard & loud[model.links]
     tied = np.sum(own & (model.tied[:, None] | np.array(sure)))
     return float((tied + 1) / (own.sum() + np.sum(strays & loud) + 1))
@@ -190,7 +195,9 @@ def _may_be_aliased(seen: Observations, model: Model) -> bool:
     doubtful = seen.sources.alias_margin[model.links] < DECISIVE
     loud = seen.snr[model.links] > 4 * seen.image.detection_snr
     lone = np.any(model.heard & doubtful & loud, axis=1) & ~model.shared
-    return bool(np.mean(doubtful[model.heard]) > 0.5 or lone.mean() > 0.05 + 0.5 * model.tied.mean())
+    return bool(
+        np.mean(doubtful[model.heard]) > 0.5 or lone.mean() > 0.05 + 0.5 * model.tied.mean()
+    )
 
 
 def _against_a_direct_path(seen: Observations, model: Model, strays: Bools) -> Iterator[str]:

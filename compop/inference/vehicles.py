@@ -86,7 +86,9 @@ def _is_another(seen: Observations, verdict: Verdict, earlier: list[Verdict], fr
         return True
     own = model.links[model.heard]
     strengths = np.abs(seen.sources.amplitudes) * seen.sources.ranges_m
-    loudest, usual = (np.quantile(strengths[rows], 0.75) for rows in (first.links[first.heard], own))
+    loudest, usual = (
+        np.quantile(strengths[rows], 0.75) for rows in (first.links[first.heard], own)
+    )
     gaps = np.linalg.norm(seen.own_keys[free, None, :5] - seen.own_keys[own, :5], axis=2)
     amid = np.sum(seen.snr[free][gaps.min(axis=1) < 1]) / np.sum(seen.snr[own])
     curved = np.sum(seen.snr[free & (seen.sources.clock < 0)]) / np.sum(seen.snr[own])

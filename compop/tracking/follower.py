@@ -79,7 +79,9 @@ class Follower:
         near = np.linalg.norm(placed.pose[:3] - state.mean[:3]) < LOOSEST_M
         return placed if near or sighting.vehicle.status != "ambiguous" else None
 
-    def expected(self, seen: Observations, time_s: float, clock_m: float | None, free: Bools) -> Model | None:
+    def expected(
+        self, seen: Observations, time_s: float, clock_m: float | None, free: Bools
+    ) -> Model | None:
         """The last frame's routes, with the antennas where they should be by now."""
         if self.stretch is None or self.clock is None or len(self.stretch.poses) < 2:
             return None
@@ -163,7 +165,9 @@ class Follower:
             if frame in heard and vehicle.status != alone[0].status and not confirmed:
                 vehicle = replace(vehicle, status=alone[0].status, reason=alone[0].reason)
             elif vehicle.status != "located" and confirmed:
-                vehicle = replace(vehicle, status="located", reason=_CARRIED if frame in heard else vehicle.reason)
+                vehicle = replace(
+                    vehicle, status="located", reason=_CARRIED if frame in heard else vehicle.reason
+                )
             vehicles[frame] = _at(vehicle, shape, state, layout, len(heard) > 1)
         return vehicles
 
@@ -213,4 +217,6 @@ def _at(vehicle: Vehicle, shape: Shape, state: Belief, layout: Pose | None, move
     )
     if np.sqrt(np.mean(std_m**2)) < LOOSEST_M:
         return vehicle
-    return replace(_given_up(vehicle), reason="Too little was heard about this time to fix the place.")
+    return replace(
+        _given_up(vehicle), reason="Too little was heard about this time to fix the place."
+    )

@@ -20,7 +20,9 @@ _LONGEST_GAP_S = 1.0  # a vehicle that is not heard for so long is lost
 _SAME_CLOCK_M = 1.0
 
 
-def follow(followers: list[Follower], image: Image, frame: int, time_s: float, priors: Priors) -> None:
+def follow(
+    followers: list[Follower], image: Image, frame: int, time_s: float, priors: Priors
+) -> None:
     """Add one frame, and a follower for each vehicle that is new."""
     live = [each for each in followers if time_s - each.sightings[-1].time_s <= _LONGEST_GAP_S]
     if not is_heard(image):
@@ -38,10 +40,15 @@ def follow(followers: list[Follower], image: Image, frame: int, time_s: float, p
     for sighting in found or [Sighting(frame, time_s, unplaced(image), None, None, image.centre_m)]:
         # Until a second frame shows the drift, any clock may be the same.
         gaps_m = [abs(each.clock_gap_m(sighting)) for each in live]
-        same = [gap_m < _SAME_CLOCK_M or len(each.clocks) < 2 for gap_m, each in zip(gaps_m, live, strict=True)]
+        same = [
+            gap_m < _SAME_CLOCK_M or len(each.clocks) < 2
+            for gap_m, each in zip(gaps_m, live, strict=True)
+        ]
         if any(same):
             follower = live.pop(int(np.argmin(np.where(same, gaps_m, np.inf))))
-            follower.doubt({"located": 2 * DECISIVE, "assumed_direct": 1e-9}.get(sighting.vehicle.status, 0))
+            follower.doubt(
+                {"located": 2 * DECISIVE, "assumed_direct": 1e-9}.get(sighting.vehicle.status, 0)
+            )
         else:
             followers.append(follower := Follower(image.wrap_m))
         follower.add(sighting)
@@ -66,7 +73,11 @@ class _Frame:
         if warm is None or warm.fit is None or not follower.placed(warm):
             return None if row is None else self._taken(found.pop(row))
         own = _sources(warm.fit)
-        rivals = [row for row, each in enumerate(found) if each.fit and np.isin(_sources(each.fit), own).mean() > 0.3]
+        rivals = [
+            row
+            for row, each in enumerate(found)
+            if each.fit and np.isin(_sources(each.fit), own).mean() > 0.3
+        ]
         for rival in [found.pop(row) for row in reversed(rivals)]:
             assert rival.fit is not None
             # A flat mirror's image always looks simpler than its vehicle, so only `located` counts.
@@ -94,7 +105,9 @@ class _Frame:
     def _sighting(self, verdict: Verdict, strays: Bools) -> Sighting:
         vehicle, fit, kept = describe(self.seen, verdict, self.known, strays)
         points = _points(vehicle, fit, kept)
-        return Sighting(self.frame, self.time_s, vehicle, verdict.fit, points, self.seen.image.centre_m)
+        return Sighting(
+            self.frame, self.time_s, vehicle, verdict.fit, points, self.seen.image.centre_m
+        )
 
 
 def _sources(fit: Fit) -> np.ndarray:

@@ -53,7 +53,9 @@ class Dynamics(NamedTuple):
             onward = _onward(later.time_s - state.time_s, len(self.rates))
             gain = np.linalg.solve(ahead.covariance, onward @ state.covariance).T
             covariance = state.covariance + gain @ (later.covariance - ahead.covariance) @ gain.T
-            states[row] = Belief(state.time_s, state.mean + gain @ (later.mean - ahead.mean), covariance)
+            states[row] = Belief(
+                state.time_s, state.mean + gain @ (later.mean - ahead.mean), covariance
+            )
         return states
 
     def _filter(
@@ -90,4 +92,6 @@ def update(state: Belief, measured: Belief) -> Belief:
     gain = np.linalg.solve(spread, state.covariance[:count]).T
     kept = np.eye(2 * count) - gain @ np.eye(count, 2 * count)
     covariance = kept @ state.covariance @ kept.T + gain @ measured.covariance @ gain.T
-    return Belief(state.time_s, state.mean + gain @ (measured.mean - state.mean[:count]), covariance)
+    return Belief(
+        state.time_s, state.mean + gain @ (measured.mean - state.mean[:count]), covariance
+    )

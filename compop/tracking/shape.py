@@ -79,7 +79,9 @@ class Shape:
             own, found = pairs = pairs[:, gaps[*pairs] < 1]
             if len(own) < max(2, _LEAST_SHARE * min(gaps.shape)):
                 return None
-            pulls = rates[own].swapaxes(1, 2) @ np.linalg.inv(known[own] + points.own_covariance[found])
+            pulls = rates[own].swapaxes(1, 2) @ np.linalg.inv(
+                known[own] + points.own_covariance[found]
+            )
             covariance = np.linalg.inv(np.sum(pulls @ rates[own], axis=0) + 1e-6 * np.eye(4))
             misses_m = points.points_m[found] - placed_m[own]
             pose = pose + covariance @ np.einsum("npi,ni->p", pulls, misses_m)
@@ -89,7 +91,10 @@ class Shape:
     def updated(self, points: Points, placed: Placed) -> "Shape":
         """With one more frame's antennas: some known, and some new."""
         (own, found), turn = placed.pairs, turn_of(placed.pose[3])
-        local_m, errors = (points.points_m - placed.pose[:3]) @ turn, turn.T @ points.own_covariance @ turn
+        local_m, errors = (
+            (points.points_m - placed.pose[:3]) @ turn,
+            turn.T @ points.own_covariance @ turn,
+        )
         points_m, covariance = self.points_m.copy(), self.covariance.copy()
         gain = covariance[own] @ np.linalg.inv(covariance[own] + errors[found])
         points_m[own] += np.einsum("nij,nj->ni", gain, local_m[found] - points_m[own])

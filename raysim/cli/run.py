@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compop.terminal import counted, estimate_rows, length_text, print_rows, time_text, track_rows, working
+from compop.terminal import (
+    counted,
+    estimate_rows,
+    length_text,
+    print_rows,
+    time_text,
+    track_rows,
+    working,
+)
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
@@ -23,8 +31,8 @@ from raysim.cli.options import (
 from raysim.errors import InputError
 
 if TYPE_CHECKING:
-    from raysim.validation.run import Result
     from raysim.scene.model import Scene
+    from raysim.validation.run import Result
     from raysim.validation.score import Against
 
 
@@ -97,7 +105,9 @@ def _run_frames(
     with working() as progress:
         from raysim.validation.tracked import PICTURE, run_frames
 
-        tracked = run_frames(scene, times_s, seed, against=against, cutoff_m=cutoff_m, progress=progress)
+        tracked = run_frames(
+            scene, times_s, seed, against=against, cutoff_m=cutoff_m, progress=progress
+        )
         tracked.save(folder)
         if render:
             from raysim.render.tracks import save_track_chart
@@ -106,12 +116,18 @@ def _run_frames(
     arrived = any(each.anything_arrived for each in tracked.truths)
     warn_of_gaps(scene, arrived, all(each.complete for each in tracked.truths))
     warn_if_facing_away(tracked.last_capture, tracked.truths[-1])
-    rows = [("Scene", f"{scene.name}: {counted(len(times_s), 'frame')}"), *track_rows(tracked.tracks)]
+    rows = [
+        ("Scene", f"{scene.name}: {counted(len(times_s), 'frame')}"),
+        *track_rows(tracked.tracks),
+    ]
     placed = [each.rms_error_m or 0.0 for each in tracked.scores if each.position_std_m is not None]
     speeds_m_s = [each for each in tracked.velocity_errors_m_s if each is not None]
     if placed:
-        error = f"RMS {length_text(median(placed))} in the median frame, {length_text(max(placed))} at worst"
-        rows.append(("Error", error + (f"; velocity {max(speeds_m_s):.2g} m/s" if speeds_m_s else "")))
+        error = f"RMS {length_text(median(placed))} in the median frame"
+        error += f", {length_text(max(placed))} at worst"
+        rows.append(
+            ("Error", error + (f"; velocity {max(speeds_m_s):.2g} m/s" if speeds_m_s else ""))
+        )
     print_rows([*rows, ("Wrote", str(folder))])
 
 

@@ -65,7 +65,9 @@ def draw_vehicles(
         yield Dots(vehicle.points_m, size_px, name="estimate", scale=scale, values=values[vehicle])
         yield from _envelope(vehicle.points_m, "estimated envelope", palette.ESTIMATE, 0.16)
         if vehicle.outline is not None:
-            yield from _outline(vehicle.outline, vehicle.pose is not None or vehicle.velocity_m_s is not None)
+            yield from _outline(
+                vehicle.outline, vehicle.pose is not None or vehicle.velocity_m_s is not None
+            )
         if vehicle.position_std_m and len(vehicle.points_m) <= _MAX_HALOS:
             halos = spheres(vehicle.points_m, 2 * vehicle.position_std_m)
             name = "twice the stated deviation"
@@ -116,7 +118,12 @@ def draw_mirrors(estimate: Estimate, truth: Truth, side_m: float) -> Iterator[It
         for edge in vehicle.edges:
             half_m = np.abs((edge.glints_m - edge.point_m) @ edge.direction).max() + side_m / 2
             ends_m = edge.point_m + np.outer([-half_m, half_m], edge.direction)
-            ends_m += 0.02 * side_m * (receiver_m - edge.point_m) / np.linalg.norm(receiver_m - edge.point_m)
+            ends_m += (
+                0.02
+                * side_m
+                * (receiver_m - edge.point_m)
+                / np.linalg.norm(receiver_m - edge.point_m)
+            )
             yield Lines(ends_m[None], 4.0, name="estimated edges", colour=colour)
 
 

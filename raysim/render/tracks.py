@@ -40,7 +40,11 @@ def _plan(axes: Axes, tracked: Tracked, scene: Scene) -> None:
     for body in scene.after(float(times_s[0])).objects:
         if np.ptp(body.mesh.vertices_m[:, 2]) > _LOWEST_M:
             plan_m = body.mesh.vertices_m[:, :2]
-            hull_m = plan_m[ConvexHull(plan_m, qhull_options="QJ").vertices] if len(plan_m) > 3 else plan_m
+            hull_m = (
+                plan_m[ConvexHull(plan_m, qhull_options="QJ").vertices]
+                if len(plan_m) > 3
+                else plan_m
+            )
             axes.fill(*hull_m.T, facecolor="#e3e6ea", edgecolor=palette.GRID)
     axes.plot(true_m[..., 0], true_m[..., 1], color=palette.INK, linewidth=1, label="truth")
     axes.plot(*receiver_m[:, :2].T, "s", color=palette.RECEIVER, markersize=4, label="receiver")
@@ -51,7 +55,9 @@ def _plan(axes: Axes, tracked: Tracked, scene: Scene) -> None:
     every_m = np.vstack(shown_m)[:, :2]
     low_m, high_m = every_m.min(axis=0) - _MARGIN_M, every_m.max(axis=0) + _MARGIN_M
     axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]), aspect="equal")
-    axes.set(xlabel="x (m)", ylabel="y (m)", title=f"{scene.name}, with bodies as at {times_s[0]:g} s")
+    axes.set(
+        xlabel="x (m)", ylabel="y (m)", title=f"{scene.name}, with bodies as at {times_s[0]:g} s"
+    )
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
     axes.legend(once.values(), once, fontsize=8)
@@ -61,7 +67,9 @@ def _vehicle(axes: Axes, vehicle: Vehicle, in_full: bool) -> list[Floats]:
     """Gives the points that must be in view."""
     if not len(vehicle.points_m):
         return []
-    colour = {"located": palette.ESTIMATE, "ambiguous": palette.AMBIGUOUS}.get(vehicle.status, palette.VIRTUAL)
+    colour = {"located": palette.ESTIMATE, "ambiguous": palette.AMBIGUOUS}.get(
+        vehicle.status, palette.VIRTUAL
+    )
     label = vehicle.status.replace("_", " ")
     axes.plot(*vehicle.points_m.mean(axis=0)[:2], "o", color=colour, markersize=4, label=label)
     if vehicle.outline is None:
@@ -70,16 +78,31 @@ def _vehicle(axes: Axes, vehicle: Vehicle, in_full: bool) -> list[Floats]:
     for each in glints_m:
         axes.plot(*each[:, :2].T, ".", color=palette.POWER_STOPS[2], markersize=2, label="glints")
     if in_full:
-        axes.fill(*outline_corners_m(vehicle.outline)[:4, :2].T, fill=False, edgecolor=colour, linewidth=0.7)
+        axes.fill(
+            *outline_corners_m(vehicle.outline)[:4, :2].T,
+            fill=False,
+            edgecolor=colour,
+            linewidth=0.7,
+        )
     return [vehicle.points_m, *glints_m]
 
 
 def _errors(axes: Axes, tracked: Tracked) -> None:
     placed = [each.position_std_m is not None for each in tracked.scores]
-    for name, label, style in (("rms_error_m", "RMS error", "o-"), ("position_std_m", "stated", "--")):
+    for name, label, style in (
+        ("rms_error_m", "RMS error", "o-"),
+        ("position_std_m", "stated", "--"),
+    ):
         values_m = np.array([getattr(each, name) for each in tracked.scores], float)
         values_mm = np.where(placed, 1e3 * values_m, np.nan)
-        axes.plot(tracked.tracks.times_s, values_mm, style, color=palette.ESTIMATE, markersize=3, label=label)
+        axes.plot(
+            tracked.tracks.times_s,
+            values_mm,
+            style,
+            color=palette.ESTIMATE,
+            markersize=3,
+            label=label,
+        )
     axes.set(ylabel="mm", title="Antennas", ylim=(0, None))
     axes.legend(fontsize=8)
 
@@ -88,7 +111,10 @@ def _speeds(axes: Axes, tracked: Tracked) -> None:
     true_m_s = np.linalg.norm(tracked.true_velocities_m_s, axis=2)
     axes.plot(tracked.tracks.times_s, true_m_s, color=palette.INK, linewidth=1)
     for track in tracked.tracks.tracks:
-        speeds_m_s = [np.nan if v.velocity_m_s is None else np.linalg.norm(v.velocity_m_s) for v in track.vehicles]
+        speeds_m_s = [
+            np.nan if v.velocity_m_s is None else np.linalg.norm(v.velocity_m_s)
+            for v in track.vehicles
+        ]
         axes.plot(track.times_s, speeds_m_s, "o", color=palette.ESTIMATE, markersize=3)
     low_m_s, high_m_s = axes.get_ylim()
     axes.set(xlabel="time (s)", ylabel="m/s", title="Speed", ylim=(low_m_s - 0.1, high_m_s + 0.1))

@@ -85,6 +85,10 @@ def _velocity_error_m_s(estimate: Estimate, truth: Truth, true_m_s: Floats) -> f
     errors_m_s = []
     for vehicle in estimate.vehicles:
         if vehicle.velocity_m_s is not None:
-            gaps_m = [nearest_distances_m(vehicle.points_m, v.points_m).sum() for v in truth.vehicles]
-            errors_m_s.append(float(np.linalg.norm(vehicle.velocity_m_s - true_m_s[np.argmin(gaps_m)])))
+            gaps_m = [
+                nearest_distances_m(vehicle.points_m, v.points_m).sum() for v in truth.vehicles
+            ]
+            errors_m_s.append(
+                float(np.linalg.norm(vehicle.velocity_m_s - true_m_s[np.argmin(gaps_m)]))
+            )
     return max(errors_m_s, default=None)

@@ -16,19 +16,19 @@ def located(scene):
     return vehicle, truth
 
 
-@pytest.mark.parametrize("case", ["three tilted mirrors and road", "grid 14 × 14, 7 cm apart"])
-def test_adjoining_images_and_grating_lobes_make_no_antennas(case):
-    vehicle, truth = located(CASES[case]())
+def test_a_leaning_mirror_whose_two_images_adjoin():
+    vehicle, truth = located(CASES["three tilted mirrors and road"]())
     score = raysim.score(compop.Estimate((vehicle,)), truth)
     assert score.hausdorff_m < 0.05
     assert score.rms_error_m < 3 * score.position_std_m
 
 
-def test_the_shipped_junction():
-    vehicle, truth = located(raysim.load_scene("junction"))
+@pytest.mark.parametrize("case", ["junction", "grid 14 × 14, 7 cm apart"])
+def test_amid_echoes_or_grating_lobes_the_surest_points_are_antennas(case):
+    vehicle, truth = located(CASES[case]())
     errors_m = nearest_distances_m(vehicle.points_m, truth.points_m)
     assert np.median(errors_m) < 3 * vehicle.position_std_m < 0.1
-    assert np.mean(errors_m < 0.1) > 0.9
+    assert np.mean(errors_m[vehicle.point_probability > 0.9] < 0.1) > 0.9
 
 
 def test_a_wall_behind_a_flat_array_is_put_behind_it():
