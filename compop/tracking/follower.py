@@ -182,8 +182,8 @@ def _given_up(vehicle: Vehicle) -> Vehicle:
     if vehicle.status == "ambiguous":
         return vehicle
     reason = "This frame's answer does not continue the track that the other frames show."
-    unsure = {"position_std_m": None, "point_std_m": None, "pose": None, "outline": None}
-    return replace(vehicle, status="ambiguous", reason=reason, velocity_m_s=None, **unsure)
+    vehicle = replace(vehicle, position_std_m=None, point_std_m=None, pose=None, outline=None)
+    return replace(vehicle, status="ambiguous", reason=reason, velocity_m_s=None)
 
 
 def _layout_in_shape(vehicles: list[Vehicle], poses: list[Belief]) -> Pose | None:

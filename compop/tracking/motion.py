@@ -74,7 +74,7 @@ class Dynamics(NamedTuple):
 
 
 def _onward(lapse_s: float, count: int) -> Floats:
-    return np.kron([[1.0, lapse_s], [0.0, 1.0]], np.eye(count))
+    return np.eye(2 * count) + lapse_s * np.eye(2 * count, k=count)
 
 
 def surprise(state: Belief, measured: Belief) -> tuple[float, float]:

@@ -74,7 +74,7 @@ def _vehicle(axes: Axes, vehicle: Vehicle, in_full: bool) -> list[Floats]:
     axes.plot(*vehicle.points_m.mean(axis=0)[:2], "o", color=colour, markersize=4, label=label)
     if vehicle.outline is None:
         return [vehicle.points_m]
-    glints_m = [each.glints_m for each in (*vehicle.panels, *vehicle.edges)]
+    glints_m = [each.glints_m for each in vehicle.panels] + [e.glints_m for e in vehicle.edges]
     for each in glints_m:
         axes.plot(*each[:, :2].T, ".", color=palette.POWER_STOPS[2], markersize=2, label="glints")
     if in_full:
@@ -115,6 +115,6 @@ def _speeds(axes: Axes, tracked: Tracked) -> None:
             np.nan if v.velocity_m_s is None else np.linalg.norm(v.velocity_m_s)
             for v in track.vehicles
         ]
-        axes.plot(track.times_s, speeds_m_s, "o", color=palette.ESTIMATE, markersize=3)
+        axes.plot(track.times_s, np.array(speeds_m_s), "o", color=palette.ESTIMATE, markersize=3)
     low_m_s, high_m_s = axes.get_ylim()
     axes.set(xlabel="time (s)", ylabel="m/s", title="Speed", ylim=(low_m_s - 0.1, high_m_s + 0.1))

@@ -5,7 +5,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from compop.estimate import Estimate, Mirror, Pose, Status, Vehicle, VirtualImage
+from compop.estimate import (
+    Edge,
+    Estimate,
+    Mirror,
+    Outline,
+    Panel,
+    Pose,
+    Status,
+    Vehicle,
+    VirtualImage,
+)
 from raysim.arrays import Floats
 from raysim.errors import InputError
 
@@ -75,8 +85,14 @@ def _vehicle(vehicle: Vehicle) -> Vehicle:
     if pose is not None:
         pose = Pose(_finite(pose.position_m, (3,), "pose"), _finite(pose.rotation, (3, 3), "pose"))
     clock_s, std_m = vehicle.clock_offset_s, vehicle.position_std_m
+    points_m = _points(vehicle.points_m, "points_m")
+    sizes = {"point_std_m": len(points_m), "point_probability": len(points_m), "velocity_m_s": 3}
+    given = {key: getattr(vehicle, key) for key in sizes}
+    columns: dict[str, Any] = {
+        key: _finite(value, (sizes[key],), key) for key, value in given.items() if value is not None
+    }
     return Vehicle(
-        _points(vehicle.points_m, "points_m"),
+        points_m,
         vehicle.status,
         str(vehicle.reason or ""),
         clock_offset_s=None if clock_s is None else float(_finite(clock_s, (), "clock_offset_s")),
@@ -85,7 +101,28 @@ def _vehicle(vehicle: Vehicle) -> Vehicle:
         virtual_images=tuple(_image(each) for each in vehicle.virtual_images),
         free_directions=_points(vehicle.free_directions, "free_directions"),
         pose=pose,
+        panels=tuple(_panel(each) for each in vehicle.panels),
+        edges=tuple(_edge(each) for each in vehicle.edges),
+        outline=None if vehicle.outline is None else _outline(vehicle.outline),
+        **columns,
     )
+
+
+def _panel(panel: Panel) -> Panel:
+    point_m, normal = _finite([panel.point_m, panel.normal], (2, 3), "a panel's point and normal")
+    axes = _finite(panel.axes, (2, 3), "a panel's axes")
+    curvatures = _finite(panel.curvatures_per_m, (2,), "a panel's curvatures")
+    return Panel(point_m, normal, axes, curvatures, _points(panel.glints_m, "a panel's glints"))
+
+
+def _edge(edge: Edge) -> Edge:
+    point_m, direction = _finite([edge.point_m, edge.direction], (2, 3), "an edge's line")
+    return Edge(point_m, direction, _points(edge.glints_m, "an edge's glints"))
+
+
+def _outline(outline: Outline) -> Outline:
+    centre_m, size_m = _finite([outline.centre_m, outline.size_m], (2, 3), "an outline's box")
+    return Outline(centre_m, size_m, float(_finite(outline.heading_deg, (), "heading_deg")))
 
 
 def _mirror(mirror: Mirror) -> Mirror:
@@ -99,7 +136,8 @@ def _mirror(mirror: Mirror) -> Mirror:
 
 def _image(image: VirtualImage) -> VirtualImage:
     route = None if image.route is None else tuple(int(each) for each in image.route)
-    return VirtualImage(_points(image.points_m, "a virtual image"), route)
+    turns = None if image.turns is None else tuple((str(k), int(row)) for k, row in image.turns)
+    return VirtualImage(_points(image.points_m, "a virtual image"), route, turns)
 
 
 def _deviation(value: object) -> float:
