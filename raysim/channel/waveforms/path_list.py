@@ -17,6 +17,7 @@ PANEL_GAP = 2.0  # in wavelengths: antennas farther apart than this are not one 
 # An angle is known to about a radian beforehand. One that an array does not halve that for, it
 # cannot measure.
 _PRIOR_STD_RAD = 1.0
+_NO_EXTENT_M = 1e-7
 _NOISELESS_SNR = 1e14  # of the strongest wave; the prior above then still outweighs rounding
 
 
@@ -77,7 +78,12 @@ def deviations(arrivals: Floats, departures: Floats, snr: Floats, link: Link) ->
         (arrivals, link.rx_aperture_m),
         (departures, link.tx_aperture_m),
     ):
-        root = wavenumber * aperture_m @ cells.tangents(directions) / noise_rad[:, None, None]
+        # A level row cannot tell a wave's elevation, and takes it to be level.
+        is_flat = np.abs(aperture_m[..., 2]).max(axis=-1) < _NO_EXTENT_M
+        is_row = is_flat & (np.linalg.matrix_rank(aperture_m, _NO_EXTENT_M) < 2)
+        azimuth_rad, elevation_rad = cells.angles_rad(directions).T
+        seen = cells.unit_vectors(azimuth_rad, elevation_rad * ~is_row)
+        root = wavenumber * aperture_m @ cells.tangents(seen) / noise_rad[:, None, None]
         covariance = np.linalg.inv(root.mT @ root + np.eye(2) / _PRIOR_STD_RAD**2)
         std_rad = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
         columns.append(np.where(std_rad < _PRIOR_STD_RAD / 2, std_rad, np.inf))
@@ -94,7 +100,7 @@ def measure(
 ) -> tuple[Floats, Floats, Floats]:
     """The values (L, 5), stated deviations (L, 5) and powers (L,) of the waves that are reported.
 
-    The stated deviations follow from the measured power, as a real estimator's must.
+    The stated deviations follow from what was measured, as a real estimator's must.
     """
     count, extra = len(waves.delay_s), random.poisson(false_alarms if noise_power else 0)
     power = np.abs(waves.amplitudes) ** 2
@@ -111,8 +117,9 @@ def measure(
     anywhere = cells.angles_rad(random.standard_normal((extra, 2, 3))).reshape(extra, 4)
     values = np.vstack([values, np.column_stack([random.uniform(0, wrap_s, extra), anywhere])])
     measured = np.concatenate([measured, threshold + random.exponential(size=extra)])
-    false = [cells.unit_vectors(*each.T) for each in np.hsplit(anywhere, 2)]
-    arrivals, departures = map(np.vstack, zip(waves[1:3], false, strict=True))
+    arrivals, departures = (
+        cells.unit_vectors(*x.T) for x in np.hsplit(np.nan_to_num(values[:, 1:]), 2)
+    )
     stated = deviations(arrivals, departures, measured, link)
     unmeasured = np.isnan(values) | np.isinf(stated)
     values[unmeasured], stated[unmeasured] = np.nan, np.inf

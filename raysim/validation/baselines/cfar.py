@@ -12,20 +12,21 @@ from raysim.channel.waveforms.recordings import RadarCube
 from raysim.validation.metrics.detections import Detections
 
 _GUARD, _REACH = 2, 6  # cells on each side; those between train the noise level
-_CELLS_PER_DRAW = 1.94**2  # a Hann window correlates neighbouring cells, on both axes
+_CELLS_PER_DRAW = 1.94  # along each axis, since a Hann window correlates neighbouring cells
 
 
 def detect(radar: RadarCube, false_alarm_probability: float = 1e-6) -> Detections:
     """One detection for each peak above the threshold. The probability is that of one cell."""
     ranges_m, rates_m_s, power = range_doppler_map(radar)
     ring = np.pad(np.zeros((2 * _GUARD + 1,) * 2), _REACH - _GUARD, constant_values=1)
+    ring = ring[np.abs(np.arange(-_REACH, _REACH + 1)) < len(power) / 2]  # with few chirps
     ratio = power / (ndimage.convolve(power, ring / ring.sum(), mode="wrap") + np.finfo(float).tiny)
     freedom = 2 * np.prod(radar.cube.shape[:2])
-    training = freedom * ring.sum() / _CELLS_PER_DRAW
+    training = freedom * ring.sum() / np.minimum(ring.shape, _CELLS_PER_DRAW).prod()
     above = ratio > f_distribution.isf(false_alarm_probability, freedom, training)
     rows, columns = np.nonzero(above & (power == ndimage.maximum_filter(power, 3, mode="wrap")))
     peaks = zip(ranges_m[columns], rates_m_s[rows], strict=True)
-    cell = ranges_m[1], rates_m_s[1] - rates_m_s[0]
+    cell = ranges_m[1], np.ptp(rates_m_s[:2])
     refined = np.reshape(
         [_refine(radar, np.array(each), np.array(cell)) for each in peaks], (-1, 3)
     )

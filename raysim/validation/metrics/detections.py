@@ -22,6 +22,7 @@ from raysim.validation.truth import DETECTABLE_SNR_DB, GHOST, Echoes
 GATE_CELLS = 1.5  # in range, in range rate and in azimuth: a windowed peak's half width
 AUDIBLE_SNR_DB = 0.0  # a fainter echo explains no detection, unless it is its object's strongest
 MOST_SCORES = 100  # of a frame's false alarms, the highest that are kept for the ROC
+_MEASURES = {"range_{}_m": 1.0, "rate_{}_m_s": 1.0, "azimuth_{}_deg": DEGREE}
 DETECTION_SHAPES = {
     **dict.fromkeys(["ranges_m", "range_rates_m_s", "azimuths_rad", "scores"], ()),
     "covariances": (3, 3),
@@ -73,6 +74,9 @@ def score_detections(found: Detections, echoes: Echoes, against: str, cutoff_m: 
         own = own[partners[own] == partners[own][echoes.snr_db[partners[own]].argmax()]]
         chosen.append(own[_cells_apart(values[own], echoes, partners[own[0]]).argmin()])
     true = echoes.values[partners[chosen]]
+    # One chirp shows no rate, and one antenna pair no azimuth. Neither is then held against it.
+    shows = np.isfinite(echoes.cells).any(axis=0)
+    values[chosen] = np.where(shows, values[chosen], true)
     errors = values[chosen] - true
     errors[:, 2] = wrapped(errors[:, 2])
     errors_m = np.linalg.norm(_places_m(values[chosen]) - _places_m(true), axis=1)
@@ -84,6 +88,7 @@ def score_detections(found: Detections, echoes: Echoes, against: str, cutoff_m: 
     least = (
         echoes.cells[measured] / CELL_RAD / np.sqrt(2 * 10 ** (echoes.snr_db[measured, None] / 10))
     )
+    least = np.where(shows, least, 0.0)
     best = [scores[owners == each].max() for each in np.array(objects)[detected & required]]
     return {
         "rms_error_m": rms(errors_m) if chosen else np.inf,
@@ -94,14 +99,13 @@ def score_detections(found: Detections, echoes: Echoes, against: str, cutoff_m: 
         "estimated_points": len(values),
         "true_points": int(required.sum()),
         "ghosts": int(np.sum(~false & (owners == GHOST))),
-        "range_error_m": rms(errors[:, 0]),
-        "rate_error_m_s": rms(errors[:, 1]),
-        "azimuth_error_deg": rms(errors[:, 2], DEGREE),
         "nees": nees(errors, None if found.covariances is None else found.covariances[chosen]),
         "bound_m": rms(np.hypot(least[:, 0], least[:, 2] * echoes.values[measured, 0])),
-        "range_bound_m": rms(least[:, 0]),
-        "rate_bound_m_s": rms(least[:, 1]),
-        "azimuth_bound_deg": rms(least[:, 2], DEGREE),
+        **{
+            column.format(kind): rms(each[:, axis], unit) if shows[axis] else None
+            for kind, each in (("error", errors), ("bound", least))
+            for axis, (column, unit) in enumerate(_MEASURES.items())
+        },
         "target_scores": sorted(map(float, best), reverse=True),
         "false_scores": sorted(map(float, scores[false]), reverse=True)[:MOST_SCORES],
     }

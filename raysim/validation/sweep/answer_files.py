@@ -12,8 +12,11 @@ from compop.estimate import Estimate, Vehicle, load_estimate
 from raysim.errors import InputError
 from raysim.files import read_arrays
 from raysim.scene.antenna_table import read_antenna_table
+from raysim.scene.antenna_table.numbers import is_number
+from raysim.scene.columns import Heading, read_columns
+from raysim.scene.messages import within
 from raysim.scene.text import read_text
-from raysim.validation.answers import BadAnswer
+from raysim.validation.answers import MAX_POINTS, BadAnswer
 from raysim.validation.calling import checked_answer
 from raysim.validation.metrics.detections import DETECTION_SHAPES
 from raysim.validation.metrics.poses import POSE_SHAPES
@@ -63,28 +66,31 @@ def _columns(path: Path, kind: str) -> dict[str, Any]:
     return {key: value for key, value in stored.items() if value.size or is_empty}
 
 
-def _named_columns(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any] | None:
+def _named_columns(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> object:
     """A table whose header has the fields' names, with x, y, z for a position; else None."""
-    lines = [line for line in read_text(path).splitlines() if line.strip()]
-    header, *rows = [
-        re.split(r"[\s,;]+", line.replace('"', "").strip("# \t")) for line in lines
-    ] or [[]]
     axes = ["x", "y", "z"] if "positions_m" in shapes else []
-    allowed = [*axes, *(key for key, shape in shapes.items() if not shape)]
-    if not any(re.match(r"[^\d+.-]", each) for each in header) or (axes and len(header) == 3):
-        return None
-    if len(set(header)) < len(header) or not {*axes} <= {*header} <= {*allowed}:
-        raise InputError(
-            f"{path}: its header must name each column once, of: {', '.join(allowed)}."
+    allowed, text = [*axes, *(key for key in shapes if not shapes[key])], read_text(path)
+    words = re.findall(r"[^\s,;\"#]+", text.lower())
+    if set(words) <= set(allowed):
+        return []
+
+    def naming(name: str) -> Heading | None:
+        key = re.sub(r"^([xyz])_m$", r"\1", name.strip().lower())
+        return Heading(key) if key in allowed else None
+
+    with within(str(path)):
+        table = read_columns(
+            text, naming, lambda _, found: len(found) > 1, MAX_POINTS, lambda _: False
         )
-    try:
-        table = np.array(rows, dtype=np.float64).reshape(len(rows), len(header))
-    except ValueError:
-        raise InputError(f"{path}: each row must hold {len(header)} numbers.") from None
-    columns = dict(zip(header, table.T, strict=True))
-    return (
-        {"positions_m": np.column_stack([columns.pop(x) for x in axes])} if axes else {}
-    ) | columns
+        if table is None and (axes or all(map(is_number, words))):
+            return None
+        unknown = [x for x in table.names if x.strip() and not naming(x)] if table else words
+        if table is None or unknown or not set(axes) <= table.values.keys():
+            raise InputError(f"its header must name each column, of: {', '.join(allowed)}.")
+    columns = dict(table.values)
+    if axes:
+        columns["positions_m"] = np.column_stack([columns.pop(each) for each in axes])
+    return columns
 
 
 def _from_arrays(path: Path) -> object:

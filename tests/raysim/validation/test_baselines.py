@@ -70,3 +70,13 @@ def test_cfar_holds_its_rate_of_false_alarms():
         noise = random.standard_normal((*cube.cube.shape, 2)) @ [1, 1j]
         count += len(cfar.detect(replace(cube, cube=noise), 1e-3).ranges_m)
     assert 0.5 < count / (20 * 32 * 128 * 1e-3) < 1.3  # neighbours above it make one peak
+
+
+def test_a_radar_of_one_antenna_pair_and_one_chirp_is_scored_on_range_alone():
+    lone = {"transmitter.radar.antennas": [[0, 0, 0]], "receiver.antennas": [[0, 0, 0]]}
+    scene = raysim.load_scene(
+        radar(SPHERE | {"velocity_m_s": [0, 0, 0]}, chirps=1), lone | {"radio.snr_db": 15}
+    )
+    summary = summary_of("cfar", Task("cube", "detections"), scene)
+    assert summary["rms_azimuth_error_deg"] is summary["rms_rate_error_m_s"] is None
+    assert LEAST < summary["rmse_m"] / summary["rms_bound_m"] < 2

@@ -71,3 +71,12 @@ def test_antennas_far_apart_are_panels_of_their_own():
     assert np.isfinite(found.departure_rad).all(axis=1).tolist() == (found.panels == 0).tolist()
     (layout_m,) = side_knowledge([truth], ["layout"])["layout"]
     assert layout_m[1:] - layout_m[1] == pytest.approx(np.array([[0, 0, 0], [0, 0.5, 0]]))
+
+
+def test_a_level_row_measures_azimuth_alone_and_states_an_honest_deviation():
+    row = {"receiver.antennas": {"layout": "grid", "rows": 1, "columns": 8}}
+    found = [each.capture for each in lists(100, **DIRECT, **row)]
+    assert all(np.isnan(each.arrival_rad[0, 1]) for each in found)
+    x, y, _ = np.array([20, 3, 1.5]) - found[0].rx_position_m
+    errors = [(p.arrival_rad[0, 0] - np.arctan2(y, x)) / p.arrival_std_rad[0, 0] for p in found]
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.2)
