@@ -31,9 +31,9 @@ if __name__ == "__main__":
         "roadside",
         {"kalman": kalman, "fixes": "single_bounce"},
         given="paths",
-        frames=12,
+        frames=10,
         frame_interval_s=0.05,
-        seeds=8,
+        seeds=6,  # enough to see it work; a curve to publish wants 50 or more
         cutoff_m=1.0,
         output=sys.argv[1] if len(sys.argv) > 1 else "results/tracker",
     )

@@ -22,10 +22,12 @@ def true_echoes(
     origin_m = (scene.tx_positions_m.mean(axis=0) + scene.rx_positions_m.mean(axis=0)) / 2
     offsets_m = _apparent_points_m(paths, rows) - origin_m
     rates_m_s = -SPEED_OF_LIGHT_M_S * paths.doppler_hz[rows] / (2 * paths.centre_hz)
-    moved_m = rates_m_s * fmcw.sample_times_s(scene).mean()
+    middle_s, objects = fmcw.sample_times_s(scene).mean(), _echoing_objects(paths)[rows]
+    moved_m = rates_m_s * middle_s
     ranges_m = np.linalg.norm(offsets_m, axis=1) + moved_m
     turns = paths.centre_hz * (paths.delay_s[rows] + 2 * moved_m / SPEED_OF_LIGHT_M_S)
     amplitudes = paths.gain[rows] * np.exp(-2j * np.pi * turns)
+    offsets_m += middle_s * _drifts_m_s(paths, rows, objects, scene)
     directions = cells.unit_vectors(*cells.angles_rad(offsets_m).T)
 
     # The phase that a unit of each spreads over the cube: waveforms.md (3).
@@ -35,7 +37,6 @@ def true_echoes(
     across = wavenumbers.mean() * np.vstack(list(arrays_m)).T
     phases_rad = np.column_stack([per_m * ranges_m, per_m_s * rates_m_s, directions @ across])
     values = np.column_stack([ranges_m, rates_m_s, directions])
-    objects = _echoing_objects(paths)[rows]
 
     means, powers, owners = [np.empty((0, 5))], [np.empty(0)], [np.empty(0, dtype=np.int64)]
     for each in np.unique(objects):
@@ -57,6 +58,14 @@ def true_echoes(
             np.array(paths.object_names, dtype=np.str_),
             float(np.pi / (wavenumbers.mean() * repeat_s)),
         )
+
+
+def _drifts_m_s(paths: Paths, rows: Ints, objects: Ints, scene: Scene) -> Floats:
+    """(n, 3) an echo goes with its object, but that of a plane stays square to it."""
+    velocities_m_s = np.array([*(each.velocity_m_s for each in scene.objects), np.zeros(3)])
+    facets = np.append(paths.hit_facets, 0)[paths.hit_starts[rows]]
+    rides = (objects != GHOST) & ((facets < 0) | (paths.bounces[rows] > 1))
+    return rides[:, None] * (velocities_m_s[objects] - scene.receiver.antennas.velocity_m_s)
 
 
 def _merged(phases_rad: Floats, amplitudes: Complexes, values: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,9 @@ and each a. The best heading starts a weighted least-squares fit of all the meas
 It needs three paths, and arrays that measure both angles at both ends.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.constants import speed_of_light
 from scipy.optimize import least_squares
@@ -23,21 +26,42 @@ _REJECTED = 1e-6  # the chance of refusing a fit whose paths are all as they are
 _HEADINGS_RAD = np.radians(np.arange(0, 360, 4))
 
 
+class _Fit(NamedTuple):
+    unknowns: Floats  # x − p, the heading, the clock in metres, and the bounce points
+    covariance: Floats  # of x
+    misfit: float  # χ² for each degree of freedom
+    is_plausible: bool
+
+
 def locate(paths: PathList) -> Poses:
-    """Each transmitter's first panel. Weak paths mislead most, and go until the rest fit."""
-    found = []
+    """The pose of each transmitter's first panel."""
     usable = np.isfinite(paths.arrival_rad + paths.departure_rad).all(axis=1) & (paths.panels == 0)
-    for sender in np.unique(paths.transmitters):
-        rows = np.flatnonzero(usable & (paths.transmitters == sender))[:_MOST]
-        fits = (_fit(paths, rows[:count]) for count in range(len(rows), _FEWEST - 1, -1))
-        if fit := next(filter(None, fits), None):
-            found.append((paths.rx_position_m + fit[0][:3], fit[0][3], fit[1][:3, :3], sender))
-    positions_m, headings_rad, covariances, ids = zip(*found, strict=True) if found else [()] * 4
-    return Poses(positions_m, headings_rad, covariances=covariances, ids=ids)
+    fits = {
+        sender: fit
+        for sender in np.unique(paths.transmitters)
+        if (fit := _best(paths, np.flatnonzero(usable & (paths.transmitters == sender))[:_MOST]))
+    }
+    return Poses(
+        [paths.rx_position_m + each.unknowns[:3] for each in fits.values()],
+        [each.unknowns[3] for each in fits.values()],
+        covariances=[each.covariance for each in fits.values()],
+        ids=list(fits),
+    )
 
 
-def _fit(paths: PathList, rows: Ints) -> tuple[Floats, Floats] | None:
-    """x − p, the heading, the clock in metres and the bounce points; and their covariance."""
+def _best(paths: PathList, rows: Ints) -> _Fit | None:
+    """Weak paths mislead most, and go until the rest fit. If none do, the least bad fit stands."""
+    tried = []
+    for count in range(len(rows), _FEWEST - 1, -1):
+        for fit in _fits(paths, rows[:count]):
+            if fit.is_plausible:
+                return fit
+            tried.append(fit._replace(covariance=fit.covariance * fit.misfit))
+    return min(tried, key=lambda each: each.misfit, default=None)
+
+
+def _fits(paths: PathList, rows: Ints) -> Iterator[_Fit]:
+    """With the earliest path direct, and then with it a bounce; if they fix the position."""
     lengths_m = speed_of_light * wrapped(paths.delay_s[rows] - paths.delay_s[rows[0]], paths.wrap_s)
     measured = np.column_stack([lengths_m, paths.arrival_rad[rows], paths.departure_rad[rows]])
     stds = speed_of_light * paths.delay_std_s, paths.arrival_std_rad, paths.departure_std_rad
@@ -56,14 +80,13 @@ def _fit(paths: PathList, rows: Ints) -> tuple[Floats, Floats] | None:
         return (np.column_stack([gaps[:, 0], wrapped(gaps[:, 1:])]) / std).ravel()
 
     every = np.arange(len(rows))
-    for bounced in (np.delete(every, lengths_m.argmin()), every):  # the first may be direct
+    for bounced in (np.delete(every, lengths_m.argmin()), every):
         start = np.concatenate([linear[:3], [heading_rad, linear[3]], bounces_m[bounced].ravel()])
         fit = least_squares(misfits, start, args=(bounced,), method="lm", max_nfev=20 * len(start))
-        root = np.linalg.pinv(fit.jac, rtol=0)
-        is_fixed = np.linalg.norm(root[:3]) < np.linalg.norm(fit.x[:3])
-        if is_fixed and chi2.sf(2 * fit.cost, measured.size - len(start)) > _REJECTED:
-            return fit.x, root @ root.T
-    return None
+        root, freedom = np.linalg.pinv(fit.jac, rtol=0)[:3], measured.size - len(start)
+        if np.linalg.norm(root) < np.linalg.norm(fit.x[:3]):
+            is_plausible = chi2.sf(2 * fit.cost, freedom) > _REJECTED
+            yield _Fit(fit.x, root @ root.T, 2 * fit.cost / freedom, is_plausible)
 
 
 def _linear(measured: Floats, std: Floats, heading_rad: float) -> tuple[float, Floats, float]:

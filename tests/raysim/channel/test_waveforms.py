@@ -41,8 +41,9 @@ def test_a_moving_sphere_has_its_range_speed_angle_and_the_radar_equations_power
     echoes = sphere.truth.echoes
     strongest = echoes.snr_db.argmax()
     moved_m = rate_m_s * cube.chirp_times_s.mean()
-    expected = range_m + moved_m, rate_m_s, np.arctan2(offset_m[1], offset_m[0])
-    assert echoes.values[strongest] == pytest.approx(expected, abs=3e-3)
+    x_m, y_m, _ = offset_m + cube.chirp_times_s.mean() * np.array(SPHERE["velocity_m_s"])
+    assert echoes.values[strongest, :2] == pytest.approx((range_m + moved_m, rate_m_s), abs=3e-3)
+    assert echoes.values[strongest, 2] == pytest.approx(np.arctan2(y_m, x_m), abs=1e-4)
     snr_db = 10 * np.log10(expected_w * cube.cube.size / cube.noise_power)
     assert echoes.snr_db[strongest] == pytest.approx(snr_db, abs=0.3)
 
