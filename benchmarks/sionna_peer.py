@@ -55,6 +55,31 @@ def scattered_powers(scene: Scene, samples: int) -> np.ndarray:
     return powers[0, :, 0, 0].sum(axis=-1)
 
 
+def diffracted_paths(scene: Scene, samples: int) -> dict[str, np.ndarray]:
+    """The paths that one edge turns and nothing else does, with their gains and points."""
+    import sionna.rt as rt
+
+    paths = rt.PathSolver()(
+        _world(rt, scene),
+        max_depth=1,
+        samples_per_src=samples,
+        synthetic_array=False,
+        refraction=False,
+        diffraction=True,
+        edge_diffraction=True,
+    )
+    kept = paths.interactions.numpy()[0, 0, :, 0] == rt.InteractionType.DIFFRACTION
+    kept &= paths.valid.numpy()[0, :, 0]
+    rx, tx, _ = np.nonzero(kept)
+    return {
+        "tx": tx,
+        "rx": rx,
+        "delay_s": paths.tau.numpy()[0, :, 0][kept].astype(np.float64),
+        "gain": (paths.a[0].numpy() + 1j * paths.a[1].numpy())[0, :, 0][kept],
+        "point_m": paths.vertices.numpy()[0, 0, :, 0][kept],
+    }
+
+
 def _world(rt: Any, scene: Scene) -> Any:
     world = rt.load_scene()
     world.frequency = scene.radio.centre_hz
@@ -86,7 +111,7 @@ def _objects(rt: Any, scene: Scene, folder: Path) -> list[Any]:
     for index, (material, parts) in enumerate(triangles_m.items()):
         vertices_m, path = np.concatenate(parts).reshape(-1, 3), folder / f"{index}.ply"
         faces = np.arange(len(vertices_m)).reshape(-1, 3)
-        trimesh.Trimesh(vertices_m, faces, process=False).export(path)
+        trimesh.Trimesh(vertices_m, faces, process=scene.propagation.diffraction).export(path)
         medium = material.substrate or material.layers[0].medium
         permittivity = complex(medium.complex_permittivity(np.array(centre_hz)))
         radio_material = rt.RadioMaterial(

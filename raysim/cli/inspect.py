@@ -138,4 +138,6 @@ def _scene_rows(report: Report) -> Rows:
         rows.append(("Link", f'"{link["transmitter"]}": {link["pairs"]:,} pairs, {counts}'))
         if link["blockers"]:
             rows.append(("  blocked by", blockers_text(link)))
+    if report["shadow_remedy"]:
+        rows.append(("Shadows", report["shadow_remedy"]))
     return rows

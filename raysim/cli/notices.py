@@ -7,6 +7,7 @@ from compop.terminal import counted, warn
 if TYPE_CHECKING:
     from compop.capture import Capture
     from raysim.scene.model import Scene
+    from raysim.tracing.paths import Paths
     from raysim.validation.truth import Truth
 
 
@@ -23,6 +24,21 @@ def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None
             warn(cause)
     if not complete:
         warn("the path search is not proven complete: each path is exact, but some may be missing.")
+
+
+def warn_of_shadows(scene: "Scene", paths: "Paths") -> None:
+    """Say so if some pairs of antennas have no path, where a key would give them one."""
+    import numpy as np
+
+    from raysim.inspection.scenes import shadow_remedy
+
+    reached = np.zeros((len(paths.tx_positions_m), len(paths.rx_positions_m)), dtype=bool)
+    reached[paths.tx, paths.rx] = True
+    if scene.objects and reached.any() and not reached.all() and shadow_remedy(scene):
+        silent = (
+            f"{np.count_nonzero(~reached):,} of {reached.size:,} pairs of antennas have no path."
+        )
+        warn(silent + shadow_remedy(scene))
 
 
 def warn_if_facing_away(capture: "Capture", truth: "Truth") -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from compop.terminal import print_rows, working
-from raysim.cli.notices import warn_of_gaps
+from raysim.cli.notices import warn_of_gaps, warn_of_shadows
 from raysim.cli.options import SceneArgument, SetOption, open_scene
 
 
@@ -37,15 +37,20 @@ def trace(
         paths = trace_scene(loaded)
     paths.save(output)
     warn_of_gaps(loaded, len(paths) > 0, paths.complete)
+    warn_of_shadows(loaded, paths)
     by_bounces = [
         (f"  {bounces}-bounce" if bounces else "  direct", f"{count:,}")
         for bounces, count in enumerate(np.bincount(paths.bounces))
     ]
+    turns = zip(paths.KINDS, np.bincount(paths.hit_kinds), strict=False)
+    counts = [*turns, ("passage", len(paths.passage_objects))]
+    by_kind = ", ".join(f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in counts if count)
     print_rows(
         [
             ("Antennas", f"{len(paths.tx_positions_m)} × {len(paths.rx_positions_m)}"),
             ("Paths", f"{len(paths):,}"),
             *by_bounces,
+            *([("On the way", by_kind)] if by_kind else []),
             ("Search", "complete" if paths.complete else "not proven complete"),
             ("Wrote", str(output)),
         ]

@@ -45,6 +45,7 @@ def inspect_scene(scene: Scene) -> Report:
             for name, antennas in _devices(scene).items()
         ],
         "links": [asdict(link) for link in links],
+        "shadow_remedy": shadow_remedy(scene).strip() * any(each.blockers for each in links),
         "warnings": _contact_warnings(scene, contacts)
         + [_link_warning(scene, link) for link in links if link.pairs_without_path == link.pairs],
     }
@@ -129,6 +130,16 @@ def blockers_text(link: Report) -> str:
     return "; ".join(phrases) + (f"; and {more:,} more objects" if more > 0 else "")
 
 
+def shadow_remedy(scene: Scene) -> str:
+    """The keys that would let a wave into a shadow, if they are off."""
+    propagation = scene.propagation
+    if not propagation.diffraction:
+        return " Shadows are silent without diffraction = true in [propagation]."
+    if not propagation.transmission:
+        return " Solids and thick walls pass nothing without transmission = true in [propagation]."
+    return ""
+
+
 def _link_warning(scene: Scene, link: Link) -> str:
     start = f'transmitter "{link.transmitter}"'
     if link.pairs_in_sight:
@@ -140,4 +151,5 @@ def _link_warning(scene: Scene, link: Link) -> str:
         f"{start} has no path to the receiver within max_bounces = "
         f"{scene.propagation.max_bounces}. The straight line is blocked by "
         f"{blockers_text(asdict(link))}. Move that, add a reflector, or raise max_bounces."
+        + shadow_remedy(scene)
     )

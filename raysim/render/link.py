@@ -8,6 +8,7 @@ from raysim.arrays import Floats
 from raysim.render import palette
 from raysim.render.drawing import Dots, Item, Label, Lines, Scale, dashes, segments_of
 from raysim.render.shapes import cross_mark
+from raysim.tracing.kinds import DIFFRACTION, KIND_NAMES, RADIATION, SCATTERING
 from raysim.validation.sketch import Sketch
 
 
@@ -46,7 +47,7 @@ def gain_scale(gains_db: Floats) -> Scale:
 
 
 def draw_rays(sketch: Sketch, span_m: float, scale: Scale | None = None) -> Iterator[Item | Label]:
-    """The rays by power, and each blocked direct path up to what stops it."""
+    """The rays by power, their turns by kind, and each blocked direct path up to what stops it."""
     if len(sketch.ray_counts):
         yield Lines(
             np.concatenate([segments_of(each) for each in sketch.rays_m]),
@@ -55,6 +56,9 @@ def draw_rays(sketch: Sketch, span_m: float, scale: Scale | None = None) -> Iter
             scale=scale or gain_scale(sketch.ray_gains_db),
             values=np.repeat(sketch.ray_gains_db, sketch.ray_counts - 1),
         )
+    for kind, colour in zip((DIFFRACTION, SCATTERING, RADIATION), palette.TURNS, strict=True):
+        if (own := sketch.turn_kinds == kind).any():
+            yield Dots(sketch.turns_m[own], 5, name=KIND_NAMES[kind], colour=colour)
     for receiver_m, stop_m, transmitter_m in sketch.blocked_links_m:
         along = (transmitter_m - receiver_m) / np.linalg.norm(transmitter_m - receiver_m)
         mark_m = cross_mark(stop_m - 0.002 * span_m * along, along, 0.018 * span_m)

@@ -13,6 +13,7 @@ FAINT_INK = "#6b7480"
 GRID = "#bcc2ca"
 SHADOW = "#2a3140"
 RECEIVER = "#0b5fd6"
+TURNS = ("#0b9e8f", "#7b4fc9", "#8a6d1a")  # diffraction, scattering and radiation
 BLOCKED = "#c1121f"
 MISSED = "#f2c200"
 VIRTUAL = "#7b3fc9"

@@ -2,3 +2,4 @@
 
 REFLECTION, DIFFRACTION, SCATTERING, RADIATION = range(4)
 KIND_NAMES = ("reflection", "diffraction", "scattering", "radiation")
+MOST_TURNS = 3  # of a path that is diffracted

@@ -46,9 +46,15 @@ def solve(candidates: Candidates, block: World) -> list[Bundle]:
 
 
 def _searches(world: World) -> Iterator[Callable[[World], Found]]:
-    yield find_mirror_routes
     if not len(world.material_of) or world.propagation.max_bounces == 0:
+        yield find_mirror_routes
         return
+    if world.propagation.diffraction:
+        from raysim.tracing.diffraction.search import find_diffractions  # SciPy is slow to import
+
+        yield find_diffractions
+    else:
+        yield find_mirror_routes
     if world.physics.curved:
         yield find_glints
     if world.propagation.scattering:

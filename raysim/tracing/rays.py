@@ -9,6 +9,7 @@ import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.tolerances import PADDING_M
+from raysim.tracing.kinds import DIFFRACTION
 from raysim.tracing.ray_kernels import keep_runs, sort_by_pair
 from raysim.tracing.world import World
 
@@ -157,6 +158,7 @@ def is_backing(rays: Rays, world: World) -> Bools:
         rows = np.flatnonzero(rays.bounces)
         antenna, hit = antennas[rows], hits[rows] - back
         on_carrier = world.object_of[rays.triangles[hit]] == ends.carriers[antenna]
+        on_carrier &= rays.kinds[hit] != DIFFRACTION
         rows, antenna, hit = rows[on_carrier], antenna[on_carrier], hit[on_carrier]
         offsets_m = ends.positions_m[antenna] - rays.points_m[hit]
         backed[rows] |= (offsets_m * rays.normals[hit]).sum(axis=1) <= ends.backing_radii_m[antenna]

@@ -1,6 +1,6 @@
 """The direct path, and paths that only flat mirrors turn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.search import Sequences, find_sequences
 from raysim.tracing.fields.panel_kernels import GRAZING_MARGIN
-from raysim.tracing.fields.panels import limit_to_panels, outlines_of
+from raysim.tracing.fields.panels import NO_EDGES, limit_to_panels, outlines_of
 from raysim.tracing.rays import Bundle, drop_backing, is_backing
 from raysim.tracing.solvers.images import solve_images
 from raysim.tracing.solvers.visibility import obstacles_of
@@ -25,6 +25,8 @@ class MirrorRoutes:
 
     mirrors: Mirrors
     sequences: Sequences
+    # The panels' edges whose waves are rays of their own.
+    diffracted: Bools = field(default_factory=lambda: NO_EDGES)
 
     @property
     def complete(self) -> bool:
@@ -39,7 +41,8 @@ class MirrorRoutes:
 
         def weigh(start: int, stop: int) -> None:
             some, own = rays.between(start, stop), factors[start:stop]
-            left = limit_to_panels(block, some, own) & ~is_backing(some, block)
+            left = limit_to_panels(block, some, own, diffracted=self.diffracted)
+            left &= ~is_backing(some, block)
             own[np.flatnonzero(~left)] = 0
 
         in_chunks(weigh, len(rays))

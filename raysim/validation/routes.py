@@ -11,10 +11,10 @@ from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.channel.reception import first_rows, signature_rows
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.scene.model import Scene
-from raysim.tracing.kinds import SCATTERING
+from raysim.tracing.kinds import DIFFRACTION, SCATTERING
 from raysim.tracing.paths import Paths
 from raysim.validation import route_kernels
-from raysim.validation.truth import CURVED, TrueRoute, TrueVehicle, Truth
+from raysim.validation.truth import CURVED, EDGE, TrueRoute, TrueVehicle, Truth
 
 # Facets are one mirror if they agree this well: a window flush with its door, say.
 SAME_PLANE_RAD = 1e-5
@@ -41,13 +41,13 @@ class RouteTally:
         self._rx_count = rx_count
         self._mirror_of_facet: dict[int, int] = {}
         self._planes = np.empty((0, 4))
-        # A route's key lists its mirrors, with −1 − the object's index for a curved reflection.
+        # A route's key lists its mirrors, with the negative numbers of `_surfaces` for other turns.
         self._routes: dict[tuple[int, ...], list[_Sources]] = defaultdict(list)
 
     def add(self, paths: Paths, first_rx: int) -> None:
         """Count a block whose receive antennas begin at row `first_rx` of the whole array."""
         starts = paths.hit_starts
-        facets = np.where(paths.hit_facets >= 0, paths.hit_facets, -1 - paths.hit_objects)
+        facets = _surfaces(paths)
         rows, energy, heard = _gather(paths, starts, facets)
         scatterings = np.concatenate([[0], np.cumsum(paths.hit_kinds == SCATTERING)])
         is_clutter = scatterings[starts[rows + 1]] > scatterings[starts[rows]]
@@ -82,7 +82,7 @@ class RouteTally:
                 for extra in np.setdiff1d(np.arange(len(each.tx)), starts, assume_unique=True):
                     heard[np.searchsorted(rows, each.tx[extra]), columns] |= each.heard[extra]
             route = TrueRoute(
-                tuple(max(surface, CURVED) for surface in key),
+                tuple(each if each >= 0 else CURVED if each % 2 else EDGE for each in key),
                 rows[own] - antennas.start,
                 np.concatenate([each.images_m for each in blocks])[firsts[own]],
                 10 * np.log10(energy[own] * snr_per_energy[rows[own]]),
@@ -152,6 +152,15 @@ def tallied_truth(
         scene.time_s,
         complete,
     )
+
+
+def _surfaces(paths: Paths) -> Ints:
+    """(H,) a flat facet; an odd negative number for a curved body; an even one for an edge."""
+    objects, facets = paths.hit_objects, paths.hit_facets
+    # A body's silhouette counts as one edge, and the wedges are numbered after the bodies.
+    edges = np.where(facets == -1, objects, len(paths.object_names) - 2 - facets)
+    others = np.where(paths.hit_kinds == DIFFRACTION, -2 - 2 * edges, -1 - 2 * objects)
+    return np.where(facets >= 0, facets, others).astype(np.int32)
 
 
 def _gather(paths: Paths, starts: Ints, facets: Ints) -> tuple[Ints, Floats, Bools]:

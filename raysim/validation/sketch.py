@@ -14,6 +14,7 @@ from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
 from raysim.geometry.surfaces import build_surfaces
 from raysim.scene.model import Antennas, Scene
+from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace
 from raysim.validation.routes import rows_by_route
@@ -24,6 +25,7 @@ MAX_RAYS = 48
 MAX_RAYS_A_ROUTE = 8
 DYNAMIC_RANGE_DB = 45.0
 PREVIEW_ANTENNAS = 24
+_ADDED = {"rx_names", "rx_firsts", "turns_m", "turn_kinds"}  # not in older files
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Ray:
     corners_m: Floats  # (bounces + 2, 3)
     gain_db: float
     route: tuple[int, ...]  # the transmitter, the receiver, and then the objects hit
+    kinds: Ints  # (bounces,) as `Paths.hit_kinds`
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,9 @@ class Sketch:
     rx_firsts: Ints = field(
         default_factory=lambda: np.zeros(1, dtype=np.int64)
     )  # its first antenna
+    # Where the rays turn other than by reflection, and how.
+    turns_m: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    turn_kinds: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int32))
 
     @property
     def rays_m(self) -> list[Floats]:
@@ -75,7 +81,7 @@ class Sketch:
 def load_sketch(path: FilePath) -> Sketch:
     """Read the sketch of a result folder."""
     stored = read_arrays(path, {each.name: 1 for each in fields(Sketch)})
-    is_whole = len(stored.keys() | {"rx_names", "rx_firsts"}) == len(fields(Sketch))
+    is_whole = len(stored.keys() | _ADDED) == len(fields(Sketch))
     if not (is_whole and _is_sound(stored)):
         raise InputError(f"{path}: was not written by `raysim run`. Run the scene again.")
     return Sketch(name=str(stored.pop("name")), **stored)
@@ -98,6 +104,7 @@ def _is_sound(stored: dict[str, np.ndarray]) -> bool:
         and rows["faces"] == rows["face_parts"]
         and rows["part_names"] == rows["part_materials"] == rows["part_objects"]
         and rows["tx_names"] == rows["tx_counts"] == rows["tx_carriers"]
+        and rows.get("turns_m") == rows.get("turn_kinds")
         and rows["ray_counts"] == rows["ray_gains_db"]
         and stored["ray_counts"].sum() == rows["ray_corners_m"]
         and stored["tx_counts"].sum() == rows["tx_positions_m"]
@@ -137,7 +144,9 @@ def sample_rays(scene: Scene, paths: Paths) -> list[Ray]:
             tx_m, rx_m = paths.tx_positions_m[paths.tx[row]], paths.rx_positions_m[paths.rx[row]]
             route = (int(senders[row]), int(listeners[row]), *paths.hit_objects[hits].tolist())
             corners_m = np.vstack([tx_m, paths.hit_points_m[hits], rx_m])
-            rays.append(Ray(corners_m, float(10 * np.log10(power[row])), route))
+            rays.append(
+                Ray(corners_m, float(10 * np.log10(power[row])), route, paths.hit_kinds[hits])
+            )
     return rays
 
 
@@ -151,6 +160,8 @@ def sketch_scene(scene: Scene, rays: Iterable[Ray]) -> Sketch:
     first_parts = np.cumsum(part_counts) - part_counts
     parts = [each.mesh.face_parts + at for each, at in zip(objects, first_parts, strict=True)]
     carriers = [each.antennas.mounted_on for each in scene.transmitters]
+    turns_m = np.vstack([np.empty((0, 3)), *(ray.corners_m[1:-1] for ray in rays)])
+    kinds = np.concatenate([[], *(ray.kinds for ray in rays)]).astype(np.int32)
     return Sketch(
         vertices_m=np.vstack([np.empty((0, 3)), *(each.mesh.vertices_m for each in objects)]),
         faces=np.vstack([np.empty((0, 3), int), *faces]).astype(np.int32),
@@ -171,6 +182,8 @@ def sketch_scene(scene: Scene, rays: Iterable[Ray]) -> Sketch:
         name=scene.name,
         rx_names=np.array([each.name for each in scene.receivers], dtype=str),
         rx_firsts=np.cumsum([0, *(len(r.antennas.positions_m) for r in scene.receivers[:-1])]),
+        turns_m=turns_m[kinds != REFLECTION],
+        turn_kinds=kinds[kinds != REFLECTION],
     )
 
 

@@ -13,15 +13,18 @@ from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
 
 DETECTABLE_SNR_DB = 15.0  # on some one route, summed over the whole capture
-CURVED = -1  # stands in a route for a reflection that no plane describes
+CURVED, EDGE = (
+    -1,
+    -2,
+)  # stand in a route for a reflection that no plane describes, and a diffraction
 GHOST = -1  # stands for the object of an echo that has turned on several
 
 
 @dataclass(frozen=True, eq=False)
 class TrueRoute:
-    """One sequence of reflections, and the n antennas of a vehicle that are heard along it."""
+    """One sequence of turns, and the n antennas of a vehicle that are heard along it."""
 
-    mirrors: tuple[int, ...]  # into Truth.mirrors, or CURVED, from the transmitter on
+    mirrors: tuple[int, ...]  # into Truth.mirrors, CURVED or EDGE, from the transmitter on
     antennas: Ints  # (n,) rows of the vehicle's points_m
     images_m: Floats  # (n, 3) where each appears to be
     snr_db: Floats  # (n,) summed over all SFCW samples; infinite with no noise
@@ -31,7 +34,7 @@ class TrueRoute:
     @property
     def is_flat(self) -> bool:
         """Whether its images are exact mirror images."""
-        return CURVED not in self.mirrors
+        return min(self.mirrors, default=0) >= 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,7 +49,7 @@ NUDGE_M = (1.1e-8, 0.7e-8)  # a point is moved by this, so that none is exactly 
 # Of an edge near a reflection, in Fresnel parameters: its distance to the left, where it begins
 # and ends, the square of its least distance, and 1 if it is a seam.
 EDGE, ACROSS, BEHIND, AHEAD, SQUARED, SEAM = 0, 1, 2, 3, 4, 5
-ON_THE_EDGE = 1e-3
+ON_THE_EDGE, ON_A_WEDGE = 1e-3, 3e-6
 EXACT_FORM = 0.01
 
 # The quadratic form that gives |v|² of a step over a panel: xx, xy, yy, and √(its determinant).
@@ -232,6 +232,8 @@ def _in_series(
 @kernel
 def apply_outlines(
     outlines: Outlines,
+    diffracted: Bools,  # (E,) the edges whose waves are rays of their own; empty if none are
+    most_turns: int,  # of such rays
     tx_m: Floats,
     tx: Ints,  # (P,)
     lengths_m: Floats,  # (P,)
@@ -296,6 +298,9 @@ def apply_outlines(
                         is_seam |= _is_seam(outlines.ends_m, edge, plane[0], plane[1])
                 near[i, SEAM], seamless = is_seam, seamless and not is_seam
                 inside |= is_seam and near[i, SQUARED] < ON_THE_EDGE * ON_THE_EDGE
+                if len(diffracted) and diffracted[edge] and stop - first <= most_turns:
+                    near[i, SEAM] = True
+                    inside |= near[i, SQUARED] < ON_A_WEDGE * ON_A_WEDGE
             left = 1.0 if inside else 0.0
             if count and not inside:
                 cosine = legs[0][2] if stop == first + 1 else 1.0

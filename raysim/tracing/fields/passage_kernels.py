@@ -10,6 +10,7 @@ from raysim.em.fresnel import excess_path_m, normal_wavenumber
 from raysim.geometry.ray_kernels import first_crossing
 from raysim.geometry.vectors import ZERO, Vector, along, dot, norm, put, row, sub, unit
 from raysim.tracing.fields.band import Coatings
+from raysim.tracing.kinds import DIFFRACTION
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 from raysim.tracing.surfaces.patch_kernels import corners_of, mixed, weights_at
 
@@ -73,6 +74,7 @@ def find_passages(
     points_m: Floats,  # (H, 3)
     normals: Floats,  # (H, 3)
     triangles: Ints,  # (H,)
+    kinds: Ints,  # (H,)
     passable: Passable,
     obstacles: Obstacles,
     material_of: Ints,  # (T,)
@@ -114,6 +116,8 @@ def find_passages(
             )
             counted |= is_solid and enters and material == within
             for near in range(max(hit - 1, first), min(hit + 1, stop)):
+                if kinds[near] == DIFFRACTION:
+                    continue
                 mirror, point, facing = triangles[near], row(points_m, near), row(normals, near)
                 if obstacles.regions[mirror] == obstacles.regions[triangle] and _is_beside(
                     start, normal, point, facing, obstacles.clearances_m[mirror]

@@ -32,7 +32,7 @@ def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
         if passable is not None:
             count = find_passages(
                 *(rays.tx, rays.rx, world.tx.positions_m, world.rx.positions_m),
-                *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles),
+                *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles, rays.kinds),
                 *(passable, obstacles_of(world), world.material_of, world.band.coatings),
                 *(world.propagation.transmission, real, found),
             )

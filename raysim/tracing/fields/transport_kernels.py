@@ -1,30 +1,17 @@
 """Carry the field along each ray, through any sequence of turns and passages."""
 
-import cmath
-
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
-from raysim.em.fresnel import (
-    half_space_coefficients,
-    normal_wavenumber,
-    roughness_factor,
-    stack_coefficients,
-)
-from raysim.geometry.small_maths import fade, lagging, times
+from raysim.geometry.small_maths import times
 from raysim.geometry.vectors import Vector, dot, reflect, row, scaled, sub, unit
 from raysim.tracing.ends import Ends, end_field
 from raysim.tracing.fields.band import Coatings
 from raysim.tracing.fields.passage_kernels import Passages
 from raysim.tracing.fields.polarisation import power, reflected
+from raysim.tracing.fields.surface_kernels import NO_WAY, Way, surface_coefficients
 from raysim.tracing.kinds import REFLECTION
-
-Pair = tuple[complex, complex]  # TE and TM
-Way = tuple[float, float, float]  # a passage's depth, slab and excess, as in `Passages`
-
-# Echoes between a slab's faces count while their phase turns by less than this over half the band.
-FOLLOWED_ECHO_RAD = 1.0
 
 
 @inlined
@@ -33,52 +20,6 @@ def _spread(fields: Complexes) -> None:
     for node in range(len(fields)):
         for axis in range(3):
             fields[node, axis] = fields[len(fields) // 2, axis]
-
-
-@inlined
-def _into_solid(coatings: Coatings, material: int, tone: int, cosine: float, way: Way) -> Pair:
-    """What one face and its share of the way through leave: physics.md (6)."""
-    depth_m, slab_m, excess_m = way
-    wavenumbers = coatings.wavenumbers_rad_m
-    permittivity = coatings.permittivities[material, tone, -1]
-    inside = normal_wavenumber(permittivity, cosine)
-    te, tm = half_space_coefficients(permittivity, cosine)
-    left = cmath.exp(-1j * wavenumbers[tone] * (depth_m * (inside - cosine) - excess_m))
-    turning_rad = slab_m * inside.real * (wavenumbers[-1] - wavenumbers[0])
-    echo = cmath.exp(-2j * wavenumbers[tone] * slab_m * inside) * (slab_m > 0.0)
-    echo *= fade(turning_rad, FOLLOWED_ECHO_RAD, 2 * FOLLOWED_ECHO_RAD)
-    te, tm = te * te, tm * tm
-    return (
-        left * cmath.sqrt((1 - te) / (1 - te * echo)),
-        left * cmath.sqrt((1 - tm) / (1 - tm * echo)),
-    )
-
-
-@inlined
-def _coefficients(
-    coatings: Coatings, material: int, tone: int, cosine: float, passes: bool, way: Way
-) -> Pair:
-    """Of the TE and the TM field, reflected or passed."""
-    wavenumber_rad_m, depth_m = coatings.wavenumbers_rad_m[tone], coatings.depths_m[material]
-    if depth_m > 0.0:
-        te, tm, t_te, t_tm = stack_coefficients(
-            coatings.permittivities[material, tone],
-            coatings.thicknesses_m[material],
-            cosine,
-            wavenumber_rad_m,
-        )
-        if passes:
-            # The ray's delay already counts the air that the sheet displaces, and any excess.
-            displaced = lagging(-wavenumber_rad_m * (depth_m * cosine + way[2]))
-            return t_te * displaced, t_tm * displaced
-    elif passes:
-        return _into_solid(coatings, material, tone, cosine, way)
-    else:
-        te, tm = half_space_coefficients(coatings.permittivities[material, tone, -1], cosine)
-    smooth = coatings.specular[material]
-    if coatings.roughness_m[material] > 0.0:
-        smooth *= roughness_factor(coatings.roughness_m[material], cosine, wavenumber_rad_m)
-    return times(te, smooth), times(tm, smooth)
 
 
 @inlined
@@ -102,7 +43,7 @@ def _meet(
     first, stop = (0, len(fields)) if distinct or disperses else (middle, middle + 1)
     for node in range(first, stop):
         if node == first or disperses:
-            te, tm = _coefficients(
+            te, tm = surface_coefficients(
                 coatings, material, node if disperses else middle, cosine, passes, way
             )
         field = fields[node, 0], fields[node, 1], fields[node, 2]
@@ -156,7 +97,8 @@ def carry_fields(
 ) -> None:
     """Friis's λ/(4πd), times the patterns, the factors, and each turn and passage: physics.md (2).
 
-    The floor holds for what the turns leave of the field, whatever the antennas' gains.
+    The floor holds for what the turns leave of the field, whatever the antennas' gains. Direct
+    and reflected paths are kept even between crossed polarisations.
     """
     middle, dyad, passage = len(fields) // 2, 0, 0
     for ray in range(len(tx)):
@@ -167,12 +109,12 @@ def carry_fields(
             continue
         start, sink = row(senders.positions_m, tx[ray]), row(receivers.positions_m, rx[ray])
         direction = unit(sub(row(points_m, first) if stop > first else sink, start))
-        sent = end_field(senders, tx[ray], direction)
+        sent, first_dyad = end_field(senders, tx[ray], direction), dyad
         fields[middle, 0], fields[middle, 1], fields[middle, 2] = sent
         hit, last_passage, distinct = first, passage + passages.counts[ray], len(fields) < 0
         while True:
             passes = passage < last_passage and passages.legs[passage] == hit - first
-            way = 0.0, 0.0, 0.0
+            way = NO_WAY
             if passes:
                 way = (
                     passages.depths_m[passage],
@@ -198,12 +140,16 @@ def carry_fields(
             direction = onward
 
         factor = factors[ray, middle] if len(factors) else 1 + 0j
-        arrived = power((fields[middle, 0], fields[middle, 1], fields[middle, 2]))
-        if arrived * (factor.real**2 + factor.imag**2) < floor * floor * power(sent):
-            continue
         x, y, z = end_field(receivers, rx[ray], scaled(direction, -1.0))
+        centre = fields[middle, 0] * x + fields[middle, 1] * y + fields[middle, 2] * z
+        left, least = centre.real**2 + centre.imag**2, power(sent) * power((x, y, z))
+        if dyad == first_dyad:
+            left = power((fields[middle, 0], fields[middle, 1], fields[middle, 2]))
+            least = power(sent)
+        if left * (factor.real**2 + factor.imag**2) < floor * floor * least:
+            continue
         scale = 0.5 / (coatings.wavenumbers_rad_m[middle] * lengths_m[ray])
-        centre = times(fields[middle, 0] * x + fields[middle, 1] * y + fields[middle, 2] * z, scale)
+        centre = times(centre, scale)
         gains[ray] = gain = centre * factor
         for node in range(len(fields)):
             value = centre

@@ -26,7 +26,7 @@ def outline_panels(
     triangles, vertices = _unshared_edges(surfaces, topology, flat)
     triangles, vertices, ends_m = _uncovered(surfaces, triangles, vertices, topology.vertices_m)
     kinds = facets.facet_of[triangles] * np.int64(material_of.max() + 1) + material_of[triangles]
-    firsts, ends_m = _straight_runs(ends_m, vertices, kinds)
+    firsts, ends_m = straight_runs(ends_m, vertices, kinds)
     triangles = triangles[firsts]
     margins_m, fringe_ends = _fringes(surfaces, wavelength_m)
     owners, axes = facets.facet_of[triangles], _turned_axes(facets.frames)
@@ -85,7 +85,7 @@ def _uncovered(
     )
 
 
-def _straight_runs(ends_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, Floats]:
+def straight_runs(ends_m: Floats, vertices: Ints, kinds: Ints) -> tuple[Ints, Floats]:
     """Join edges of one kind that carry straight on. Returns each run's first, and its ends."""
     if not len(vertices):
         return np.empty(0, dtype=np.int64), ends_m

@@ -1,0 +1,1 @@
+"""Waves that bend at edges and round bodies: docs/shadows.md."""

@@ -1,0 +1,204 @@
+"""The routes that may carry a diffracted wave, found once for each pair of groups of antennas."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Bools, Ints
+from raysim.tracing.candidates.beams import FACES, TX_GROUP
+from raysim.tracing.candidates.culling import Budget, Culler
+from raysim.tracing.candidates.groups import Groups
+from raysim.tracing.diffraction.bodies import body_triangles
+from raysim.tracing.diffraction.edges import find_seams, find_wedges
+from raysim.tracing.diffraction.turns import Views
+from raysim.tracing.kinds import MOST_TURNS
+from raysim.tracing.rays import runs_of
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.mirrors import flat_mirrors
+from raysim.tracing.world import World
+
+VIEW_BUDGET = Budget(rows=3e6, visits=3e7)  # for each depth
+MOST_WEDGE_PAIRS = 2_000_000  # beyond this, only wedges that share a face are paired
+SMALLEST_MIRROR_M2 = 1.0  # by way of which a body's shadow is followed
+
+
+class Sightings(NamedTuple):
+    """The wedges that one group of antennas may see, by wedge."""
+
+    views: Ints
+    wedges: Ints
+
+
+class Candidates(NamedTuple):
+    """(C, 4) rows as in `turns`, for each way of bending."""
+
+    wedges: Ints
+    wedge_pairs: Ints
+    silhouettes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """What each group of antennas may see. Ends are indexed 0 for senders, and 1 for receivers."""
+
+    world: World
+    views: Views
+    sightings: tuple[list[list[Sightings]], list[list[Sightings]]]  # by end, group and depth
+    large_mirrors: tuple[list[Ints], list[Ints]]  # by end and group: views of one mirror
+    complete: bool
+
+    def between(self, tx_group: int, rx_group: int) -> tuple[Candidates, bool]:
+        """The candidates, and whether they are all that there are."""
+        spare = min(self.world.propagation.max_bounces, MOST_TURNS) - 1
+        out, back = self.sightings[0][tx_group], self.sightings[1][rx_group]
+        orders = [(a, b) for a, b in product(range(len(out)), range(len(back))) if a + b <= spare]
+        singles = [_joined(out[a], back[b].views, back[b].wedges, None) for a, b in orders]
+        every_pair = len(out[0].views) * len(back[0].views) <= MOST_WEDGE_PAIRS
+        doubles = [
+            _all_pairs(out[0], back[0])
+            if every_pair and a + b == 0
+            else self._across_faces(out[a], back[b])
+            for a, b in orders
+            if a + b < spare
+        ]
+        mirrors = self.large_mirrors[0][tx_group], self.large_mirrors[1][rx_group]
+        silhouettes = self._silhouettes(*mirrors, spare)
+        found = Candidates(_stacked(singles), _stacked(doubles), silhouettes)
+        return found, (every_pair or spare == 0) and not len(silhouettes)
+
+    def _across_faces(self, out: Sightings, back: Sightings) -> Ints:
+        firsts, seconds = self.world.once(_face_sharers)
+        rows, matches = _matches(back.wedges, seconds)
+        order = np.argsort(firsts[matches], kind="stable")
+        rows, matches = rows[order], matches[order]
+        return _joined(out, back.views[rows], firsts[matches], back.wedges[rows])
+
+    def _silhouettes(self, tx_views: Ints, rx_views: Ints, spare: int) -> Ints:
+        seams = np.arange(len(self.world.once(find_seams).sides))
+        pairs = [(0, 0)]
+        if spare >= 1:
+            pairs += [(each, 0) for each in tx_views] + [(0, each) for each in rx_views]
+        if spare >= 2:  # a road is the one mirror that a wave is likely to meet on both sides
+            pairs += [(each, each) for each in np.intersect1d(tx_views, rx_views)]
+        return _stacked([_rows(*pair, seams, -1) for pair in pairs])
+
+
+def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -> Routes:
+    """Follow beams from both ends. A wedge may be seen wherever one of its faces may be."""
+    facets, wedges = world.surfaces.facets, world.once(find_wedges).edges
+    firsts = facets.members[facets.starts[:-1]]
+    areas_m2 = np.bincount(facets.facet_of, world.surfaces.areas_m2)
+    is_large = (areas_m2 >= SMALLEST_MIRROR_M2) & (world.skin.regions[firsts] < 0)
+    kept = np.flatnonzero(~world.once(body_triangles)[firsts] | is_large)
+    mirrors = flat_mirrors(world.surfaces).subset(kept)
+    depth = min(world.propagation.max_bounces, MOST_TURNS)
+    culler = Culler(world.surfaces, mirrors, obstacles_of(world).opaque, max(depth, 2))
+    reflects = ~radiating[firsts[kept]]
+    levels = [_faces_seen(culler, each, reflects, depth) for each in groups]
+
+    prefixes = [_without_last(rows, a) for end in levels for a, rows in enumerate(end)]
+    seen = [end[0][:, FACES : FACES + MOST_TURNS - 1] for end in levels]
+    faces, rows_views = _distinct(np.concatenate([np.full((1, 2), -1), *seen, *prefixes]))
+    numbers = np.split(rows_views[1:], np.cumsum([len(each) for each in (*seen, *prefixes)]))
+    wedge_mirrors = mirrors.mirror_of[wedges.triangles].ravel()
+    order = np.argsort(wedge_mirrors, kind="stable")
+    sightings: tuple[list, list] = [], []
+    large: tuple[list, list] = [], []
+    views_of = iter(numbers[2:])
+    for end, own in enumerate(levels):
+        by_depth = [
+            _sightings(
+                rows, a, next(views_of), wedge_mirrors[order], order // 2, len(groups[end].boxes)
+            )
+            for a, rows in enumerate(own)
+        ]
+        sightings[end].extend(map(list, zip(*by_depth, strict=True)))
+        usable = (is_large[kept] & reflects)[own[0][:, FACES] >> 1]
+        large[end].extend(
+            numbers[end][usable & (own[0][:, TX_GROUP] == group)]
+            for group in range(len(groups[end].boxes))
+        )
+    views = Views(
+        faces, (faces >= 0).sum(axis=1), mirrors.frames, mirrors.half_sizes_m, mirrors.warps_m,
+        mirrors.facets,
+    )  # fmt: skip
+    complete = world.propagation.max_bounces <= 2 and all(len(end) == depth for end in levels)
+    return Routes(world, views, sightings, large, complete)
+
+
+def _faces_seen(culler: Culler, groups: Groups, reflects: Bools, depth: int) -> list[Ints]:
+    """Rows of one face, of two, and so on while the budget lasts."""
+    if not len(reflects):
+        return [culler.blank_rows(np.empty(0, dtype=np.int64))] * depth
+    levels = [culler.faces_seen(groups)]
+    while len(levels) < depth:
+        prefixes = levels[-1][reflects[levels[-1][:, FACES + len(levels) - 1] >> 1]]
+        rows = culler.add_face(prefixes, groups, VIEW_BUDGET)
+        if rows is None:
+            break
+        levels.append(rows)
+    return levels
+
+
+def _without_last(rows: Ints, depth: int) -> Ints:
+    faces = np.full((len(rows), MOST_TURNS - 1), -1)
+    faces[:, :depth] = rows[:, FACES : FACES + depth]
+    return faces
+
+
+def _distinct(faces: Ints) -> tuple[Ints, Ints]:
+    """The distinct rows of two faces, in order, and which of them each row is."""
+    keys = (faces[:, 0].astype(np.int64) + 1 << 32) + faces[:, 1] + 1
+    _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    return faces[firsts].astype(np.int64), numbers
+
+
+def _sightings(
+    rows: Ints, depth: int, views: Ints, mirrors: Ints, wedges: Ints, groups: int
+) -> list[Sightings]:
+    """For each group, given the wedges of each mirror as two sorted columns."""
+    own, matches = _matches(rows[:, FACES + depth] >> 1, mirrors)
+    view_count, wedge_count = views.max(initial=0) + 1, wedges.max(initial=0) + 1
+    keys = (rows[own, TX_GROUP] * np.int64(wedge_count) + wedges[matches]) * view_count + views[own]
+    rest, views = np.divmod(np.unique(keys), view_count)
+    cuts = np.searchsorted(rest, wedge_count * np.arange(1, groups))
+    return list(map(Sightings, np.split(views, cuts), np.split(rest % wedge_count, cuts)))
+
+
+def _face_sharers(world: World) -> tuple[Ints, Ints]:
+    """The pairs of wedges that bound one facet, sorted by the second."""
+    facets = world.surfaces.facets.facet_of[world.once(find_wedges).edges.triangles].ravel()
+    order = np.argsort(facets, kind="stable")
+    rows, matches = _matches(facets, facets[order])
+    seconds, firsts = np.divmod(
+        np.unique(rows // 2 * len(facets) + order[matches] // 2), max(len(facets), 1)
+    )
+    return firsts[firsts != seconds], seconds[firsts != seconds]
+
+
+def _matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
+    """The rows of every two that are equal."""
+    firsts = np.searchsorted(sorted_keys, keys)
+    counts = np.searchsorted(sorted_keys, keys, side="right") - firsts
+    return np.repeat(np.arange(len(keys)), counts), runs_of(firsts, counts)
+
+
+def _joined(out: Sightings, rx_views: Ints, sorted_wedges: Ints, seconds: Ints | None) -> Ints:
+    own, theirs = _matches(out.wedges, sorted_wedges)
+    second = -1 if seconds is None else seconds[theirs]
+    return _rows(out.views[own], rx_views[theirs], out.wedges[own], second)
+
+
+def _all_pairs(out: Sightings, back: Sightings) -> Ints:
+    firsts, seconds = np.nonzero(out.wedges[:, None] != back.wedges)
+    return _rows(0, 0, out.wedges[firsts], back.wedges[seconds])
+
+
+def _rows(*columns: Ints | int) -> Ints:
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(np.int32)
+
+
+def _stacked(parts: list[Ints]) -> Ints:
+    return np.concatenate([np.empty((0, 4), dtype=np.int32), *parts])

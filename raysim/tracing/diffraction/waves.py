@@ -1,0 +1,106 @@
+"""From candidates to the diffracted waves that reach each pair of antennas."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Bools, Floats, Ints
+from raysim.tracing.diffraction.beam_kernels import Screens, sample_lines
+from raysim.tracing.diffraction.bodies import body_triangles, shells_of
+from raysim.tracing.diffraction.creeping import creeping_table
+from raysim.tracing.diffraction.edges import Edges, find_seams, find_wedges
+from raysim.tracing.diffraction.obstacle_kernels import Passed, pass_obstacles
+from raysim.tracing.diffraction.profile_kernels import MOST_CONTACTS
+from raysim.tracing.diffraction.routes import Candidates
+from raysim.tracing.diffraction.silhouette_kernels import solve_silhouettes
+from raysim.tracing.diffraction.turns import Optics, Turns, Views
+from raysim.tracing.diffraction.wedge_kernels import solve_wedges
+from raysim.tracing.diffraction.wedge_pair_kernels import solve_wedge_pairs
+from raysim.tracing.kinds import MOST_TURNS
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.outlines import edge_wave_table
+from raysim.tracing.world import World
+
+FIRST_ROOM = 2**13  # turns; a solver that finds more runs again
+
+
+class Heard(NamedTuple):
+    """The turns of one way of bending, and how much of each gets through."""
+
+    candidates: Ints
+    edges: Edges
+    first_feature: int  # the number of its first edge among all that diffract
+    turns: Turns
+    passed: Passed
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """The kernels, with the tables that they take."""
+
+    world: World
+    views: Views
+    optics: Optics
+    screens: Screens
+
+    @classmethod
+    def of(cls, world: World, views: Views, radiating: Bools) -> "Solver":
+        optics = Optics(
+            wavenumber_rad_m=world.wavenumber_rad_m,
+            floor=world.floor,
+            ratios=world.band.frequency_ratios,
+            edge_waves=edge_wave_table(),
+            creeping=creeping_table(),
+            coatings=world.band.coatings,
+            material_of=world.material_of,
+            opaque=obstacles_of(world).opaque,
+            radiating=radiating,
+            facet_of=world.surfaces.facets.facet_of,
+        )
+        owners = world.object_of, world.once(shells_of)
+        screens = Screens(*owners, world.once(body_triangles), world.surfaces.source_faces)
+        return cls(world, views, optics, screens)
+
+    def hear(self, candidates: Candidates, tx: Ints, rx: Ints, weakest: Floats) -> list[Heard]:
+        """The waves between pairs of the scene's antennas.
+
+        Each pair keeps those whose field, over that of free space at 1 m, is `weakest` or more.
+        """
+        world = self.world
+        pairs_m = np.stack([world.tx.positions_m[tx], world.rx.positions_m[rx]], axis=1)
+        wedges, seams = world.once(find_wedges), world.once(find_seams)
+        profile = np.empty((MOST_CONTACTS, 4))
+        families = (
+            (solve_wedges, wedges.edges, 0, wedges[:2]),
+            (solve_wedge_pairs, wedges.edges, 0, wedges[:2]),
+            (
+                solve_silhouettes,
+                seams.edges,
+                len(wedges.openings_rad),
+                (seams, world.skin, world.topology.partners, profile),
+            ),
+        )
+        found = []
+        for rows, (solve, edges, first_feature, tables) in zip(candidates, families, strict=True):
+            room, count = -1, FIRST_ROOM if len(rows) else 0
+            while count > room:
+                room, turns = count, Turns.empty(count, len(self.optics.ratios))
+                if room:
+                    count = solve(rows, pairs_m, weakest, self.views, *tables, self.optics, turns)
+            turns, width = turns.take(slice(count)), 2 * self.views.faces.shape[1]
+            passed = Passed(
+                shares=np.zeros(count),
+                strengths=np.zeros(count),
+                mirrored_m=np.empty((count, width, 3)),
+                mirror_triangles=np.empty((count, width), dtype=np.int64),
+            )
+            if count:
+                pass_obstacles(
+                    *(turns, rows, tx, rx, weakest, world.tx, world.rx, self.views, edges),
+                    *(obstacles_of(world), self.screens, 2 * np.pi / world.wavenumber_rad_m),
+                    *(min(world.propagation.max_bounces, MOST_TURNS), sample_lines().copy()),
+                    *(np.full((3, 2), -1), passed),
+                )
+            found.append(Heard(rows, edges, first_feature, turns, passed))
+        return found
