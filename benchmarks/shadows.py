@@ -1,11 +1,13 @@
 """Diffraction against exact fields and Sionna RT, its smoothness behind vehicles, and its cost.
 
 python -m benchmarks.shadows [exact] [sionna] [drives] [cost]
+python -m benchmarks.shadows picture
 """
 
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -53,6 +55,26 @@ def exact() -> None:
             print(f"| {name} | {polarisation} | {lowest_db} | {figures} |")
 
 
+def picture() -> None:
+    """Draw docs/images/shadows.png."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 3.1), layout="constrained")
+    names = ("screen", "corner", "block", "pole")
+    for axes, name in zip(figure.subplots(1, 4, sharey=True), names, strict=True):
+        places_m = np.loadtxt(
+            SHARED / "cases" / "shadows" / f"{name}_rx.csv", delimiter=",", skiprows=1
+        )[:, 1]
+        for polarisation, colour in (("vertical", "C0"), ("horizontal", "C1")):
+            found, expected = exact_case(name, polarisation)
+            axes.plot(places_m, expected, colour, lw=1, label=f"exact, {polarisation}")
+            axes.plot(places_m, found, f"{colour}.", ms=3, label="raysim")
+        axes.set(title=name, xlabel="receiver's place across the ray (m)")
+    figure.axes[0].set_ylabel("field over free space (dB)")
+    figure.axes[0].legend(frameon=False, fontsize=8)
+    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "shadows.png", dpi=110)
+
+
 def sionna() -> None:
     print(
         "| Scene | Sionna's paths | Found | On metal: within 1 dB | median, dB | Others: median |"
@@ -79,6 +101,25 @@ def sionna() -> None:
             f"| {np.median(errors_db[found & metal]):.2f} "
             f"| {np.median(errors_db[found & ~metal]):.2f} |"
         )
+    sionna_in_a_corners_shadow()
+
+
+def sionna_in_a_corners_shadow() -> None:
+    """Where one edge wave is the whole field, and the exact series says who is right."""
+    scene = raysim.load_scene(SHARED / "cases" / "shadows" / "corner_vertical.toml")
+    theirs, (ours_db, exact_db) = (
+        sionna_peer.diffracted_paths(scene, 10**5),
+        exact_case("corner", "vertical"),
+    )
+    deepest = np.flatnonzero(theirs["rx"] == len(exact_db) - 1)
+    row = deepest[theirs["delay_s"][deepest].argmin()]
+    apart_m = np.linalg.norm(scene.rx_positions_m[-1] - scene.tx_positions_m[0])
+    free = SPEED_OF_LIGHT_M_S / (4 * np.pi * apart_m * scene.radio.centre_hz)
+    theirs_db = 20 * np.log10(abs(theirs["gain"][row]) / free)
+    print(
+        f"Deep behind a metal corner: exact {exact_db[-1]:.2f} dB, "
+        f"ours {ours_db[-1]:.2f}, Sionna's {theirs_db:.2f}"
+    )
 
 
 def drive(name: str, height_m: float = 0.8) -> tuple[Floats, raysim.Scene]:
@@ -131,4 +172,4 @@ def cost() -> None:
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (exact, sionna, drives, cost)}
     for part in sys.argv[1:] or parts:
-        parts[part]()
+        (parts | {"picture": picture})[part]()
