@@ -1,3 +1,5 @@
+from .channel.cross_section import CrossSection as CrossSection
+from .channel.cross_section import rcs as rcs
 from .channel.exports import channel_responses as channel_responses
 from .channel.exports import sionna_cir as sionna_cir
 from .channel.response import frequency_response as frequency_response

@@ -4,6 +4,7 @@ from compop.cli import new_app
 from raysim.cli.channel import channel
 from raysim.cli.export import export
 from raysim.cli.inspect import inspect
+from raysim.cli.rcs import rcs
 from raysim.cli.reproduce import reproduce
 from raysim.cli.run import run
 from raysim.cli.score import score
@@ -17,6 +18,7 @@ app.command()(run)
 app.command()(inspect)
 app.command()(trace)
 app.command()(channel)
+app.command()(rcs)
 app.command()(simulate)
 app.command()(show)
 app.command()(sweep)

@@ -188,8 +188,10 @@ def frame_facets(
             u = cross(v, normal)
             u_low, u_high = extent(triangles_m, members, start, stop, centroid, u)
             v_low, v_high = extent(triangles_m, members, start, stop, centroid, v)
-            area = (u_high - u_low) * (v_high - v_low)
-            if area < smallest:
+            # A triangle's rectangles tie. The thinnest wins, or the first, however it is turned.
+            length_m, width_m = u_high - u_low, v_high - v_low
+            area = length_m * width_m * (1.0 + 1e-4 * width_m / (length_m + width_m))
+            if area < smallest * (1.0 - 1e-8):
                 smallest = area
                 shift = along(scaled(u, u_low + u_high), v, v_low + v_high)
                 put(frames, 4 * facet + CENTRE, along(centroid, shift, 0.5))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from raysim.tracing.curved.search import find_glints
+from raysim.tracing.radiation.search import find_echoes
 from raysim.tracing.rays import Bundle
 from raysim.tracing.scattering.search import find_clutter
 from raysim.tracing.specular import find_mirror_routes
@@ -57,5 +58,7 @@ def _searches(world: World) -> Iterator[Callable[[World], Found]]:
         yield find_mirror_routes
     if world.physics.curved:
         yield find_glints
+    if world.physics.finite:
+        yield find_echoes
     if world.propagation.scattering:
         yield find_clutter

@@ -66,7 +66,8 @@ class Bundle(NamedTuple):
     rays: Rays
     # (P, K) at the band's frequencies; 0 at the centre marks no path. With no rows, all are 1.
     factors: Complexes = np.empty((0, 1), dtype=np.complex128)
-    # (D, 1 or K, 3, 3) one for each turn that is no reflection: field after = dyad @ field before
+    # (D, 1 or K, 3, 3) one for each turn that is no reflection: field after = dyad @ field before.
+    # Where a body radiates, the field then also reflects from its material, in the turn's normal.
     dyads: Complexes = np.empty((0, 1, 3, 3), dtype=np.complex128)
     in_order: bool = False  # whether the rays are in table order
 

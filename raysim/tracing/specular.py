@@ -12,6 +12,7 @@ from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.search import Sequences, find_sequences
 from raysim.tracing.fields.panel_kernels import GRAZING_MARGIN
 from raysim.tracing.fields.panels import NO_EDGES, limit_to_panels, outlines_of
+from raysim.tracing.radiation.partition import are_radiated
 from raysim.tracing.rays import Bundle, drop_backing, is_backing
 from raysim.tracing.solvers.images import solve_images
 from raysim.tracing.solvers.visibility import obstacles_of
@@ -60,7 +61,9 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
         mirrors = mirrors._replace(margins_m=_grazing_margins_m(mirrors, *ends_m))
         singles = find_sequences(world.surfaces, mirrors, opaque, *ends_m, 1).rows
         singles = np.pad(singles, ((0, 0), (0, max_bounces - 1)), constant_values=-1)
-        sequences = sequences._replace(rows=np.concatenate([singles, deeper]))
+        rows = np.concatenate([singles, deeper])
+        facets = np.where(rows[:, FACES:] >= 0, mirrors.facets[rows[:, FACES:] >> 1], -1)
+        sequences = sequences._replace(rows=rows[~are_radiated(world, facets)])
     return MirrorRoutes(mirrors, sequences)
 
 

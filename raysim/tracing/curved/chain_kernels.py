@@ -214,7 +214,6 @@ def _settle(
     rims: Ints,
     work: Floats,
     wavenumber_rad_m: float,
-    leash_m: float,
 ) -> tuple[float, float]:
     """The length of the stationary path near a chain, or NaN, and how much of it is left."""
     bounces = triangles.shape[1]
@@ -250,9 +249,6 @@ def _settle(
         damping = 0.5 * damping if slip > 1.01 * last_slip else min(1.0, 2.0 * damping)
         last_slip = slip
         moved_m = _advance(skin, triangles, feet_m, chain, rims, work, share * damping)
-        leash_m -= moved_m
-        if leash_m < 0.0:
-            break
         stalls = stalls + 1 if moved_m < 1e-3 * SETTLED_M else 0
     return np.nan, 0.0
 
@@ -263,7 +259,6 @@ def settle_chains(
     sources_m: Floats,  # (S, 3)
     sinks_m: Floats,  # (S, 3)
     firsts: Ints,  # (S,) the first row with the same source and sink
-    leashes_m: Floats,  # (S,) how far each chain may travel
     wavenumber_rad_m: float,
     triangles: Ints,  # (S, n) from the guess to the answer
     feet_m: Floats,  # (S, n, 3) likewise
@@ -280,7 +275,7 @@ def settle_chains(
         store(work, 0, POINT, row(sources_m, chain))
         store(work, bounces + 1, POINT, row(sinks_m, chain))
         length_m, fades[chain] = _settle(
-            skin, triangles, feet_m, chain, rims, work, wavenumber_rad_m, leashes_m[chain]
+            skin, triangles, feet_m, chain, rims, work, wavenumber_rad_m
         )
         for hit in range(bounces):
             point, triangle = at(work, hit + 1, POINT), triangles[chain, hit]

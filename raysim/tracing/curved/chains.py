@@ -57,15 +57,14 @@ def join_chains(parts: Sequence[Chains]) -> Chains:
     return Chains._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def settle(world: World, guesses: Chains, leashes_m: Floats | None = None) -> Settled:
+def settle(world: World, guesses: Chains) -> Settled:
     """The distinct specular paths that the guesses lead to, in table order."""
     count, bounces = guesses.triangles.shape
     chains = guesses._replace(triangles=guesses.triangles.copy(), feet_m=guesses.feet_m.copy())
     points_m, normals = np.empty((2, count, bounces, 3))
     lengths_m, fades = np.empty((2, count))
-    leashes_m = np.full(count, np.inf) if leashes_m is None else leashes_m
     settle_chains(
-        *(world.skin, *_ends_m(world, chains), chains.firsts, leashes_m, world.wavenumber_rad_m),
+        *(world.skin, *_ends_m(world, chains), chains.firsts, world.wavenumber_rad_m),
         *(chains.triangles, chains.feet_m, points_m, normals, lengths_m, fades),
         *(np.empty(bounces, dtype=np.int64), np.zeros((bounces + 2, ROWS, 4))),
     )

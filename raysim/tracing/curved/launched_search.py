@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.curved.chains import Chains, join_chains
 from raysim.tracing.curved.scouts import Scouts
+from raysim.tracing.radiation.partition import radiating
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.world import World
 
@@ -20,13 +21,13 @@ IMAGING_PANELS = 4  # with three bounces or more, rays are also aimed by way of 
 _PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
 
 
-def launched_guesses(skin: Skin, world: World, scouts: Scouts) -> list[Chains]:
+def launched_guesses(world: World, scouts: Scouts) -> list[Chains]:
     """For two bounces, three, and so on. Rays leave from both ends, so neither is favoured."""
     tx_m, rx_m = world.tx.positions_m[scouts.tx], world.rx.positions_m[scouts.rx]
-    by_bounces = []
-    for out, back in zip(
-        _launch(skin, world, tx_m, rx_m), _launch(skin, world, rx_m, tx_m), strict=True
-    ):
+    skin, by_bounces = world.skin, []
+    outs = list(_launch(skin, world, tx_m, rx_m))
+    backs = outs if np.array_equal(tx_m, rx_m) else _launch(skin, world, rx_m, tx_m)
+    for out, back in zip(outs, backs, strict=True):
         back = Chains(back.rx, back.tx, back.triangles[:, ::-1], back.feet_m[:, ::-1])
         both = join_chains([out, back])
         both = both.take(np.lexsort([both.rx, both.tx]))
@@ -37,7 +38,8 @@ def launched_guesses(skin: Skin, world: World, scouts: Scouts) -> list[Chains]:
 def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> Iterator[Chains]:
     """The near misses of each number of bounces, from an origin (`tx`) to a target (`rx`)."""
     surfaces, max_bounces = world.surfaces, world.scene.propagation.max_bounces
-    aims_m = _aims(skin, surfaces, len(origins_m), max_bounces)
+    radiates = radiating(world)
+    aims_m = _aims(skin, surfaces, radiates, len(origins_m), max_bounces)
     origins = np.arange(len(aims_m)) % len(origins_m)
     points_m = origins_m[origins]
     directions = _unit(aims_m - points_m)
@@ -56,12 +58,14 @@ def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> I
         directions -= 2 * _dots(directions, normals)[:, None] * normals
         if bounce:
             rays, targets = _near_misses(
-                skin, surfaces, origins, triangles, points_m, directions, targets_m
+                skin, surfaces, radiates, origins, triangles, points_m, directions, targets_m
             )
             yield Chains(origins[rays], targets, triangles[rays], feet_m[rays])
 
 
-def _aims(skin: Skin, surfaces: Surfaces, origins: int, max_bounces: int) -> Floats:
+def _aims(
+    skin: Skin, surfaces: Surfaces, radiates: Bools, origins: int, max_bounces: int
+) -> Floats:
     """Points spread by area over the curved surfaces, as many on one object as on another."""
     curved = np.flatnonzero(skin.regions >= 0)
     curved = curved[np.argsort(surfaces.source_faces[curved])]
@@ -77,7 +81,7 @@ def _aims(skin: Skin, surfaces: Surfaces, origins: int, max_bounces: int) -> Flo
     if max_bounces < 3:
         return aims_m
     facets = surfaces.facets
-    flat_m2 = np.bincount(facets.facet_of, surfaces.areas_m2 * (skin.regions < 0))
+    flat_m2 = np.bincount(facets.facet_of, surfaces.areas_m2 * ~radiates)
     largest = np.argsort(-flat_m2, kind="stable")[: min(IMAGING_PANELS, np.count_nonzero(flat_m2))]
     images_m = [
         aims_m - 2 * np.outer((aims_m - frame[CENTRE]) @ frame[NORMAL], frame[NORMAL])
@@ -89,6 +93,7 @@ def _aims(skin: Skin, surfaces: Surfaces, origins: int, max_bounces: int) -> Flo
 def _near_misses(
     skin: Skin,
     surfaces: Surfaces,
+    radiates: Bools,  # (T,)
     origins: Ints,  # (R,)
     triangles: Ints,  # (R, n)
     points_m: Floats,  # (R, 3) the last reflections
@@ -97,7 +102,7 @@ def _near_misses(
 ) -> tuple[Ints, Ints]:
     """The ray and the target of the best few of each route."""
     regions = skin.regions[triangles]
-    rows = np.flatnonzero((regions >= 0).any(axis=1))
+    rows = np.flatnonzero((regions >= 0).any(axis=1) & (radiates[triangles].sum(axis=1) > 1))
     points_m, directions = points_m[rows] - targets_m[0], directions[rows]
     targets_m = targets_m - targets_m[0]
     ahead_m = directions @ targets_m.T - _dots(directions, points_m)[:, None]

@@ -11,7 +11,7 @@ from raysim.tracing.fields.band import Coatings
 from raysim.tracing.fields.passage_kernels import Passages
 from raysim.tracing.fields.polarisation import power, reflected
 from raysim.tracing.fields.surface_kernels import NO_WAY, Way, surface_coefficients
-from raysim.tracing.kinds import REFLECTION
+from raysim.tracing.kinds import RADIATION, REFLECTION
 
 
 @inlined
@@ -125,7 +125,9 @@ def carry_fields(
                 onward, passage = direction, passage + 1
             elif hit == stop:
                 break
-            elif kinds[hit] == REFLECTION:
+            elif kinds[hit] == REFLECTION or kinds[hit] == RADIATION:
+                if kinds[hit] == RADIATION:
+                    distinct, dyad = _transform(dyads, dyad, distinct, fields), dyad + 1
                 triangle, normal = np.int64(triangles[hit]), row(normals, hit)
                 onward, hit = reflect(direction, normal), hit + 1
             else:

@@ -20,6 +20,8 @@ from raysim.tracing.surfaces.smoothing_kernels import (
 from raysim.tracing.surfaces.topology import Topology, components, next_corner
 
 FITTING_ROUNDS = 5  # each about halves the error of the normals
+# On slivers the fit can run away. A normal that turns this far from the plain mean goes back to it.
+ASTRAY_COS = np.cos(np.radians(10.0))
 FLAT_SHADED_COS = np.cos(np.radians(0.5))  # files round their normals
 USABLE_NORMAL_COS = 0.5
 # A file's normals are kept unless they miss its vertices this much worse than fitted ones do.
@@ -54,7 +56,11 @@ def smooth_skin(surfaces: Surfaces, topology: Topology, objects: Sequence[SceneO
     )
     if curved.any():
         tangent = np.flatnonzero(smooth & on_curved & (neighbours < 0))
-        _fit_normals(skin, topology, tangent, authored)
+        # In the meshes' order, since the last triangle at a vertex may decide its normal.
+        tangent = tangent[np.argsort(surfaces.source_faces[tangent // 3], kind="stable")]
+        rows = np.flatnonzero(curved)
+        rows = rows[np.argsort(surfaces.source_faces[rows])]
+        _fit_normals(skin, topology, rows, tangent, authored)
     return skin
 
 
@@ -97,10 +103,11 @@ def _fans(topology: Topology, neighbours: Ints) -> tuple[Ints, int]:
     return numbers[labels].reshape(-1, 3), int(numbers[-1]) + 1
 
 
-def _fit_normals(skin: Skin, topology: Topology, tangent: Ints, authored: Floats | None) -> None:
+def _fit_normals(
+    skin: Skin, topology: Topology, curved: Ints, tangent: Ints, authored: Floats | None
+) -> None:
     """Fill in the skin's normals and shapes. Along the `tangent` edges it runs into flat panels."""
-    curved, faces = np.flatnonzero(skin.regions >= 0), topology.face_normals
-    fans = skin.fans.take(curved, axis=0)
+    faces, fans = topology.face_normals, skin.fans.take(curved, axis=0)
     by_length, by_size = np.empty((2, *skin.fans.shape))
     weigh_corners(skin.triangles_m, curved, by_length, by_size)
     pinned = skin.fans.ravel()[np.concatenate([tangent, next_corner(tangent)])]
@@ -128,9 +135,15 @@ def _fit_normals(skin: Skin, topology: Topology, tangent: Ints, authored: Floats
     misfits_m, arches_m = _misfits(skin, curved, skin.normals)
     doubtful = np.zeros((len(normals), 1), dtype=np.bool_)
     doubtful[fans[misfits_m > ROUND_MISFIT * arches_m + 1e-9]] = True
-    for _ in range(FITTING_ROUNDS if doubtful.any() else 0):
+    plain = normals
+    for fitted in range(FITTING_ROUNDS if doubtful.any() else 0):
         np.copyto(normals, averaged(normals, by_size), where=doubtful)
         adopt(normals)
+        plain = plain if fitted else normals.copy()
+        astray = np.abs(np.einsum("ij,ij->i", normals, plain)) < ASTRAY_COS
+        if (astray := astray & doubtful[:, 0]).any():
+            normals[astray], doubtful[astray] = plain[astray], False
+            adopt(normals)
         find_shapes()
     if authored is not None:
         regions = skin.regions[curved]

@@ -9,6 +9,7 @@ from raysim.compiled import inlined, kernel
 from raysim.geometry.vectors import add, along, at, cross, dot, norm, put, row, scaled, sub, unit
 from raysim.tracing.surfaces.patch_kernels import Skin, corners_of, store, transformed
 
+EQUAL_COSINES = 1e-9
 MOST_AT_AN_EDGE = 16  # triangles; more is a heap of duplicates
 
 
@@ -53,9 +54,9 @@ def pair_edges(
             cosine = dot(row(face_normals, edge // 3), row(face_normals, other // 3))
             if starts[edge] == starts[other]:
                 cosine = -cosine
-            if cosine > cosines[edge]:
+            if cosine > cosines[edge] + EQUAL_COSINES:
                 partners[edge], cosines[edge] = other, cosine
-            if cosine > cosines[other]:
+            if cosine > cosines[other] + EQUAL_COSINES:
                 partners[other], cosines[other] = edge, cosine
 
 

@@ -42,7 +42,8 @@ def weld(surfaces: Surfaces, meshes: Sequence[Mesh]) -> Topology:
     keys = np.minimum(starts, ends) * len(vertices_m) + np.maximum(starts, ends)
     face_normals = np.empty((len(corners), 3))
     partners, cosines = np.full(len(keys), -1), np.full(len(keys), -1.0)
-    order = np.argsort(keys)
+    # In the meshes' order, so that equal bends are told apart alike however the scene is turned.
+    order = np.lexsort([np.repeat(surfaces.source_faces, 3), keys])
     pair_edges(surfaces.triangles_m, starts, keys, order, face_normals, partners, cosines)
     return Topology(
         vertices_m, corners, face_normals, partners, cosines, starts == starts[partners]

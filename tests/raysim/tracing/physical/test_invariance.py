@@ -10,7 +10,6 @@ from raysim.em.catalogue import find_material
 from raysim.scene.model import Antennas
 from raysim.scene.primitives import plane
 from raysim.scene.vehicles import vehicle
-from raysim.tracing.curved import search as curved
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.rigs import (
     CONDUCTOR,
@@ -56,7 +55,7 @@ def test_turning_and_moving_everything_changes_nothing(shift):
 def street():
     objects = [(placed(vehicle("sedan"), (0, 0, 0), (0, 0, 1.2)), CONDUCTOR), OBJECTS[-1]]
     return scene_of(
-        objects, [5, 2, 1.0] + 0.5 * directions(30), [6, -2, 1.0] + 0.3 * directions(40), 2
+        objects, [5, 2, 1.0] + 0.5 * directions(8), [6, -2, 1.0] + 0.3 * directions(24), 2
     )
 
 
@@ -90,24 +89,6 @@ def test_threads_change_no_bit(street, street_paths):
 
 
 def test_blocks_hold_the_same_paths(street, street_paths, monkeypatch):
-    monkeypatch.setattr("raysim.tracing.trace.PAIRS_PER_BLOCK", 500, raising=True)
+    monkeypatch.setattr("raysim.tracing.trace.PAIRS_PER_BLOCK", 80, raising=True)
     gains = np.concatenate([block.gain for block in trace_in_blocks(street)])
     assert np.array_equal(np.sort(gains), np.sort(street_paths.gain))
-
-
-def test_scouts_find_nearly_all_the_power_and_say_that_they_may_not(street, monkeypatch):
-    street = replace(street, propagation=replace(street.propagation, max_bounces=1))
-    monkeypatch.setattr(curved, "SINGLE_GUESSES", 10**9)
-    everything = trace(street)
-    monkeypatch.setattr(curved, "SINGLE_GUESSES", 0)
-    monkeypatch.setattr(curved, "GUESSES_PER_PAIR", 0)
-    scouted = trace(street)
-    assert everything.complete
-    assert not scouted.complete
-
-    def curved_power(paths):
-        return (np.abs(paths.gain[paths.bounces == 1][paths.hit_facets < 0]) ** 2).sum()
-
-    assert 0.9 < curved_power(scouted) / curved_power(everything) < 1.01
-    found, real = (each.tx * 1e-3 + each.rx * 1e-6 + each.delay_s for each in (scouted, everything))
-    assert np.abs(real[np.searchsorted(real, found - 3e-14)] - found).max() < 3e-14

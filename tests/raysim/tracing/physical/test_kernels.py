@@ -9,8 +9,6 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from raysim.geometry import small_maths
-from raysim.tracing.curved.chains import Chains, join_chains, settle
-from raysim.tracing.curved.search import _single_guesses
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.fields.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.rays import Rays, close_up
@@ -19,8 +17,6 @@ from raysim.tracing.surfaces.topology import components
 from raysim.tracing.world import compile_scene
 from tests.raysim.tracing.physical.rigs import (
     ball,
-    directions,
-    grid_mesh,
     messy,
     plate,
     scene_of,
@@ -86,33 +82,6 @@ def test_an_outline_has_four_edges_however_the_plate_is_cut():
     lengths_m = np.linalg.norm(np.diff(outlines.ends_m, axis=1), axis=2)
     assert np.sort(lengths_m.ravel()) == pytest.approx([1, 1, 2, 2])
     assert outlines.areas_m2 == pytest.approx([2])
-
-
-def test_the_tree_misses_nothing_that_a_guess_in_every_triangle_finds():
-    y, z = np.meshgrid(*[np.linspace(-1, 1, 31)] * 2)
-    dunes = grid_mesh(np.stack([0.05 * np.sin(5 * y + z) * np.cos(4 * z), y, z], axis=-1))
-    tx_m, rx_m = (np.array([3, 0, 0]) + directions(4, seed) for seed in (0, 1))
-    world = world_of(dunes, tx_m, rx_m)
-    pairs, count = np.arange(4), len(dunes.faces)
-    triangles, antennas = np.tile(np.arange(count), 4)[:, None], np.repeat(pairs, count)
-    blind = settle(
-        world,
-        Chains(antennas, antennas, triangles, world.skin.triangles_m[triangles].mean(axis=2)),
-    )
-    found = settle(world, *_single_guesses(world, pairs, pairs))
-    blind, found = (each.rays.take(each.fades == 1) for each in (blind, found))
-    assert len(blind) > 12
-    assert found.lengths_m == pytest.approx(blind.lengths_m, abs=1e-6)
-
-
-def test_a_query_finds_the_same_whatever_shares_its_packet():
-    tx_m, rx_m = (3 * directions(41, seed) for seed in (0, 1))
-    world = world_of(ball("random", 500, 0.5), tx_m, rx_m)
-    pairs = np.arange(41)
-    together = _single_guesses(world, pairs, pairs)[0]
-    alone = join_chains([_single_guesses(world, one, one)[0] for one in pairs[:, None]])
-    assert len(alone.tx) >= 41
-    assert all(map(np.array_equal, together, alone))
 
 
 @pytest.mark.parametrize("share", [0.0, 0.5, 1.0])

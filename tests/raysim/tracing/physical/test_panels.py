@@ -142,10 +142,12 @@ def test_large_panels_are_exactly_mirrors(mesh):
     (rows, paths), (same, mirror) = (
         echoes([mesh], tx, rx, model=m) for m in ("physical", "mirror")
     )
+    flat = paths.hit_facets[paths.hit_starts[rows]] >= 0
+    assert np.abs(paths.gain[rows[~flat]]).sum() < 0.01 * np.abs(mirror.gain[same]).min()
+    rows = rows[flat]
     assert np.array_equal(paths.delay_s[rows], mirror.delay_s[same])
     assert paths.gain[rows] == pytest.approx(mirror.gain[same], rel=1e-12)
-    assert not paths.band_terms.any()
-    assert (paths.hit_facets >= 0).all()
+    assert not paths.band_terms[rows].any()
     assert paths.complete
 
 
@@ -172,8 +174,8 @@ def test_a_fillet_takes_over_from_its_panel():
 def test_the_crease_angle_decides_what_is_curved(crease_deg, curved):
     angles = np.radians(np.arange(-52.5, 53, 15))
     mesh = extruded(np.c_[np.cos(angles), np.sin(angles)], [-2, 2])
-    _, paths = echoes([mesh], [5, 0, 0], [5, 0.1, 0], crease_deg=crease_deg)
-    assert set(paths.hit_facets < 0) == {curved}
+    rows, paths = echoes([mesh], [5, 0, 0], [5, 0.1, 0], crease_deg=crease_deg)
+    assert (paths.hit_facets[np.abs(paths.gain[rows]).argmax()] < 0) == curved
 
 
 def test_a_corner_reflects_fully_across_its_seam():

@@ -7,6 +7,7 @@ from raysim.em.catalogue import find_material
 from raysim.em.materials import Layer, Material, Medium
 from raysim.scene.model import Antennas, Radio
 from raysim.scene.primitives import box
+from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.trace import trace
 from tests.raysim.tracing.physical.rigs import (
     RADIO,
@@ -90,7 +91,8 @@ def test_each_pane_is_crossed_once(mesh, panes):
 
 def test_a_solid_pane_reflects_once():
     solid = placed(box(0.004, 9, 9), (-0.002, 0, -4.5))
-    (row,), paths = echoes([(solid, GLASS)], [3, 0, 0], [3, 0, 0])
+    _, paths = echoes([(solid, GLASS)], [3, 0, 0], [3, 0, 0])
+    (row,) = np.flatnonzero(paths.hit_kinds == REFLECTION)  # its thin sides radiate too
     assert paths.gain[row] == pytest.approx(
         WAVELENGTH / (24 * np.pi) * slab(GLASS, 1.0, "vertical")[0]
     )

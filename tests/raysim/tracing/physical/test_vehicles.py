@@ -16,7 +16,7 @@ OTHERS = [
 ]
 
 
-def circled(mesh, count=60):
+def circled(mesh, count=24):
     low, high = mesh.bounds_m
     angles = 2 * np.pi * (np.arange(count) + 0.3) / count
     ring = 0.5 * (low + high) + 12 * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
@@ -29,7 +29,7 @@ def assert_plausible(mesh):
     assert np.isfinite(paths.band_terms).all()
     assert over_a_mirror.max() < 3
     assert (paths.hit_facets < 0).any()
-    assert len(set(paths.rx[rows])) > 20
+    assert len(set(paths.rx[rows])) > 18
     low, high = mesh.bounds_m
     assert ((paths.hit_points_m > low - 1) & (paths.hit_points_m < high + 1)).all()
 

@@ -1,0 +1,126 @@
+"""The radiating triangles and their rims, gathered into bodies of about a vehicle's size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Floats, Ints
+from raysim.em.fresnel import stack_coefficients
+from raysim.tracing.radiation.corners import Corners, list_corners
+from raysim.tracing.radiation.partition import Partition, partition
+from raysim.tracing.radiation.rim_kernels import Rims
+from raysim.tracing.radiation.rims import find_rims
+from raysim.tracing.radiation.shapes import distinct_triangles, last_copies, shapes_of, surfaces_of
+from raysim.tracing.world import World
+
+# An object is cut into bodies of this radius, or of this share of its size if that is more.
+BODY_RADIUS_M, BODY_SHARE = 20.0, 0.1
+PROBES = 96
+# Shadows on a body are resolved to so many wavelengths, or to this share of its radius.
+SHADOW_WAVELENGTHS, SHADOW_SHARE = 12.0, 1 / 12
+_PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
+
+
+class Body(NamedTuple):
+    """Whole smooth surfaces and facets, of one object."""
+
+    carrier: int  # that object
+    triangles: Ints  # (n,) int64, in the order of its mesh
+    rims: Ints  # (r,) rows of all the rims
+    beside: Ints  # (r,) one of its triangles beside each
+    corners: Corners
+    probes_m: Floats  # (PROBES, 3) spread over it by area
+    probed: Ints  # (PROBES,) their triangles
+    resolution_m: float
+
+
+class Bodies(NamedTuple):
+    """All that radiates."""
+
+    bodies: list[Body]
+    rims: Rims
+    reflections: Floats  # (materials,) the magnitude of each coefficient, head on
+    surface_of: Ints  # (T,) see `surfaces_of`
+
+
+def bodies_of(world: World) -> Bodies:
+    """Kept for as long as the same triangles radiate."""
+    known, divided = world.once(_notebook), partition(world)
+    last = known.get("bodies")
+    if last is None or not np.array_equal(last[0], divided.facets):
+        last = known["bodies"] = divided.facets, _gather(world, divided)
+    return last[1]
+
+
+def _notebook(world: World) -> dict[str, tuple[np.ndarray, Bodies]]:
+    return {}
+
+
+def _gather(world: World, divided: Partition) -> Bodies:
+    facets, surface_of = world.surfaces.facets, surfaces_of(world)
+    radiating, reflections = divided.facets[facets.facet_of], _reflections(world)
+    triangles = np.flatnonzero(radiating & world.once(distinct_triangles))
+    triangles = triangles[np.argsort(world.surfaces.source_faces[triangles])]
+    body_of = _divide(world, triangles, surface_of)
+    rims, beside = find_rims(world, radiating, reflections)
+    beside = world.once(last_copies)[beside]
+    corners = list_corners(world, divided.corners)
+    count = body_of.max() + 1
+    of_triangles, of_rims, of_corners = (
+        _by_body(body_of[each], count)
+        for each in (surface_of[triangles], surface_of[beside], corners.facets.min(axis=1))
+    )
+    bodies = [
+        _body(world, triangles[own], of_rims[i], beside[of_rims[i]], corners.take(of_corners[i]))
+        for i, own in enumerate(of_triangles)
+    ]
+    return Bodies(bodies, rims, reflections, surface_of)
+
+
+def _divide(world: World, triangles: Ints, surface_of: Ints) -> Ints:
+    """(F,) the body of each surface, or −1."""
+    firsts = triangles[np.sort(np.unique(surface_of[triangles], return_index=True)[1])]
+    body_of, count = np.full(len(world.surfaces.facets.frames), -1), 0
+    for own in np.split(firsts, 1 + np.flatnonzero(np.diff(world.object_of[firsts]))):
+        points_m = world.surfaces.triangles_m[own, 0]
+        radius_m = max(BODY_RADIUS_M, BODY_SHARE * 2 * _radius_m(points_m))
+        while len(own):
+            near = np.linalg.norm(points_m - points_m[0], axis=1) < radius_m
+            body_of[surface_of[own[near]]], count = count, count + 1
+            own, points_m = own[~near], points_m[~near]
+    return body_of
+
+
+def _by_body(bodies: Ints, count: int) -> list[Ints]:
+    """The rows of each body. Those of none are left out."""
+    order = np.argsort(bodies, kind="stable")
+    return [*np.split(order, np.searchsorted(bodies[order], np.arange(count)))[1:]]
+
+
+def _body(world: World, triangles: Ints, rims: Ints, beside: Ints, corners: Corners) -> Body:
+    corners_m, steps = shapes_of(world).triangles_m[triangles], np.arange(PROBES) + 0.5
+    weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
+    weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
+    areas_m2 = np.cumsum(world.surfaces.areas_m2[triangles])
+    # Golden steps, so that the first few probes already lie all over it.
+    rows = np.searchsorted(areas_m2, (steps * (np.sqrt(5) - 1) / 2) % 1 * areas_m2[-1])
+    a, b, c = corners_m[rows].transpose(1, 0, 2)
+    resolution_m = min(
+        SHADOW_WAVELENGTHS * 2 * np.pi / world.wavenumber_rad_m,
+        SHADOW_SHARE * _radius_m(corners_m.reshape(-1, 3)),
+    )
+    probes_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
+    carrier = int(world.object_of[triangles[0]])
+    return Body(carrier, triangles, rims, beside, corners, probes_m, triangles[rows], resolution_m)
+
+
+def _radius_m(points_m: Floats) -> float:
+    return float(np.linalg.norm(points_m - points_m.mean(axis=0), axis=1).max())
+
+
+def _reflections(world: World) -> Floats:
+    coatings = world.band.coatings
+    stacks = zip(
+        coatings.permittivities[:, len(world.band.fit) // 2], coatings.thicknesses_m, strict=True
+    )
+    return np.abs([stack_coefficients(*each, 1.0, world.wavenumber_rad_m)[0] for each in stacks])

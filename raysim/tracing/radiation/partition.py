@@ -1,0 +1,92 @@
+"""Which triangles radiate their currents, and which stay mirrors: echoes.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raysim.arrays import Bools, Floats, Ints
+from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
+from raysim.tracing.radiation.corners import are_neighbours, find_open_corners
+from raysim.tracing.world import World
+
+# A mirror is at least this many times √(λ d₁d₂/(d₁ + d₂)) wide. In a corner the rays of both
+# faces would each bring the same edge waves, and so those must be faint.
+MIRROR_ZONES, CORNER_ZONES = 2.0, 6.0
+SQUARE_COS = 0.1  # of the angle between the faces of a corner that returns a wave
+
+
+class Partition(NamedTuple):
+    """What radiates, between the antennas of one scene."""
+
+    facets: Bools  # (F,)
+    corners: Ints  # (n, 2) as from `find_open_corners`
+
+
+def radiating(world: World) -> Bools:
+    """(T,) the triangles that are curved, or part of a facet that is small for these antennas."""
+    return partition(world).facets[world.surfaces.facets.facet_of]
+
+
+def partition(world: World) -> Partition:
+    """Call it with the whole arrays, since it depends on how far away they are."""
+    facets, known = world.surfaces.facets, world.once(_notebook)
+    if not (world.physics.finite and len(facets.frames)):
+        return Partition(np.zeros(len(facets.frames), dtype=np.bool_), np.empty((0, 2), np.int64))
+    curved = world.skin.regions[facets.members[facets.starts[:-1]]] >= 0
+    nearness = sum(
+        1 / _farthest_m(facets.frames[:, CENTRE], ends.positions_m) for ends in (world.tx, world.rx)
+    )
+    zones = world.once(_widths_m) * np.sqrt(nearness * world.wavenumber_rad_m / (2 * np.pi))
+    small = np.flatnonzero(~curved & (zones < CORNER_ZONES))
+    last = known.get("corners")
+    if last is None or not np.array_equal(last[0], small):
+        last = known["corners"] = small, find_open_corners(world, small)
+    corners, radiates = last[1], curved | (zones < MIRROR_ZONES)
+    normals = facets.frames[corners >> 1, NORMAL]
+    radiates[corners[np.abs((normals[:, 0] * normals[:, 1]).sum(axis=1)) < SQUARE_COS] >> 1] = True
+    return Partition(radiates, corners[radiates[corners >> 1].all(axis=1)])
+
+
+def are_radiated(world: World, sequences: Ints) -> Bools:
+    """(C,) which (C, B) sequences of facets, padded with −1, the integral takes from the rays.
+
+    Those are the ones with one radiating facet, and those with a corner of two.
+    """
+    radiates = np.append(partition(world).facets, False)[sequences]
+    taken = radiates.sum(axis=1) == 1
+    for turn in range(sequences.shape[1] - 1):
+        rows = np.flatnonzero(radiates[:, turn] & radiates[:, turn + 1])
+        taken[rows] |= are_neighbours(world, sequences[rows, turn], sequences[rows, turn + 1])
+    return taken
+
+
+def _widths_m(world: World) -> Floats:
+    """(F,) of the rectangle that has each facet's least second moment, however it is meshed."""
+    surfaces, facets = world.surfaces, world.surfaces.facets
+    frames = facets.frames[facets.facet_of]
+    offsets_m = surfaces.triangles_m - frames[:, CENTRE, None]
+    x, y = (np.einsum("tkj,tj->tk", offsets_m, frames[:, axis]) for axis in (U, V))
+
+    def mean(values: Floats) -> Floats:
+        weights = surfaces.areas_m2
+        return np.bincount(facets.facet_of, weights * values) / np.bincount(
+            facets.facet_of, weights
+        )
+
+    def moment(a: Floats, b: Floats) -> Floats:
+        products = ((a * b).sum(axis=1) + a.sum(axis=1) * b.sum(axis=1)) / 12
+        return mean(products) - mean(a.mean(axis=1)) * mean(b.mean(axis=1))
+
+    xx, xy, yy = moment(x, x), moment(x, y), moment(y, y)
+    return np.sqrt(6 * np.maximum(xx + yy - np.hypot(xx - yy, 2 * xy), 0.0))
+
+
+def _notebook(world: World) -> dict[str, tuple[Ints, Ints]]:
+    return {}
+
+
+def _farthest_m(points_m: Floats, antennas_m: Floats) -> Floats:
+    """(F,) about how far each point is from the farthest antenna."""
+    middle_m = antennas_m.mean(axis=0)
+    squared_m2 = ((antennas_m - middle_m) ** 2).sum(axis=1).max()
+    return np.sqrt(((points_m - middle_m) ** 2).sum(axis=1) + squared_m2 + 1e-12)

@@ -1,0 +1,113 @@
+"""Doors and whole cars, between single antennas and large arrays."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from raysim.channel.response import frequency_response
+from raysim.scene.load import load_scene
+from raysim.scene.meshes import read_mesh
+from raysim.scene.model import Antennas
+from raysim.scene.primitives import plane
+from raysim.scene.vehicles import vehicle
+from raysim.tracing.radiation import search
+from raysim.tracing.trace import trace, trace_in_blocks
+from tests.raysim.tracing.physical.references import kirchhoff, sampled
+from tests.raysim.tracing.physical.rigs import (
+    RADIO,
+    WAVENUMBER,
+    ball,
+    directions,
+    echoes,
+    fields,
+    grid_mesh,
+    placed,
+    scene_of,
+)
+
+
+def band_db(paths, tones_hz=RADIO.frequencies_hz[::8]):
+    """(N, M) the mean power of the echoes."""
+    response = frequency_response(paths.take(paths.bounces > 0), tones_hz)
+    return 10 * np.log10((np.abs(response) ** 2).mean(axis=2))
+
+
+def test_a_doors_glint_is_one_wavefront_with_its_true_phase_across_both_arrays():
+    def surface(u, v):
+        return -((3 * u) ** 2) / 30 - (1.6 * v) ** 2 / 6, 3 * u, 1.6 * v
+
+    door = grid_mesh(np.stack(surface(*np.meshgrid(*[np.linspace(-0.5, 0.5, 17)] * 2)), axis=-1))
+    tx, rx = [6, -3, 0] + 0.5 * directions(40), [7, 3, 0] + 0.5 * directions(150, seed=1)
+    rows, paths = echoes([door], tx, rx)
+    strong = rows[np.abs(paths.gain[rows]) > 0.2 * np.abs(paths.gain[rows]).max()]
+    assert np.array_equal(paths.tx[strong] * 150 + paths.rx[strong], np.arange(6000))
+    samples = sampled(surface, (1000, 600))
+    for row in strong[::601]:
+        expected = kirchhoff(*samples, tx[paths.tx[row]], rx[paths.rx[row]], WAVENUMBER)
+        own = rows[(paths.tx[rows] == paths.tx[row]) & (paths.rx[rows] == paths.rx[row])]
+        assert fields(own, paths).sum() / expected == pytest.approx(1, abs=0.1)
+    x, y, z = paths.hit_points_m[paths.hit_starts[strong]].T
+    normals = np.column_stack([np.ones_like(x), y / 15, z / 3])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    assert np.abs(paths.hit_normals[paths.hit_starts[strong]] - normals).max() < 0.005
+
+
+@pytest.mark.parametrize("name", ["sedan", "chassis-draco.glb"])
+def test_a_car_neither_flickers_nor_minds_being_turned(name, request):
+    if name == "sedan":
+        car = vehicle(name)
+    else:
+        car = read_mesh(request.getfixturevalue("shared") / "meshes/vehicles" / name)
+    turn = Rotation.from_rotvec([0.4, -1.1, 0.7]).as_matrix()
+    for place in np.array([[10, 3, 0.6], [-4, 9, 1.2]]):
+        steps = place + np.outer([0, 0.002, 0.004], [1, 0, 0])
+        still = np.diag(band_db(trace(scene_of([car], steps, steps))))
+        assert np.ptp(still) < 1
+        turned = Antennas([turn @ place], [turn])
+        paths = trace(scene_of([car.moved(turn, np.zeros(3))], turned, turned))
+        assert band_db(paths).item() == pytest.approx(still[0], abs=0.05)
+
+
+def test_large_arrays_hear_what_each_pair_hears_alone_in_any_blocks(monkeypatch):
+    tx, rx = [9, 6, 1.0] + 0.4 * directions(6), [4, 10, 1.0] + 0.4 * directions(12, seed=1)
+    scene = scene_of([vehicle("sedan"), plane(60, 60)], tx, rx, 2)
+    alone = [
+        band_db(trace(scene_of([vehicle("sedan")], tx[i], rx[2 * i]))).item() for i in range(6)
+    ]
+    monkeypatch.setattr(search, "MANY_PAIRS", 0)
+    paths = trace(scene)
+    on_car = paths.take(paths.bounces == 1)
+    together = band_db(on_car.take(on_car.hit_objects == 0))[range(6), range(0, 12, 2)]
+    assert np.abs(together - alone).max() < 2
+    assert not paths.complete
+    monkeypatch.setattr("raysim.tracing.trace.PAIRS_PER_BLOCK", 30)
+    gains = np.concatenate([block.gain for block in trace_in_blocks(scene)])
+    assert np.array_equal(np.sort(gains), np.sort(paths.gain))
+
+
+def test_the_skin_behind_a_mounted_antenna_adds_no_echo():
+    scene = scene_of([ball("icosphere", 1280, 1.0)], [1.01, 0, 0], [4, 1, 0])
+    assert trace(scene).bounces.tolist() == [0, 1]
+    sender = scene.transmitters[0]
+    mounted = replace(sender.antennas, mounted_on="object 0", backing_radius_m=0.05)
+    scene = replace(scene, transmitters=(replace(sender, antennas=mounted),))
+    assert trace(scene).bounces.tolist() == [0]
+
+
+def test_no_glint_comes_from_deep_in_a_bodys_shadow():
+    body = placed(ball("icosphere", 1280, 1.0), (0, 0, 0))
+    rows, _ = echoes([body], [-8, 0, 0], [[5, y, 0] for y in np.linspace(0, 1.2, 7)])
+    assert not len(rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected_dbsm"),
+    [("plate", 9.9), ("trihedral", 10.5), ("dihedral", 22.2), ("trihedral_float32", 17.6)],
+)
+def test_other_peoples_targets(shared, name, expected_dbsm):
+    scene = load_scene(shared / f"faults/physics/{name}.toml")
+    spreading = (4 * np.pi) ** 3 * np.linalg.norm(scene.tx_positions_m) ** 4 / (3e8 / 77e9) ** 2
+    found = band_db(trace(scene), scene.radio.frequencies_hz).item() + 10 * np.log10(spreading)
+    assert found == pytest.approx(expected_dbsm, abs=0.5)
