@@ -17,6 +17,8 @@ from raysim.tracing.rays import Bundle, Rays, is_backing, table_order
 from raysim.tracing.solvers.visibility import are_clear
 from raysim.tracing.world import World
 
+SKIMMING_COSINES = (0.2, 0.4)
+
 
 class Chains(NamedTuple):
     """S chains of n reflections. Those of one pair of antennas stand together."""
@@ -85,6 +87,7 @@ def settle(world: World, guesses: Chains) -> Settled:
 def illuminate(world: World, settled: Settled) -> tuple[Settled, Complexes, Floats]:
     """The chains that carry a wave, with their factors (S, K) and their zones (S, 2n, 3)."""
     rays = settled.rays
+    settled = settled._replace(fades=settled.fades * _steepness(world, settled))
     possible = (settled.fades > 0) & ~is_backing(rays, world) & _near_their_panels(world, settled)
     settled = settled.take(np.flatnonzero(are_clear(world, rays, rays.points_m, possible)))
     chains, rays, fades = settled
@@ -135,6 +138,17 @@ def _ends_m(world: World, chains: Chains) -> tuple[Floats, Floats]:
     return world.tx.positions_m.take(chains.tx, axis=0), world.rx.positions_m.take(
         chains.rx, axis=0
     )
+
+
+def _steepness(world: World, settled: Settled) -> Floats:
+    """(S,) fades out chains that skim a curved surface, where its Fresnel zones run together."""
+    rays, shape = settled.rays, settled.chains.triangles.shape
+    points_m = rays.points_m.reshape(*shape, 3)
+    legs_m = np.diff(points_m, axis=1, prepend=_ends_m(world, settled.chains)[0][:, None])
+    rises_m = -np.einsum("sij,sij->si", legs_m, rays.normals.reshape(*shape, 3))
+    cosines = rises_m / (np.linalg.norm(legs_m, axis=2) + 1e-12)
+    least = np.where(rays.facets.reshape(shape) < 0, cosines, 1.0).min(axis=1)
+    return np.interp(least, SKIMMING_COSINES, (0.0, 1.0))
 
 
 def _near_their_panels(world: World, settled: Settled) -> Bools:

@@ -16,6 +16,7 @@ from raysim.tracing.diffraction.links import Links
 from raysim.tracing.diffraction.routes import find_routes
 from raysim.tracing.diffraction.waves import Solver
 from raysim.tracing.fields.transport import transport_fields
+from raysim.tracing.radiation import partition
 from raysim.tracing.rays import Bundle
 from raysim.tracing.specular import MirrorRoutes, find_mirror_routes
 from raysim.tracing.world import World
@@ -92,7 +93,7 @@ class Diffractions:
 def find_diffractions(world: World) -> Diffractions:
     """Search among the mirrors, and for the waves that wedges and silhouettes send on."""
     mirrors = replace(find_mirror_routes(world), diffracted=world.once(find_wedges).replaced)
-    radiating = np.zeros(len(world.material_of), dtype=np.bool_)
+    radiating = partition.radiating(world)
     tx, rx = group_antennas(world.tx.positions_m), group_antennas(world.rx.positions_m)
     routes = find_routes(world, (tx, rx), radiating)
     in_full = len(tx.order) * len(rx.order) <= MOST_PAIRS_IN_FULL
