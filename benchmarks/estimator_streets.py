@@ -1,94 +1,180 @@
-"""The estimator on random streets. Seeds 400 to 999 are kept out of its tuning."""
+"""The estimator on random scenes, or on noise. Seeds from 5,000 up are kept out of its tuning.
+
+Each trial is added to --journal as it ends, and a seed that is already there is not run again.
+"""
 
 import argparse
+import json
 import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+import compop
 import raysim
-from benchmarks.estimator_trials import (
-    WITHIN_M,
-    Trial,
-    millimetres,
-    print_head,
-    print_row,
-    statuses,
-    trial,
-)
+from benchmarks.estimator_trials import WITHIN_M, millimetres, print_head, print_row
 from compop.metrics import nearest_distances_m
 from raysim.validation.bound import position_bound_m
 
-OBSERVABLE_M = 0.02
+LOUD_DB = 20.0
+FALSE_M = 0.1  # a point is false if no antenna lies within this, nor within four deviations
+INTERVAL = 1.96  # deviations: at least 95% of errors, whatever the shape of their ellipsoid
+OBSERVABLE_M = 0.1
+CARS = [
+    {"mesh": "prius_hybrid/Hybrid.obj", "units": "cm", "forward": "-y"},
+    {"mesh": "hatchback/hatchback.obj", "units": "in", "forward": "-y"},
+    {"mesh": "pickup/pickup.dae", "forward": "+y"},
+    {"mesh": "asam/vehicle_example.gltf"},
+]
+Row = dict[str, Any]
 
 
-def is_claimed(result: Trial) -> bool:
-    """One vehicle, located, or assumed to be in view and really so."""
-    direct = any(route.mirrors == () for route in result.truth.vehicles[0].routes)
-    accepted = ("located", "assumed_direct") if direct else ("located",)
-    return result.score.status in accepted and len(result.estimate.vehicles) == 1
+def scene_of(kind: str, seed: int, options: argparse.Namespace) -> raysim.Scene:
+    """Of the streets, every other one has a sedan. Among `meshes`, only the cars reflect."""
+    settings: Row = {"layout.seed": seed, "radio.access": options.access}
+    if kind == "street":
+        return raysim.load_scene(kind, settings | {"layout.body": ("box", "sedan")[seed % 2]})
+    if kind == "meshes":
+        cars = [each | {"mesh": str(options.vehicles.resolve() / each["mesh"])} for each in CARS]
+        layout = {"neighbours": cars, "mirrors": 3, "others": 0, "buildings": False, "hidden": True}
+        layout |= {"tx_antennas": 16, "moving": False, "impaired": False}
+        settings |= {f"layout.{key}": value for key, value in layout.items()} | {"radio.snr_db": 15}
+    return raysim.load_scene("traffic", settings)
 
 
-def errors_m(result: Trial) -> np.ndarray:
-    """From each point to the nearest antenna."""
-    return nearest_distances_m(result.estimate.points_m, result.truth.points_m)
+def noise_trial(seed: int) -> Row:
+    """The paper's array and tones."""
+    rng = np.random.default_rng(seed)
+    rx_m = rng.uniform(-0.5, 0.5, (200, 3)) * [0, 1, 1]
+    tones_hz = 57e9 + 11.72e6 * np.arange(-4, 256)
+    heard = rng.normal(size=(200, 260, 2)) @ [1, 1j]
+    signature = tones_hz[:4].reshape(2, 2), heard[:, :4].reshape(200, 2, 2)
+    capture = compop.Capture(rx_m, tones_hz[4:], heard[:, 4:], *signature, np.eye(3)[0])
+    return {"vehicles": len(compop.locate(capture).vehicles)}
+
+
+def trial(scene: raysim.Scene, seed: int, with_layout: bool) -> Row:
+    """The estimator gets the capture, and the layout in a frame that is turned and moved."""
+    capture, truth = raysim.simulate(scene, seed)
+    (true,), turn = truth.vehicles, np.exp(2j * np.pi * np.random.default_rng(seed).random())
+    offsets_m = true.points_m - true.points_m.mean(axis=0)
+    level_m = offsets_m[:, :2] @ [1, 1j] * turn
+    layout_m = np.column_stack([level_m.real, level_m.imag, offsets_m[:, 2]])
+    began_s = time.process_time()
+    estimate = compop.locate(capture, antenna_layout_m=layout_m if with_layout else None)
+    row: Row = {"cpu_s": time.process_time() - began_s, "vehicles": len(estimate.vehicles)}
+    score = raysim.score(replace(estimate, vehicles=estimate.vehicles[:1]), truth)
+    row |= {"status": score.status, "hausdorff_m": score.hausdorff_m}
+    row["hidden"] = not any(each.mirrors == () for each in true.routes)
+    row["bound_m"] = position_bound_m(truth, capture.frequencies_hz)
+    if score.status == "located":
+        row |= point_counts(estimate.vehicles[0], true)
+    return row
+
+
+def point_counts(vehicle: compop.Vehicle, true: Any) -> Row:
+    """An antenna is owed if it is loud on a true route that one of the answer's images shows."""
+    errors_m = nearest_distances_m(vehicle.points_m, true.points_m)
+    false = errors_m > np.maximum(FALSE_M, 4 * vehicle.point_std_m)
+    reach_m = max(FALSE_M, 4 * vehicle.position_std_m)
+    shown_m = np.vstack(
+        [each.points_m for each in vehicle.virtual_images if each.turns is not None]
+    )
+    owed = np.zeros(len(true.points_m), bool)
+    for route in true.routes:
+        loud = route.snr_db >= LOUD_DB
+        if loud.any() and np.median(nearest_distances_m(route.images_m[loud], shown_m)) < reach_m:
+            owed[route.antennas[loud]] = True
+    return {
+        "error_m": float(np.median(errors_m)),
+        "std_m": vehicle.position_std_m,
+        "points": len(errors_m),
+        "false": int(false.sum()),
+        "inside": int(np.sum((errors_m < INTERVAL * vehicle.point_std_m) & ~false)),
+        "owed": int(owed.sum()),
+        "given": int(np.sum(nearest_distances_m(true.points_m[owed], vehicle.points_m) < reach_m)),
+    }
+
+
+def summary(rows: list[Row]) -> dict[str, str]:
+    """The figures of some scenes."""
+
+    def share(count: float, of: float) -> str:
+        return f"{count} of {of} ({count / max(of, 1):.1%})"
+
+    located = [each for each in rows if each["status"] == "located"]
+    right = [each for each in located if each["error_m"] <= max(WITHIN_M, 5 * each["std_m"])]
+    total = {
+        key: sum(each[key] for each in right)
+        for key in ("points", "false", "inside", "owed", "given")
+    }
+    fair = [each for each in rows if each["hidden"] and each["bound_m"] < OBSERVABLE_M]
+    statuses = Counter(each["status"] for each in rows).most_common()
+    return {
+        "Status": ", ".join(f"{count} {status}" for status, count in statuses),
+        "Located in a wrong place": share(len(located) - len(right), len(rows)),
+        "One vehicle": share(sum(each["vehicles"] == 1 for each in rows), len(rows)),
+        "False points": share(total["false"], total["points"]),
+        "Loud antennas reported": share(total["given"], total["owed"]),
+        "True points within 1.96 deviations": share(
+            total["inside"], total["points"] - total["false"]
+        ),
+        "Located within three deviations": share(
+            sum(e["error_m"] < 3 * e["std_m"] for e in located), len(located)
+        ),
+        "Hidden, with a bound on flat routes under 0.1 m: located": share(
+            sum(each in right for each in fair), len(fair)
+        ),
+        "Median error of the located (mm)": millimetres(
+            np.median([e["error_m"] for e in located] or [np.nan])
+        ),
+        "Median Hausdorff of all (mm)": millimetres(
+            np.median([each["hausdorff_m"] for each in rows])
+        ),
+        "Median CPU time (s)": f"{np.median([each['cpu_s'] for each in rows]):.1f}",
+    }
 
 
 def main() -> None:
-    """Print each failure, then the totals."""
+    """Print the totals."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--streets", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=400)
+    parser.add_argument("kind", choices=["street", "traffic", "meshes", "noise"])
+    parser.add_argument(
+        "--seeds", type=int, nargs=2, default=[5000, 5200], metavar=("FIRST", "END")
+    )
+    parser.add_argument("--access", choices=["shared", "orthogonal"], default="shared")
+    parser.add_argument("--layout", action="store_true", help="tell the estimator the layout")
+    parser.add_argument("--vehicles", type=Path, default=Path("../shared/meshes/vehicles"))
+    parser.add_argument("--journal", type=Path, default=Path("results/estimator.jsonl"))
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop early, after this long")
-    parser.add_argument("--model", choices=["physical", "mirror"], default="physical")
-    parser.add_argument("--body", default="box", help="as layout.body; none shades nothing")
     options = parser.parse_args()
-    observable, others, end_s = [], [], time.monotonic() + 60 * options.minutes
-    for seed in range(options.first_seed, options.first_seed + options.streets):
-        if time.monotonic() > end_s:
-            break
-        settings = {"layout.body": options.body, "propagation.model": options.model}
-        result = trial(raysim.load_scene("street", {"layout.seed": seed, **settings}), seed)
-        bound_m, score = position_bound_m(result.truth, result.frequencies_hz), result.score
-        (observable if bound_m < OBSERVABLE_M else others).append(result)
-        found = is_claimed(result) and score.hausdorff_m <= WITHIN_M
-        if result.is_wrong or (bound_m < OBSERVABLE_M and not found):
-            print(
-                f"seed {seed}: bound {millimetres(bound_m)} mm, {score.status}, Hausdorff "
-                f"{score.hausdorff_m:.3f} m, {score.false_points} false points, "
-                f"{score.missed_points} missed",
-                flush=True,
-            )
-
-    claimed, every = list(filter(is_claimed, observable)), observable + others
-    found = [each for each in claimed if each.score.hausdorff_m <= WITHIN_M]
-    ratios = [each.score.rms_error_m / each.score.position_std_m for each in found]
-
-    def share(count: int, of: list[Trial]) -> str:
-        return f"{count} of {len(of)} ({count / max(len(of), 1):.1%})"
-
-    rows = {
-        "Observable streets": f"{len(observable)}: {statuses(observable)}",
-        "The others": f"{len(others)}: {statuses(others)}",
-        "Observable, and Hausdorff within 0.05 m": share(len(found), observable),
-        "Observable, and every point within 0.05 m": share(
-            sum(errors_m(each).max() <= WITHIN_M for each in claimed), observable
-        ),
-        "Observable, and median point within 0.05 m": share(
-            sum(np.median(errors_m(each)) <= WITHIN_M for each in claimed), observable
-        ),
-        "Located, with Hausdorff too large": share(sum(each.is_wrong for each in every), every),
-        "Located, with a point too far off": share(sum(e.has_wrong_point for e in every), every),
-        "Located, with the vehicle misplaced": share(sum(e.is_misplaced for e in every), every),
-        "Median Hausdorff of the observable (mm)": millimetres(
-            np.median([each.score.hausdorff_m for each in observable])
-        ),
-        "RMS error / stated: median, 95th percentile": ", ".join(
-            f"{each:.2f}" for each in np.percentile(ratios or [np.nan], [50, 95])
-        ),
-    }
+    name, end_s = (
+        f"{options.kind} {options.access} {options.layout}",
+        time.monotonic() + 60 * options.minutes,
+    )
+    options.journal.parent.mkdir(parents=True, exist_ok=True)
+    options.journal.touch()
+    earlier = map(json.loads, options.journal.read_text().splitlines())
+    rows = {each["seed"]: each for each in earlier if each["name"] == name}
+    for seed in range(*options.seeds):
+        if seed not in rows and time.monotonic() < end_s:
+            if options.kind == "noise":
+                row = noise_trial(seed)
+            else:
+                row = trial(scene_of(options.kind, seed, options), seed, options.layout)
+            rows[seed] = {"name": name, "seed": seed, **row}
+            with options.journal.open("a") as journal:
+                print(json.dumps(rows[seed]), file=journal)
+    chosen = [row for seed, row in rows.items() if seed in range(*options.seeds)]
+    if options.kind == "noise":
+        print(f"A vehicle in {sum(each['vehicles'] > 0 for each in chosen)} of {len(chosen)}")
+        return
     print_head("Figure", "Value")
-    for row in rows.items():
-        print_row(row)
+    for line in summary(chosen).items():
+        print_row(line)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ that of 10 dB with perfect panels, and stays so as the signal fades.
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -67,13 +68,18 @@ def traced(
     )
 
 
+@cache
+def perfect_energy(group: str) -> float:
+    """Of all paths, with no panel changed."""
+    return float(np.sum(np.abs(traced(*GROUPS[group], 0.0)[1].gain) ** 2))
+
+
 def outcome(name: str, level: float, group: str, seeds: int) -> str:
     """The statuses, and the median Hausdorff distance and stated deviation of those located."""
     changed, perfect = GROUPS[group]
-    reference = traced(changed, perfect, 0.0)[1]
     panels = [CHANGES[name][0](panel, level) for panel in changed]
     scene, paths = traced(panels, perfect, level if name.startswith("loss") else 0.0)
-    fading = np.sum(np.abs(paths.gain) ** 2) / np.sum(np.abs(reference.gain) ** 2)
+    fading = np.sum(np.abs(paths.gain) ** 2) / perfect_energy(group)
     snr_db = SNR_DB + 10 * float(np.log10(fading))
     results = trials(raysim.load_scene(scene, {"radio.snr_db": snr_db}), seeds, paths)
     cell = statuses(results)
@@ -90,12 +96,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the tables' names")
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
     options = parser.parse_args()
     for name, (_, levels) in CHANGES.items():
         if any(part in name for part in options.only):
-            print_head(name[0].upper() + name[1:], *GROUPS)
+            print_head(name[0].upper() + name[1:], *options.groups)
             for level in levels:
-                cells = [outcome(name, level, group, options.seeds) for group in GROUPS]
+                cells = [outcome(name, level, group, options.seeds) for group in options.groups]
                 print_row([f"{level:g}", *cells])
 
 

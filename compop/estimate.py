@@ -108,6 +108,7 @@ class Estimate:
 
     vehicles: tuple[Vehicle, ...] = ()
     method: str = ""
+    notes: tuple[str, ...] = ()  # on the capture: what was set aside, and the array's errors
 
     @property
     def points_m(self) -> Floats:
@@ -123,7 +124,8 @@ def load_estimate(path: FilePath) -> Estimate:
     """Read an estimate's JSON file. Of a vehicle, only `points_m` and `status` are required."""
     with reading(path, "an estimate") as stored:
         vehicles = tuple(vehicle_from(each) for each in listed(stored["vehicles"]))
-        return Estimate(vehicles, str(stored.get("method") or ""))
+        notes = tuple(map(str, listed(stored.get("notes"))))
+        return Estimate(vehicles, str(stored.get("method") or ""), notes)
 
 
 @contextmanager

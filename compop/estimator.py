@@ -44,7 +44,7 @@ def locate(
 
     image = form_image(priors.faced(capture), progress)
     progress("Fitting mirrors")
-    return Estimate(find_vehicles(image, priors), method)
+    return Estimate(find_vehicles(image, priors), method, image.notes)
 
 
 def _as_published(capture: Capture, priors: Priors, progress: Progress) -> Estimate:

@@ -145,7 +145,7 @@ def estimate_rows(estimate: "Estimate") -> list[tuple[str, str]]:
             (f"Vehicle {number}", f"{vehicle.status}: {vehicle.reason}"),
             ("", ", ".join(facts)),
         ]
-    return rows
+    return rows + [("Note", each) for each in estimate.notes]
 
 
 def track_rows(tracks: "Tracks") -> list[tuple[str, str]]:

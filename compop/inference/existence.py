@@ -45,10 +45,9 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     echoes = _echo_density(places_m, levels_db, seen.blur_m[sources], others)
     on_clock = np.flatnonzero(strays & (seen.sources.clock >= 0))
     strays_m = seen.spherical_m(on_clock, model.clock_m)
-    near_links, near_strays = (
-        _car_density(places_m, places_m) * others,
-        _car_density(places_m, strays_m),
-    )
+    strays_db = 20 * np.log10(np.abs(seen.sources.amplitudes[on_clock]))
+    near_links = _car_density(places_m, places_m) * _image_density(levels_db, levels_db) * others
+    near_strays = _car_density(places_m, strays_m) * _image_density(levels_db, strays_db)
 
     lone, links = ~model.tied, np.bincount(antennas, minlength=count)
     # A wave from beyond a mirror's edge reaches only part of the array, and unevenly.
@@ -59,9 +58,9 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     probability = np.full(count, 0.95)
     for _ in range(_ROUNDS):
         false = 1 - probability[antennas]
-        stray = near_strays.sum(axis=1) + near_links @ false + 1 / _STREET_M3
+        stray = near_strays.sum(axis=1) + near_links @ false
         as_other = max((false.sum() + strays.sum()) / len(seen), _LEAST_ECHO_RATE) * echoes
-        as_other += stray / np.ptp(_ECHO_FADING_DB)
+        as_other += stray + 1 / _STREET_M3 / np.ptp(_ECHO_FADING_DB)
         odds = np.bincount(antennas, np.log(loudness / (as_other + 1e-12)), count) / links
         odds += _log_intensity(model.points_m, probability)
         probability = expit(odds + np.where(lone, _log_silence(model, probability) + partial, 1.0))
@@ -124,6 +123,13 @@ def _echo_density(places_m: Floats, levels_db: Floats, blur_m: Floats, others: B
     fainter = expit(2 * (levels_db - levels_db[:, None] - _ECHO_FADING_DB[0]))
     near = others * later * fainter * (gaps_m < _ECHO_REACH_M[1]) / (2 * np.pi * gaps_m**3)
     return near.sum(axis=1) / np.log(_ECHO_REACH_M[1] / _ECHO_REACH_M[0]) / np.ptp(_ECHO_FADING_DB)
+
+
+def _image_density(levels_db: Floats, others_db: Floats) -> Floats:
+    """(N, n) per decibel, of one source of an image about the level of each of some others."""
+    spread_db = np.ptp(_ECHO_FADING_DB) / 3
+    gaps = (levels_db[:, None] - others_db) / spread_db
+    return np.exp(-(gaps**2) / 2) / (np.sqrt(2 * np.pi) * spread_db)
 
 
 def _car_density(places_m: Floats, others_m: Floats) -> Floats:

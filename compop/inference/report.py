@@ -40,7 +40,7 @@ def describe(
     kept = kept if kept.any() else probability == probability.max()
     turns, mirrors, panels, edges = _surfaces(model, centre_m)
     images = [_image(seen, model, column, turns) for column in range(len(model.optics.routes))]
-    if note := _note(seen, verdict, known):
+    if note := _note(seen, verdict, known, reason):
         reason = f"{reason.split('. ')[0].rstrip('.')}. {note}"
     vehicle = Vehicle(
         points_m=model.points_m[kept] + centre_m,
@@ -97,8 +97,8 @@ def clusters(points_m: Floats) -> list[VirtualImage]:
     return [VirtualImage(points_m[groups == group]) for group in np.unique(groups)]
 
 
-def _note(seen: Observations, verdict: Verdict, known: Priors) -> str | None:
-    """What the user gave or measured wrongly, which matters more than any other remedy."""
+def _note(seen: Observations, verdict: Verdict, known: Priors, reason: str) -> str | None:
+    """What the user gave or measured wrongly, which matters more than the usual remedy."""
     model = verdict.fit.model
     if known.receiver_height_m is not None and model.optics.road is not None:
         depth_m = abs(model.optics.surfaces[model.optics.road].plane[3])
@@ -106,6 +106,8 @@ def _note(seen: Observations, verdict: Verdict, known: Priors) -> str | None:
             return f"The road is heard {depth_m:.2f} m down, not at the given height."
     if known.antenna_layout_m is not None and model.layout is None and verdict.hand == 0:
         return "The given antenna layout does not fit the antennas that were heard."
+    if model.layout is not None and "antenna layout" in reason:  # a remedy that has been tried
+        return seen.image.fault or "The layout was used, and one more path would settle it."
     return seen.image.fault
 
 

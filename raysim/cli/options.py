@@ -15,8 +15,8 @@ SceneArgument = Annotated[
     str,
     typer.Argument(
         metavar="SCENE",
-        help="A scene file, or a shipped scene: paper, paper-los, junction, highway, parking, "
-        "street, traffic, roadside, radar.",
+        help="A scene file, or a shipped scene: paper, paper-los, junction, crossing, highway, "
+        "parking, street, traffic, roadside, radar.",
     ),
 ]
 SetOption = Annotated[

@@ -35,11 +35,12 @@ def as_estimate(answer: object, method: str = "") -> Estimate:
     if isinstance(answer, Estimate):
         try:
             vehicles = tuple(_vehicle(each) for each in answer.vehicles)
+            notes = tuple(map(str, answer.notes))
         except (AttributeError, TypeError) as error:
             raise BadAnswer(f"returned a malformed Estimate: {error}") from None
         if sum(len(each.points_m) for each in vehicles) > MAX_POINTS:
             raise BadAnswer(f"returned more than {MAX_POINTS:,} points")
-        return Estimate(vehicles, str(answer.method or method))
+        return Estimate(vehicles, str(answer.method or method), notes)
     points_m = _points(answer, "points")
     if len(points_m) == 0:
         return Estimate((), method)

@@ -171,3 +171,18 @@ def test_a_scenes_name_steers_neither_the_folder_nor_the_terminal(command, tmp_p
 def test_a_receiver_that_faces_away_is_pointed_out(command):
     assert "behind" not in command("raysim simulate near.toml").err
     assert "behind" in command("raysim simulate near.toml --set receiver.yaw_deg=180").err
+
+
+def test_a_moving_scene_is_tracked_by_either_command(command, tmp_path):
+    moving = "near.toml --frames 3 --frame-interval-s 0.1 --set transmitter.car.velocity_m_s=[2,0,0]"
+    for line in (
+        f"raysim run {moving} -o run",
+        f"raysim simulate {moving} -o drive.npz",
+        "compop track drive_0000.npz drive_0000.truth.npz drive_0001.npz drive_0002.npz",
+    ):
+        assert command(line).status == 0
+    assert stored(tmp_path / "track.json") == stored(tmp_path / "run" / "track.json")
+    frames = stored(tmp_path / "run" / "track_scores.json")["frames"]
+    assert [each["velocity_error_m_s"] < 0.1 for each in frames] == [True] * 3
+    assert (tmp_path / "run" / "track.png").stat().st_size > 10_000
+    assert command("compop track drive_0001.npz drive_0000.npz").status == 2
