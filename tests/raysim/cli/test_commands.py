@@ -174,7 +174,8 @@ def test_a_receiver_that_faces_away_is_pointed_out(command):
 
 
 def test_a_moving_scene_is_tracked_by_either_command(command, tmp_path):
-    moving = "near.toml --frames 3 --frame-interval-s 0.1 --set transmitter.car.velocity_m_s=[2,0,0]"
+    moving = "near.toml --frames 3 --frame-interval-s 0.1"
+    moving += " --set transmitter.car.velocity_m_s=[2,0,0]"
     for line in (
         f"raysim run {moving} -o run",
         f"raysim simulate {moving} -o drive.npz",
