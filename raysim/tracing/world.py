@@ -8,11 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raysim.arrays import Ints
+from raysim.arrays import Bools, Ints
 from raysim.em.materials import Material
 from raysim.geometry.mesh import Mesh
 from raysim.geometry.surfaces import Surfaces, build_surfaces
 from raysim.scene.model import Propagation, Scene, SceneObject
+from raysim.tracing.candidates.stretches import Stretch
 from raysim.tracing.ends import Ends, gather_ends
 from raysim.tracing.fields.band import Band, sample_band
 from raysim.tracing.surfaces.patch_kernels import Skin
@@ -51,6 +52,7 @@ class World:
     rx: Ends
     built: dict[Callable[["World"], Any], Any]  # see `once`
     first_rx: int = 0  # the scene's row of rx's first antenna
+    stretch: Stretch | None = None  # the frames of a drive that share this one's searches
 
     def once(self, build: Callable[["World"], Built]) -> Built:
         """`build(self)`, kept for as long as only the antennas and the velocities change."""
@@ -93,6 +95,11 @@ class World:
         return self.surfaces.mesh_of
 
     @property
+    def moving(self) -> Bools:
+        """(T,) the triangles of objects that move."""
+        return np.array([each.moves for each in self.scene.objects], dtype=np.bool_)[self.object_of]
+
+    @property
     def rx_rows(self) -> slice:
         """Which of the scene's receive antennas these are."""
         return slice(self.first_rx, self.first_rx + len(self.rx.positions_m))
@@ -100,6 +107,23 @@ class World:
     def for_receivers(self, rows: slice) -> "World":
         """The same world with a run of its receive antennas, counted from 0."""
         return replace(self, rx=self.rx.take(rows), first_rx=self.first_rx + (rows.start or 0))
+
+
+def compile_frame(scene: Scene, stretch: Stretch | None) -> World:
+    """The world of one frame of a stretch. If no object moves, only the antennas are new."""
+    if stretch is None or any(each.moves for each in scene.objects):
+        return replace(compile_scene(scene), stretch=stretch)
+    first = stretch.shared(("world", *map(id, scene.objects)), lambda: compile_scene(scene))
+    tx, rx = _ends(scene, first.surfaces)
+    return replace(first, scene=scene, tx=tx, rx=rx, stretch=stretch)
+
+
+def _ends(scene: Scene, surfaces: Surfaces) -> tuple[Ends, Ends]:
+    names, origin_m = [each.name for each in scene.objects], surfaces.origin_m
+    return (
+        gather_ends([each.antennas for each in scene.transmitters], names, origin_m, lean=1.0),
+        gather_ends([each.antennas for each in scene.receivers], names, origin_m, lean=-1.0),
+    )
 
 
 def compile_scene(scene: Scene) -> World:
@@ -111,18 +135,15 @@ def compile_scene(scene: Scene) -> World:
         part_rows = [rows.setdefault(material, len(rows)) for material in each.materials]
         face_materials.append(np.array(part_rows, dtype=np.int32)[each.mesh.face_parts])
     material_of = np.concatenate(face_materials)[surfaces.source_faces]
-    names = [each.name for each in scene.objects]
-    senders = [each.antennas for each in scene.transmitters]
+    tx, rx = _ends(scene, surfaces)
     return World(
         scene=scene,
         physics=PRESETS[scene.propagation.model],
         surfaces=surfaces,
         materials=tuple(each.as_traced(scene.propagation.scattering) for each in rows),
         material_of=material_of,
-        tx=gather_ends(senders, names, surfaces.origin_m, lean=1.0),
-        rx=gather_ends(
-            [each.antennas for each in scene.receivers], names, surfaces.origin_m, lean=-1.0
-        ),
+        tx=tx,
+        rx=rx,
         built=_built_before(scene, surfaces, tuple(rows), material_of),
     )
 

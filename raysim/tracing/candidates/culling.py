@@ -61,6 +61,7 @@ class Culler:
     mirrors: Mirrors
     opaque: Bools  # (T,)
     max_bounces: int
+    among: Ints | None = None  # the mirrors that `add_face` may add; None is all
 
     def blank_rows(self, senders: Ints) -> Ints:
         """(n, W) rows with nothing but their transmit groups."""
@@ -127,7 +128,9 @@ class Culler:
         frames = self.mirrors.frames
         half_sizes_m = np.einsum("fa,fax->fx", self._reaches_m, np.abs(frames[:, 2:]))
         boxes = padded_boxes(frames[:, 0] - half_sizes_m, frames[:, 0] + half_sizes_m)
-        return build_tree(boxes, _likeness(boxes), leaf_size=1)
+        among = np.arange(len(boxes)) if self.among is None else self.among
+        tree = build_tree(boxes[among], _likeness(boxes[among]), leaf_size=1)
+        return tree._replace(order=among[tree.order].astype(np.int32))
 
     def _facing(self, group: int, box: Floats) -> Ints:
         centres_m, normals = self.mirrors.frames[:, 0], self.mirrors.frames[:, 1]

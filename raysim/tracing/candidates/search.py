@@ -36,14 +36,14 @@ def find_sequences(
     """Search exhaustively as deep as the budget allows, and launch rays for the rest."""
     tx, rx = group_antennas(tx_m), group_antennas(rx_m)
     culler = Culler(surfaces, mirrors, opaque, max_bounces)
-    by_bounces = list(_search_exhaustively(culler, tx, rx))
+    by_bounces = list(search_exhaustively(culler, tx, rx))
     complete = len(by_bounces) > max_bounces
     if not complete:
         by_bounces += propose_by_rays(culler, tx, rx, tx_m, rx_m, fewest_bounces=len(by_bounces))
     return Sequences(np.concatenate(by_bounces), tx, rx, complete)
 
 
-def _search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:
+def search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:
     """The candidates of no bounce, of one, and so on until the budget runs out."""
     senders, receivers = np.indices((len(tx.boxes), len(rx.boxes))).reshape(2, -1)
     direct = culler.blank_rows(senders)

@@ -46,21 +46,9 @@ class Solver:
 
     @classmethod
     def of(cls, world: World, views: Views, radiating: Bools) -> "Solver":
-        optics = Optics(
-            wavenumber_rad_m=world.wavenumber_rad_m,
-            floor=world.floor,
-            ratios=world.band.frequency_ratios,
-            edge_waves=edge_wave_table(),
-            creeping=creeping_table(),
-            coatings=world.band.coatings,
-            material_of=world.material_of,
-            opaque=obstacles_of(world).opaque,
-            radiating=radiating,
-            facet_of=world.surfaces.facets.facet_of,
-        )
         owners = world.object_of, world.once(shells_of)
         screens = Screens(*owners, world.once(body_triangles), world.surfaces.source_faces)
-        return cls(world, views, optics, screens)
+        return cls(world, views, optics_of(world, radiating), screens)
 
     def hear(self, candidates: Candidates, tx: Ints, rx: Ints, weakest: Floats) -> list[Heard]:
         """The waves between pairs of the scene's antennas.
@@ -104,3 +92,19 @@ class Solver:
                 )
             found.append(Heard(rows, edges, first_feature, turns, passed))
         return found
+
+
+def optics_of(world: World, radiating: Bools) -> Optics:
+    """The tables for a world, given which triangles' reflections an integral holds."""
+    return Optics(
+        wavenumber_rad_m=world.wavenumber_rad_m,
+        floor=world.floor,
+        ratios=world.band.frequency_ratios,
+        edge_waves=edge_wave_table(),
+        creeping=creeping_table(),
+        coatings=world.band.coatings,
+        material_of=world.material_of,
+        opaque=obstacles_of(world).opaque,
+        radiating=radiating,
+        facet_of=world.surfaces.facets.facet_of,
+    )

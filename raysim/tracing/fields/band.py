@@ -1,6 +1,6 @@
 """The materials over the band, which a polynomial through K frequencies follows: physics.md (1)."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +50,9 @@ class Band(NamedTuple):
         return self.coatings.wavenumbers_rad_m / self.wavenumber_rad_m
 
 
+@lru_cache(8)  # every frame of a drive has the same
 def sample_band(
-    radio: Radio, materials: Sequence[Material], wideband: bool, weakest: float | None
+    radio: Radio, materials: tuple[Material, ...], wideband: bool, weakest: float | None
 ) -> Band:
     """The materials at as many frequencies as their band needs, or else at its centre.
 
