@@ -18,7 +18,7 @@ def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[st
     """Load the scene, which is not timed, and return what traces it to `tx`, `rx` and `delay_s`."""
     import sionna.rt as rt
 
-    world, solver = _world(rt, scene), rt.PathSolver()
+    world, solver = world_of(rt, scene), rt.PathSolver()
 
     def trace() -> dict[str, np.ndarray]:
         paths = solver(
@@ -42,7 +42,7 @@ def scattered_powers(scene: Scene, samples: int) -> np.ndarray:
     import sionna.rt as rt
 
     paths = rt.PathSolver()(
-        _world(rt, scene),
+        world_of(rt, scene),
         max_depth=scene.propagation.max_bounces,
         samples_per_src=samples,
         max_num_paths_per_src=2 * samples,
@@ -60,7 +60,7 @@ def diffracted_paths(scene: Scene, samples: int) -> dict[str, np.ndarray]:
     import sionna.rt as rt
 
     paths = rt.PathSolver()(
-        _world(rt, scene),
+        world_of(rt, scene),
         max_depth=1,
         samples_per_src=samples,
         synthetic_array=False,
@@ -80,7 +80,7 @@ def diffracted_paths(scene: Scene, samples: int) -> dict[str, np.ndarray]:
     }
 
 
-def _world(rt: Any, scene: Scene) -> Any:
+def world_of(rt: Any, scene: Scene) -> Any:
     world = rt.load_scene()
     world.frequency = scene.radio.centre_hz
     with tempfile.TemporaryDirectory() as folder:

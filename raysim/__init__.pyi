@@ -1,10 +1,12 @@
+from . import channel as channel
 from .channel.cross_section import CrossSection as CrossSection
 from .channel.cross_section import rcs as rcs
 from .channel.exports import channel_responses as channel_responses
 from .channel.exports import sionna_cir as sionna_cir
+from .channel.maps.coverage import Coverage as Coverage
+from .channel.maps.coverage import coverage as coverage
 from .channel.response import frequency_response as frequency_response
 from .channel.response import impulse_response as impulse_response
-from .channel.statistics import channel as channel
 from .channel.waveforms.radar_maps import range_angle_map as range_angle_map
 from .channel.waveforms.radar_maps import range_doppler_map as range_doppler_map
 from .channel.waveforms.recordings import ChannelEstimates as ChannelEstimates

@@ -3,6 +3,7 @@ import pytest
 from tests.support.commands import CHECKOUT, python
 
 EXPECTED = {
+    "city_drive.py": "in sight",
     "hidden_vehicle.py": "located: 200 antennas, 3 mirrors",
     "moving_target.py": "(-8.0",
     "own_estimator.py": "ours: ",

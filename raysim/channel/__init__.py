@@ -1,7 +1,7 @@
 """From paths to channels: responses, statistics, maps, and what the radios add.
 
-The package shares its name with the function `raysim.channel`, and importing it takes that name.
-So calling the package calls the function.
+Calling the package, as `raysim.channel(scene, times_s)`, gives a table of each link's path loss and
+spreads: see `raysim.channel.statistics.channel`. A function could not share its name.
 """
 
 import copyreg
@@ -18,6 +18,9 @@ class _Callable(ModuleType):
         from raysim.channel.statistics import channel
 
         return channel
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return import_module, (self.__name__,)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.__wrapped__(*arguments, **keywords)

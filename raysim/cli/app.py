@@ -2,6 +2,7 @@
 
 from compop.cli import new_app
 from raysim.cli.channel import channel
+from raysim.cli.coverage import coverage
 from raysim.cli.export import export
 from raysim.cli.inspect import inspect
 from raysim.cli.rcs import rcs
@@ -18,6 +19,7 @@ app.command()(run)
 app.command()(inspect)
 app.command()(trace)
 app.command()(channel)
+app.command()(coverage)
 app.command()(rcs)
 app.command()(simulate)
 app.command()(show)

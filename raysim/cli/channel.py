@@ -86,7 +86,7 @@ def _warn(scene: "Scene", table: "DataFrame") -> None:
     warn_of_gaps(scene, lost < len(table), bool(table["complete"].all()))
     if 0 < lost < len(table):
         remedy = "Raise max_bounces"
-        if not getattr(scene.propagation, "diffraction", False):
+        if not scene.propagation.diffraction:
             remedy = "Set diffraction = true under [propagation], or raise max_bounces"
         warn(f"{lost} of {len(table)} rows have no path. {remedy}.")
 

@@ -38,7 +38,7 @@ def show(
         ),
     ] = None,
     duration_s: Annotated[
-        float | None, typer.Option(help="How much of a scene's motion a GIF covers.  [default: 2]")
+        float | None, typer.Option(help="The time that a GIF covers.  [default: the drive's, or 2]")
     ] = None,
     frames: Annotated[
         int | None, typer.Option(help="How many frames a GIF has.  [default: 24]")

@@ -1,7 +1,8 @@
 """What a picture holds, in world coordinates, whichever library comes to render it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
@@ -33,7 +34,7 @@ class Item:
     colour: str = "#000000"
     opacity: float = 1.0
     scale: Scale | None = None
-    values: Floats | None = None  # one for each dot or segment, coloured by `scale`
+    values: Floats | None = None  # one for each dot, segment or face, coloured by `scale`
 
     def colours(self, count: int) -> Floats:
         """(count, 3) red, green and blue."""
@@ -112,6 +113,24 @@ class Drawing:
             if each.name and each.scale is None:
                 named.setdefault(each.name, each)
         return list(named.values())
+
+
+def merged(items: Iterable[Item]) -> list[Item]:
+    """Plain surfaces and lines that look alike, each as one: a town has thousands."""
+    alike: dict[object, list[Any]] = {}
+    for each in items:
+        look = tuple(v for v in vars(each).values() if not isinstance(v, np.ndarray))
+        joins = isinstance(each, Surface | Lines) and each.values is None
+        alike.setdefault((type(each), look) if joins else id(each), []).append(each)
+    return [own[0] if len(own) == 1 else _joined(own) for own in alike.values()]
+
+
+def _joined(items: list[Any]) -> Item:
+    if isinstance(items[0], Lines):
+        return replace(items[0], segments_m=np.concatenate([each.segments_m for each in items]))
+    firsts = np.cumsum([0, *(len(each.vertices_m) for each in items)])
+    faces = np.concatenate([each.faces + first for each, first in zip(items, firsts, strict=False)])
+    return replace(items[0], vertices_m=np.vstack([each.vertices_m for each in items]), faces=faces)
 
 
 def segments_of(corners_m: Floats) -> Floats:

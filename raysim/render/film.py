@@ -39,16 +39,28 @@ def checked_length(duration_s: float | None, frames: int | None, moves: bool) ->
     return duration_s, int(frames)
 
 
+def driving_time_s(scene: Scene) -> float | None:
+    """Until the devices' trajectories end, or else the objects'. None if none has one to go."""
+    antennas = [each.antennas for each in scene.transmitters] + [
+        r.antennas for r in scene.receivers
+    ]
+    ends_s = [each.trajectory.time_s[-1] for each in antennas if each.trajectory]
+    ends_s = ends_s or [each.trajectory.time_s[-1] for each in scene.objects if each.trajectory]
+    left_s = float(max(ends_s, default=scene.time_s)) - scene.time_s
+    return left_s if left_s > 0 else None
+
+
 def motion(scene: Scene, duration_s: float, frames: int, progress: Progress) -> list[Drawing]:
-    """The scene traced afresh at even times, with the camera riding along with the receiver."""
+    """The scene at even times. The camera rides with the receiver, if it then needs less room."""
     times_s, sketches = np.linspace(0, duration_s, frames), []
     for index, time_s in enumerate(times_s):
         progress(f"Tracing frame {index + 1} of {frames}")
         sketches.append(preview(scene.after(time_s)))
-    riding_m = [each.rx_positions_m.mean(axis=0) for each in sketches]
-    around_m = np.vstack(
-        [scene_focus_m(each) - at_m for each, at_m in zip(sketches, riding_m, strict=True)]
-    )
+    focuses_m = [scene_focus_m(each) for each in sketches]
+    riding_m = np.array([each.rx_positions_m.mean(axis=0) for each in sketches])
+    around_m = np.vstack([own - at_m for own, at_m in zip(focuses_m, riding_m, strict=True)])
+    if np.ptp(np.vstack(focuses_m), axis=0).sum() < np.ptp(around_m, axis=0).sum():
+        riding_m, around_m = 0 * riding_m, np.vstack(focuses_m)
     gains_db = np.concatenate([each.ray_gains_db for each in sketches])
     gains = gain_scale(gains_db) if len(gains_db) else None
     drawings = [
@@ -56,7 +68,11 @@ def motion(scene: Scene, duration_s: float, frames: int, progress: Progress) -> 
         for each, at_m in zip(sketches, riding_m, strict=True)
     ]
     return [
-        replace(each, title=f"{each.title}, {time_s:.2f} s", azimuth_rad=drawings[0].azimuth_rad)
+        replace(
+            each,
+            title=f"{each.title}, {scene.time_s + time_s:.2f} s",
+            azimuth_rad=drawings[0].azimuth_rad,
+        )
         for each, time_s in zip(drawings, times_s, strict=True)
     ]
 

@@ -38,6 +38,8 @@ def paint(axes: Axes, drawing: Drawing, camera: Camera, points_per_px: float) ->
 
 def _evened(surface: Surface, longest_m: float) -> Surface:
     """A long triangle has no one depth to sort it by, so split it."""
+    if surface.values is not None:
+        return surface
     if surface.on_floor or surface.opacity < 1 or len(surface.faces) > _MAX_TRIANGLES // 20:
         return surface
     pieces = trimesh.remesh.subdivide_to_size(surface.vertices_m, surface.faces, longest_m, 20)

@@ -4,7 +4,7 @@ import sys
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from matplotlib.figure import Figure
 
@@ -25,6 +25,9 @@ from raysim.tracing.trace import trace
 from raysim.validation.run import Result, run
 from raysim.validation.sketch import preview
 
+if TYPE_CHECKING:
+    from raysim.channel.maps.coverage import Coverage
+
 PlotKind = Literal["delay", "angles", "slices", "channel", "range-doppler", "range-angle"]
 
 PAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -40,12 +43,14 @@ def show(
     duration_s: float | None = None,
     frames: int | None = None,
     progress: Progress = silent,
+    coverage: "Coverage | None" = None,
 ) -> Path | None:
     """Draw a scene, a mesh or a result, given as itself or by its path. Returns any file written.
 
     `output` is a picture (.png, .jpg, .pdf, .svg), an interactive page (.html), VTK files (.vtm,
-    .vtp, .vtk) or a film (.gif) of 24 `frames`: of a moving scene over a `duration_s` of 2, and
-    of anything else turning once.
+    .vtp, .vtk) or a film (.gif) of 24 `frames`: of a moving scene over `duration_s`, by
+    default its trajectories' or else 2, and of anything else turning once. `coverage` is a map of
+    the scene, to draw in place of its rays.
 
     With a PyVista `plotter`, the drawing is added to that. With neither it opens in the notebook or
     in a window; where there is no screen, it is saved as a new PNG in the working folder.
@@ -56,9 +61,16 @@ def show(
     if not is_film and (duration_s, frames) != (None, None):
         raise InputError("a duration and frames are for a film. Name a .gif, or leave them out.")
     thing = open_subject(subject)
-    moves = isinstance(thing, Scene) and thing.moves
+    moves = isinstance(thing, Scene) and thing.moves and coverage is None
+    if isinstance(thing, Scene) and moves and duration_s is None:
+        duration_s = film.driving_time_s(thing)
     duration_s, frames = film.checked_length(duration_s, frames, moves)
-    drawing = _drawing(thing, progress)
+    if coverage is None:
+        drawing = _drawing(thing, progress)
+    else:
+        from raysim.render.maps import draw_coverage
+
+        drawing = draw_coverage(coverage, thing)  # type: ignore[arg-type]
     if plotter is not None:
         from raysim.render.vista import add_to
 

@@ -58,8 +58,8 @@ def bodies_of(sketch: Sketch) -> list[Body]:
     """The sketch's objects, in order."""
     looks, part_looks = palette.looks_of(sketch.part_names, sketch.part_materials)
     bodies, face_objects = [], sketch.part_objects[sketch.face_parts]
-    for index in range(len(sketch.object_names)):
-        own = face_objects == index
+    starts = np.searchsorted(face_objects, np.arange(len(sketch.object_names) + 1))
+    for own in map(slice, starts, starts[1:]):
         used, faces = np.unique(sketch.faces[own], return_inverse=True)
         face_looks = part_looks[sketch.face_parts[own]]
         bodies.append(Body(sketch.vertices_m[used], faces.reshape(-1, 3), face_looks, looks))
@@ -95,10 +95,10 @@ def draw_stage(
         top_m = body.bounds_m[1, 2]
         if body.is_floor and top_m <= floor_z_m + 1e-6:
             covers_focus = focus_m[:, 2].min() < top_m - 0.05
-            yield from draw_body(_clipped(body, box_m), 0.7 if covers_focus else 1.0, on_floor=True)
+            yield from draw_body(clipped(body, box_m), 0.7 if covers_focus else 1.0, on_floor=True)
         elif not body.is_compact:
-            yield from draw_body(_clipped(body, footing_m), 1.0, on_floor=True)
-            yield from _sheer(_clipped(body, cutaway_m), 0.3)
+            yield from draw_body(clipped(body, footing_m), 1.0, on_floor=True)
+            yield from _sheer(clipped(body, cutaway_m), 0.3)
         elif body.is_panel:
             yield from _sheer(body, 0.6)
         elif _surrounds(body, np.vstack(devices_m)) or any(_roofs(body, at) for at in devices_m):
@@ -166,8 +166,10 @@ def _roofs(body: Body, points_m: Floats) -> bool:
     return bool((roof.first_hits(points_m, sky_m).meshes >= 0).all())
 
 
-def _clipped(body: Body, box_m: Floats) -> Body:
+def clipped(body: Body, box_m: Floats) -> Body:
     """What lies within the box."""
+    if (box_m[0] <= body.bounds_m[0]).all() and (body.bounds_m[1] <= box_m[1]).all():
+        return body
     centre_m = box_m.mean(axis=0)
     vertices, faces, looks, first = [], [], [], 0
     for look in np.unique(body.face_looks):

@@ -12,7 +12,7 @@ from raysim.geometry.mesh import Mesh
 from raysim.geometry.surfaces import build_surfaces
 from raysim.render import link, palette, reconstruction, stage
 from raysim.render.camera import best_azimuth_rad
-from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, segments_of
+from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, merged, segments_of
 from raysim.validation.run import Result
 from raysim.validation.sketch import Sketch
 
@@ -147,7 +147,7 @@ def _scene_parts(sketch: Sketch, focus_m: Floats, gains: Scale | None = None) ->
     devices_m = [*link.transmitters_of(sketch), sketch.rx_positions_m]
     floor_z_m = stage.floor_height_m(bodies, np.vstack(devices_m))
     return [
-        *stage.draw_stage(bodies, focus_m, floor_z_m, devices_m),
+        *merged(stage.draw_stage(bodies, focus_m, floor_z_m, devices_m)),
         *link.draw_radios(sketch),
         *link.draw_rays(sketch, _span_m(focus_m), gains),
     ]

@@ -112,10 +112,13 @@ def _trace(item: Item, origin_m: Floats, drawing: Drawing, in_legend: bool) -> A
         # Plotly's own epsilon takes the small triangles of a car for degenerate, and blackens them.
         light |= {"specular": 0, "fresnel": 0, "facenormalsepsilon": 0}
         corners = dict(zip("ijk", item.faces.T.astype(np.uint32), strict=True))
+        colours = _colouring(item, drawing, repeats=1)
+        if item.values is not None:
+            colours |= {"intensity": colours.pop("color"), "intensitymode": "cell"}
         return go.Mesh3d(
             **common,
             **corners,
-            color=item.colour,
+            **colours,
             flatshading=True,
             lighting=light,
             hoverinfo="skip",

@@ -136,8 +136,10 @@ def _read_below(
     body = [row for row in rows if row.cells]
     units = {heading.quantity: heading.unit for _, heading in found}
     if body:
-        stated = {key: _cell(body[0], at).strip("()[]{} ") for key, at in places.items()}
-        if any(stated.values()) and all(not x or is_unit(x.lower()) for x in stated.values()):
+        stated = {key: _cell(body[0], at).strip("()[]{}- ") for key, at in places.items()}
+        if any(is_unit(x.lower()) for x in stated.values()) and not any(
+            map(is_number, stated.values())
+        ):
             units = {key: units[key] or stated[key] for key in units}
             del body[0]
     if not body:

@@ -1,6 +1,7 @@
 """`[[object]]`: a body that reflects and blocks."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -111,6 +112,14 @@ class ObjectSpec(Finished, Placed):
     """Whether wheels turn and limbs swing. By default people's do, and with scattering all do."""
     crs: Name | None = None
     """The coordinate system of a GeoJSON file that is not in degrees, such as "EPSG:25832"."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _walls_are_flat(cls, table: Any) -> Any:
+        """A map draws real corners, however slight."""
+        mesh = table.get("mesh") if isinstance(table, Mapping) else None
+        is_map = isinstance(mesh, str | PathLike) and is_building_file(mesh)
+        return {"crease_deg": 0.0, **table} if is_map else table
 
     @property
     def is_buildings(self) -> bool:

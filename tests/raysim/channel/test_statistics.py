@@ -62,8 +62,8 @@ def test_a_drive_passes_through_shadow():
 
 
 def test_the_package_and_the_function_share_their_name():
-    code = "import raysim.channel.response, raysim, tests.support.scenes as scenes\n"
-    code += "print(len(raysim.channel(scenes.small_scene())))"
+    code = "import pickle, raysim.channel.response as r, raysim, tests.support.scenes as scenes\n"
+    code += "print(len(pickle.loads(pickle.dumps(raysim.channel))(scenes.small_scene())))"
     assert python("-c", code, folder=".").stdout == "1\n"
 
 
