@@ -97,7 +97,8 @@ def test_transmitters_are_counted_in_a_row():
     tx_m = np.vstack([scattered(rng, 3), scattered(rng, 2) + np.array([30, 0, 9])])
     scene = scene_of(town(rng), tx_m, scattered(rng, 3), 2)
     two = (Transmitter("near", Antennas(tx_m[:3])), Transmitter("far", Antennas(tx_m[3:])))
-    assert_identical(trace(replace(scene, transmitters=two)), trace(scene))
+    named = {"transmitter_names": ("near", "far"), "tx_devices": np.array([0, 0, 0, 1, 1])}
+    assert_identical(trace(replace(scene, transmitters=two)), replace(trace(scene), **named))
 
 
 def moved_scene(mesh, tx_m, rx_m, turn, shift_m):
