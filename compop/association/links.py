@@ -16,7 +16,8 @@ from compop.inference.observations import REACH_M, Observations
 
 _NEAREST = 3  # sources tried for each prediction
 _GATE_M = 0.25  # and only those within this, beyond the errors
-_APART_M = 0.6  # nearer than this, a second place is an echo's
+# An antenna's image in a wall is at least this far from it, and this loud. Else it is an echo.
+APART_M, IMAGE_SHARE = 0.6, 0.05
 _MOVED_M = 0.02  # the least by which a surface may have moved since the last frame
 _LONGEST_M = 12.0  # from a vehicle's centre to an antenna
 _LONE_SQUARES = 16.0  # an antenna that is heard once must lie within four deviations of the rest
@@ -170,8 +171,9 @@ def _on_this_side(seen: Observations, fit: Fit, born: Points, routes: Ints, sour
             continue
         true = rows[np.lexsort((squares[rows], ~model.tied[rows]))[0]]
         gaps_m = np.linalg.norm(born.points_m - model.points_m[true], axis=1)
-        named = born.labels == label
-        placed = sources[named & (gaps_m < _APART_M)]
+        loudest = seen.snr[model.links[true, model.heard[true]]].max()
+        named = (born.labels == label) & (seen.snr[sources] > IMAGE_SHARE * loudest)
+        placed = sources[named & (gaps_m < APART_M)]
         for other in np.flatnonzero(
             named & ~np.isin(sources, placed) & (seen.sources.clock[sources] >= 0)
         ):

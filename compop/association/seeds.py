@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Bools, Floats, Ints
+from compop.association.links import APART_M, IMAGE_SHARE
 from compop.geometry.isometry import best_mirror, bisector, moved, reflection
 from compop.geometry.surfaces import LEVEL, Surface, flat, is_road, surveyed
 from compop.inference.model import Model
@@ -47,7 +48,8 @@ def _seed(
     gaps_m = np.linalg.norm(points_m - points_m[anchor], axis=1)
     own = (gaps_m < _REACH_M) & (above == above[anchor])
     # The planes midway to the anchor's other images part this image from theirs.
-    for other in np.flatnonzero((labels == labels[anchor]) & (labels >= 0) & (gaps_m > 0.2)):
+    twins = (labels == labels[anchor]) & (labels >= 0) & (gaps_m > APART_M)
+    for other in np.flatnonzero(twins & (seen.snr[rows] > IMAGE_SHARE * seen.snr[rows[anchor]])):
         own &= gaps_m < np.linalg.norm(points_m - points_m[other], axis=1)
     if seen.orthogonal:
         order = np.flatnonzero(own)[np.argsort(-seen.snr[rows[own]])]

@@ -37,24 +37,28 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
         return np.ones(len(model.points_m))
     antennas, routes = np.nonzero(model.heard)
     sources, count = model.links[antennas, routes], len(model.points_m)
-    levels_db = 20 * np.log10(np.abs(seen.sources.amplitudes[sources]))
+    powers_db = 10 * np.log10(np.abs(seen.sources.amplitudes) ** 2 * seen.sources.coverage + 1e-300)
+    levels_db = powers_db[sources]
     lengths_m = np.linalg.norm(model.optics.arriving(model.points_m[antennas], routes)[0], axis=1)
     places_m = lengths_m[:, None] * seen.directions[sources]
     others = antennas != antennas[:, None]
     loudness = _level_density(levels_db, routes)
-    echoes = _echo_density(places_m, levels_db, seen.blur_m[sources], others)
+    echoes = _echo_density(
+        places_m, levels_db, seen.blur_m[sources], others & (routes == routes[:, None])
+    )
     on_clock = np.flatnonzero(strays & (seen.sources.clock >= 0))
     strays_m = seen.spherical_m(on_clock, model.clock_m)
-    strays_db = 20 * np.log10(np.abs(seen.sources.amplitudes[on_clock]))
     near_links = _car_density(places_m, places_m) * _image_density(levels_db, levels_db) * others
-    near_strays = _car_density(places_m, strays_m) * _image_density(levels_db, strays_db)
+    near_strays = _car_density(places_m, strays_m) * _image_density(levels_db, powers_db[on_clock])
 
     lone, links = ~model.tied, np.bincount(antennas, minlength=count)
     # A wave from beyond a mirror's edge reaches only part of the array, and unevenly.
     whole = (seen.sources.coverage * (1 - seen.sources.misfit))[model.links] * model.heard
     partial = _LOG_PARTIAL * (1 - whole.max(axis=1))
-    named = model.labels(seen) >= 0
-    named &= model.tied | ~np.isin(model.labels(seen), model.labels(seen)[model.tied])
+    # Of the points that bear one label, the loudest is that antenna.
+    labels, order = model.labels(seen), np.argsort(-np.bincount(antennas, seen.snr[sources], count))
+    named = order[np.unique(labels[order], return_index=True)[1]]
+    named = named[labels[named] >= 0]
     probability = np.full(count, 0.95)
     for _ in range(_ROUNDS):
         false = 1 - probability[antennas]
@@ -120,7 +124,7 @@ def _echo_density(places_m: Floats, levels_db: Floats, blur_m: Floats, others: B
     gaps_m = np.maximum(cdist(places_m, places_m), _ECHO_REACH_M[0])
     lengths_m = np.linalg.norm(places_m, axis=1)
     later = expit((lengths_m[:, None] - lengths_m) / (blur_m[:, None] + _ECHO_REACH_M[0] / 2) + 2)
-    fainter = expit(2 * (levels_db - levels_db[:, None] - _ECHO_FADING_DB[0]))
+    fainter = levels_db - levels_db[:, None] > _ECHO_FADING_DB[0]
     near = others * later * fainter * (gaps_m < _ECHO_REACH_M[1]) / (2 * np.pi * gaps_m**3)
     return near.sum(axis=1) / np.log(_ECHO_REACH_M[1] / _ECHO_REACH_M[0]) / np.ptp(_ECHO_FADING_DB)
 

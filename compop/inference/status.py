@@ -18,6 +18,7 @@ from compop.metrics import nearest_distances_m
 
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
+_LOOSEST_MISFIT = np.array([0.006, 0.06])  # rad, m
 _LEAST_TIED = 0.5
 _PARALLEL = np.cos(np.radians(5))
 _LEAST_PATH = 4  # sources
@@ -84,11 +85,16 @@ def walls_heard(model: Model) -> set[int]:
     return {walls[0] for walls, count in shown if len(walls) == 1 and count >= least[walls[0]]}
 
 
+def _is_loose(model: Model, column: int) -> bool:
+    """Whether a route misses its sources by a resolution cell or more, and so may gather clutter."""
+    return model.layout is None and bool(np.any(model.misfit[column, :2] > _LOOSEST_MISFIT))
+
+
 def _shown(model: Model) -> dict[Route, int]:
     """How many antennas each sequence of walls shows, of those that another sequence shows too."""
     optics, heard = model.optics, dict[Route, Bools]()
     for column, route in enumerate(optics.routes):
-        if optics.is_known(route):
+        if optics.is_known(route) and not _is_loose(model, column):
             heard[optics.walls(route)] = (
                 heard.get(optics.walls(route), False) | model.heard[:, column]
             )
@@ -155,7 +161,7 @@ def _objections(
         )
     if not assumed and (share := _share_tied(seen, model, strays)) < _LEAST_TIED:
         yield (
-            f"Routes that check one another explain only {share:.0%} of the sources, so another "
+            f"Routes that check one another explain only {share:.0%} of the signal, so another "
             "place may fit as well. The antenna layout or orthogonal access would help."
         )
     if not assumed and () not in _shown(model) and len(walls_heard(model)) < 2 and not model.layout:
@@ -168,14 +174,13 @@ def _objections(
 
 
 def _share_tied(seen: Observations, model: Model, strays: Bools) -> float:
-    """Of the vehicle's loud sources and the strays. Those of a known flat route all count."""
-    loud, optics = seen.snr > 4 * seen.image.detection_snr, model.optics
-    sure = [
-        not bent and optics.is_known(r) for r, bent in zip(optics.routes, optics.bent, strict=True)
-    ]
-    own = model.heard & loud[model.links]
-    tied = np.sum(own & (model.tied[:, None] | np.array(sure)))
-    return float((tied + 1) / (own.sum() + np.sum(strays & loud) + 1))
+    """By amplitude, of the vehicle's sources and the strays. All on a known flat route count."""
+    weights, optics = np.sqrt(seen.snr), model.optics
+    known = np.array([optics.is_known(route) for route in optics.routes])
+    tight = np.array([not _is_loose(model, column) for column in range(len(known))])
+    own = model.heard * weights[model.links]
+    tied = np.sum(own * tight * (model.tied[:, None] | known & ~optics.bent))
+    return float(tied / (own.sum() + weights[strays].sum()))
 
 
 def _hangs_on_a_glimpse(model: Model) -> bool:
