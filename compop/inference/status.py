@@ -86,7 +86,7 @@ def walls_heard(model: Model) -> set[int]:
 
 
 def _is_loose(model: Model, column: int) -> bool:
-    """Whether a route misses its sources by a resolution cell or more, and so may gather clutter."""
+    """Whether a route misses its sources by a resolution cell, and so may gather clutter."""
     return model.layout is None and bool(np.any(model.misfit[column, :2] > _LOOSEST_MISFIT))
 
 
