@@ -40,7 +40,7 @@ def sweep(
             "--estimator",
             "--method",
             metavar="[NAME=]SPEC",
-            help="default, published, direct_path, single_bounce, cfar, or your own: "
+            help="default, published, track, direct_path, single_bounce, cfar, or your own: "
             "FILE.py:FUNCTION or MODULE:FUNCTION. Repeat it to compare several.  "
             "[default: default]",
         ),

@@ -6,10 +6,12 @@ import random
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from compop.tracks import Tracks
 from raysim.errors import InputError
 from raysim.validation.answers import BadAnswer, as_estimate
 from raysim.validation.metrics.detections import as_detections
@@ -45,6 +47,8 @@ class Checked:
             if not self.takes.all_frames:
                 return [checked_answer(self._function(frames[0], **knowledge), kind, self._name)]
             count, track = len(frames), self._function(frames, **knowledge)
+            if isinstance(track, Tracks):
+                track = _frame_by_frame(track, kind)
             if not isinstance(track, Iterable) or isinstance(track, Mapping | str):
                 raise BadAnswer(f"returned {type(track).__name__}, not an answer for each frame")
             # Checked as they come, since a filter may yield the state that it goes on to change.
@@ -63,6 +67,12 @@ def checked_answer(answer: object, kind: str, method: str = "") -> Any:
     if kind == "antennas":
         return as_estimate(answer, method)
     return as_poses(answer) if kind == "pose" else as_detections(answer)
+
+
+def _frame_by_frame(tracks: Tracks, kind: str) -> Iterator[Any]:
+    for frame in range(len(tracks.times_s)):
+        ids = [index for index, each in enumerate(tracks.tracks) if frame in each.frames]
+        yield replace(as_poses(tracks.at(frame)), ids=ids) if kind == "pose" else tracks.at(frame)
 
 
 def _takes(function: object, name: str, task: Task) -> Takes:

@@ -21,6 +21,7 @@ from raysim.validation.task import Task
 BUILT_IN = {
     "default": ("raysim.validation.baselines.ours:locate", "capture"),
     "published": ("raysim.validation.baselines.ours:locate_as_published", "capture"),
+    "track": ("raysim.validation.baselines.ours:track", "capture"),
     "direct_path": ("raysim.validation.baselines.direct_path:locate", "estimates"),
     "single_bounce": ("raysim.validation.baselines.single_bounce:locate", "paths"),
     "cfar": ("raysim.validation.baselines.cfar:detect", "cube"),
@@ -55,11 +56,13 @@ def resolve_estimator(spec: str | Estimator, task: Task | None = None) -> Checke
 def require_served(name: str, task: Task) -> None:
     """Refuse a built-in estimator a task that it is not made for."""
     if (takes := BUILT_IN[name][1]) != task.given:
-        fitting = " or ".join(f'"{key}"' for key, own in BUILT_IN.items() if own[1] == task.given)
+        fitting = next(key for key, own in BUILT_IN.items() if own[1] == task.given)
         raise InputError(
             f'estimator "{name}" takes given = "{takes}", and this is "{task.given}". '
-            f"Name {fitting}, or an estimator of your own."
+            f'Name "{fitting}", or an estimator of your own.'
         )
+    if name == "track" and task.frames == 1:
+        raise InputError('estimator "track" needs several frames. Name it in a sweep with frames.')
     if takes != "capture" and task.answer == "antennas":
         raise InputError(f'estimator "{name}" answers with a pose, not antennas. Leave answer out.')
 

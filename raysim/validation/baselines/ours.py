@@ -1,8 +1,9 @@
 """`compop`'s estimators, in the form in which a sweep calls them."""
 
-from compop import estimator
+from compop import estimator, tracker
 from compop.capture import Capture
 from compop.estimate import Estimate
+from compop.tracks import Tracks
 from raysim.arrays import Floats
 from raysim.errors import InputError
 
@@ -15,6 +16,11 @@ def locate(capture: Capture, layout: tuple[Floats, ...] | None = None) -> Estima
 def locate_as_published(capture: Capture) -> Estimate:
     """The paper's method."""
     return estimator.locate(capture, method="published")
+
+
+def track(frames: list[Capture], layout: tuple[Floats, ...] | None = None) -> Tracks:
+    """The tracker."""
+    return tracker.track(frames, antenna_layout_m=_only(layout))
 
 
 def _only(layout: tuple[Floats, ...] | None) -> Floats | None:

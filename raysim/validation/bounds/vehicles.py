@@ -1,6 +1,6 @@
 """Bounds on antennas and poses, from the routes that a frame really holds."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class FrameBound(NamedTuple):
     # vehicle's position, and then those of each unknown clock and plane that `lasting` names.
     information: Floats
     lasting: tuple[Hashable, ...]  # one for each of those further columns
+    left_out_share: float | None  # of the routes' power, that in those which do not count
     scale: float  # 1, or 0 for a noiseless frame, whose information is a stand-in
 
     @property
@@ -106,8 +107,17 @@ def _solve(
         scaled(headings, scale),
         np.asarray(np.linalg.inv(triangle_of(roots.T)).T, dtype=np.float64),
         lasting,
+        _left_out_share(unknowns.truth, routes),
         scale,
     )
+
+
+def _left_out_share(truth: Truth, routes: Sequence[Route]) -> float | None:
+    def power(some: Iterable[TrueRoute]) -> float:
+        return float(sum(np.sum(10 ** (each.snr_db / 10)) for each in some))
+
+    total = power(route for each in truth.vehicles for route in each.routes)
+    return max(0.0, 1 - power(each.true for each in routes) / total) if 0 < total < np.inf else None
 
 
 def _lasting(unknowns: Unknowns, known: Collection[str]) -> tuple[csr_array, tuple[Hashable, ...]]:

@@ -75,7 +75,7 @@ def score_detections(found: Detections, echoes: Echoes, against: str, cutoff_m: 
         chosen.append(own[_cells_apart(values[own], echoes, partners[own[0]]).argmin()])
     true = echoes.values[partners[chosen]]
     # One chirp shows no rate, and one antenna pair no azimuth. Neither is then held against it.
-    shows = np.isfinite(echoes.cells).any(axis=0)
+    shows = np.asarray(np.isfinite(echoes.cells).any(axis=0))
     values[chosen] = np.where(shows, values[chosen], true)
     errors = values[chosen] - true
     errors[:, 2] = wrapped(errors[:, 2])

@@ -4,6 +4,7 @@ import pytest
 from compop.analysis import cramer_rao_bound
 from compop.estimate import Mirror
 from raysim.validation.bound import position_bound_m
+from raysim.validation.bounds.vehicles import frame_bounds
 from raysim.validation.truth import CURVED, TrueRoute, TrueVehicle, Truth
 
 RNG = np.random.default_rng(0)
@@ -37,6 +38,7 @@ def test_bound_is_that_of_the_flat_routes(shared_phase):
     expected = cramer_rao_bound(TX, RX, TONES, 30, mirrors=MIRRORS[1:], shared_phase=shared_phase)
     found_m = position_bound_m(truth, TONES, shared_phase=shared_phase)
     assert found_m == pytest.approx(expected.position_std_m)
+    assert frame_bounds(truth, TONES)[0].left_out_share == pytest.approx(1 / 4)
 
 
 @pytest.mark.parametrize(

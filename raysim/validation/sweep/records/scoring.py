@@ -103,8 +103,10 @@ class Scoring:
             switches = identity_switches(answers, truths, self.cutoff_m)
             rows = [row | {"id_switches": each} for row, each in zip(rows, switches, strict=True)]
         if task.answer != "detections":
-            least = self._bounds(bounds.of(frames, takes.known), truths, task, takes.all_frames)
-            rows = [row | each for row, each in zip(rows, least, strict=True)]
+            found = bounds.of(frames, takes.known)
+            least = self._bounds(found, truths, task, takes.all_frames)
+            for row, own, (tied, _) in zip(rows, least, found, strict=True):
+                row |= own | {"bound_left_out_share": tied.left_out_share}
         terms: Row = {"given": task.given, "known": " ".join(takes.known)}
         terms |= {"uses_all_frames": takes.all_frames} if task.frames > 1 else {}
         for index, (row, outcome, truth) in enumerate(zip(rows, outcomes, truths, strict=True)):

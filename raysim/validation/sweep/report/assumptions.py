@@ -33,9 +33,9 @@ _TRACK = (
 )
 
 
-def assumptions(task: Task, row: Row) -> str:
-    """For the estimator of any one `row` of results."""
-    known, tracks = row["known"].split(), row.get("uses_all_frames")
+def assumptions(task: Task, rows: list[Row]) -> str:
+    """For the estimator whose results these are."""
+    known, tracks = rows[0]["known"].split(), rows[0].get("uses_all_frames")
     frames = "" if task.frames == 1 else ", all frames at once" if tracks else ", a frame at a time"
     told = f", and {_listed([_KNOWN[each] for each in known])}" if known else ", and nothing else"
     given = f"Given {_GIVEN[task.given]}{frames}{told}."
@@ -48,6 +48,8 @@ def assumptions(task: Task, row: Row) -> str:
     unknown += ["each route's phase"] * (task.given != "paths")
     words = [given, f"Its bound takes as unknown the position, {_listed(unknown)}."]
     words.append(_PATHS if task.given == "paths" else _SAMPLES)
+    if (share := sum(row.get("bound_left_out_share") or 0 for row in rows) / len(rows)) >= 0.005:
+        words.append(f"Routes left out bring {share:.0%} of the power, and may let it be beaten.")
     if tracks:
         words.append(_TRACK if task.answer == "pose" else "It is of one frame, and can be beaten.")
     return " ".join(words)

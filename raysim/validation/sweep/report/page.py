@@ -57,7 +57,7 @@ def write_report(
         keys=keys,
         task=task,
         error=error,
-        assumptions={name: assumptions(task, own[0]) for name, own in by_estimator.items()},
+        assumptions={name: assumptions(task, own) for name, own in by_estimator.items()},
         trials=len(rows),
         failed=sum(map(len, failed)),
         summary=summary,

@@ -16,6 +16,8 @@ from raysim.errors import InputError
 from raysim.validation import trials
 from raysim.validation.baselines import cfar
 from raysim.validation.calling import Checked
+from raysim.validation.estimators import resolve_estimator
+from raysim.validation.metrics.poses import score_poses
 from raysim.validation.sweep.answer_files import read_answer
 from raysim.validation.task import Task
 from tests.support.radars import SPHERE, radar
@@ -199,3 +201,20 @@ def test_a_tracker_must_answer_for_every_frame():
 def test_terms_that_do_not_fit_are_refused(estimator, terms, message):
     with pytest.raises(InputError, match=message):
         raysim.sweep("roadside", estimator, workers=1, **terms)
+
+
+def test_our_tracker_is_scored_as_poses_with_their_ids():
+    few = {"transmitter.target.antennas.count": 6, "receiver.antennas.count": 48, "radio.tones": 64}
+    moving = {"transmitter.target.velocity_m_s": [-8, 1, 0], "transmitter.target.yaw_deg": 30}
+    scene, task = (
+        raysim.load_scene("paper-los", few | moving),
+        Task("capture", "pose", ("layout",), 3, 0.05),
+    )
+    frames, truths = zip(*trials.simulate_trial(scene, task, 0, []), strict=True)
+    answers = resolve_estimator("track", task).answers(
+        frames, trials.side_knowledge(truths, task.known)
+    )
+    assert [each.ids.tolist() for each in answers] == [[0]] * 3
+    errors = score_poses(answers[-1], truths[-1], "all", 0.1)
+    assert errors["rms_error_m"] < 0.05 and errors["heading_error_deg"] < 1
+    assert errors["velocity_error_m_s"] < 0.5
