@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.em.fresnel import stack_coefficients
+from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.radiation.corners import Corners, list_corners
 from raysim.tracing.radiation.partition import Partition, partition
 from raysim.tracing.radiation.rim_kernels import Rims
@@ -25,13 +26,19 @@ class Body(NamedTuple):
     """Whole smooth surfaces and facets, of one object."""
 
     carrier: int  # that object
-    triangles: Ints  # (n,) int64, in the order of its mesh
+    members: Ints  # (m,) int64: its triangles, in the order of its mesh
+    radiates: Bools  # (m,) false for a mirror, of which only the rims do
     rims: Ints  # (r,) rows of all the rims
     beside: Ints  # (r,) one of its triangles beside each
     corners: Corners
     probes_m: Floats  # (PROBES, 3) spread over it by area
     probed: Ints  # (PROBES,) their triangles
     resolution_m: float
+
+    @property
+    def triangles(self) -> Ints:
+        """Those that radiate."""
+        return self.members[self.radiates]
 
 
 class Bodies(NamedTuple):
@@ -59,10 +66,11 @@ def _notebook(world: World) -> dict[str, tuple[np.ndarray, Bodies]]:
 def _gather(world: World, divided: Partition) -> Bodies:
     facets, surface_of = world.surfaces.facets, surfaces_of(world)
     radiating, reflections = divided.facets[facets.facet_of], _reflections(world)
-    triangles = np.flatnonzero(radiating & world.once(distinct_triangles))
+    rimmed = radiating | world.once(body_triangles)
+    triangles = np.flatnonzero(rimmed & world.once(distinct_triangles))
     triangles = triangles[np.argsort(world.surfaces.source_faces[triangles])]
     body_of = _divide(world, triangles, surface_of)
-    rims, beside = find_rims(world, radiating, reflections)
+    rims, beside = find_rims(world, radiating, rimmed, reflections)
     beside = world.once(last_copies)[beside]
     corners = list_corners(world, divided.corners)
     count = body_of.max() + 1
@@ -71,7 +79,14 @@ def _gather(world: World, divided: Partition) -> Bodies:
         for each in (surface_of[triangles], surface_of[beside], corners.facets.min(axis=1))
     )
     bodies = [
-        _body(world, triangles[own], of_rims[i], beside[of_rims[i]], corners.take(of_corners[i]))
+        _body(
+            world,
+            triangles[own],
+            radiating,
+            of_rims[i],
+            beside[of_rims[i]],
+            corners.take(of_corners[i]),
+        )
         for i, own in enumerate(of_triangles)
     ]
     return Bodies(bodies, rims, reflections, surface_of)
@@ -97,7 +112,9 @@ def _by_body(bodies: Ints, count: int) -> list[Ints]:
     return [*np.split(order, np.searchsorted(bodies[order], np.arange(count)))[1:]]
 
 
-def _body(world: World, triangles: Ints, rims: Ints, beside: Ints, corners: Corners) -> Body:
+def _body(
+    world: World, triangles: Ints, radiating: Bools, rims: Ints, beside: Ints, corners: Corners
+) -> Body:
     corners_m, steps = shapes_of(world).triangles_m[triangles], np.arange(PROBES) + 0.5
     weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
     weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
@@ -111,7 +128,17 @@ def _body(world: World, triangles: Ints, rims: Ints, beside: Ints, corners: Corn
     )
     probes_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
     carrier = int(world.object_of[triangles[0]])
-    return Body(carrier, triangles, rims, beside, corners, probes_m, triangles[rows], resolution_m)
+    return Body(
+        carrier,
+        triangles,
+        radiating[triangles],
+        rims,
+        beside,
+        corners,
+        probes_m,
+        triangles[rows],
+        resolution_m,
+    )
 
 
 def _radius_m(points_m: Floats) -> float:

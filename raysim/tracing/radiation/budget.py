@@ -54,11 +54,11 @@ def _narrowed(world: World, lightings: list[Lighting]) -> list[Lighting]:
         {id(each.rx): each.rx for each in lightings},
     ]
     seen: dict[int, Bools] = {}
-    rows, places = np.arange(len(body.triangles)), np.zeros(len(world.material_of), dtype=np.int64)
-    places[body.triangles] = rows
+    rows, places = np.arange(len(body.members)), np.zeros(len(world.material_of), dtype=np.int64)
+    places[body.members] = rows
     for legs in sorted(ends, key=len):
         for key, leg in legs.items():
-            seen[key] = _seen(world, leg, body.triangles[rows], body.resolution_m)[body.triangles]
+            seen[key] = _seen(world, leg, body.members[rows], body.resolution_m)[body.members]
         rows = np.flatnonzero(np.any([seen[key] for key in legs], axis=0))
     narrowed = []
     for each in lightings:
@@ -66,7 +66,11 @@ def _narrowed(world: World, lightings: list[Lighting]) -> list[Lighting]:
         if both.any():
             rims = body.rims[both[places[body.beside]]]
             narrowed.append(
-                each._replace(body=body._replace(triangles=body.triangles[both], rims=rims))
+                each._replace(
+                    body=body._replace(
+                        members=body.members[both], radiates=body.radiates[both], rims=rims
+                    )
+                )
             )
     return narrowed
 

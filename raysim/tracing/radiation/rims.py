@@ -16,14 +16,17 @@ TANGENT_COS = np.cos(np.radians(1.0))  # faces that meet more gently than this c
 CONDUCTOR = 0.9  # the least reflection, head on, of a material that carries a fringe
 
 
-def find_rims(world: World, radiating: Bools, reflections: Floats) -> tuple[Rims, Ints]:
-    """The rims of the (T,) radiating triangles, and (R,) a radiating triangle beside each.
+def find_rims(
+    world: World, radiating: Bools, rimmed: Bools, reflections: Floats
+) -> tuple[Rims, Ints]:
+    """The rims of the (T,) `rimmed` triangles, and (R,) such a triangle beside each.
 
+    Those are the `radiating` ones, and the mirrors whose edges no wedge stands for.
     `reflections` (materials,) are the magnitudes of their coefficients, head on.
     """
     topology, surface_of = world.topology, surfaces_of(world)
     distinct = world.once(distinct_triangles)
-    edges = np.flatnonzero(np.repeat(radiating & distinct, 3))
+    edges = np.flatnonzero(np.repeat(rimmed & distinct, 3))
     edges = edges[topology.corners.take(edges) != topology.corners.take(next_corner(edges))]
     edges = edges[np.argsort(world.surfaces.source_faces[edges // 3], kind="stable")]
     partners, curved = topology.partners[edges], world.skin.regions[edges // 3] >= 0
@@ -32,9 +35,10 @@ def find_rims(world: World, radiating: Bools, reflections: Floats) -> tuple[Rims
         curved, world.skin.neighbours.take(edges) >= 0, inner & (topology.bend_cosines[edges] > 0)
     )
     edges, partners, curved = edges[~inner], partners[~inner], curved[~inner]
-    borders = (partners >= 0) & ~radiating[partners // 3]
+    borders = (partners >= 0) & radiating[edges // 3] & ~rimmed[partners // 3]
 
-    outlines = _outline_rims(world, radiating)
+    outlines = _outline_rims(world, rimmed)
+    outlines.kinds[~radiating[outlines.triangles]] = BORROWED
     parts = [
         (outlines, outlines.triangles),
         (_edge_rims(world, edges[curved], OWN), edges[curved] // 3),
@@ -48,9 +52,9 @@ def find_rims(world: World, radiating: Bools, reflections: Floats) -> tuple[Rims
     return Rims._make(map(np.concatenate, zip(*rims, strict=True))), np.concatenate(beside)
 
 
-def _outline_rims(world: World, radiating: Bools) -> Rims:
+def _outline_rims(world: World, rimmed: Bools) -> Rims:
     outlines, shapes = outlines_of(world), shapes_of(world)
-    rows = np.flatnonzero(radiating[outlines.triangles])
+    rows = np.flatnonzero(rimmed[outlines.triangles])
     rows = rows[np.argsort(world.surfaces.source_faces[outlines.triangles[rows]], kind="stable")]
     triangles, ends_m = outlines.triangles[rows].astype(np.int64), outlines.ends_m[rows]
     normals = outlines.frames[world.surfaces.facets.facet_of[triangles], NORMAL]

@@ -61,6 +61,9 @@ def _measure(world: World) -> Shapes:
     triangles_m[flat] -= (heights_m - skin.offsets_m[flat, None])[..., None] * normals[flat]
     sides = np.einsum("tj,tj->t", normals[flat, 0], world.topology.face_normals[flat])
     normals[flat[sides < 0]] *= -1
+    # Welding may collapse a tiny triangle, and leave a corner of it with no normal.
+    lost, corners = np.nonzero(np.einsum("tkj,tkj->tk", normals, normals) < 0.5)
+    normals[lost, corners] = world.topology.face_normals[lost]
 
     fans = _shared_fans(world)
     bends, misfits = np.zeros((2, len(skin.shapes), 2, 3))

@@ -87,6 +87,14 @@ def test_large_arrays_hear_what_each_pair_hears_alone_in_any_blocks(monkeypatch)
     assert np.array_equal(np.sort(gains), np.sort(paths.gain))
 
 
+def test_a_cars_flat_back_is_heard_by_its_edges(shared):
+    band = {"radio.start_hz": 76e9, "radio.step_hz": 5e7, "radio.tones": 41}
+    scene = load_scene(shared / "faults/physics/angular_car.toml", band)
+    spreading = 10 * np.log10((4 * np.pi) ** 3 * 20**4 / (3e8 / 77e9) ** 2)
+    found = band_db(trace(scene), scene.radio.frequencies_hz).item() + spreading
+    assert found == pytest.approx(4.8, abs=3)
+
+
 def test_the_skin_behind_a_mounted_antenna_adds_no_echo():
     scene = scene_of([ball("icosphere", 1280, 1.0)], [1.01, 0, 0], [4, 1, 0])
     assert trace(scene).bounces.tolist() == [0, 1]
