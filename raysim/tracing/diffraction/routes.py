@@ -12,6 +12,7 @@ from raysim.tracing.candidates.culling import Budget, Culler
 from raysim.tracing.candidates.groups import Groups
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import find_seams, find_wedges
+from raysim.tracing.diffraction.shading import seams_near_routes
 from raysim.tracing.diffraction.turns import Views
 from raysim.tracing.kinds import MOST_TURNS
 from raysim.tracing.rays import runs_of
@@ -45,6 +46,7 @@ class Routes:
 
     world: World
     views: Views
+    groups: tuple[Groups, Groups]
     sightings: tuple[list[list[Sightings]], list[list[Sightings]]]  # by end, group and depth
     large_mirrors: tuple[list[Ints], list[Ints]]  # by end and group: views of one mirror
     complete: bool
@@ -64,9 +66,10 @@ class Routes:
             if a + b < spare
         ]
         mirrors = self.large_mirrors[0][tx_group], self.large_mirrors[1][rx_group]
-        silhouettes = self._silhouettes(*mirrors, spare)
+        boxes = self.groups[0].boxes[tx_group], self.groups[1].boxes[rx_group]
+        silhouettes = seams_near_routes(self.world, self.views, boxes, mirrors, spare)
         found = Candidates(_stacked(singles), _stacked(doubles), silhouettes)
-        return found, (every_pair or spare == 0) and not len(silhouettes)
+        return found, every_pair or spare == 0
 
     def _across_faces(self, out: Sightings, back: Sightings) -> Ints:
         firsts, seconds = self.world.once(_face_sharers)
@@ -74,15 +77,6 @@ class Routes:
         order = np.argsort(firsts[matches], kind="stable")
         rows, matches = rows[order], matches[order]
         return _joined(out, back.views[rows], firsts[matches], back.wedges[rows])
-
-    def _silhouettes(self, tx_views: Ints, rx_views: Ints, spare: int) -> Ints:
-        seams = np.arange(len(self.world.once(find_seams).sides))
-        pairs = [(0, 0)]
-        if spare >= 1:
-            pairs += [(each, 0) for each in tx_views] + [(0, each) for each in rx_views]
-        if spare >= 2:  # a road is the one mirror that a wave is likely to meet on both sides
-            pairs += [(each, each) for each in np.intersect1d(tx_views, rx_views)]
-        return _stacked([_rows(*pair, seams, -1) for pair in pairs])
 
 
 def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -> Routes:
@@ -125,7 +119,8 @@ def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -
         mirrors.facets,
     )  # fmt: skip
     complete = world.propagation.max_bounces <= 2 and all(len(end) == depth for end in levels)
-    return Routes(world, views, sightings, large, complete)
+    complete &= not len(world.once(find_seams).sides)
+    return Routes(world, views, groups, sightings, large, complete)
 
 
 def _faces_seen(culler: Culler, groups: Groups, reflects: Bools, depth: int) -> list[Ints]:
