@@ -31,13 +31,17 @@ def propose_by_rays(
     ]
 
 
+def faces_met(culler: Culler, sources: Groups, sources_m: Floats) -> list[Ints]:
+    """The sequences of one face, of two, and so on to one short of the most, that rays meet."""
+    return [_distinct(met) for met in _launch(culler, sources, sources_m)]
+
+
 def _proposals(
     culler: Culler, sources: Groups, sources_m: Floats, sinks: Groups, fewest_bounces: int
 ) -> Iterator[Ints]:
     endings = culler.endings(sinks, culler.faces_seen(sinks))
-    for bounces, met in enumerate(_launch(culler, sources, sources_m), start=2):
+    for bounces, prefixes in enumerate(faces_met(culler, sources, sources_m), start=2):
         if bounces >= fewest_bounces:
-            prefixes = _distinct(met)
             while (rows := culler.end(prefixes, sources, endings, BUDGET)) is None:
                 prefixes = prefixes[1::2].copy()
             yield rows

@@ -32,7 +32,14 @@ class Wedges(NamedTuple):
 
     edges: Edges
     openings_rad: Floats  # (E,) of the air around each: nπ
-    replaced: Bools  # the panels' outline edges, whose waves these carry
+    outline_edges: Ints  # (n,) that each piece of a polyhedron's outlines belongs to
+    outline_faces: Ints  # (n, 2) the triangles on either side of the air around that piece
+
+    def replaced(self, count: int, others: Bools) -> Bools:
+        """(count,) the outline edges whose waves these carry: none beside the (T,) `others`."""
+        pieces = np.bincount(self.outline_edges, minlength=count)
+        beside = np.bincount(self.outline_edges, others[self.outline_faces].any(axis=1), count)
+        return (pieces > 0) & (beside == 0)
 
 
 class Seams(NamedTuple):
@@ -59,13 +66,10 @@ def find_wedges(world: World) -> Wedges:
     open_sectors(
         obstacles_of(world), ends_m.mean(axis=1), axes, scratch, faces, triangles, openings_rad
     )
-    by_a_body = is_body[triangles].any(axis=1) & (openings_rad > np.pi - FLAT_RAD)
-    replaced = np.zeros(len(outlines.triangles), dtype=np.bool_)
-    replaced[runs] = np.bincount(owners, by_a_body, len(runs)) == 0
 
     # Both faces have the piece in their outlines. One of its two directions stands for it.
     vertices = _numbered(ends_m.reshape(-1, 3)).reshape(-1, 2)
-    rows = np.flatnonzero(~by_a_body & (openings_rad > np.pi + FLAT_RAD))
+    rows = np.flatnonzero(~is_body[triangles].any(axis=1) & (openings_rad > np.pi + FLAT_RAD))
     rows = rows[np.unique(np.sort(vertices[rows], axis=1), axis=0, return_index=True)[1]]
     facets = world.surfaces.facets.facet_of[triangles[rows]]
     turned = rows[facets[:, 0] > facets[:, 1]]
@@ -75,7 +79,8 @@ def find_wedges(world: World) -> Wedges:
     kinds = np.unique(likes, axis=0, return_inverse=True)[1].reshape(-1)
     firsts, ends_m = straight_runs(ends_m[rows], vertices[rows], kinds)
     rows = rows[firsts]
-    return Wedges(_edges(ends_m, faces[rows], triangles[rows]), openings_rad[rows], replaced)
+    edges = _edges(ends_m, faces[rows], triangles[rows])
+    return Wedges(edges, openings_rad[rows], runs[owners], triangles)
 
 
 def find_seams(world: World) -> Seams:

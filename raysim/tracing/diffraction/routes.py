@@ -1,15 +1,17 @@
 """The routes that may carry a diffracted wave, found once for each pair of groups of antennas."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Bools, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.tracing.candidates.beams import FACES, TX_GROUP
 from raysim.tracing.candidates.culling import Budget, Culler
 from raysim.tracing.candidates.groups import Groups
+from raysim.tracing.candidates.launch import faces_met
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import find_seams, find_wedges
 from raysim.tracing.diffraction.shading import seams_near_routes
@@ -20,7 +22,7 @@ from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import flat_mirrors
 from raysim.tracing.world import World
 
-VIEW_BUDGET = Budget(rows=3e6, visits=3e7)  # for each depth
+VIEW_BUDGET = Budget(rows=2e5, visits=5e6)  # for each depth; beyond it, launched rays do the seeing
 MOST_WEDGE_PAIRS = 2_000_000  # beyond this, only wedges that share a face are paired
 SMALLEST_MIRROR_M2 = 1.0  # by way of which a body's shadow is followed
 
@@ -88,12 +90,13 @@ def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -
     kept = np.flatnonzero(~world.once(body_triangles)[firsts] | is_large)
     mirrors = flat_mirrors(world.surfaces).subset(kept)
     depth = min(world.propagation.max_bounces, MOST_TURNS)
-    culler = Culler(world.surfaces, mirrors, obstacles_of(world).opaque, max(depth, 2))
+    culler = Culler(world.surfaces, mirrors, obstacles_of(world).opaque, depth + 1)
     reflects = ~radiating[firsts[kept]]
-    levels = [_faces_seen(culler, each, reflects, depth) for each in groups]
+    ends_m = world.tx.positions_m, world.rx.positions_m
+    levels, proven = zip(*map(partial(_faces_seen, culler, reflects), groups, ends_m), strict=True)
 
-    prefixes = [_without_last(rows, a) for end in levels for a, rows in enumerate(end)]
-    seen = [end[0][:, FACES : FACES + MOST_TURNS - 1] for end in levels]
+    prefixes = [_first_faces(rows, a) for end in levels for a, rows in enumerate(end)]
+    seen = [_first_faces(end[0], 1) for end in levels]
     faces, rows_views = _distinct(np.concatenate([np.full((1, 2), -1), *seen, *prefixes]))
     numbers = np.split(rows_views[1:], np.cumsum([len(each) for each in (*seen, *prefixes)]))
     wedge_mirrors = mirrors.mirror_of[wedges.triangles].ravel()
@@ -118,26 +121,33 @@ def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -
         faces, (faces >= 0).sum(axis=1), mirrors.frames, mirrors.half_sizes_m, mirrors.warps_m,
         mirrors.facets,
     )  # fmt: skip
-    complete = world.propagation.max_bounces <= 2 and all(len(end) == depth for end in levels)
+    complete = world.propagation.max_bounces <= 2 and all(proven)
     complete &= not len(world.once(find_seams).sides)
     return Routes(world, views, groups, sightings, large, complete)
 
 
-def _faces_seen(culler: Culler, groups: Groups, reflects: Bools, depth: int) -> list[Ints]:
-    """Rows of one face, of two, and so on while the budget lasts."""
+def _faces_seen(
+    culler: Culler, reflects: Bools, groups: Groups, antennas_m: Floats
+) -> tuple[list[Ints], bool]:
+    """Rows of one face, of two, and so on; and whether they are proven to be all."""
     if not len(reflects):
-        return [culler.blank_rows(np.empty(0, dtype=np.int64))] * depth
+        return [culler.blank_rows(np.empty(0, dtype=np.int64))], True
     levels = [culler.faces_seen(groups)]
-    while len(levels) < depth:
-        prefixes = levels[-1][reflects[levels[-1][:, FACES + len(levels) - 1] >> 1]]
-        rows = culler.add_face(prefixes, groups, VIEW_BUDGET)
+    while len(levels) < culler.max_bounces - 1:
+        rows = culler.add_face(_onward(levels[-1], reflects, len(levels)), groups, VIEW_BUDGET)
         if rows is None:
-            break
+            met = faces_met(culler, groups, antennas_m)
+            return [_onward(each, reflects, depth) for depth, each in enumerate(met)], False
         levels.append(rows)
-    return levels
+    return levels, True
 
 
-def _without_last(rows: Ints, depth: int) -> Ints:
+def _onward(rows: Ints, reflects: Bools, depth: int) -> Ints:
+    """Those whose first faces are all mirrors."""
+    return rows[reflects[rows[:, FACES : FACES + depth] >> 1].all(axis=1)]
+
+
+def _first_faces(rows: Ints, depth: int) -> Ints:
     faces = np.full((len(rows), MOST_TURNS - 1), -1)
     faces[:, :depth] = rows[:, FACES : FACES + depth]
     return faces
@@ -157,7 +167,7 @@ def _sightings(
     own, matches = _matches(rows[:, FACES + depth] >> 1, mirrors)
     view_count, wedge_count = views.max(initial=0) + 1, wedges.max(initial=0) + 1
     keys = (rows[own, TX_GROUP] * np.int64(wedge_count) + wedges[matches]) * view_count + views[own]
-    rest, views = np.divmod(np.unique(keys), view_count)
+    rest, views = np.divmod(_sorted_set(keys), view_count)
     cuts = np.searchsorted(rest, wedge_count * np.arange(1, groups))
     return list(map(Sightings, np.split(views, cuts), np.split(rest % wedge_count, cuts)))
 
@@ -171,6 +181,12 @@ def _face_sharers(world: World) -> tuple[Ints, Ints]:
         np.unique(rows // 2 * len(facets) + order[matches] // 2), max(len(facets), 1)
     )
     return firsts[firsts != seconds], seconds[firsts != seconds]
+
+
+def _sorted_set(keys: Ints) -> Ints:
+    """`np.unique`, which takes far longer over millions of distinct numbers."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 def _matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:

@@ -10,11 +10,13 @@ from raysim.arrays import Floats
 from raysim.compiled import on_threads
 from raysim.tracing.candidates.groups import group_antennas
 from raysim.tracing.curved.scouts import choose_scouts
+from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import find_wedges
 from raysim.tracing.diffraction.layout import lay_out
 from raysim.tracing.diffraction.links import Links
 from raysim.tracing.diffraction.routes import find_routes
 from raysim.tracing.diffraction.waves import Solver
+from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.fields.transport import transport_fields
 from raysim.tracing.radiation import partition
 from raysim.tracing.rays import Bundle
@@ -92,8 +94,11 @@ class Diffractions:
 
 def find_diffractions(world: World) -> Diffractions:
     """Search among the mirrors, and for the waves that wedges and silhouettes send on."""
-    mirrors = replace(find_mirror_routes(world), diffracted=world.once(find_wedges).replaced)
-    radiating = partition.radiating(world)
+    radiating, outline_edges = partition.radiating(world), len(outlines_of(world).triangles)
+    replaced = world.once(find_wedges).replaced(
+        outline_edges, radiating | world.once(body_triangles)
+    )
+    mirrors = replace(find_mirror_routes(world), diffracted=replaced)
     tx, rx = group_antennas(world.tx.positions_m), group_antennas(world.rx.positions_m)
     routes = find_routes(world, (tx, rx), radiating)
     in_full = len(tx.order) * len(rx.order) <= MOST_PAIRS_IN_FULL

@@ -12,6 +12,7 @@ from raysim.em.catalogue import find_material
 from raysim.geometry.mesh import Mesh
 from raysim.scene.model import Antennas, Radio
 from raysim.scene.primitives import box, plane, wall
+from raysim.tracing.candidates.culling import Budget
 from raysim.tracing.diffraction.edges import find_wedges
 from raysim.tracing.kinds import DIFFRACTION
 from raysim.tracing.world import compile_scene
@@ -190,3 +191,10 @@ def test_the_truth_knows_an_edge():
     assert len(routes) >= 4
     assert {each.mirrors for each in routes} == {(-2,)}
     assert not any(each.is_flat for each in routes)
+
+
+def test_launched_rays_find_what_an_exhaustive_search_would(monkeypatch):
+    objects, tx, rx = street(0)
+    expected = diffracted(objects, tx, rx)
+    monkeypatch.setattr("raysim.tracing.diffraction.routes.VIEW_BUDGET", Budget(1, 1))
+    assert_alike(diffracted(objects, tx, rx), expected, 0.02)
