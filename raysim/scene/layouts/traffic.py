@@ -26,7 +26,12 @@ _MIRROR_COUNT_ODDS = {2: 0.2, 3: 0.45, 4: 0.35}
 _TALLEST_BEHIND_VAN_M = 1.6
 _LONGEST_DETOUR_M = 18.0
 
-_SCATTERED_PATHS = 200_000  # 40 or more for each pair
+_PROPAGATION = {
+    "max_bounces": 2,
+    "diffraction": True,
+    "scattering": True,
+    "scattered_paths": 200_000,  # 40 or more for each pair
+}
 
 _STANDING_SHARE = 0.3
 _SPEEDS_M_S = {"pedestrian": (0.8, 1.8), "cyclist": (3.0, 7.0)}
@@ -59,7 +64,7 @@ def traffic_tables(spec: TrafficSpec) -> dict[str, Any]:
         "format": 1,
         "name": f"traffic-{spec.seed}",
         "radio": {"snr_db": 10.0},
-        "propagation": {"max_bounces": 2, "scattering": True, "scattered_paths": _SCATTERED_PATHS},
+        "propagation": dict(_PROPAGATION),
         "impairments": faults | {"motion_within_capture": spec.moving},
         "object": [road, *bodies],
         "transmitter": [transmitter],
