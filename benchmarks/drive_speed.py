@@ -55,18 +55,18 @@ CASES = {
 }
 
 
-def main(names: list[str]) -> None:
+def main(names: list[str], times_s: np.ndarray = TIMES_S) -> None:
     for name in names:
         scene = raysim.load_scene(*CASES[name]())
-        list(trace_frames(scene, TIMES_S[:3]))  # compiles
+        list(trace_frames(scene, times_s[:3]))  # compiles
         start_s, fresh = time.process_time(), []
-        for time_s in TIMES_S[5::10]:
+        for time_s in times_s[5::10]:
             forget_surfaces()
             fresh.append(len(raysim.trace(scene.after(time_s))))
-        fresh_s = 10 * (time.process_time() - start_s)
+        fresh_s = len(times_s) / len(fresh) * (time.process_time() - start_s)
         forget_surfaces()
         start_s = time.process_time()
-        counts = [len(paths) for _, paths in trace_frames(scene, TIMES_S)]
+        counts = [len(paths) for _, paths in trace_frames(scene, times_s)]
         drive_s = time.process_time() - start_s
         ratio, same = drive_s / fresh_s, counts[5::10] == fresh
         print(f"{name:14}{drive_s:6.1f} s of CPU against {fresh_s:6.1f}: {ratio:.2f}; {same = }")

@@ -35,7 +35,7 @@ def coverage(
         typer.Option(metavar="X0,Y0,X1,Y1", help="The corners.  [default: around the scene]"),
     ] = None,
     tolerance_db: Annotated[float, typer.Option(help="For 95% of the cells.")] = 1.0,
-    max_rays: Annotated[float, typer.Option(help="Stop at about so many a transmitter.")] = 5e6,
+    max_rays: Annotated[float, typer.Option(help="Stop at about so many a transmitter.")] = 2e7,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the rays.")] = 0,
     settings: SetOption = None,
 ) -> None:

@@ -14,7 +14,8 @@ from raysim.arrays import Floats
 from raysim.em.catalogue import find_material
 from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene import limits
-from raysim.scene.antennas.array import Antennas, CheckedAntennas, moved_antennas
+from raysim.scene.antennas.array import Antennas
+from raysim.scene.antennas.radios import Receiver, Transmitter, moved_device
 from raysim.scene.checks import (
     is_only_named,
     require_at_most,
@@ -29,9 +30,7 @@ from raysim.scene.values import (
     PLAIN,
     WHOLE,
     Decibels,
-    Direction,
     Flag,
-    Indices,
     Name,
     NonNegative,
     Positive,
@@ -175,42 +174,6 @@ class Impairments:
 
 
 @dataclass(frozen=True, eq=False)
-class Transmitter:
-    """A vehicle's transmit antennas, which share one clock."""
-
-    name: Name
-    antennas: CheckedAntennas
-    signature_antennas: Indices = ()  # rows of antennas; empty: the two farthest apart
-    clock_offset_s: Real = 0.0
-    random_phases: Flag = False  # give each antenna its own phase, drawn from the seed
-    frequency_offset_hz: Real = 0.0
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        rows, count = self.signature_antennas, len(self.antennas.positions_m)
-        if any(row >= count for row in rows):
-            raise InputError(
-                f"signature_antennas names row {max(rows)}, and there are {count} antennas. "
-                f"Give rows from 0 to {count - 1}."
-            )
-        if len(set(rows)) < len(rows):
-            raise InputError(f"signature_antennas {list(rows)} repeats a row. Name each once.")
-
-
-@dataclass(frozen=True, eq=False)
-class Receiver:
-    """A receive array, such as the sensing vehicle's."""
-
-    antennas: CheckedAntennas
-    facing: Direction | None = None  # a hint for the estimator, not a pattern
-    name: Name = "receiver"
-    half_duplex: Flag = False  # it does not hear the transmitter of the same name
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-
-
-@dataclass(frozen=True, eq=False)
 class Scene:
     """Objects, radios and settings, at one moment.
 
@@ -301,13 +264,7 @@ class Scene:
         bodies = {each.name: each for each in self.objects + self.absent_objects}
 
         def moved(device: Any) -> Any:
-            antennas, carrier = device.antennas, bodies.get(device.antennas.mounted_on)
-            if antennas.trajectory is None and carrier and carrier.trajectory:
-                antennas = with_fields(antennas, trajectory=carrier.trajectory, state=carrier.state)
-            antennas, rotation = moved_antennas(antennas, time_s, elapsed_s)
-            if getattr(device, "facing", None) is not None:
-                device = with_fields(device, facing=tuple((rotation @ device.facing).tolist()))
-            return with_fields(device, antennas=antennas)
+            return moved_device(device, bodies.get(device.antennas.mounted_on), time_s, elapsed_s)
 
         present, absent = [], []
         for body in bodies.values():

@@ -22,7 +22,7 @@ WANTED_SHARE = 0.95
 # Cells that a sliver of a beam lights may have had no ray yet, and the estimates cannot show it.
 _STOPPING_SHARE = 0.975
 _NEAR = 0.03  # of the map's size or distance: a target that the first rays cannot miss
-_USUAL_RAYS = 5_000_000
+_USUAL_RAYS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)

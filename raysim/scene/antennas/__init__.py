@@ -1,1 +1,1 @@
-"""A device's antennas: their patterns, pattern files and steering."""
+"""Devices and their antennas: their patterns, pattern files and steering."""
