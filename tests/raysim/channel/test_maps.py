@@ -108,11 +108,13 @@ def test_a_rough_wall_scatters_the_tracers_power(pattern):
 def test_a_corner_lights_its_shadow_as_in_the_tracer_within_the_stated_error(material):
     sender = {"tx_m": (-10, 6, 6), "propagation__diffraction": True}
     scene = scene_of(BLOCK | {"material": material}, GROUND, **sender)
-    found = raysim.coverage(scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4)
+    found = raysim.coverage(scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4, max_rays=3e6)
     errors_db = found.path_gain_db - traced_db(scene, found)
     assert np.quantile(np.abs(errors_db), 0.95) < 0.5
     assert found.path_gain_db.max() < -115
-    again = raysim.coverage(scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4, seed=1)
+    again = raysim.coverage(
+        scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4, max_rays=3e6, seed=1
+    )
     stated_db = np.sqrt(np.mean(found.error_db**2 + again.error_db**2))
     assert np.std(found.path_gain_db - again.path_gain_db) == pytest.approx(stated_db, rel=0.4)
 
