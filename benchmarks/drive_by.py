@@ -57,10 +57,11 @@ def traced(car: Mesh, tx_m: Floats, rx_m: Floats, model: str) -> Complexes:
     return frequency_response(paths, RADIO.frequencies_hz)[0]
 
 
-def cut_up(car: Mesh) -> tuple[Floats, Floats]:
+def cut_up(car: Mesh, cubic: bool = False) -> tuple[Floats, Floats]:
     """(n, 3, 3) small pieces of the triangles, and the same raised to the file's smooth surface.
 
-    That surface is Boubekeur and Alexa's Phong tessellation, at half strength to fit a circle.
+    That surface is Boubekeur and Alexa's Phong tessellation, at half strength to fit a circle; or,
+    if `cubic`, the patches that the tracer builds on such normals.
     """
     rows = np.flatnonzero(car.face_areas_m2 > 1e-10)
     rows = rows[
@@ -88,10 +89,24 @@ def cut_up(car: Mesh) -> tuple[Floats, Floats]:
         owners = np.tile(owners[long], 2)
     owners, weights = map(np.concatenate, zip(*done, strict=True))
     flat_m, normals = weights @ corners_m[owners], normals[owners]
+    if cubic:
+        return flat_m, flat_m + cubic_lifts_m(corners_m[owners], normals, weights)
     depths_m = (corners_m[owners] * normals).sum(axis=2)[:, None] - flat_m @ normals.transpose(
         0, 2, 1
     )
     return flat_m, flat_m + 0.5 * (weights * depths_m) @ normals
+
+
+def cubic_lifts_m(corners_m: Floats, normals: Floats, weights: Floats) -> Floats:
+    """(n, 3, 3) from points of triangles, given by their weights, up to the cubic patches."""
+    edges_m, ahead = np.roll(corners_m, -1, axis=1) - corners_m, np.roll(normals, -1, axis=1)
+    middles, following = normals + ahead, np.roll(weights, -1, axis=2)
+    arches_m, skews_m = (
+        (each * edges_m).sum(axis=2)[:, None] for each in (ahead - normals, -middles)
+    )
+    halves = 0.5 * np.linalg.norm(middles, axis=2)[:, None] + 1e-9
+    heights_m = weights * following * (arches_m + (weights - following) * skews_m)
+    return heights_m / (2 * halves * (1 + halves)) @ middles
 
 
 def mean_phasor(phases: Floats) -> Complexes:

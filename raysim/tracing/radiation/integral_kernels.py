@@ -79,7 +79,7 @@ def _fade(squared: float, ends: tuple[float, float]) -> float:
 
 @inlined
 def _look(node: Node, work: Floats, pair: int) -> tuple[float, Vector, float, float, Vector]:
-    """A node's extra length, h, 1/(d₁d₂), v², and jk times n × F of echoes.md (2)."""
+    """A node's extra length, h, 1/(d₁d₂), v², and jk times n × W of echoes.md (2)."""
     point, normal, p, q = node
     back, on = sub(_vector(work, SOURCE, pair), point), sub(_vector(work, SINK, pair), point)
     back_m, on_m = norm(back), norm(on)
