@@ -22,7 +22,7 @@ def outcome(estimate: compop.Estimate, truth: raysim.Truth) -> str:
 def main() -> None:
     """Print one row for each frame."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=8)
+    parser.add_argument("--frames", type=int, default=6)
     parser.add_argument("--seed", type=int, default=5000)
     options = parser.parse_args()
     scene = raysim.load_scene("crossing")

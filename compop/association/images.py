@@ -116,7 +116,12 @@ def further_images(
         anchors = np.flatnonzero(body.labels == label if named[anchor] else body.labels < 0)
         anchors = anchors[np.all(model.links[sure[anchors]] != rows[anchor], axis=1)]
         found = _matches(body, cloud, anchor, anchors, named) if len(anchors) else []
+        found = [each for each in found if not is_itself(each)]
         return [each for each in found if named[anchor] or foldable or not mirrors_itself(each)]
+
+    def is_itself(match: _Match) -> bool:
+        own = model.links[sure[match.antennas]] == rows[match.sources, None]
+        return bool(own.any(axis=1).mean() > 0.5)
 
     def mirrors_itself(match: _Match) -> bool:
         """What one vehicle could hold may be its other side, or its other end."""

@@ -14,6 +14,7 @@ _REACH_M = 4.0  # from one antenna, within which the first image is sought
 _TALLEST_M = 5.0
 _SEEDS = 16  # sources whose image in the road is looked for
 _FAINTER = 1.5  # than its source, for an image in the road that no label vouches for
+_LEAST_PAIRED = 0.2  # of the sources under a road; chance pairs a few under any plane
 _SLACK_M = 0.01
 
 
@@ -87,7 +88,8 @@ def _find_road(seen: Observations, rows: Ints, points_m: Floats) -> Floats | Non
             if len(upper):
                 plane = best_mirror(points_m[upper], points_m[lower], blur_m[lower] ** -2)
                 plane = plane * np.sign(plane[2])
-        if len(upper) > most and is_road(plane):
+        under = np.sum(points_m @ plane[:3] < plane[3])
+        if len(upper) > max(most, _LEAST_PAIRED * under) and is_road(plane):
             vouched = np.any((labels[upper] >= 0) & (labels[upper] == labels[lower]))
             if vouched or np.median(snr[upper] / snr[lower]) > _FAINTER:
                 best, most = plane, len(upper)

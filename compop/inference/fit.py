@@ -23,7 +23,11 @@ _SETTLED = 0.3  # the χ² that a step must gain
 _STRIDE = 0.3  # in metres or radians: a surface that the data hold more loosely is left be
 _LONGEST_STEP_M = 1.0
 _UNKNOWN_M = 100.0  # the deviation of an antenna in a direction that nothing measures
-_MISFITS = LEAST_MISFIT[:, None] * 2.0 ** np.minimum(np.arange(14), [[10], [9], [13]])
+_MISFITS = LEAST_MISFIT[:, None] * 2.0 ** np.arange(14)
+# A route that may miss its sources by a resolution cell gathers clutter, unless labels or a layout
+# hold it. These are the last rungs: 2.6 mrad and 26 mm if it is flat; 5 or 20 mrad if it is bent.
+_MOST_FLAT_RUNGS = np.array([7, 7, 9])
+_MOST_BENT_RUNGS = np.array([[8, 7, 13], [10, 9, 13]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,4 +184,7 @@ def _misfit(
     members = routes == np.arange(len(model.misfit))[:, None]
     costs = (members @ costs.reshape(len(routes), -1)).reshape(len(members), 6, -1) / 2
     costs = np.add.reduceat(costs, [0, 2, 3], axis=1) + RUNG_COST * np.arange(costs.shape[2])
+    labelled = seen.orthogonal or model.layout is not None
+    most = np.where(model.optics.bent[:, None], _MOST_BENT_RUNGS[int(labelled)], _MOST_FLAT_RUNGS)
+    costs[np.arange(costs.shape[2]) > most[..., None]] = np.inf
     return _MISFITS[np.arange(3), costs.argmin(axis=2)]

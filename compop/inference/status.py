@@ -18,7 +18,6 @@ from compop.metrics import nearest_distances_m
 
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
-_LOOSEST_MISFIT = np.array([0.006, 0.06])  # rad, m
 _LEAST_TIED = 0.5
 _PARALLEL = np.cos(np.radians(5))
 _LEAST_PATH = 4  # sources
@@ -85,16 +84,11 @@ def walls_heard(model: Model) -> set[int]:
     return {walls[0] for walls, count in shown if len(walls) == 1 and count >= least[walls[0]]}
 
 
-def _is_loose(model: Model, column: int) -> bool:
-    """Whether a route misses its sources by a resolution cell, and so may gather clutter."""
-    return model.layout is None and bool(np.any(model.misfit[column, :2] > _LOOSEST_MISFIT))
-
-
 def _shown(model: Model) -> dict[Route, int]:
     """How many antennas each sequence of walls shows, of those that another sequence shows too."""
     optics, heard = model.optics, dict[Route, Bools]()
     for column, route in enumerate(optics.routes):
-        if optics.is_known(route) and not _is_loose(model, column):
+        if optics.is_known(route):
             heard[optics.walls(route)] = (
                 heard.get(optics.walls(route), False) | model.heard[:, column]
             )
@@ -177,9 +171,8 @@ def _share_tied(seen: Observations, model: Model, strays: Bools) -> float:
     """By amplitude, of the vehicle's sources and the strays. All on a known flat route count."""
     weights, optics = np.sqrt(seen.snr), model.optics
     known = np.array([optics.is_known(route) for route in optics.routes])
-    tight = np.array([not _is_loose(model, column) for column in range(len(known))])
     own = model.heard * weights[model.links]
-    tied = np.sum(own * tight * (model.tied[:, None] | known & ~optics.bent))
+    tied = np.sum(own * (model.tied[:, None] | known & ~optics.bent))
     return float(tied / (own.sum() + weights[strays].sum()))
 
 

@@ -173,3 +173,14 @@ def test_scraps_of_images_get_an_answer_and_no_confident_error(seed):
     if vehicle.status == "located":
         error_m = np.median(nearest_distances_m(vehicle.points_m, points))
         assert error_m < max(0.05, 5 * vehicle.position_std_m)
+
+
+def test_a_chance_pair_of_antennas_makes_no_road():
+    rng = np.random.default_rng(0)
+    points, loudness = car(rng, 60), np.full(60, 29.0)
+    points[2], points[3], loudness[3] = AT + np.array([0, 0, 0.2]), AT - np.array([0, 0, 0.4]), 23
+    heard = hear(rng, points, THREE)
+    heard[3] = 10 ** (np.tile(loudness, 3) / 10)
+    (vehicle,) = vehicles_in(sources_of(rng, heard))
+    assert (vehicle.status, len(vehicle.mirrors)) == ("located", 3)
+    assert nearest_distances_m(vehicle.points_m, points).max() < 0.02
