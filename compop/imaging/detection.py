@@ -126,15 +126,17 @@ def on_trial(fit: Fit, threshold: float) -> Floats:
 
 
 def survivors(fit: Fit, needed: Floats) -> Bools:
-    """(N,) the waves that are worth `needed`. Of a cluster, only the weakest goes at a time."""
-    clusters, waves = fit.hessian.labels, fit.waves
-    worth = fit.worths / (needed + fit.levels * waves.prices / 2)
-    ghosts = fit.energies < 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
-    # Two waves that share one source are each worth nothing while the other stays.
-    order = np.lexsort([worth, clusters])
-    weakest = np.zeros(len(waves), bool)
-    weakest[order[np.unique(clusters[order], return_index=True)[1]]] = True
-    return ~(ghosts | (fit.energies < needed) | (weakest & (worth < 1)))
+    """(N,) the waves that are worth `needed`."""
+    labels, waves = fit.hessian.labels, fit.waves
+    skirt = 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
+    kept = fit.energies > np.maximum(needed, skirt)
+    # Two waves that share one source are each worth nothing while the other stays, so only the
+    # faintest of a cluster goes at a time.
+    needless = fit.worths < needed + fit.levels * waves.prices / 2
+    rows = np.flatnonzero(needless & ~np.isin(labels, labels[~kept]))
+    rows = rows[np.argsort(fit.energies[rows], kind="stable")]
+    kept[rows[np.unique(labels[rows], return_index=True)[1]]] = False
+    return kept
 
 
 def interference(fit: Fit) -> Floats:

@@ -16,6 +16,7 @@ from compop.imaging.screening import Screened
 _MOSTLY = 0.8  # share of the signal
 _STRONG_SNR = 3000.0  # 35 dB: far more than a few sources that are too faint to find
 _TRIAL_ROUNDS = 4
+_FEW_ANTENNAS = 16
 _DEAD = 0.15  # of the median gain
 
 
@@ -45,6 +46,8 @@ def fault(fit: Fit, sure: Bools, left: float, left_snr: float) -> str | None:
             "Strong signal fits no wavefront as recorded, but does once it is conjugated: a delay "
             "must turn a sample by exp(−j2πfτ), so conjugate the samples."
         )
+    if len(sweep.aperture) < _FEW_ANTENNAS:
+        return f"Strong signal is heard, but {len(sweep.aperture)} antennas cannot part its paths."
     return (
         f"Strong signal fits no wavefront ({left:.0%} of it is unexplained): check that "
         "frequencies_hz are the tones as sent, not at an intermediate frequency, and that "

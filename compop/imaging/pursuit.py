@@ -29,9 +29,7 @@ MOST_ROUNDS = 40
 _MOST_WAVES = 6000
 _EXPLAINED = 0.1  # share of the samples' power that may be left
 _MARGIN_M = 0.5
-_VEHICLE_M = 5.0  # how far apart the few antennas of a sparse vehicle may stand
-_PANEL_M = 1.5  # and their waves off one panel or edge
-_FEW_WAVES = 60
+_PANEL_M = 1.5  # how far apart the waves off one panel or edge are sought
 _NEAR_M = 7.5  # nearer sources are loud, so only the loudest places are searched for them
 _EXPLORED_BLOCKS, _MOST_EXPLORED_BLOCKS = 800, 12_000  # at a time, and in all
 _ASTIGMATIC_PLACES = 5
@@ -44,7 +42,7 @@ class Pursuit:
         self._order, self._reviewed = ModelOrder(sweep), True
         self.fit = Fit(sweep, Waves.none())
         self._explorer = Explorer(sweep)
-        self._explored = self._widened = 0
+        self._explored = 0
         self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
         self._firm_in_vain = 0  # how many were firm when the crowds were last searched
@@ -67,7 +65,6 @@ class Pursuit:
             self._search_loudest,
             self._search_crowds,
             self._review,
-            self._search_vehicles,
             self._search_everywhere,
             self._search_astigmatic,
         ]
@@ -106,16 +103,6 @@ class Pursuit:
         self._reviewed = True
         return progress
 
-    def _search_vehicles(self) -> bool:
-        """A few antennas far apart, too faint for their power alone to show."""
-        waves, slots = self.fit.waves, self.fit.sweep.slots
-        if not self._widened < self._most_firm < _FEW_WAVES or slots > 1:
-            return False
-        self._widened = self._most_firm * 6 // 5
-        return self._add(self._near(waves[waves.curved], _PANEL_M)) | self._add(
-            self._near(waves[waves.tied], _VEHICLE_M)
-        )
-
     def _search_everywhere(self) -> bool:
         sweep = self.fit.sweep
         most = _MOST_EXPLORED_BLOCKS * min(focus_layers(sweep.aperture, _NEAR_M), 4) * sweep.slots
@@ -134,6 +121,8 @@ class Pursuit:
 
     def _search_astigmatic(self) -> bool:
         """An edge's wave may be too faint for any sphere to catch a part of it."""
+        if self._add(self._near(self.fit.waves[self.fit.waves.curved], _PANEL_M)):
+            return True
         places = self._explorer.loudest(self.fit, _ASTIGMATIC_PLACES, each=2)
         return self._add(self._standing_out(astigmatic(self.fit.sweep.aperture, places)))
 
