@@ -25,7 +25,7 @@ from compop.imaging.subspace_pursuit import crowded, untangled
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
 
-MOST_ROUNDS = 40
+MOST_ROUNDS, _MOST_REVIEWS = 40, 1
 _MOST_WAVES = 6000
 _EXPLAINED = 0.1  # share of the samples' power that may be left
 _MARGIN_M = 0.5
@@ -39,7 +39,7 @@ class Pursuit:
     """One search of one sweep."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._order, self._reviewed = ModelOrder(sweep), True
+        self._order, self._reviewed, self._reviews = ModelOrder(sweep), True, 0
         self.fit = Fit(sweep, Waves.none())
         self._explorer = Explorer(sweep)
         self._explored = 0
@@ -56,6 +56,11 @@ class Pursuit:
         """The SNR that noise is unlikely to reach anywhere near the sources."""
         return min(nearby_threshold(self._widest_scan), lone_threshold(self.fit.sweep))
 
+    @property
+    def _left(self) -> float:
+        """The share of the samples' power that is neither explained nor noise."""
+        return self.fit.cost / self.fit.sweep.samples.size - self.fit.background.noise
+
     def run(self, expected: Waves | None = None, rounds: int = MOST_ROUNDS) -> Fit:
         """Search about the expected waves, about what that finds, then wherever energy is left."""
         if expected:
@@ -64,7 +69,7 @@ class Pursuit:
             self._search_nearby,
             self._search_loudest,
             self._search_crowds,
-            self._review,
+            lambda: self._reviews < _MOST_REVIEWS and self._review(),
             self._search_everywhere,
             self._search_astigmatic,
         ]
@@ -80,14 +85,14 @@ class Pursuit:
 
     def _search_loudest(self) -> bool:
         """A path that is not found yet is clutter to the rest, and would pass for a crowd."""
-        if not len(waves := crowded(self.fit)):
+        if self._left < _EXPLAINED / 3 or not len(waves := crowded(self.fit)):
             return False
         places = self._explorer.loudest(self.fit, _EXPLORED_BLOCKS, each=_EXPLORED_BLOCKS // 8)
         clock_m = waves.ranges_m[0] - waves.delays_m[0]
         return self._add(self._peaks(on_clock(self.fit.sweep, places, clock_m), in_delay=True))
 
     def _search_crowds(self) -> bool:
-        if self._most_firm < 1.05 * self._firm_in_vain or not len(self.fit.waves):
+        if self._most_firm < 1.05 * self._firm_in_vain or self._left < _EXPLAINED / 3:
             return False
         fit = untangled(self.fit, self.threshold)
         progress = fit is not self.fit and self._adopt(fit)
@@ -100,15 +105,14 @@ class Pursuit:
             return False
         fit, self._order.shaping = descended(self.fit, thorough=True), True
         progress = self._adopt(fit, review=True)
-        self._reviewed = True
+        self._reviewed, self._reviews = True, self._reviews + 1
         return progress
 
     def _search_everywhere(self) -> bool:
         sweep = self.fit.sweep
         most = _MOST_EXPLORED_BLOCKS * min(focus_layers(sweep.aperture, _NEAR_M), 4) * sweep.slots
         # The places come loudest first. Once most signal is explained, the rest are not worth it.
-        left = self.fit.cost / sweep.samples.size - self.fit.background.noise
-        if len(self.fit.waves) and left < _EXPLAINED:
+        if len(self.fit.waves) and self._left < _EXPLAINED:
             most = min(most, self._explored + _EXPLORED_BLOCKS)
         while self._explored < most:
             before = self._explored
@@ -141,7 +145,7 @@ class Pursuit:
         self.fit, self._reviewed = self._order.tidied(fit, self.threshold, review=review), False
         noise = fit.background.noise * fit.sweep.samples.size
         cheaper = least_cost - self.fit.cost > max(0.08 * (least_cost - noise), 0.01 * noise)
-        progress = cheaper or firm > 1.01 * self._most_firm
+        progress = cheaper or firm > 1.02 * self._most_firm
         self._most_firm = max(self._most_firm, firm)
         return progress
 
@@ -153,7 +157,7 @@ class Pursuit:
         return self._peaks(blocks, in_delay=True)
 
     def _unexplored(self) -> Waves:
-        aperture, new = self.fit.sweep.aperture, Waves.none()
+        aperture = self.fit.sweep.aperture
         far_layers = focus_layers(aperture, _NEAR_M)
         places = self._explorer.next_places(self.fit, max(_EXPLORED_BLOCKS // far_layers, 200))
         blocks = places
@@ -161,7 +165,7 @@ class Pursuit:
             count = len(places) if layer < far_layers else max(len(places) // 16, 8)
             blocks += in_layer(aperture, places[:count], layer)
         self._explored += len(blocks)
-        return self._standing_out(blocks) if len(blocks) else new
+        return self._standing_out(blocks)
 
     def _standing_out(self, blocks: Blocks) -> Waves:
         """The blocks' peaks, if any is too strong to be a chance one of so wide a search."""

@@ -175,8 +175,7 @@ def _heard_in_beam(fit: Fit, hosts: Ints, others: Ints) -> Samples:
 
 def _sloped(fit: Fit) -> Fit:
     """Let a wave's amplitude rise or fall across the band, where it surely does."""
-    waves: Waves = fit.waves
-    spread = fit.sweep.comb.spread
+    waves, spread = fit.waves, fit.sweep.comb.spread
     tilts = -(fit.match.moments[:, 1] / waves.amplitudes).real / (fit.match.energies * spread)
     sure = tilts**2 * fit.energies > _PRICE_OF_SLOPE * fit.levels
     slopes = np.clip(waves.slopes_m * spread + sure * tilts, -_STEEPEST_SLOPE, _STEEPEST_SLOPE)

@@ -185,18 +185,6 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def store_pair(_typing: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
-    """Two vectors, one after the other."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for half in range(2):
-            address = _address(context, builder, signature, values, half)
-            builder.store(values[2 + half], address, align=4)
-
-    return types.none(array, index, first, second), emit
-
-
-@intrinsic
 def load_complex(_typing: Any, array: Any, index: Any) -> Any:
     """The real parts and the imaginary parts of sixteen complex64."""
 

@@ -35,6 +35,8 @@ def crowded(fit: Fit) -> Waves:
 
 def untangled(start: Fit, threshold: float) -> Fit:
     """With the sources of its crowded delays; or `start` itself, if guessing does not pay."""
+    if not len(crowded(start)):
+        return start
     best = fit = start
     most, idle = _sure(start).sum(), 0
     for _ in range(_MOST_ROUNDS):

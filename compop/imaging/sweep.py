@@ -13,6 +13,7 @@ from compop.imaging import wave_kernels as kernels
 from compop.imaging.aperture import Aperture
 from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
+from compop.imaging.overlap_kernels import overlap, pursue
 from compop.imaging.simd import WIDTH
 from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Samples, Waves, tangents
 
@@ -127,7 +128,7 @@ class Sweep:
         """(P, size, size) inner products of pairs of unit waves, ordered as `Match.moments`."""
         comb, products = self.comb, np.empty((len(pairs), size, size), complex)
         gaps_m = waves.delays_m[pairs[:, 0]] - waves.delays_m[pairs[:, 1]]
-        kernels.overlap(
+        overlap(
             self.geometry(waves, aberrations=size > _rates(False)),
             waves.envelopes,
             np.ascontiguousarray(pairs, np.int64),
@@ -150,7 +151,7 @@ class Sweep:
             shape = self.antennas.shape[1], comb.bins + comb.response.shape[1]
             left, model = amplitudes[rows], np.zeros(shape, np.complex64)
             sources = self.antennas, table[rows], left, floors[rows]
-            kernels.pursue(*sources, comb.response, *comb.rates, model)
+            pursue(*sources, comb.response, *comb.rates, model)
             amplitudes[rows] = left
         return amplitudes * signs
 
