@@ -51,9 +51,9 @@ class Calibration:
         gains = np.abs(self.gains * self.corrections)
         return replace(self.raw, samples=samples, gains=gains, shifts_m=self.shifts_m)
 
-    def improved(self, fit: Fit) -> "Calibration":
+    def improved(self, fit: Fit, *, antennas: bool) -> "Calibration":
         """After one step, for a fit of `self.sweep`; itself if no error shows."""
-        return _at_tones(_at_antennas(self, fit), fit) if len(fit.waves) else self
+        return _at_tones(_at_antennas(self, fit) if antennas else self, fit)
 
 
 def _at_antennas(known: Calibration, fit: Fit) -> Calibration:

@@ -23,6 +23,7 @@ _OFF_PEAK = 0.85  # share of its energy that a candidate shows before it is refi
 # Share of a wave's energy that errors in its model may put one cell away; and of a candidate's,
 # whose shape is not known yet.
 _SKIRT, _NEW_SKIRT = 0.002, 0.25
+_STEP_SKIRT = 0.15  # the same for a wave of which half is in shadow
 _LINE_CELLS = 24  # along which a sphere may catch parts of one astigmatic wave
 
 
@@ -79,9 +80,7 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
     waves, levels = waves.but(amplitudes=amplitudes)[rows], levels[rows]
     energies = np.abs(waves.amplitudes) ** 2 * scales[rows]
 
-    bare = fit.waves.but(envelopes=fit.waves.envelopes[:, :0])
-    both = skirts(sweep, bare + waves, np.append(fit.energies, energies), len(bare))
-    clear = energies > both[len(bare) :]
+    clear = energies > skirts(fit, waves, energies)[len(fit.waves) :]
     # With no clock to vouch for them, a row of peaks may be one astigmatic wave.
     loose = np.flatnonzero(clear & ~waves.tied)
     pairs, _ = sweep.neighbours(waves[loose], _LINE_CELLS, depth=2 * _LINE_CELLS)
@@ -94,10 +93,11 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
     return waves[ranked[shares < _FALSE_SHARE]]
 
 
-def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats:
-    """(N,) the energy that could be a stronger neighbour's. Rows from `settled` on are new."""
-    shares = np.where(np.arange(len(waves)) < settled, _SKIRT, _NEW_SKIRT)
-    floors = np.zeros(len(waves))
+def skirts(fit: Fit, new: Waves, new_energies: Floats) -> Floats:
+    """The energy that could be a stronger neighbour's, at the fit's waves and then the new."""
+    sweep, envelopes = fit.sweep, fit.waves.envelopes[:, : len(fit.sweep.aperture)]
+    waves = fit.waves.but(envelopes=envelopes[:, :0]) + new
+    energies, floors = np.append(fit.energies, new_energies), np.zeros(len(waves))
 
     def spread(hosts: Waves, shares: Floats, cells: float, depth: float, power: float) -> None:
         pairs, gaps = sweep.neighbours(hosts, cells, depth)
@@ -106,17 +106,13 @@ def skirts(sweep: Sweep, waves: Waves, energies: Floats, settled: int) -> Floats
         distances = np.maximum(np.linalg.norm(gaps, axis=1), 1)
         np.maximum.at(floors, weak, (energies * shares)[strong] / distances**power)
 
+    shares = np.repeat([_SKIRT, _NEW_SKIRT], [len(fit.waves), len(new)])
     spread(waves, shares, 6, 4.0, 1.5)
     if len(sweep.aperture.lobes):  # a misfit shows at every lobe, so only the delay parts them
         spread(waves.but(directions=0 * waves.directions), shares, 1.5, 1.0, 2.0)
-    if waves.prices.any():  # an envelope may have steps, whose image falls as the angle squared
-        spread(
-            waves,
-            np.minimum(sweep.modes.share(waves.roughness), 0.1) + _SKIRT * (waves.prices > 0),
-            _LINE_CELLS,
-            3 * _LINE_CELLS,
-            2.0,
-        )
+    if envelopes.size:  # an envelope may have steps, whose image falls as the angle squared
+        shares = np.pad(np.minimum(envelopes.var(axis=1), _STEP_SKIRT), (0, len(new)))
+        spread(waves, shares, _LINE_CELLS, 3 * _LINE_CELLS, 2.0)
     return floors
 
 
@@ -128,7 +124,7 @@ def on_trial(fit: Fit, threshold: float) -> Floats:
 def survivors(fit: Fit, needed: Floats) -> Bools:
     """(N,) the waves that are worth `needed`."""
     labels, waves = fit.hessian.labels, fit.waves
-    skirt = 0.7 * skirts(fit.sweep, waves, fit.energies, len(waves))
+    skirt = 0.7 * skirts(fit, Waves.none(), np.empty(0))
     kept = fit.energies > np.maximum(needed, skirt)
     # Two waves that share one source are each worth nothing while the other stays, so only the
     # faintest of a cluster goes at a time.

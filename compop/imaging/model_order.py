@@ -29,6 +29,8 @@ class ModelOrder:
         self.calibration = Calibration.none(sweep)
         # A shape or a calibration would make up for a wrong grating lobe, so waves settle first.
         self.shaping = not len(sweep.aperture.lobes)
+        # A loud path that is not found yet would pass for errors of the antennas.
+        self.calibrating = False
         self._calibrated_cost = np.inf
 
     def tidied(self, fit: Fit, threshold: float, *, review: bool = False) -> Fit:
@@ -43,7 +45,7 @@ class ModelOrder:
         if review and not len((fit := pruned(simplified(fit), threshold)).waves):
             return fit
         if self.shaping and (review or fit.cost < _RECALIBRATION * self._calibrated_cost):
-            fit = self._calibrated(fit)
+            fit = self.calibrated(fit)
         shaped = reshaped(fit, shapes=self.shaping, review=review)
         shaped = merged(shaped, shapes=self.shaping, review=review)
         shaped.waves.examined[:] = self.shaping
@@ -51,9 +53,12 @@ class ModelOrder:
             return fit
         return pruned(descended(shaped, thorough=True), threshold) if review else descended(shaped)
 
-    def _calibrated(self, fit: Fit) -> Fit:
+    def calibrated(self, fit: Fit) -> Fit:
+        """With the radio's errors removed; the fit itself, if none shows."""
         for _ in range(_MOST_CALIBRATIONS):
-            if (better := self.calibration.improved(fit)) is self.calibration:
+            if (
+                better := self.calibration.improved(fit, antennas=self.calibrating)
+            ) is self.calibration:
                 break
             self.calibration, before = better, fit
             fit = refine(Fit(better.sweep, fit.waves), 3, patience=0.2, hasty=True)

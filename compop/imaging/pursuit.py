@@ -67,6 +67,7 @@ class Pursuit:
             self._add(self._near(expected, _MARGIN_M))
         searches = [
             self._search_nearby,
+            self._calibrate,
             self._search_loudest,
             self._search_crowds,
             lambda: self._reviews < _MOST_REVIEWS and self._review(),
@@ -82,6 +83,21 @@ class Pursuit:
     def _search_nearby(self) -> bool:
         """This and the other searches tell whether they made progress."""
         return bool(len(self.fit.waves)) and self._add(self._near(self.fit.waves, _MARGIN_M))
+
+    def _calibrate(self) -> bool:
+        """Once no loud path is left to find."""
+        if self._order.calibrating or not len(self.fit.waves):
+            return False
+        if self._left > _EXPLAINED and self._add(self._unexplored()):
+            self._explorer.reopen()
+            return True
+        self._order.calibrating = True
+        fit = (
+            self._order.calibrated(self.fit)
+            if self._order.shaping and len(self.fit.waves)
+            else self.fit
+        )
+        return fit is not self.fit and self._adopt(fit)
 
     def _search_loudest(self) -> bool:
         """A path that is not found yet is clutter to the rest, and would pass for a crowd."""

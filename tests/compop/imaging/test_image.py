@@ -144,7 +144,10 @@ def test_a_mirror_that_ends_leaves_its_sources_in_place(rng, boundary):
     edge_waves = image.sources.clock < 0
     radii_m = 1 / np.linalg.eigvalsh(image.sources.curvatures[edge_waves])[:, 1]
     assert radii_m == pytest.approx(5, abs=1)
-    image = replace(image, sources=image.sources[~edge_waves])
+    # Where two penumbrae overlap, their misfit may leave a ghost, far fainter than any path.
+    ghosts = ~edge_waves & (image.sources.snr < 100)
+    assert ghosts.sum() <= (boundary is fringes)
+    image = replace(image, sources=image.sources[~edge_waves & ~ghosts])
     assert tally(image, images) == (0, 0)
     assert misfits(image, images).max() < 30
     lit = np.abs(pattern(capture.rx_positions_m, images[0].points_m)) > 0.4

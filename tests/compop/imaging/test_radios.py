@@ -59,6 +59,12 @@ def test_a_true_array_is_left_as_it_is(rng, images):
     assert (image.notes, image.sources.shared_errors.size) == ((), 0)
 
 
+def test_paths_that_share_a_range_cell_do_not_pass_for_errors_of_the_array():
+    rng = np.random.default_rng(7)
+    images = [Image(box(rng, 4, (-3, 8, 0), 60)), Image(box(rng, 4, (4, 11, 0.3)))]
+    assert form_image(record(rng, images, tones=16, snr_db=20)).notes == ()
+
+
 def test_phase_noise_is_removed_and_makes_no_ghosts(rng, images):
     capture, walk = record(rng, images), np.cumsum(rng.normal(0, np.sqrt(1.6 / 256), 256))
     image = form_image(replace(capture, samples=capture.samples * np.exp(1j * walk)))
