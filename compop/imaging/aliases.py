@@ -136,6 +136,7 @@ def _best_rivals(fit: Fit, now: _Rivals) -> tuple[Waves, Floats]:
     # In the array's plane, the mirror image is the source.
     directions[mirrored & (np.abs(directions[:, 2]) < 0.02)] *= -1
     visible = np.linalg.norm(tried.waves.directions[:, :2] + shifts[:, :2], axis=1) < 1
+    visible |= mirrored
     directions[~visible] = tried.waves.directions[~visible]
     focus = np.maximum(tried.waves.focus + shifts[:, 2], 0)
     waves = tried.waves.but(
@@ -147,18 +148,14 @@ def _best_rivals(fit: Fit, now: _Rivals) -> tuple[Waves, Floats]:
 
     # Near the array a lobe is not quite where the pattern has it, so the likeliest are polished.
     finalists = min(max(_MOST_POLISHED // count, 3), len(lobes))
-    if finalists < len(lobes):
-        ranks = np.argsort(-_polished(fit, tried, 0)[1].reshape(count, -1), axis=1)[:, :finalists]
-        tried = tried[(np.arange(count)[:, None] * len(lobes) + ranks).ravel()]
+    energies = _polished(fit, tried, 0)[1] * (tried.sums(1 * ~visible) == 0)
+    ranks = np.argsort(-energies.reshape(count, -1), axis=1)[:, :finalists]
+    tried = tried[(np.arange(count)[:, None] * len(lobes) + ranks).ravel()]
     waves, energies = _polished(fit, tried, 2)
     # An alias that has slid back to where it began is none.
-    gaps = (
-        fit.sweep.places(waves)[:, :3]
-        - fit.sweep.places(now[np.arange(len(tried)) // finalists].waves)[:, :3]
-    )
-    bends = (
-        waves.focus - now[np.arange(len(tried)) // finalists].waves.focus
-    ) * aperture.focus_rad_m
+    starts = now[np.arange(len(tried)) // finalists].waves
+    gaps = fit.sweep.places(waves)[:, :3] - fit.sweep.places(starts)[:, :3]
+    bends = (waves.focus - starts.focus) * aperture.focus_rad_m
     energies *= tried.sums(np.sum(gaps**2, axis=1) + bends**2) > 0.5
     best = np.arange(count) * finalists + energies.reshape(count, -1).argmax(axis=1)
     return _Rivals(waves, tried.owners, tried.replaced)[best].waves, energies[best]

@@ -209,6 +209,15 @@ def test_a_grid_on_a_narrow_band_owns_up_to_its_lobes(rng):
     assert np.median(on_grid.alias_margin) < 5 < np.median(scattered.alias_margin)
 
 
+def test_lobes_beyond_the_horizon_do_not_hide_those_within_it():
+    rng = np.random.default_rng(0)
+    images = [Image(box(rng, 4, (0.5, 8, 0)))]
+    image = form_image(record(rng, images, grid_array(8, 0.1), tones=16))
+    on_a_lobe = compare(image, images)[1] > 1
+    assert len(image.sources) == 4
+    assert np.all(image.sources.alias_margin[on_a_lobe] < 5)
+
+
 @pytest.mark.parametrize(
     ("radio", "count"),
     [

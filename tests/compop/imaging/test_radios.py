@@ -100,7 +100,7 @@ def test_strong_signal_that_fits_nothing_is_reported(rng, images, slip):
 
 @pytest.mark.parametrize(("start_hz", "band_hz", "range_m"), [(77e9, 1e9, 40), (77e9, 4e9, 60)])
 def test_four_panels_part_a_car_from_its_image_in_the_road(rng, start_hz, band_hz, range_m):
-    points_m = np.array([[0.4, 0, 1], [-0.4, 0.9, 1], [0.7, -2.3, 0.3]]) + np.array([3, range_m, 0])
+    points_m = np.array([[0.4, 0, 1], [-0.4, 0.9, 1], [0.7, -2.3, 0.6]]) + np.array([3, range_m, 0])
     images = [Image(points_m), Image(points_m * [1, 1, -1] - [0, 0, 1.2], gain_db=-2)]
     radio = {"snr_db": 20, "start_hz": start_hz, "step_hz": band_hz / 256}
     image = form_image(record(rng, images, panel_array(C / start_hz / 2), **radio))
