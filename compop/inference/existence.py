@@ -73,6 +73,9 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     placed = model.tied | np.any(model.heard & _sure_routes(model), axis=1)
     aliased = np.any(model.heard & (seen.sources.alias_margin[model.links] < DECISIVE), axis=1)
     probability *= np.where(aliased & ~model.shared & model.tied.any(), 0.5, 1)
+    # One route may split a source in two, where it changes its order of turns across the array.
+    beside = cdist(model.points_m, model.points_m[model.tied]) < seen.image.range_cell_m / 2
+    probability *= np.where(lone & beside.any(axis=1), 0.5, 1)
     return probability * placed * expit(signal + np.maximum(fit.evidence.antennas, 0))
 
 

@@ -189,12 +189,13 @@ def _hangs_on_a_glimpse(model: Model) -> bool:
 
 
 def _may_be_aliased(seen: Observations, model: Model) -> bool:
-    """Most sources may be; or a few loud ones that no second route vouches for."""
+    """Half of the sources may be; or a few loud ones that no second route vouches for."""
     doubtful = seen.sources.alias_margin[model.links] < DECISIVE
     loud = seen.snr[model.links] > 4 * seen.image.detection_snr
     lone = np.any(model.heard & doubtful & loud, axis=1) & ~model.shared
     return bool(
-        np.mean(doubtful[model.heard]) > 0.5 or lone.mean() > 0.05 + 0.5 * model.tied.mean()
+        np.mean(seen.sources.alias_margin < DECISIVE) >= 0.5
+        or lone.mean() > 0.05 + 0.5 * model.tied.mean()
     )
 
 
