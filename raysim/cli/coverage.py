@@ -39,7 +39,7 @@ def coverage(
     seed: Annotated[int, typer.Option(min=0, help="Seeds the rays.")] = 0,
     settings: SetOption = None,
 ) -> None:
-    """Map the path gain over a plane, for each transmitter and the best of them."""
+    """Map each transmitter's path gain over a plane."""
     import numpy as np
 
     outputs = outputs or [Path("map.npz")]
