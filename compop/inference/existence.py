@@ -75,6 +75,7 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     probability *= np.where(aliased & ~model.shared & model.tied.any(), 0.5, 1)
     # One route may split a source in two, where it changes its order of turns across the array.
     beside = cdist(model.points_m, model.points_m[model.tied]) < seen.image.range_cell_m / 2
+    beside &= model.heard @ model.heard[model.tied].T
     probability *= np.where(lone & beside.any(axis=1), 0.5, 1)
     return probability * placed * expit(signal + np.maximum(fit.evidence.antennas, 0))
 
