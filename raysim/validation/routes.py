@@ -13,6 +13,7 @@ from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.scene.model import Scene
 from raysim.tracing.kinds import DIFFRACTION, SCATTERING
 from raysim.tracing.paths import Paths
+from raysim.tracing.rays import runs_of, starts_of
 from raysim.validation import route_kernels
 from raysim.validation.truth import CURVED, EDGE, TrueRoute, TrueVehicle, Truth
 
@@ -53,8 +54,7 @@ class RouteTally:
         is_clutter = scatterings[starts[rows + 1]] > scatterings[starts[rows]]
         rows, energy, heard = rows[~is_clutter], energy[~is_clutter], heard[~is_clutter]
         images_m, bounces = apparent_sources_m(paths, rows), paths.bounces[rows]
-        own_starts = np.concatenate([[0], np.cumsum(bounces)])
-        hits = np.repeat(starts[rows] - own_starts[:-1], bounces) + np.arange(own_starts[-1])
+        own_starts, hits = starts_of(bounces), runs_of(starts[rows], bounces)
         surfaces = self._surfaces_hit(paths, hits, facets[hits])
         for own in rows_by_route(bounces, own_starts, surfaces):
             key = tuple(surfaces[own_starts[own[0]] : own_starts[own[0] + 1]].tolist())

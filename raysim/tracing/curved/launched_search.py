@@ -6,6 +6,7 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.geometry.rows import dots, units
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.curved.chains import Chains, join_chains
 from raysim.tracing.curved.scouts import Scouts
@@ -42,7 +43,7 @@ def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> I
     aims_m = _aims(skin, surfaces, radiates, len(origins_m), max_bounces)
     origins = np.arange(len(aims_m)) % len(origins_m)
     points_m = origins_m[origins]
-    directions = _unit(aims_m - points_m)
+    directions = units(aims_m - points_m)
     reach_m = 2 * np.linalg.norm(
         np.ptp(np.vstack([surfaces.bvh.boxes[0].reshape(2, 3), origins_m]), axis=0)
     )
@@ -55,7 +56,7 @@ def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> I
         triangles = np.column_stack([triangles[live], hits])
         feet_m = np.concatenate([feet_m[live], points_m[:, None]], axis=1)
         normals = _normals_at(skin, hits, points_m)
-        directions -= 2 * _dots(directions, normals)[:, None] * normals
+        directions -= 2 * dots(directions, normals)[:, None] * normals
         if bounce:
             rays, targets = _near_misses(
                 skin, surfaces, radiates, origins, triangles, points_m, directions, targets_m
@@ -105,11 +106,9 @@ def _near_misses(
     rows = np.flatnonzero((regions >= 0).any(axis=1) & (radiates[triangles].sum(axis=1) > 1))
     points_m, directions = points_m[rows] - targets_m[0], directions[rows]
     targets_m = targets_m - targets_m[0]
-    ahead_m = directions @ targets_m.T - _dots(directions, points_m)[:, None]
+    ahead_m = directions @ targets_m.T - dots(directions, points_m)[:, None]
     squares = (
-        _dots(points_m, points_m)[:, None]
-        - 2 * points_m @ targets_m.T
-        + _dots(targets_m, targets_m)
+        dots(points_m, points_m)[:, None] - 2 * points_m @ targets_m.T + dots(targets_m, targets_m)
     )
     rays, targets = np.nonzero(ahead_m * np.abs(ahead_m) > NEAR_MISS_COS**2 * squares)
     closeness = ahead_m[rays, targets] ** 2 / squares[rays, targets]
@@ -127,12 +126,4 @@ def _near_misses(
 def _normals_at(skin: Skin, triangles: Ints, points_m: Floats) -> Floats:
     a, b, c = (skin.triangles_m[triangles] - points_m[:, None]).transpose(1, 0, 2)
     areas = np.linalg.norm([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=2)
-    return _unit(np.einsum("kr,rkj->rj", areas, skin.normals[triangles]))
-
-
-def _dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->i", a, b)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(_dots(vectors, vectors) + 1e-300)[:, None]
+    return units(np.einsum("kr,rkj->rj", areas, skin.normals[triangles]))

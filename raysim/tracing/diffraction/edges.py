@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from raysim.arrays import Bools, Floats, Ints
+from raysim.geometry.rows import units
 from raysim.geometry.surfaces import FLAT_RAD
 from raysim.geometry.tolerances import LIFT_M, PADDING_M
 from raysim.tracing.diffraction.bodies import body_triangles, edge_ends_m
@@ -59,7 +60,7 @@ def find_wedges(world: World) -> Wedges:
     outlines, is_body = outlines_of(world), world.once(body_triangles)
     runs = np.flatnonzero(~is_body[outlines.triangles])
     owners, ends_m = _cut_at_corners(outlines.ends_m[runs])
-    axes = _unit(ends_m[:, 1] - ends_m[:, 0])
+    axes = units(ends_m[:, 1] - ends_m[:, 0])
     faces, triangles = np.zeros((len(axes), 2, 3)), np.zeros((len(axes), 2), dtype=np.int64)
     openings_rad = np.zeros(len(axes))
     scratch = np.empty((MOST_FACES, 5))
@@ -112,17 +113,13 @@ def find_seams(world: World) -> Seams:
 def _edges(ends_m: Floats, faces: Floats, triangles: Ints) -> Edges:
     steps_m = ends_m[:, 1] - ends_m[:, 0]
     lengths_m = np.linalg.norm(steps_m, axis=1)
-    return Edges(ends_m[:, 0].copy(), _unit(steps_m), lengths_m, faces, triangles)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+    return Edges(ends_m[:, 0].copy(), units(steps_m), lengths_m, faces, triangles)
 
 
 def _along_faces(world: World, edges: Ints) -> Floats:
     """(n, 3) from each edge into its triangle."""
     ends_m = edge_ends_m(world.topology, edges)
-    return _unit(np.cross(world.topology.face_normals[edges // 3], ends_m[:, 1] - ends_m[:, 0]))
+    return units(np.cross(world.topology.face_normals[edges // 3], ends_m[:, 1] - ends_m[:, 0]))
 
 
 def _numbered(points_m: Floats) -> Ints:
@@ -135,7 +132,7 @@ def _numbered(points_m: Floats) -> Ints:
 def _cut_at_corners(ends_m: Floats) -> tuple[Ints, Floats]:
     """Cut (n, 2, 3) segments at the ends of others. Returns each piece's segment, and its ends."""
     corners_m, steps_m = np.unique(ends_m.reshape(-1, 3), axis=0), ends_m[:, 1] - ends_m[:, 0]
-    lengths_m, axes = np.linalg.norm(steps_m, axis=1), _unit(steps_m)
+    lengths_m, axes = np.linalg.norm(steps_m, axis=1), units(steps_m)
     inner_m = np.maximum(0.5 * lengths_m - 10 * PADDING_M, 0.0)
     near = KDTree(corners_m).query_ball_point(ends_m.mean(axis=1), inner_m)
     owners = np.repeat(np.arange(len(ends_m)), [len(each) for each in near])

@@ -4,6 +4,7 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import NORMAL
+from raysim.geometry.rows import dots, units
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.radiation.rim_kernels import BORROWED, FRINGE, OWN, Rims
@@ -58,8 +59,8 @@ def _outline_rims(world: World, rimmed: Bools) -> Rims:
     rows = rows[np.argsort(world.surfaces.source_faces[outlines.triangles[rows]], kind="stable")]
     triangles, ends_m = outlines.triangles[rows].astype(np.int64), outlines.ends_m[rows]
     normals = outlines.frames[world.surfaces.facets.facet_of[triangles], NORMAL]
-    inward = _unit(np.cross(normals, ends_m[:, 1] - ends_m[:, 0]))
-    backward = _dots(normals, shapes.normals[triangles, 0]) < 0
+    inward = units(np.cross(normals, ends_m[:, 1] - ends_m[:, 0]))
+    backward = dots(normals, shapes.normals[triangles, 0]) < 0
     ends_m[backward] = ends_m[backward, ::-1]
     offsets_m = shapes.triangles_m[triangles, None] - ends_m[:, :, None]
     areas = np.cross(np.roll(offsets_m, -1, axis=2), np.roll(offsets_m, -2, axis=2))
@@ -84,13 +85,13 @@ def _fringe_rims(world: World, edges: Ints, partners: Ints) -> Rims:
     edges, partners = edges[rows], partners[rows]
     x, faces = _inward(world, edges), topology.face_normals[edges // 3]
     other = np.where(partners[:, None] >= 0, _inward(world, partners), x)
-    cosines = np.clip(_dots(x, other), -1.0, 1.0)
+    cosines = np.clip(dots(x, other), -1.0, 1.0)
     beside = np.where(topology.same_way[edges], partners, next_corner(partners))
-    sharp = (cosines > 0) | (np.abs(_dots(normals[edges], normals[beside])) < TANGENT_COS)
+    sharp = (cosines > 0) | (np.abs(dots(normals[edges], normals[beside])) < TANGENT_COS)
     free = np.flatnonzero(cosines > TANGENT_COS)
     sharp[free] = ~_are_covered(world, edges[free], x[free])
 
-    y = np.where(_dots(faces, other)[:, None] > 0, -faces, faces)
+    y = np.where(dots(faces, other)[:, None] > 0, -faces, faces)
     wedges = np.stack([x, y, np.outer(2 - np.arccos(cosines) / np.pi, [1, 0, 0])], axis=1)
     half_rad = 0.5 * np.pi * wedges[:, 2, :1]
     outward = np.cos(half_rad) * x + np.sin(half_rad) * y
@@ -110,12 +111,4 @@ def _inward(world: World, edges: Ints) -> Floats:
     """(n, 3) across each edge, into its triangle."""
     corners_m = world.skin.triangles_m.reshape(-1, 3)
     steps_m = corners_m[next_corner(edges)] - corners_m[edges]
-    return _unit(np.cross(world.topology.face_normals[edges // 3], steps_m))
-
-
-def _dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->i", a, b)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(_dots(vectors, vectors) + 1e-300)[:, None]
+    return units(np.cross(world.topology.face_normals[edges // 3], steps_m))

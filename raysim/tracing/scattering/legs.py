@@ -7,6 +7,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import in_chunks
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.geometry.rows import dots
 from raysim.tracing.ends import Ends
 from raysim.tracing.scattering.kernels import BLOCKED, DIRECT, follow_legs
 from raysim.tracing.scattering.scatterers import Scatterers
@@ -56,8 +57,3 @@ def normals_of(world: World, triangles: Ints) -> Floats:
     """(n, 3) those of the triangles' facets."""
     facets = world.surfaces.facets
     return facets.frames[facets.facet_of[triangles], NORMAL]
-
-
-def dots(first: Floats, second: Floats) -> Floats:
-    """(n,) of the rows of two (n, 3) arrays."""
-    return np.einsum("ni,ni->n", first, second)

@@ -7,10 +7,11 @@ import numpy as np
 from raysim.arrays import Complexes, Floats, Ints
 from raysim.em.lobes import lobe
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
+from raysim.geometry.rows import dots
 from raysim.tracing.kinds import REFLECTION, SCATTERING
 from raysim.tracing.rays import Bundle, Rays, runs_of, starts_of
 from raysim.tracing.scattering.kernels import DIRECT
-from raysim.tracing.scattering.legs import Legs, dots, find_legs, normals_of
+from raysim.tracing.scattering.legs import Legs, find_legs, normals_of
 from raysim.tracing.scattering.pool import FINEST_PER_M2
 from raysim.tracing.scattering.reflectances import scattered_amplitudes
 from raysim.tracing.scattering.scatterers import Scatterers
