@@ -44,7 +44,9 @@ def trace(
     ]
     turns = zip(paths.KINDS, np.bincount(paths.hit_kinds), strict=False)
     counts = [*turns, ("passage", len(paths.passage_objects))]
-    by_kind = ", ".join(f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in counts if count)
+    by_kind = ", ".join(
+        f"{count:,} {kind}{'' if count == 1 else 's'}" for kind, count in counts if count
+    )
     print_rows(
         [
             ("Antennas", f"{len(paths.tx_positions_m)} × {len(paths.rx_positions_m)}"),
