@@ -22,7 +22,7 @@ from raysim.em.catalogue import find_material
 from raysim.geometry.mesh import Mesh
 from raysim.scene.meshes import read_mesh
 from raysim.scene.model import Propagation, Radio, Receiver, Scene, SceneObject, Transmitter
-from raysim.scene.vehicles import VEHICLES, vehicle
+from raysim.scene.objects.vehicles import VEHICLES, vehicle
 from raysim.tracing.trace import trace
 
 CAR = Path(__file__).resolve().parents[2] / "shared/meshes/vehicles/asam/vehicle_example.gltf"

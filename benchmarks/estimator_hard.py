@@ -7,7 +7,7 @@ import numpy as np
 
 import compop
 from benchmarks.estimator_trials import millimetres, print_head, print_row
-from compop.layout_file import read_layout
+from compop.io.layout_file import read_layout
 from compop.metrics import hausdorff_m
 
 

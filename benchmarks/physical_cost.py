@@ -14,7 +14,7 @@ from benchmarks.drive_by import CAR, load_car
 from raysim.em.catalogue import find_material
 from raysim.scene.load import load_scene
 from raysim.scene.model import Propagation, Receiver, Scene, SceneObject, Transmitter
-from raysim.scene.primitives import plane
+from raysim.scene.objects.primitives import plane
 from raysim.tracing.trace import trace
 
 PAINT = find_material("car_paint", 57e9, 60e9)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from compop import sigmf
 from compop.arrays import Complexes, Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.errors import InputError, InputWarning
-from compop.files import FilePath, read_arrays, stored_keys, write_arrays
+from compop.io import sigmf
+from compop.io.files import FilePath, read_arrays, stored_keys, write_arrays
 
 MIN_RX_ANTENNAS = 4  # a source's position and its clock are four unknowns
 SUFFIXES = (".npz", ".mat", *sigmf.SUFFIXES)

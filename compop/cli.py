@@ -73,7 +73,7 @@ def locate(
     Each may be in plain view, or be heard only by way of surfaces that are not known.
     """
     from compop.capture import load_capture
-    from compop.files import require_json_name, require_writable_file
+    from compop.io.files import require_json_name, require_writable_file
 
     require_writable_file(output)
     require_json_name(output)
@@ -108,7 +108,7 @@ def track(
     Files named *.truth.npz or *.truth.mat are passed over, so drive_*.npz will do.
     """
     from compop.capture import load_capture
-    from compop.files import require_json_name, require_writable_file
+    from compop.io.files import require_json_name, require_writable_file
 
     require_writable_file(output)
     require_json_name(output)
@@ -128,7 +128,7 @@ def track(
 def _known(height_m: float | None, box: Box | None, layout: Path | None) -> dict[str, Any]:
     import numpy as np
 
-    from compop.layout_file import read_layout
+    from compop.io.layout_file import read_layout
 
     return {
         "receiver_height_m": height_m,

@@ -11,7 +11,7 @@ import numpy as np
 
 from compop.arrays import Floats
 from compop.errors import InputError
-from compop.files import FORMAT, FilePath, require_known_format, write_json
+from compop.io.files import FORMAT, FilePath, require_known_format, write_json
 
 Status = Literal["located", "assumed_direct", "ambiguous"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from compop.arrays import Floats
 from compop.estimate import Estimate, Vehicle, listed, reading, vehicle_from
-from compop.files import FilePath, write_json
+from compop.io.files import FilePath, write_json
 
 
 @dataclass(frozen=True, eq=False)

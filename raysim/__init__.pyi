@@ -32,6 +32,11 @@ from .scene.model import Scene as Scene
 from .scene.model import SceneObject as SceneObject
 from .scene.model import Transmitter as Transmitter
 from .scene.motion.trajectory import Trajectory as Trajectory
+from .simulation.simulate import Simulation as Simulation
+from .simulation.simulate import simulate as simulate
+from .simulation.simulate import simulate_frames as simulate_frames
+from .simulation.truth import Truth as Truth
+from .simulation.truth import load_truth as load_truth
 from .tracing.paths import Paths as Paths
 from .tracing.paths import load_paths as load_paths
 from .tracing.trace import trace as trace
@@ -42,14 +47,9 @@ from .validation.run import load_result as load_result
 from .validation.run import run as run
 from .validation.score import Score as Score
 from .validation.score import score as score
-from .validation.simulate import Simulation as Simulation
-from .validation.simulate import simulate as simulate
-from .validation.simulate import simulate_frames as simulate_frames
 from .validation.sweep.records.folder import SweepResult as SweepResult
 from .validation.sweep.records.stored import load_sweep as load_sweep
 from .validation.sweep.running import sweep as sweep
 from .validation.tracked import Tracked as Tracked
 from .validation.tracked import run_frames as run_frames
-from .validation.truth import Truth as Truth
-from .validation.truth import load_truth as load_truth
 from .version import __version__ as __version__

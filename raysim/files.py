@@ -1,10 +1,10 @@
-"""Write files whole or not at all, and keep named arrays: `compop.files`, with raysim's errors."""
+"""Write files whole or not at all, and keep named arrays: compop's code, with raysim's errors."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import compop.files as shared
+import compop.io.files as shared
 from raysim.errors import InputError
 
 FORMAT = shared.FORMAT

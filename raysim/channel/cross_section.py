@@ -15,12 +15,12 @@ from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.errors import InputError
 from raysim.files import FilePath, written_whole
 from raysim.geometry.mesh import Mesh
-from raysim.scene.limits import MAX_COORDINATE_M
+from raysim.scene.checking.limits import MAX_COORDINATE_M
+from raysim.scene.checking.messages import shown
+from raysim.scene.checking.values import as_numbers
 from raysim.scene.load import load_scene
-from raysim.scene.messages import shown
 from raysim.scene.model import Antennas, Receiver, Scene, Transmitter
-from raysim.scene.values import as_numbers
-from raysim.scene.vehicles import PEOPLE, VEHICLES
+from raysim.scene.objects.vehicles import PEOPLE, VEHICLES
 from raysim.tracing.trace import trace
 
 # Far away is this many times D²/λ, where the wavefront bends by 0.08 rad over the body; and at

@@ -84,7 +84,7 @@ def coverage(
 
 def _open(source: str, settings: list[str] | None) -> "Scene":
     """A map needs no receiver, so a scene that has none may stand."""
-    from raysim.scene.files import find_scene, read_tables
+    from raysim.scene.file.finding import find_scene, read_tables
     from raysim.scene.load import load_scene
 
     tables, changes = read_tables(find_scene(source)), parse_settings(settings)

@@ -7,8 +7,8 @@ from compop.terminal import counted, warn
 if TYPE_CHECKING:
     from compop.capture import Capture
     from raysim.scene.model import Scene
+    from raysim.simulation.truth import Truth
     from raysim.tracing.paths import Paths
-    from raysim.validation.truth import Truth
 
 
 def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None:
@@ -43,7 +43,7 @@ def warn_of_shadows(scene: "Scene", paths: "Paths") -> None:
 
 def warn_if_facing_away(capture: "Capture", truth: "Truth") -> None:
     """A flat array cannot tell front from back, so it hears a mirror image of what is behind."""
-    from raysim.validation.truth import DETECTABLE_SNR_DB
+    from raysim.simulation.truth import DETECTABLE_SNR_DB
 
     if capture.facing is None:
         return

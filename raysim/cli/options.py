@@ -103,6 +103,6 @@ def require_outputs(outputs: list[Path], suffixes: tuple[str, ...]) -> None:
 
 def default_folder(scene: str, ending: str = "") -> Path:
     """results/SCENE, by the file's name: a name inside the file could lead anywhere."""
-    from raysim.scene.files import name_of
+    from raysim.scene.file.finding import name_of
 
     return Path("results", name_of(Path(scene)) + ending)

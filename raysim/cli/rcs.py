@@ -90,7 +90,7 @@ def rcs(
             progress=progress,
         )
         found.save(output)
-        from raysim.render.polar import cross_section_figure
+        from raysim.render.charts.cross_section import cross_section_figure
         from raysim.render.show import save_figure
 
         save_figure(cross_section_figure(found, Path(mesh).name), plot)

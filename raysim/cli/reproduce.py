@@ -7,7 +7,7 @@ import typer
 
 from compop.terminal import print_rows, working
 from raysim.errors import InputError
-from raysim.validation.experiments import SUMMARIES
+from raysim.experiments import SUMMARIES
 
 
 def reproduce(
@@ -33,7 +33,7 @@ def reproduce(
     require_writable_folder(output)
     names = [each for each in SUMMARIES if name in (each, "all")]
     with working() as progress:
-        from raysim.validation.experiments import outcome
+        from raysim.experiments import outcome
 
         for number, each in enumerate(names, start=1):
             progress(f"Running {each} ({number} of {len(names)})")

@@ -110,7 +110,7 @@ def _run_frames(
         )
         tracked.save(folder)
         if render:
-            from raysim.render.tracks import save_track_chart
+            from raysim.render.charts.tracks import save_track_chart
 
             save_track_chart(tracked, scene, folder / PICTURE)
     arrived = any(each.anything_arrived for each in tracked.truths)

@@ -66,9 +66,9 @@ def score(
 def _score_one(
     answer: Path, truth: Path, output: Path | None, scoring: "Scoring", pose: bool
 ) -> None:
+    from raysim.simulation.truth import load_truth
     from raysim.validation.score import score as compare
     from raysim.validation.sweep.answer_files import read_answer
-    from raysim.validation.truth import load_truth
 
     if output is not None and output.resolve() == answer.resolve():
         raise InputError(f"{output}: is being scored. Name another file for the score.")
@@ -97,7 +97,7 @@ def _score_one(
 
 
 def _report(columns: dict[str, Any], output: Path | None) -> None:
-    from compop.files import write_json
+    from compop.io.files import write_json
 
     rows = [(key, f"{x:.4g}") for key, x in columns.items() if isinstance(x, int | float)]
     if output is not None:

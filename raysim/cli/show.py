@@ -27,8 +27,8 @@ def show(
         typer.Option(
             "--output",
             "-o",
-            help="A picture (.png .jpg .pdf .svg), an interactive page (.html), a film (.gif) or "
-            "files for ParaView (.vtm .vtp .vtk).  [default: open a window]",
+            help="A picture (.png .jpg .pdf .svg), an interactive page (.html), an animation "
+            "(.gif) or files for ParaView (.vtm .vtp .vtk).  [default: open a window]",
         ),
     ] = None,
     plot: Annotated[
@@ -66,7 +66,7 @@ def show(
                 output = render.fallback_file(f"{Path(subject).stem}-{plot}")
             figure = render.plot(thing, plot, output, progress=progress)
             if output is None:
-                from raysim.render.vista import open_figure
+                from raysim.render.outputs.plotter import open_figure
 
                 open_figure(figure, plot)
     if output is not None:

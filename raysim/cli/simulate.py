@@ -21,7 +21,7 @@ from raysim.errors import InputError
 
 if TYPE_CHECKING:
     from raysim.scene.model import Scene
-    from raysim.validation.series import Series
+    from raysim.simulation.series import Series
 
 
 def simulate(
@@ -40,7 +40,7 @@ def simulate(
 ) -> None:
     """Make a noisy capture, with its truth beside it. Several receivers each get their own."""
     from raysim.files import array_file_suffix
-    from raysim.validation.series import Series
+    from raysim.simulation.series import Series
 
     series = Series(output, frames)
     times_s = frame_times_s(frames, frame_interval_s)
@@ -64,7 +64,7 @@ def _named(output: Path, names: list[str]) -> list[Path]:
 def _record(scene: "Scene", series: "Series", times_s: list[float], seed: int) -> None:
     arrived, complete = False, True
     with working() as progress, series.writing() as add:
-        from raysim.validation.simulate import simulate_frames
+        from raysim.simulation.simulate import simulate_frames
 
         for made in simulate_frames(scene, times_s, seed, progress=progress):
             add(made.capture, made.truth)

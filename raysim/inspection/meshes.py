@@ -8,8 +8,8 @@ import numpy as np
 
 from raysim.geometry.mesh import Mesh
 from raysim.scene.meshes import names_a_vehicle, read_mesh_file, shape_warnings
-from raysim.scene.meshes.frames import axis_name
-from raysim.scene.part_materials import vehicle_material
+from raysim.scene.meshes.part_materials import vehicle_material
+from raysim.scene.units import axis_name
 
 Report = dict[str, Any]  # plain data, fit for JSON
 

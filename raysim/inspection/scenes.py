@@ -8,8 +8,8 @@ from raysim.geometry.surfaces import Surfaces, build_surfaces
 from raysim.inspection.contacts import TOUCHING_M, Contact, find_contacts
 from raysim.inspection.links import Link, survey_links, traced_pairs
 from raysim.inspection.meshes import Report, describe_mesh
+from raysim.scene.file.spec.scene import receiver_label
 from raysim.scene.model import Antennas, Scene
-from raysim.scene.spec.scene import receiver_label
 
 _LISTED = 5  # antennas or objects named in one sentence
 

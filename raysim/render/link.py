@@ -8,8 +8,8 @@ from raysim.arrays import Floats
 from raysim.render import palette
 from raysim.render.drawing import Dots, Item, Label, Lines, Scale, dashes, segments_of
 from raysim.render.shapes import cross_mark
+from raysim.simulation.sketch import Sketch
 from raysim.tracing.kinds import DIFFRACTION, KIND_NAMES, RADIATION, SCATTERING
-from raysim.validation.sketch import Sketch
 
 
 def transmitters_of(sketch: Sketch) -> list[Floats]:

@@ -9,10 +9,10 @@ from matplotlib.colors import to_hex
 from raysim.arrays import Floats
 from raysim.channel.maps.coverage import Coverage
 from raysim.errors import InputError, require_type
-from raysim.render import link, palette, stage
+from raysim.render import link, palette, surroundings
 from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, merged
 from raysim.scene.model import Scene, require_scene
-from raysim.validation.sketch import sketch_scene
+from raysim.simulation.sketch import sketch_scene
 
 _STOPS = ("#2a1a5e", "#31688e", "#21a585", "#90d743", "#fde725")
 _RANGE_DB = 100.0
@@ -35,22 +35,22 @@ def draw_coverage(found: Coverage, scene: Scene) -> Drawing:
     sketch, half_m = sketch_scene(scene, []), found.cell_m / 2
     low_m = [found.x_m[0] - half_m, found.y_m[0] - half_m, found.height_m]
     box_m = np.array([low_m, [found.x_m[-1] + half_m, found.y_m[-1] + half_m, found.height_m]])
-    around_m = stage.box_around(box_m, 0.03) + np.outer([-1, 1], [0, 0, 1e4])
+    around_m = surroundings.box_around(box_m, 0.03) + np.outer([-1, 1], [0, 0, 1e4])
     parts: list[Item | Label] = [
-        *merged(_bodies(stage.bodies_of(sketch), around_m)),
+        *merged(_bodies(surroundings.bodies_of(sketch), around_m)),
         _cells(found, scale),
     ]
     senders = [
         (str(name), antennas_m)
         for name, antennas_m in zip(sketch.tx_names, link.transmitters_of(sketch), strict=True)
-        if stage.overlaps(stage.box_around(antennas_m, 0), around_m)
+        if surroundings.overlaps(surroundings.box_around(antennas_m, 0), around_m)
     ]
     for name, antennas_m in senders:
         parts += [
             Dots(antennas_m, 8, name="transmit antennas", colour=palette.BLOCKED),
             Label(name, link.above(antennas_m)),
         ]
-    focus_m = np.vstack([stage.corners_of(box_m), *(each for _, each in senders)])
+    focus_m = np.vstack([surroundings.corners_of(box_m), *(each for _, each in senders)])
     best = (
         "the best transmitter" if len(found.transmitter_names) > 1 else found.transmitter_names[0]
     )
@@ -63,14 +63,14 @@ def draw_coverage(found: Coverage, scene: Scene) -> Drawing:
     )
 
 
-def _bodies(bodies: list[stage.Body], box_m: Floats) -> Iterator[Item]:
-    for body in (each for each in bodies if stage.overlaps(each.bounds_m, box_m)):
-        own = stage.clipped(body, box_m)
+def _bodies(bodies: list[surroundings.Body], box_m: Floats) -> Iterator[Item]:
+    for body in (each for each in bodies if surroundings.overlaps(each.bounds_m, box_m)):
+        own = surroundings.clipped(body, box_m)
         a, b, c = own.vertices_m[own.faces].transpose(1, 0, 2)
         roofs_m2 = np.abs(np.cross(b - a, c - a)[:, 2]) @ (a[:, 2] > box_m[:, 2].mean()) / 2
         is_a_room = roofs_m2 > 0.9 * np.ptp(box_m, axis=0)[:2].prod()
         on_floor = body.is_floor and not is_a_room
-        for each in stage.draw_body(own, 0.15 if is_a_room else 1.0, on_floor):
+        for each in surroundings.draw_body(own, 0.15 if is_a_room else 1.0, on_floor):
             # Seen from above, a pale roof in full light would be white.
             yield each if on_floor else replace(each, colour=to_hex(0.8 * each.colours(1)[0]))
 

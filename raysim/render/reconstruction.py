@@ -11,8 +11,8 @@ from raysim.render import palette
 from raysim.render.drawing import Dots, Item, Label, Lines, Scale, Surface, dashes, segments_of
 from raysim.render.link import above, dot_size_px
 from raysim.render.shapes import double_arrow, envelope, sharp_edges, spheres, square
-from raysim.render.stage import Body
-from raysim.validation.truth import DETECTABLE_SNR_DB, Truth
+from raysim.render.surroundings import Body
+from raysim.simulation.truth import DETECTABLE_SNR_DB, Truth
 
 MAX_IMAGES = 8  # of one vehicle; more would bury the scene
 _MAX_HALOS = 2000

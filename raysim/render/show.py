@@ -12,18 +12,21 @@ from compop.progress import Progress, silent
 from raysim.channel.statistics import channel
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, require_writable_file, written_whole
-from raysim.render import charts, film, opengl, radar, views
-from raysim.render.channel_charts import plot_channel
+from raysim.render import animation, views
+from raysim.render.charts import paths as path_charts
+from raysim.render.charts import radar
+from raysim.render.charts.channel import plot_channel
+from raysim.render.charts.slices import plot_slices
 from raysim.render.drawing import Drawing
-from raysim.render.plate import plate
-from raysim.render.slices import plot_slices
+from raysim.render.outputs import opengl
+from raysim.render.outputs.page import compose_page
 from raysim.render.style import styled
 from raysim.render.subjects import Model, Subject, open_subject
 from raysim.scene.model import Scene
+from raysim.simulation.sketch import preview
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace
 from raysim.validation.run import Result, run
-from raysim.validation.sketch import preview
 
 if TYPE_CHECKING:
     from raysim.channel.maps.coverage import Coverage
@@ -48,7 +51,7 @@ def show(
     """Draw a scene, a mesh or a result, given as itself or by its path. Returns any file written.
 
     `output` is a picture (.png, .jpg, .pdf, .svg), an interactive page (.html), VTK files (.vtm,
-    .vtp, .vtk) or a film (.gif) of 24 `frames`: of a moving scene over `duration_s`, by
+    .vtp, .vtk) or an animation (.gif) of 24 `frames`: of a moving scene over `duration_s`, by
     default its trajectories' or else 2, and of anything else turning once. `coverage` is a map of
     the scene, to draw in place of its rays.
 
@@ -57,14 +60,16 @@ def show(
     """
     if output is not None:
         _require_output(output, _VIEW_SUFFIXES)
-    is_film = output is not None and Path(output).suffix.lower() == ".gif"
-    if not is_film and (duration_s, frames) != (None, None):
-        raise InputError("a duration and frames are for a film. Name a .gif, or leave them out.")
+    is_animation = output is not None and Path(output).suffix.lower() == ".gif"
+    if not is_animation and (duration_s, frames) != (None, None):
+        raise InputError(
+            "a duration and frames are for an animation. Name a .gif, or leave them out."
+        )
     thing = open_subject(subject)
     moves = isinstance(thing, Scene) and thing.moves and coverage is None
     if isinstance(thing, Scene) and moves and duration_s is None:
-        duration_s = film.driving_time_s(thing)
-    duration_s, frames = film.checked_length(duration_s, frames, moves)
+        duration_s = animation.driving_time_s(thing)
+    duration_s, frames = animation.checked_length(duration_s, frames, moves)
     if coverage is None:
         drawing = _drawing(thing, progress)
     else:
@@ -72,7 +77,7 @@ def show(
 
         drawing = draw_coverage(coverage, thing)  # type: ignore[arg-type]
     if plotter is not None:
-        from raysim.render.vista import add_to
+        from raysim.render.outputs.plotter import add_to
 
         add_to(plotter, drawing)
     elif output is None and not _display(drawing, progress):
@@ -80,13 +85,13 @@ def show(
     if output is None:
         return None
     path = Path(output)
-    if not is_film:
+    if not is_animation:
         progress("Drawing")
         _write(thing, drawing, path)
     elif isinstance(thing, Scene) and moves:
-        film.write_gif(film.motion(thing, duration_s, frames, progress), path, progress)
+        animation.write_gif(animation.motion(thing, duration_s, frames, progress), path, progress)
     else:
-        film.write_gif(film.orbit(drawing, frames), path, progress)
+        animation.write_gif(animation.orbit(drawing, frames), path, progress)
     return path
 
 
@@ -122,8 +127,10 @@ def plot(
         if isinstance(thing, Result) and kind == "slices":
             plot_slices(figure, thing)
         else:
-            found = charts.path_arrivals if isinstance(thing, Paths) else charts.true_arrivals
-            chart = charts.plot_delays if kind == "delay" else charts.plot_angles
+            found = (
+                path_charts.path_arrivals if isinstance(thing, Paths) else path_charts.true_arrivals
+            )
+            chart = path_charts.plot_delays if kind == "delay" else path_charts.plot_angles
             chart(figure, found(thing))  # type: ignore[arg-type]
     if output is not None:
         save_figure(figure, Path(output))
@@ -191,13 +198,13 @@ def _display(drawing: Drawing, progress: Progress) -> bool:
     if hasattr(shell, "kernel"):
         from IPython.display import display
 
-        from raysim.render.web import notebook_frame
+        from raysim.render.outputs.web import notebook_frame
 
         display({"text/html": notebook_frame(drawing)}, raw=True)
         return True
     if not opengl.has_screen():
         return False
-    from raysim.render.vista import open_window
+    from raysim.render.outputs.plotter import open_window
 
     progress("Showing: close the window, or press q, to end")
     open_window(drawing)
@@ -206,19 +213,21 @@ def _display(drawing: Drawing, progress: Progress) -> bool:
 
 def _write(thing: object, drawing: Drawing, path: Path) -> None:
     if path.suffix.lower() in _VTK_SUFFIXES:
-        from raysim.render.paraview import write_vtk
+        from raysim.render.outputs.paraview import write_vtk
 
         write_vtk(drawing, path)
     elif path.suffix.lower() == ".html":
-        from raysim.render.web import web_page
+        from raysim.render.outputs.web import web_page
 
         with written_whole(path) as partial_path:
             partial_path.write_text(web_page(drawing), encoding="utf-8")
     elif isinstance(thing, Result) and _is_settled(thing):
         close_up = views.draw_close_up(thing, drawing.azimuth_rad)
-        save_figure(plate(drawing, close_up, partial(charts.plot_errors, result=thing)), path)
+        save_figure(
+            compose_page(drawing, close_up, partial(path_charts.plot_errors, result=thing)), path
+        )
     else:
-        save_figure(plate(drawing), path)
+        save_figure(compose_page(drawing), path)
 
 
 def _is_settled(result: Result) -> bool:

@@ -10,11 +10,11 @@ from compop.terminal import counted, length_text
 from raysim.arrays import Floats
 from raysim.geometry.mesh import Mesh
 from raysim.geometry.surfaces import build_surfaces
-from raysim.render import link, palette, reconstruction, stage
+from raysim.render import link, palette, reconstruction, surroundings
 from raysim.render.camera import best_azimuth_rad
 from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, merged, segments_of
+from raysim.simulation.sketch import Sketch
 from raysim.validation.run import Result
-from raysim.validation.sketch import Sketch
 
 _OVERVIEW_RAD = np.radians(38)
 _CLOSE_RAD = np.radians(22)
@@ -25,21 +25,21 @@ _FARTHEST_IMAGE = 1.2  # in spans of the real action, from its middle: farther o
 def draw_mesh(mesh: Mesh, materials: Sequence[str], name: str) -> Drawing:
     """One mesh by its parts' materials, from its front left."""
     looks, part_looks = palette.looks_of(mesh.part_names, materials)
-    body = stage.Body(mesh.vertices_m, mesh.faces, part_looks[mesh.face_parts], looks)
+    body = surroundings.Body(mesh.vertices_m, mesh.faces, part_looks[mesh.face_parts], looks)
     bounds_m = body.bounds_m
     size_m = np.ptp(bounds_m, axis=0)
     size = " × ".join(f"{each:.3g}" if each < 999 else f"{each:,.0f}" for each in size_m)
-    parts = [*stage.draw_body(body, 1.0), *stage.draw_footing(body, bounds_m)]
+    parts = [*surroundings.draw_body(body, 1.0), *surroundings.draw_footing(body, bounds_m)]
     caption = f"{size} m, {counted(len(mesh.faces), 'triangle')}"
     elevation_rad = _OVERVIEW_RAD if size_m[2] < 0.1 * size_m[:2].min() else _CLOSE_RAD
-    focus_m = stage.corners_of(bounds_m) if len(mesh.vertices_m) > 1000 else mesh.vertices_m
+    focus_m = surroundings.corners_of(bounds_m) if len(mesh.vertices_m) > 1000 else mesh.vertices_m
     return Drawing(name, caption, tuple(parts), focus_m, np.radians(50), elevation_rad)
 
 
 def draw_scene(
     sketch: Sketch, focus_m: Floats | None = None, gains: Scale | None = None
 ) -> Drawing:
-    """The bodies, radios and rays. Frames of a film share a focus and a scale of gains."""
+    """The bodies, radios and rays. Frames of an animation share a focus and a scale of gains."""
     focus_m = scene_focus_m(sketch) if focus_m is None else focus_m
     caption = f"{len(sketch.tx_positions_m)} × {len(sketch.rx_positions_m)} antennas"
     caption += ", a sample of the strongest paths" if len(sketch.ray_counts) else ", no path"
@@ -73,8 +73,8 @@ def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
     name, true_m, body = _nearest_transmitter(result.sketch, found_m)
     parts: list[Item | Label] = [Dots(true_m, 3.5, name="transmit antennas", colour=palette.INK)]
     if body:
-        focus_m = np.vstack([true_m, found_m, stage.corners_of(body.bounds_m)])
-        parts += stage.draw_body(body, 0.45)
+        focus_m = np.vstack([true_m, found_m, surroundings.corners_of(body.bounds_m)])
+        parts += surroundings.draw_body(body, 0.45)
     else:
         focus_m = np.vstack([true_m, found_m])
         parts += reconstruction.draw_true_envelope(true_m)
@@ -92,11 +92,11 @@ def draw_close_up(result: Result, azimuth_rad: float) -> Drawing:
 def scene_focus_m(sketch: Sketch) -> Floats:
     """(N, 3) the antennas, the rays, and the vehicles and panels among them."""
     action_m = np.vstack([sketch.tx_positions_m, sketch.rx_positions_m, sketch.ray_corners_m])
-    near_m = stage.box_around(action_m, 0.04)
+    near_m = surroundings.box_around(action_m, 0.04)
     corners_m = [
-        stage.corners_of(body.bounds_m)
-        for body in stage.bodies_of(sketch)
-        if body.is_compact and stage.overlaps(body.bounds_m, near_m)
+        surroundings.corners_of(body.bounds_m)
+        for body in surroundings.bodies_of(sketch)
+        if body.is_compact and surroundings.overlaps(body.bounds_m, near_m)
     ]
     return np.vstack([action_m, *corners_m])
 
@@ -115,12 +115,14 @@ def _missed(result: Result, among_m: Floats, dot_px: float) -> list[Dots]:
     return [Dots(missed_m, size_px, name="missed antennas", colour=palette.MISSED)]
 
 
-def _nearest_transmitter(sketch: Sketch, points_m: Floats) -> tuple[str, Floats, stage.Body | None]:
+def _nearest_transmitter(
+    sketch: Sketch, points_m: Floats
+) -> tuple[str, Floats, surroundings.Body | None]:
     """Its name, its antennas, and the body that carries them."""
     transmitters = link.transmitters_of(sketch)
     index = int(np.argmin([nearest_distances_m(points_m, each).sum() for each in transmitters]))
     carrier = sketch.tx_carriers[index]
-    body = stage.bodies_of(sketch)[carrier] if carrier >= 0 else None
+    body = surroundings.bodies_of(sketch)[carrier] if carrier >= 0 else None
     return str(sketch.tx_names[index]), transmitters[index], body
 
 
@@ -132,7 +134,7 @@ def _result_focus_m(real_m: Floats, estimate: Estimate) -> Floats:
             reach_m = 1.2 * reconstruction.ghost_reach_m(vehicle) * direction
             wanted_m.append(vehicle.points_m.mean(axis=0) + np.array([reach_m, -reach_m]))
         wanted_m += [points_m for _, points_m in reconstruction.shown_images(vehicle)]
-    middle_m = stage.box_around(real_m, 0).mean(axis=0)
+    middle_m = surroundings.box_around(real_m, 0).mean(axis=0)
     limit_m = _FARTHEST_IMAGE * _span_m(real_m) + 3.0
     near_m = [each[np.linalg.norm(each - middle_m, axis=1) < limit_m] for each in wanted_m]
     return np.vstack([real_m, *near_m])
@@ -143,11 +145,11 @@ def _span_m(points_m: Floats) -> float:
 
 
 def _scene_parts(sketch: Sketch, focus_m: Floats, gains: Scale | None = None) -> list[Item | Label]:
-    bodies = stage.bodies_of(sketch)
+    bodies = surroundings.bodies_of(sketch)
     devices_m = [*link.transmitters_of(sketch), sketch.rx_positions_m]
-    floor_z_m = stage.floor_height_m(bodies, np.vstack(devices_m))
+    floor_z_m = surroundings.floor_height_m(bodies, np.vstack(devices_m))
     return [
-        *merged(stage.draw_stage(bodies, focus_m, floor_z_m, devices_m)),
+        *merged(surroundings.draw_surroundings(bodies, focus_m, floor_z_m, devices_m)),
         *link.draw_radios(sketch),
         *link.draw_rays(sketch, _span_m(focus_m), gains),
     ]

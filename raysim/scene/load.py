@@ -6,14 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from raysim.errors import InputError
-from raysim.scene.build import build_scene
-from raysim.scene.doubts import yaws_deg
-from raysim.scene.files import find_scene, name_of, read_tables, shipped_scenes, with_full_paths
+from raysim.scene.checking.messages import shown, within
+from raysim.scene.file.build import build_scene
+from raysim.scene.file.doubts import yaws_deg
+from raysim.scene.file.finding import (
+    find_scene,
+    name_of,
+    read_tables,
+    shipped_scenes,
+    with_full_paths,
+)
+from raysim.scene.file.overrides import overridden
+from raysim.scene.file.spec.scene import SceneSpec, require_known_format
 from raysim.scene.layouts.expansion import expanded
-from raysim.scene.messages import shown, within
 from raysim.scene.model import Scene
-from raysim.scene.overrides import overridden
-from raysim.scene.spec.scene import SceneSpec, require_known_format
 
 __all__ = ["SceneSource", "load_scene", "resolve_scene", "shipped_scenes"]
 

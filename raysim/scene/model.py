@@ -13,20 +13,17 @@ from pydantic import InstanceOf
 from raysim.arrays import Floats
 from raysim.em.catalogue import find_material
 from raysim.errors import InputError, InputWarning, require_type
-from raysim.scene import limits
 from raysim.scene.antennas.array import Antennas
 from raysim.scene.antennas.radios import Receiver, Transmitter, moved_device
-from raysim.scene.checks import (
+from raysim.scene.checking import limits
+from raysim.scene.checking.contents import (
     is_only_named,
     require_at_most,
     require_few_antennas,
     require_unique_names,
 )
-from raysim.scene.messages import within
-from raysim.scene.motion.steps import with_fields
-from raysim.scene.part_materials import VEHICLE, vehicle_material
-from raysim.scene.scene_object import SceneObject, moved_object
-from raysim.scene.values import (
+from raysim.scene.checking.messages import within
+from raysim.scene.checking.values import (
     PLAIN,
     WHOLE,
     Decibels,
@@ -40,6 +37,9 @@ from raysim.scene.values import (
     suggestion,
     whole,
 )
+from raysim.scene.meshes.part_materials import VEHICLE, vehicle_material
+from raysim.scene.motion.steps import with_fields
+from raysim.scene.objects.scene_object import SceneObject, moved_object
 from raysim.scene.waveforms import NR_MAX_BLOCKS, Comb, comb_of, require_sound_waveform
 
 __all__ = [

@@ -1,14 +1,20 @@
 """Where a thing stands and how it is turned."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from raysim.arrays import Floats
 
-if TYPE_CHECKING:
-    from raysim.scene.spec.table import Posed
+
+class Posed(Protocol):
+    """Whatever has a scene file's keys for a pose."""
+
+    position_m: tuple[float, float, float]
+    yaw_deg: float
+    pitch_deg: float
+    roll_deg: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +25,7 @@ class Pose:
     position_m: Floats  # (3,)
 
     @classmethod
-    def of(cls, thing: "Posed") -> "Pose":
+    def of(cls, thing: Posed) -> "Pose":
         """The pose that a table's keys give."""
         rotation = rotation_of(thing.yaw_deg, thing.pitch_deg, thing.roll_deg)
         return cls(rotation, np.array(thing.position_m))

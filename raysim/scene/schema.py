@@ -6,7 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from raysim.scene.spec.scene import SceneSpec
+from raysim.scene.file.spec.scene import SceneSpec
 
 
 class _ForToml(GenerateJsonSchema):

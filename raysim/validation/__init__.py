@@ -1,1 +1,1 @@
-"""Simulate captures, and score estimators against the truth."""
+"""Run estimators on simulated captures, and score them against the truth and its bounds."""

@@ -1,8 +1,8 @@
 """The Cramér-Rao bound of a simulated capture, with nothing known beforehand."""
 
 from raysim.arrays import Floats
+from raysim.simulation.truth import Truth
 from raysim.validation.bounds.vehicles import frame_bounds
-from raysim.validation.truth import Truth
 
 
 def position_bound_m(

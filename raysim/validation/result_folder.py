@@ -8,7 +8,7 @@ from pathlib import Path
 from compop.capture import load_capture
 from raysim.errors import InputError
 from raysim.files import FilePath, require_writable_folder
-from raysim.validation.truth import load_truth
+from raysim.simulation.truth import load_truth
 
 PICTURE = "result.png"
 RESULT_FILES = {

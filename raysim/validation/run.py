@@ -12,20 +12,20 @@ from typing import Any
 import compop.errors
 from compop.capture import Capture, load_capture
 from compop.estimate import Estimate, load_estimate
+from compop.io.staging import staging
 from compop.progress import Progress, silent
-from compop.staging import staging
 from raysim.errors import InputError
 from raysim.files import FilePath, require_known_format, require_writable_folder
 from raysim.scene.model import Scene
+from raysim.simulation.simulate import recorded_by, simulate_blocks
+from raysim.simulation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
+from raysim.simulation.truth import Truth, load_truth
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.answers import BadAnswer
 from raysim.validation.estimators import resolve_estimator
 from raysim.validation.result_folder import RESULT_FILES, move_in, require_replaceable
 from raysim.validation.score import Against, Score, require_scoring, score
-from raysim.validation.simulate import recorded_by, simulate_blocks
-from raysim.validation.sketch import Ray, Sketch, load_sketch, sample_rays, sketch_scene
-from raysim.validation.truth import Truth, load_truth
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from compop import metrics
 from compop.estimate import Estimate, Mirror, Status, Vehicle
-from compop.files import FilePath, write_json
+from compop.io.files import FilePath, write_json
 from compop.waveform import wrap_clock_offset
 from raysim.arrays import Floats
 from raysim.errors import InputError, require_type
+from raysim.simulation.truth import TrueVehicle, Truth
 from raysim.validation.answers import BadAnswer, as_estimate
-from raysim.validation.truth import TrueVehicle, Truth
 
 Against = Literal["detectable", "all"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from compop.capture import Capture
 from compop.estimate import Estimate
-from compop.files import write_json
+from compop.io.files import write_json
 from compop.metrics import nearest_distances_m
 from compop.progress import Progress, silent
 from compop.tracker import track
@@ -16,10 +16,10 @@ from compop.tracks import Tracks
 from raysim.arrays import Floats
 from raysim.files import FilePath, require_writable_folder
 from raysim.scene.model import Scene
+from raysim.simulation.simulate import simulate_frames
+from raysim.simulation.truth import Truth
 from raysim.validation.run import as_our_errors
 from raysim.validation.score import Against, Score, require_scoring, score
-from raysim.validation.simulate import simulate_frames
-from raysim.validation.truth import Truth
 
 TRACKS, SCORES, PICTURE = "track.json", "track_scores.json", "track.png"
 

@@ -11,14 +11,14 @@ from compop.estimate import Mirror
 from raysim.errors import InputError, InputWarning
 from raysim.scene.model import Impairments, Radio, Scene
 from raysim.scene.pose import rotation_of
+from raysim.simulation.path_lists import list_paths, reference_scene
+from raysim.simulation.routes import SAME_PLANE_M
+from raysim.simulation.simulate import Simulation, front_end_of, record_frames
+from raysim.simulation.truth import Truth
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.bounds.unknowns import mapped_mirrors
-from raysim.validation.path_lists import list_paths, reference_scene
-from raysim.validation.routes import SAME_PLANE_M
-from raysim.validation.simulate import Simulation, front_end_of, record_frames
 from raysim.validation.task import Task
-from raysim.validation.truth import Truth
 
 KEPT_PATH_BYTES = 2**30  # of a geometry's frames; later ones are traced again in each trial
 

@@ -8,14 +8,14 @@ from functools import cache
 
 import compop
 import raysim
-from compop.layout_file import read_layout
+from compop.io.layout_file import read_layout
 from raysim.channel.waveforms.recordings import (
     ChannelEstimates,
     PathList,
     RadarCube,
     load_recording,
 )
-from raysim.scene.antenna_table import read_antenna_table
+from raysim.scene.antennas.table import read_antenna_table
 from raysim.scene.meshes import read_mesh
 from raysim.validation.sweep.answer_files import read_answer
 from tests.fuzz import city_samples as city

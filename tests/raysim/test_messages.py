@@ -13,9 +13,9 @@ from compop import load_estimate
 from compop.terminal import time_text
 from raysim import InputError, InputWarning
 from raysim.render.style import styled
-from raysim.scene import build
+from raysim.scene.file import build
 from raysim.scene.layouts.expansion import expanded
-from raysim.scene.text import read_bytes
+from raysim.scene.reading.text import read_bytes
 from tests.support.scenes import WALL, small_scene
 
 

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 import raysim
-from compop import load_capture, staging
+from compop import load_capture
+from compop.io import staging
 from raysim import InputError
 from raysim.files import write_arrays
+from raysim.simulation.series import Series
 from raysim.validation.result_folder import require_replaceable
-from raysim.validation.series import Series
 from raysim.validation.sweep.dataset import export_dataset
 from raysim.validation.sweep.planning.plan import Plan
 from tests.support.commands import CHECKOUT, python

@@ -10,9 +10,7 @@ from raysim.arrays import Complexes, Floats, Ints
 from raysim.errors import InputError
 from raysim.scene.antennas.fields import DUAL, Orientations, Patterns, Polarisations, Weights
 from raysim.scene.antennas.patterns import Pattern, require_polarisable
-from raysim.scene.motion.steps import rigid_velocities_m_s, step_of, with_fields
-from raysim.scene.motion.trajectory import State, Trajectory
-from raysim.scene.values import (
+from raysim.scene.checking.values import (
     AT_REST,
     AntennaPoints,
     Name,
@@ -22,6 +20,8 @@ from raysim.scene.values import (
     as_points,
     check_fields,
 )
+from raysim.scene.motion.steps import rigid_velocities_m_s, step_of, with_fields
+from raysim.scene.motion.trajectory import State, Trajectory
 
 _ONE_EACH = ("positions_m", "orientations", "pattern", "polarisation", "weights")
 

@@ -8,8 +8,8 @@ from pydantic import PlainValidator
 from raysim.arrays import Complexes, Floats
 from raysim.em.antennas import POLARISATIONS
 from raysim.scene.antennas.patterns import PATTERN_NAMES, Pattern
-from raysim.scene.messages import shown
-from raysim.scene.values import as_numbers, known_name
+from raysim.scene.checking.messages import shown
+from raysim.scene.checking.values import as_numbers, known_name
 
 DUAL = {"dual": ("vertical", "horizontal"), "dual_slant": ("slant_left", "slant_right")}
 POLARISATION_NAMES = (*POLARISATIONS, *DUAL)

@@ -6,13 +6,13 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene import limits
-from raysim.scene.antenna_table.headers import axis_columns
-from raysim.scene.columns import ANGLE_UNITS_DEG, Heading, read_columns, words_and_unit
-from raysim.scene.meshes.frames import unit_symbol
-from raysim.scene.messages import within
+from raysim.scene.checking import limits
+from raysim.scene.checking.messages import within
 from raysim.scene.pose import rotation_of
-from raysim.scene.text import decode_text, read_bytes
+from raysim.scene.reading.columns import ANGLE_UNITS_DEG, Heading, read_columns, words_and_unit
+from raysim.scene.reading.headers import axis_columns
+from raysim.scene.reading.text import decode_text, read_bytes
+from raysim.scene.units import unit_symbol
 
 _ANGLES = ("yaw", "pitch", "roll")
 

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from raysim.errors import InputError, InputWarning
-from raysim.scene import limits
 from raysim.scene.antennas import pattern_formats
 from raysim.scene.antennas.far_fields import FarField, gridded
 from raysim.scene.antennas.pattern_tables import read_pattern_table
 from raysim.scene.antennas.patterns import Pattern, turned
-from raysim.scene.columns import table_text
-from raysim.scene.meshes.frames import axis_vector, upright_rotation
-from raysim.scene.messages import within
-from raysim.scene.text import read_bytes
+from raysim.scene.checking import limits
+from raysim.scene.checking.messages import within
+from raysim.scene.reading.columns import table_text
+from raysim.scene.reading.text import read_bytes
+from raysim.scene.units import axis_vector, upright_rotation
 
 _OFF_BAND = 0.2  # of the scene's frequency; few antennas keep their pattern so far
 _EFFICIENCIES = (0.05, 2.0)  # real antennas lie within; patterns built from cuts run over 1

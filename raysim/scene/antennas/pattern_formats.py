@@ -9,7 +9,7 @@ from raysim.errors import InputError
 from raysim.scene.antennas.far_fields import FarField, nearest_frequency
 from raysim.scene.antennas.pattern_tables import FREQUENCY_UNITS_HZ
 from raysim.scene.antennas.patterns import sphere_grid
-from raysim.scene.limits import MAX_MAGNITUDE
+from raysim.scene.checking.limits import MAX_MAGNITUDE
 
 _DIPOLE_DBI = 2.15
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"

@@ -7,10 +7,10 @@ import numpy as np
 
 from raysim.arrays import Complexes, Floats
 from raysim.errors import InputError, InputWarning
-from raysim.scene import limits
-from raysim.scene.antenna_table.headers import split_header
 from raysim.scene.antennas.far_fields import FarField, nearest_frequency
-from raysim.scene.columns import Columns, Heading, read_columns
+from raysim.scene.checking import limits
+from raysim.scene.reading.columns import Columns, Heading, read_columns
+from raysim.scene.reading.headers import split_header
 
 FREQUENCY_UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VOLTS = {"kv": 1e3, "v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "nv": 1e-9}

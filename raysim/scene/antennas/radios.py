@@ -5,9 +5,9 @@ from typing import Any
 
 from raysim.errors import InputError
 from raysim.scene.antennas.array import CheckedAntennas, moved_antennas
+from raysim.scene.checking.values import Direction, Flag, Indices, Name, Real, check_fields
 from raysim.scene.motion.steps import with_fields
-from raysim.scene.scene_object import SceneObject
-from raysim.scene.values import Direction, Flag, Indices, Name, Real, check_fields
+from raysim.scene.objects.scene_object import SceneObject
 
 
 @dataclass(frozen=True, eq=False)

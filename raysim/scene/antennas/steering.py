@@ -7,7 +7,7 @@ from raysim.arrays import Complexes
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.errors import InputError, require_type
 from raysim.scene.antennas.array import Antennas
-from raysim.scene.values import as_points
+from raysim.scene.checking.values import as_points
 
 
 def steering_weights(

@@ -7,7 +7,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.scene.buildings.footprints import Footprint, Survey, stands_above_ground
-from raysim.scene.packed import xml_children
+from raysim.scene.reading.compressed import xml_children
 
 Point = tuple[float, float]  # longitude and latitude
 Way = list[Point | str]  # a node's id stands for it until all are read

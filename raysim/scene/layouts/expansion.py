@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from raysim.errors import InputError
+from raysim.scene.checking.messages import shown, within
+from raysim.scene.file.spec.layout import StreetSpec, TrafficSpec
 from raysim.scene.layouts.street import street_tables
 from raysim.scene.layouts.traffic import traffic_tables
-from raysim.scene.messages import shown, within
-from raysim.scene.spec.layout import StreetSpec, TrafficSpec
 
 
 def expanded(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from raysim.errors import InputError
-from raysim.scene.bodies import own_mesh
+from raysim.scene.file.bodies import own_mesh
+from raysim.scene.file.spec.motion import Placed
+from raysim.scene.file.spec.objects import ObjectSpec
 from raysim.scene.layouts.placing import Model
 from raysim.scene.meshes import read_mesh_file
-from raysim.scene.part_materials import VEHICLE
-from raysim.scene.spec.motion import Placed
-from raysim.scene.spec.objects import ObjectSpec
-from raysim.scene.vehicles import DOOR_RADII_M, VEHICLES, vehicle
+from raysim.scene.meshes.part_materials import VEHICLE
+from raysim.scene.objects.vehicles import DOOR_RADII_M, VEHICLES, vehicle
 
 _RADIUS_SPREAD = 1.5  # a curved vehicle's radii are within this factor of the usual ones
 _LONGEST_M = 30.0

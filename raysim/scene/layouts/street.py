@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from raysim.arrays import Floats
+from raysim.scene.file.spec.layout import MOST_PARALLEL_MIRRORS, StreetSpec
 from raysim.scene.layouts.footprints import Footprint
 from raysim.scene.layouts.placing import APERTURE_M, Block, Plan, Street, pose_keys
 from raysim.scene.model import Radio
-from raysim.scene.spec.layout import MOST_PARALLEL_MIRRORS, StreetSpec
-from raysim.scene.vehicles import VEHICLES, vehicle
+from raysim.scene.objects.vehicles import VEHICLES, vehicle
 
 _CAR = Block("car", (4.1, 4.9), (1.7, 1.9), (1.4, 1.7), ("car_paint",))
 _VAN = Block("van", (5.0, 6.5), (1.9, 2.1), (2.1, 2.6), ("car_paint", "metal"))

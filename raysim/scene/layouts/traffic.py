@@ -5,13 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from raysim.scene.checking.messages import within
+from raysim.scene.file.spec.layout import TrafficSpec
 from raysim.scene.layouts.fleet import model_of, perhaps_curved
 from raysim.scene.layouts.footprints import heading
 from raysim.scene.layouts.placing import APERTURE_M, Block, Kind, Model, Plan, Street, pose_keys
-from raysim.scene.messages import within
 from raysim.scene.model import Radio
-from raysim.scene.spec.layout import TrafficSpec
-from raysim.scene.vehicles import PEOPLE
+from raysim.scene.objects.vehicles import PEOPLE
 
 T = TypeVar("T")
 

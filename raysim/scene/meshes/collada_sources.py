@@ -8,8 +8,8 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.scene.meshes.contents import damaged
-from raysim.scene.meshes.frames import upright_rotation
 from raysim.scene.meshes.markup import parse_numbers
+from raysim.scene.units import upright_rotation
 
 _UP_AXES = {"X_UP": "+x", "Y_UP": "+y", "Z_UP": "+z"}
 _FRAMED = ("library_geometries", "library_nodes", "library_visual_scenes", "visual_scene")

@@ -8,9 +8,9 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
-from raysim.scene import limits
+from raysim.scene.checking import limits
+from raysim.scene.meshes.part_materials import PART_SEPARATOR
 from raysim.scene.meshes.sionna_materials import Slab
-from raysim.scene.part_materials import PART_SEPARATOR
 
 
 @dataclass(frozen=True, eq=False)

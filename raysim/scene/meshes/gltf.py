@@ -18,9 +18,9 @@ from raysim.scene.meshes.contents import (
     check_triangle_count,
     damaged,
 )
-from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.gltf_arrays import Surface, read_accessor
 from raysim.scene.meshes.gltf_document import INSTANCING, VISIBILITY, Document, Json, is_surface
+from raysim.scene.units import UNITS_M, unit_symbol
 
 _MOST_NOTES = 10
 

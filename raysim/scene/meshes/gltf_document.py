@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import unquote, unquote_to_bytes
 
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes.contents import check_instance_count, check_triangle_count, damaged
-from raysim.scene.text import decode_text, find_side_file, read_bytes
+from raysim.scene.reading.text import decode_text, find_side_file, read_bytes
 
 Json = dict[str, Any]
 

@@ -8,9 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from raysim.errors import InputError
 from raysim.scene.meshes.contents import damaged
-from raysim.scene.text import decode_text
+from raysim.scene.reading.text import decode_text, refuse_entities
 
 
 def parse_numbers(text: str | None, dtype: type = np.float64) -> NDArray:
@@ -50,11 +49,6 @@ def _in_utf8(data: bytes) -> bytes:
             with suppress(UnicodeError, LookupError):
                 return data.decode(encoding).encode()
     return data
-
-
-def refuse_entities(*_: object) -> None:
-    """Entities can name other files or expand without bound, and no exporter writes them."""
-    raise InputError("it declares XML entities, which are not read. Remove its DOCTYPE.")
 
 
 def _first_non_number(text: str, dtype: type) -> str:

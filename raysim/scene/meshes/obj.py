@@ -13,10 +13,10 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
-from raysim.scene.meshes.frames import UNITS_M, unit_symbol
 from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.polygons import triangulate
-from raysim.scene.text import decode_text
+from raysim.scene.reading.text import decode_text
+from raysim.scene.units import UNITS_M, unit_symbol
 
 _BLOCK_CHARACTERS = 4_000_000  # lines are turned into arrays a block at a time, to bound memory
 # Only geometry is continued: a comment or a name may end in a Windows folder's backslash.

@@ -6,8 +6,8 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.geometry.mesh import Mesh
-from raysim.scene.meshes.frames import UNITS_M, axis_name
 from raysim.scene.meshes.reading import MeshFile
+from raysim.scene.units import UNITS_M, axis_name
 
 _VEHICLE_LENGTHS_M = (1.5, 30.0)  # a bicycle to a road train
 _CAR_LENGTH_M = 4.5

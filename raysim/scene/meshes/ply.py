@@ -20,7 +20,7 @@ from raysim.scene.meshes.contents import (
 from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.ply_rows import CUT_SHORT, TYPE_CODES, read_element
 from raysim.scene.meshes.polygons import strip_triangles, triangulate
-from raysim.scene.text import decode_text
+from raysim.scene.reading.text import decode_text
 
 Header = list[list[str]]  # the words of each line
 Tables = dict[str, dict[str, Any]]  # by element and property: a column, or `Lists`

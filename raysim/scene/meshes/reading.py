@@ -11,19 +11,19 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes.collada import read_collada
 from raysim.scene.meshes.contents import Contents, Node, damaged, flatten
-from raysim.scene.meshes.frames import unit_length_m, upright_rotation
 from raysim.scene.meshes.gltf import read_gltf
 from raysim.scene.meshes.obj import read_obj
+from raysim.scene.meshes.part_materials import PART_SEPARATOR
 from raysim.scene.meshes.ply import read_ply
 from raysim.scene.meshes.sionna import INSTALLED, installed_scene, read_sionna
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.meshes.stl import read_stl
 from raysim.scene.meshes.threemf import read_3mf
-from raysim.scene.part_materials import PART_SEPARATOR
-from raysim.scene.text import read_bytes
+from raysim.scene.reading.text import read_bytes
+from raysim.scene.units import unit_length_m, upright_rotation
 
 # Each takes the file's bytes and its folder.
 _READERS: dict[str, Callable[[bytes, Path], Contents]] = {

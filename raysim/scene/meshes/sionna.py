@@ -25,7 +25,7 @@ from raysim.scene.meshes.sionna_materials import (
     unused_constants,
 )
 from raysim.scene.meshes.sionna_xml import SceneTree
-from raysim.scene.text import read_bytes
+from raysim.scene.reading.text import read_bytes
 
 INSTALLED = "sionna:"  # before the name of a scene in the installed package
 

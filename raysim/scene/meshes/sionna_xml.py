@@ -5,10 +5,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes.contents import damaged
 from raysim.scene.meshes.markup import parse_xml
-from raysim.scene.text import find_side_file, read_bytes
+from raysim.scene.reading.text import find_side_file, read_bytes
 
 _PLUGINS = ("bsdf", "shape", "emitter", "medium", "texture", "sensor")
 

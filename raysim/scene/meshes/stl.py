@@ -8,7 +8,7 @@ import numpy as np
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
 from raysim.scene.meshes.markup import parse_numbers
 from raysim.scene.meshes.polygons import triangulate
-from raysim.scene.text import decode_text
+from raysim.scene.reading.text import decode_text
 
 _HEADER_BYTES = 84
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])

@@ -17,11 +17,11 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes.contents import Contents, Node, Piece, check_triangle_count, damaged
-from raysim.scene.meshes.frames import UNITS_M, unit_symbol
-from raysim.scene.meshes.markup import parse_numbers, parse_xml, refuse_entities
-from raysim.scene.text import over_limit
+from raysim.scene.meshes.markup import parse_numbers, parse_xml
+from raysim.scene.reading.text import over_limit, refuse_entities
+from raysim.scene.units import UNITS_M, unit_symbol
 
 _READ_EXTENSIONS = ("/production/", "/material/", "/slice/", "/trianglesets/")
 _MATERIAL_TAGS = ("basematerials", "base", "multiproperties", "multi")

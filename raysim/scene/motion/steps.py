@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from raysim.arrays import Floats
+from raysim.scene.checking.values import Vector
 from raysim.scene.motion.trajectory import State, Trajectory
 from raysim.scene.pose import WORLD, Pose
-from raysim.scene.values import Vector
 
 Thing = TypeVar("Thing")
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
+from raysim.scene.checking.messages import within
 from raysim.scene.geography import Geography, to_degrees
-from raysim.scene.messages import within
 from raysim.scene.motion.trajectory import Trajectory
-from raysim.scene.packed import read_packed_text, xml_children
+from raysim.scene.reading.compressed import read_packed_text, xml_children
 
 
 class VehicleType(NamedTuple):

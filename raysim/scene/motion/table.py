@@ -7,9 +7,11 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene import limits
-from raysim.scene.antenna_table.headers import column_units_m, mentioned_unit
-from raysim.scene.columns import (
+from raysim.scene.checking import limits
+from raysim.scene.checking.messages import within
+from raysim.scene.geography import Geography
+from raysim.scene.motion.trajectory import Trajectory
+from raysim.scene.reading.columns import (
     ANGLE_UNITS_DEG,
     Columns,
     Heading,
@@ -17,11 +19,9 @@ from raysim.scene.columns import (
     table_text,
     words_and_unit,
 )
-from raysim.scene.geography import Geography
-from raysim.scene.meshes.frames import unit_length_m, unit_symbol
-from raysim.scene.messages import within
-from raysim.scene.motion.trajectory import Trajectory
-from raysim.scene.text import read_bytes
+from raysim.scene.reading.headers import column_units_m, mentioned_unit
+from raysim.scene.reading.text import read_bytes
+from raysim.scene.units import unit_length_m, unit_symbol
 
 _TIME_UNITS_S = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {
     **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),

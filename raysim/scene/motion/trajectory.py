@@ -8,9 +8,9 @@ import numpy as np
 
 from raysim.arrays import Floats
 from raysim.errors import InputError
-from raysim.scene.limits import MAX_MAGNITUDE
+from raysim.scene.checking.limits import MAX_MAGNITUDE
+from raysim.scene.checking.values import as_numbers, as_points
 from raysim.scene.pose import Pose, rotation_of
-from raysim.scene.values import as_numbers, as_points
 
 # With no yaw given, a body turns through a corner within about a car's length of it.
 TURNING_DISTANCE_M = 5.0

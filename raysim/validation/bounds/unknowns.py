@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from compop.estimate import Mirror
 from raysim.arrays import Floats, Ints
 from raysim.channel.waveforms.cells import tangents
+from raysim.simulation.truth import TrueRoute, Truth
 from raysim.validation.bounds.information import Entries
-from raysim.validation.truth import TrueRoute, Truth
 
 
 class Route(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from raysim.arrays import Bools, Floats
+from raysim.simulation.truth import DETECTABLE_SNR_DB, TrueRoute, Truth
 from raysim.validation.bounds.information import (
     PRIOR_STD,
     Covariance,
@@ -18,7 +19,6 @@ from raysim.validation.bounds.information import (
 from raysim.validation.bounds.lists import list_information
 from raysim.validation.bounds.samples import sample_information
 from raysim.validation.bounds.unknowns import Route, Unknowns, mapped_mirrors, tilt_axes
-from raysim.validation.truth import DETECTABLE_SNR_DB, TrueRoute, Truth
 
 MAX_ROUTES = 48  # a vehicle's strongest; the cost grows as the cube of their number
 _SAME_PLANE_DIGITS = 6  # a mirror that agrees this well in two frames has not moved

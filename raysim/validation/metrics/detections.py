@@ -7,6 +7,7 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats
 from raysim.channel.waveforms.cells import CELL_RAD
+from raysim.simulation.truth import DETECTABLE_SNR_DB, GHOST, Echoes
 from raysim.validation.answers import BadAnswer, as_columns
 from raysim.validation.metrics.poses import DEGREE
 from raysim.validation.metrics.sets import (
@@ -17,7 +18,6 @@ from raysim.validation.metrics.sets import (
     set_distances_m,
     wrapped,
 )
-from raysim.validation.truth import DETECTABLE_SNR_DB, GHOST, Echoes
 
 GATE_CELLS = 1.5  # in range, in range rate and in azimuth: a windowed peak's half width
 AUDIBLE_SNR_DB = 0.0  # a fainter echo explains no detection, unless it is its object's strongest

@@ -9,9 +9,9 @@ import numpy as np
 from compop.estimate import Estimate, Vehicle
 from compop.metrics import match_points
 from raysim.arrays import Bools
+from raysim.simulation.truth import Truth
 from raysim.validation.answers import BadAnswer, as_columns, as_estimate
 from raysim.validation.metrics.sets import Columns, compare_sets, nees, rms, wrapped
-from raysim.validation.truth import Truth
 
 DEGREE = np.pi / 180
 POSE_SHAPES = {

@@ -11,11 +11,11 @@ import compop.errors
 from compop.estimate import Estimate, Vehicle, load_estimate
 from raysim.errors import InputError
 from raysim.files import read_arrays
-from raysim.scene.antenna_table import read_antenna_table
-from raysim.scene.antenna_table.numbers import is_number
-from raysim.scene.columns import Heading, read_columns
-from raysim.scene.messages import within
-from raysim.scene.text import read_text
+from raysim.scene.antennas.table import read_antenna_table
+from raysim.scene.checking.messages import within
+from raysim.scene.reading.columns import Heading, read_columns
+from raysim.scene.reading.numbers import is_number
+from raysim.scene.reading.text import read_text
 from raysim.validation.answers import MAX_POINTS, BadAnswer
 from raysim.validation.calling import checked_answer
 from raysim.validation.metrics.detections import DETECTION_SHAPES

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from compop.capture import load_capture
-from compop.files import write_json
-from compop.staging import staging
+from compop.io.files import write_json
+from compop.io.staging import staging
 from raysim.channel.waveforms.recordings import load_recording
 from raysim.errors import InputError
 from raysim.files import require_known_format, require_writable_folder, write_arrays
+from raysim.simulation.truth import load_truth
 from raysim.validation.calling import Takes
 from raysim.validation.sweep.answer_files import ANSWER_SUFFIXES, read_answer
 from raysim.validation.sweep.planning.plan import Plan
@@ -33,7 +34,6 @@ from raysim.validation.sweep.records.table import write_table
 from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.task import Task, checked_task
 from raysim.validation.trials import side_knowledge, simulate_trial, trace_trial
-from raysim.validation.truth import load_truth
 
 DESCRIPTION = "dataset.json"
 INDEX = "index.csv"

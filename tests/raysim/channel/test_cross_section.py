@@ -3,7 +3,7 @@ import pytest
 
 import raysim
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.vehicles import vehicle
 from tests.raysim.tracing.physical.rigs import ball, extruded, plate, scene_of
 
 

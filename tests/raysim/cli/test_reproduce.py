@@ -17,7 +17,7 @@ def table(path):
 def test_the_list_has_one_name_first_on_each_line(tmp_path):
     listed = python("-m", "raysim", "reproduce", "--list", folder=tmp_path)
     assert [line.split()[0] for line in listed.stdout.splitlines()] == NAMES
-    assert all(find_spec(f"raysim.validation.experiments.{name}") for name in NAMES)
+    assert all(find_spec(f"raysim.experiments.{name}") for name in NAMES)
 
 
 @pytest.mark.parametrize("arguments", [[], ["clocks"]])

@@ -6,7 +6,7 @@ import pytest
 from raysim import load_scene
 from raysim.geometry.mesh import Mesh
 from raysim.inspection.scenes import explain_silence, inspect_scene
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.vehicles import vehicle
 
 ROAD = {"name": "road", "shape": "plane", "size_m": [60, 60], "material": "concrete"}
 CRATE = {"name": "crate", "shape": "box", "size_m": [2, 2, 2], "material": "metal"}

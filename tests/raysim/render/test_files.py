@@ -8,7 +8,8 @@ import pyvista as pv
 from PIL import Image
 
 import raysim
-from raysim.render import opengl, palette
+from raysim.render import palette
+from raysim.render.outputs import opengl
 from tests.support.commands import python
 from tests.support.pictures import picture, pixels_of
 from tests.support.scenes import ROAD, RX_M, SCREEN, TX_M, WALL, small_scene
@@ -65,14 +66,14 @@ def test_with_no_screen_a_new_file_is_written(tmp_path, monkeypatch):
     assert (tmp_path / "_x_y___b_.png").read_text() == "the user's own"
 
 
-def test_a_film_shows_the_scene_moving(tmp_path):
+def test_an_animation_shows_the_scene_moving(tmp_path):
     moving = small_scene(WALL, changes={"transmitter.car.velocity_m_s": [-3, 0, 0]})
     raysim.show(moving, tmp_path / "drive.gif", frames=2)
-    with Image.open(tmp_path / "drive.gif") as film:
-        first = np.asarray(film.convert("L"), float)
-        film.seek(1)
-        assert film.n_frames == 2
-        assert np.count_nonzero(np.abs(np.asarray(film.convert("L")) - first)[80:] > 40) > 1000
+    with Image.open(tmp_path / "drive.gif") as animation:
+        first = np.asarray(animation.convert("L"), float)
+        animation.seek(1)
+        assert animation.n_frames == 2
+        assert np.count_nonzero(np.abs(np.asarray(animation.convert("L")) - first)[80:] > 40) > 1000
 
 
 def test_vtk_blocks_are_in_world_coordinates_with_their_values(result, tmp_path):

@@ -7,8 +7,8 @@ import raysim
 from compop import Estimate
 from raysim.render import views
 from raysim.render.camera import frame
-from raysim.render.slices import back_project
-from raysim.validation.sketch import MAX_RAYS, preview
+from raysim.render.charts.slices import back_project
+from raysim.simulation.sketch import MAX_RAYS, preview
 from tests.support.scenes import SCREEN, WALL, C, small_scene
 
 

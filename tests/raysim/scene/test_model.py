@@ -3,7 +3,7 @@ import pytest
 
 import raysim
 from raysim import Antennas, InputError, Mesh, Radio, Receiver, Scene, SceneObject, Transmitter
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.vehicles import vehicle
 
 TILE = Mesh.from_arrays([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]])
 LINK = [Transmitter("target", [[5, 0, 1], [6, 0, 1]])], Receiver([0, 0, 1])

@@ -3,9 +3,9 @@ import pytest
 
 from compop.analysis import cramer_rao_bound
 from compop.estimate import Mirror
+from raysim.simulation.truth import CURVED, TrueRoute, TrueVehicle, Truth
 from raysim.validation.bound import position_bound_m
 from raysim.validation.bounds.vehicles import frame_bounds
-from raysim.validation.truth import CURVED, TrueRoute, TrueVehicle, Truth
 
 RNG = np.random.default_rng(0)
 RX = RNG.uniform(-0.5, 0.5, (40, 3)) * [1, 0, 1]

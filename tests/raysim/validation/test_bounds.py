@@ -10,12 +10,12 @@ import raysim
 from compop.estimate import Mirror
 from raysim.channel.waveforms import cells, path_list
 from raysim.scene.pose import rotation_of
+from raysim.simulation.truth import TrueRoute, TrueVehicle, Truth
 from raysim.validation.bounds import samples
 from raysim.validation.bounds.tracks import track_bounds
 from raysim.validation.bounds.vehicles import frame_bounds
 from raysim.validation.task import Task
 from raysim.validation.trials import simulate_trial
-from raysim.validation.truth import TrueRoute, TrueVehicle, Truth
 from tests.support.radars import link
 
 RX = np.random.default_rng(0).uniform(-0.15, 0.15, (12, 3)) * [0, 1, 1] + [0, 0, 0.4]

@@ -4,6 +4,7 @@ import pytest
 import compop
 from compop.metrics import ospa_m
 from raysim import Detections, Poses
+from raysim.simulation.truth import GHOST, Echoes, TrueVehicle, Truth
 from raysim.validation.answers import BadAnswer
 from raysim.validation.calling import checked_answer
 from raysim.validation.metrics.detections import score_detections
@@ -11,7 +12,6 @@ from raysim.validation.metrics.poses import as_poses, identity_switches, score_p
 from raysim.validation.metrics.sets import compare_sets
 from raysim.validation.sweep.records.summary import nees_interval
 from raysim.validation.sweep.report.distributions import operating_characteristic
-from raysim.validation.truth import GHOST, Echoes, TrueVehicle, Truth
 
 CARS = tuple(
     TrueVehicle(

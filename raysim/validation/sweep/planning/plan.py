@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from raysim.errors import InputError
-from raysim.scene.files import find_scene
+from raysim.scene.file.finding import find_scene
+from raysim.scene.file.overrides import overridden
 from raysim.scene.load import SceneSource, load_scene, resolve_scene, shipped_scenes
 from raysim.scene.model import Scene
-from raysim.scene.overrides import overridden
-from raysim.validation.simulate import recorded_by
+from raysim.simulation.simulate import recorded_by
 from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.planning.radios import Tables, radio_tables, split_tables, with_radios
 from raysim.validation.sweep.planning.variations import (

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from compop.files import write_json
+from compop.io.files import write_json
 from compop.version import __version__
 from raysim.errors import InputError
 from raysim.files import require_writable_folder

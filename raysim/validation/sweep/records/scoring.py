@@ -9,6 +9,7 @@ import numpy as np
 
 from compop.estimate import Estimate
 from raysim.arrays import Floats
+from raysim.simulation.truth import Truth
 from raysim.validation.bounds.tracks import track_bounds
 from raysim.validation.bounds.vehicles import FrameBound, frame_bounds
 from raysim.validation.calling import Takes, checked_answer
@@ -25,7 +26,6 @@ from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.records.journal import Row
 from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.task import Task
-from raysim.validation.truth import Truth
 
 FAILED = "failed"
 

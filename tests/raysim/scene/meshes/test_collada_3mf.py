@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes import read_mesh_file
 
 # A square of side 3, and one of side 1 within it.

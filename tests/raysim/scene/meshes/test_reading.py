@@ -6,9 +6,9 @@ import pytest
 
 from raysim import load_scene
 from raysim.errors import InputError
-from raysim.scene import limits
+from raysim.scene.checking import limits
 from raysim.scene.meshes import names_a_vehicle, read_mesh, read_mesh_file, shape_warnings
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.vehicles import vehicle
 
 CORNER = "v 0 0 0\nv 1 0 0\nv 0 2 0\nv 0 0 3\nf 1 2 3\nf 1 2 4\n"
 

@@ -8,7 +8,7 @@ import raysim
 from benchmarks import shadows
 from raysim.geometry.mesh import Mesh
 from raysim.scene.model import Radio
-from raysim.scene.primitives import plane
+from raysim.scene.objects.primitives import plane
 from raysim.tracing.diffraction.creeping import STEPS_PER_UNIT, creeping_table
 from raysim.tracing.diffraction.transitions import knife_edge, two_edges
 from raysim.tracing.surfaces.outlines import edge_wave_table

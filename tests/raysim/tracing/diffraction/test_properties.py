@@ -11,7 +11,7 @@ import raysim
 from raysim.em.catalogue import find_material
 from raysim.geometry.mesh import Mesh
 from raysim.scene.model import Antennas, Radio
-from raysim.scene.primitives import box, plane, wall
+from raysim.scene.objects.primitives import box, plane, wall
 from raysim.tracing.candidates.culling import Budget
 from raysim.tracing.diffraction.edges import find_wedges
 from raysim.tracing.kinds import DIFFRACTION

@@ -253,7 +253,7 @@ def test_a_curved_reflection_is_shaded_by_other_things():
 
 
 def test_the_inside_of_a_closed_cylinder_is_dark():
-    from raysim.scene.primitives import cylinder
+    from raysim.scene.objects.primitives import cylinder
 
     rx = np.array([[6, 0.1, z] for z in np.linspace(0.9, 1.3, 21)])
     _, paths = echoes([cylinder(0.25, 1.0)], [6, 0, 1.05], rx)

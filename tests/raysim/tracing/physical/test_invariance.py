@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from raysim.em.catalogue import find_material
 from raysim.scene.model import Antennas
-from raysim.scene.primitives import plane
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.primitives import plane
+from raysim.scene.objects.vehicles import vehicle
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.rigs import (
     CONDUCTOR,

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import fresnel
 
 from raysim.geometry.mesh import Mesh
-from raysim.scene.primitives import box, plane, wall
+from raysim.scene.objects.primitives import box, plane, wall
 from tests.raysim.tracing.physical.references import kirchhoff, sampled
 from tests.raysim.tracing.physical.rigs import (
     WAVELENGTH,

@@ -6,7 +6,7 @@ from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.em.catalogue import find_material
 from raysim.em.materials import Layer, Material, Medium
 from raysim.scene.model import Antennas, Radio
-from raysim.scene.primitives import box
+from raysim.scene.objects.primitives import box
 from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.trace import trace
 from tests.raysim.tracing.physical.rigs import (

@@ -11,7 +11,7 @@ from raysim.em.catalogue import find_material
 from raysim.em.materials import Layer, Material, Medium
 from raysim.geometry.mesh import Mesh
 from raysim.scene.model import Antennas, Radio
-from raysim.scene.primitives import box
+from raysim.scene.objects.primitives import box
 from tests.raysim.tracing.physical.rigs import messy, placed, plate, scene_of, together
 
 NARROW, WIDE = Radio(27.999e9, 1e6, 3), Radio(27e9, 1e8, 21)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from raysim.scene.meshes import read_mesh
-from raysim.scene.vehicles import VEHICLES, vehicle
+from raysim.scene.objects.vehicles import VEHICLES, vehicle
 from tests.raysim.tracing.physical.rigs import WAVELENGTH, echoes, fields, messy
 
 OTHERS = [

@@ -10,8 +10,8 @@ from raysim.channel.response import frequency_response
 from raysim.scene.load import load_scene
 from raysim.scene.meshes import read_mesh
 from raysim.scene.model import Antennas
-from raysim.scene.primitives import plane
-from raysim.scene.vehicles import vehicle
+from raysim.scene.objects.primitives import plane
+from raysim.scene.objects.vehicles import vehicle
 from raysim.tracing.radiation import search
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.references import kirchhoff, sampled

@@ -160,7 +160,7 @@ def test_whatever_an_estimator_does_fails_that_trial_alone(project):
         import gc
 
         from raysim.scene.model import Scene
-        from raysim.validation.truth import Truth
+        from raysim.simulation.truth import Truth
 
         print("printing does no harm")
         assert not any(isinstance(each, Truth | Scene) for each in gc.get_objects())

@@ -1,0 +1,1 @@
+"""The file formats. They hold plain arrays, and know nothing of what the arrays mean."""

@@ -1,0 +1,1 @@
+"""Flat charts, drawn with matplotlib."""

@@ -1,0 +1,1 @@
+"""Places for antennas on a body's surface."""

@@ -1,0 +1,1 @@
+"""From the tables of a scene file to objects and devices in the world."""

@@ -1,0 +1,136 @@
+"""The sedan and the SUV. See `Station` for the columns of each side view."""
+
+from raysim.scene.objects.vehicles.design import Block, Chassis, Design
+from raysim.scene.objects.vehicles.fittings import Wheels
+from raysim.scene.objects.vehicles.shell import Inlay, Shell, Station, rectangle
+
+SEDAN = Design(
+    body=Shell(
+        (
+            Station(2.26, 0.19, 0.35, 0.00, "kkkkkkkkkk"),
+            Station(2.32, 0.25, 0.38, 0.00, "ggggbbbbbb"),
+            Station(2.35, 0.37, 0.39, 0.00, "ppbbbbbbbb"),
+            Station(2.35, 0.47, 0.39, 0.00),
+            Station(2.34, 0.54, 0.39, 0.00, "ggg......."),
+            Station(2.315, 0.63, 0.385, 0.01, "ggghhhhhh."),
+            Station(2.25, 0.73, 0.37, 0.025),
+            Station(2.05, 0.83, 0.28, 0.07),
+            Station(1.60, 0.93, 0.12, 0.11),
+            Station(0.95, 1.00, 0.00, 0.13),
+            Station(-0.40, 1.03, 0.00, 0.13),
+            Station(-1.60, 1.07, -0.05, 0.13),
+            Station(-2.12, 1.05, -0.20, 0.11),
+            Station(-2.26, 1.01, -0.27, 0.09),
+            Station(-2.305, 0.92, -0.29, 0.055, "..ttttttt."),
+            Station(-2.32, 0.81, -0.29, 0.02),
+            Station(-2.325, 0.76, -0.29, 0.01, "pp........"),
+            Station(-2.335, 0.65, -0.29, 0.00),
+            Station(-2.35, 0.52, -0.30, 0.00, "bbbbbbbbbb"),
+            Station(-2.33, 0.35, -0.30, 0.00, "kkkkkkkkkk"),
+            Station(-2.24, 0.26, -0.28, 0.00),
+        ),
+        half_width_m=0.91,
+        fillet=0.3,
+        crown=0.24,
+        inlays=(
+            rectangle("door_seal", 0.912, 0.92, 0.25, 0.85),
+            rectangle("door_seal", -0.204, -0.196, 0.25, 0.87),
+            rectangle("chrome", -0.12, 0.08, 0.80, 0.83),
+            rectangle("chrome", -1.12, -0.92, 0.83, 0.86),
+        ),
+    ),
+    cabin=Shell(
+        (
+            Station(1.32, 0.88, 0.24, 0.00, "kkkkkkk..."),
+            Station(1.10, 1.02, 0.22, 0.02, "wwwwwww..."),
+            Station(0.36, 1.385, 0.13, 0.055),
+            Station(0.05, 1.44, 0.05, 0.07),
+            Station(-0.40, 1.455, 0.00, 0.075),
+            Station(-1.00, 1.40, -0.08, 0.07, "rrrrrr...."),
+            Station(-1.76, 1.11, -0.17, 0.035),
+            Station(-2.02, 0.94, -0.20, 0.00),
+        ),
+        half_width_m=0.87,
+        fillet=0.17,
+        crown=0.42,
+        lean=0.42,
+        inlays=(
+            Inlay("side_window", ((-0.15, 0.985), (1.0, 0.965), (1.0, 1.5), (-0.25, 1.5))),
+            Inlay("side_window", ((-0.98, 1.01), (-0.23, 0.987), (-0.33, 1.5), (-0.98, 1.5))),
+            Inlay("side_window", ((-1.32, 1.05), (-1.02, 1.012), (-1.02, 1.5), (-1.55, 1.5))),
+        ),
+    ),
+    wheels=Wheels((-1.36, 1.46), radius_m=0.335, width_m=0.22, rim_share=0.72, spokes="#."),
+    chassis=Chassis((-1.80, 1.90), 0.62, (0.17, 0.74)),
+    blocks=(
+        Block("underbody", (0.00, 0.05), (-0.88, 0.88), (0.20, 0.92)),  # stops a view through
+        Block("paint", (0.62, 0.73), (0.83, 1.03), (0.98, 1.09), 0.045),
+    ),
+)
+
+SUV = Design(
+    body=Shell(
+        (
+            Station(2.26, 0.27, 0.27, 0.00, "cccbbbbbbb"),
+            Station(2.37, 0.37, 0.34, 0.00, "ggggbbbbbb"),
+            Station(2.40, 0.50, 0.35, 0.00, "pp........"),
+            Station(2.40, 0.61, 0.35, 0.00),
+            Station(2.395, 0.68, 0.35, 0.00, "gggg......"),
+            Station(2.38, 0.83, 0.345, 0.005, "gggghhhhh."),
+            Station(2.345, 0.95, 0.335, 0.02),
+            Station(2.22, 1.04, 0.29, 0.06),
+            Station(1.70, 1.12, 0.12, 0.10),
+            Station(1.05, 1.17, 0.00, 0.12),
+            Station(-0.40, 1.19, 0.00, 0.12),
+            Station(-2.10, 1.23, -0.14, 0.12),
+            Station(-2.31, 1.20, -0.23, 0.10),
+            Station(-2.365, 1.11, -0.25, 0.06, "...ttttttt"),
+            Station(-2.38, 0.98, -0.25, 0.02),
+            Station(-2.383, 0.91, -0.25, 0.01, "pp........"),
+            Station(-2.39, 0.80, -0.25, 0.00),
+            Station(-2.40, 0.60, -0.26, 0.00, "bbbbbbbbbb"),
+            Station(-2.38, 0.44, -0.26, 0.00, "cccbbbbbbb"),
+            Station(-2.27, 0.35, -0.24, 0.00),
+        ),
+        half_width_m=0.96,
+        fillet=0.26,
+        crown=0.24,
+        inlays=(
+            rectangle("door_seal", 0.892, 0.90, 0.40, 1.03),
+            rectangle("door_seal", -0.174, -0.166, 0.40, 1.05),
+            rectangle("rubber_trim", -0.88, 0.96, 0.29, 0.385),
+            rectangle("chrome", -0.10, 0.11, 0.96, 0.995),
+            rectangle("chrome", -1.10, -0.89, 0.98, 1.015),
+        ),
+    ),
+    cabin=Shell(
+        (
+            Station(1.35, 1.05, 0.23, 0.00, "kkkkkkk..."),
+            Station(1.15, 1.195, 0.21, 0.02, "wwwwwww..."),
+            Station(0.50, 1.62, 0.14, 0.05),
+            Station(0.20, 1.69, 0.06, 0.07),
+            Station(-0.50, 1.715, 0.00, 0.075),
+            Station(-1.75, 1.675, -0.06, 0.075),
+            Station(-2.02, 1.61, -0.12, 0.06, "rrrrrrr..."),
+            Station(-2.26, 1.27, -0.17, 0.02),
+            Station(-2.34, 1.10, -0.20, 0.00),
+        ),
+        half_width_m=0.925,
+        fillet=0.16,
+        crown=0.38,
+        lean=0.29,
+        inlays=(
+            Inlay("side_window", ((-0.12, 1.16), (1.1, 1.14), (1.1, 1.8), (-0.22, 1.8))),
+            Inlay("side_window", ((-1.12, 1.19), (-0.21, 1.162), (-0.31, 1.8), (-1.10, 1.8))),
+            Inlay("side_window", ((-1.92, 1.27), (-1.22, 1.195), (-1.20, 1.8), (-1.55, 1.8))),
+        ),
+        frame_m=0.025,
+    ),
+    wheels=Wheels((-1.40, 1.48), 0.385, 0.25, rim_share=0.66, spokes="##..", arch_trim_m=0.06),
+    chassis=Chassis((-1.90, 1.96), 0.64, (0.24, 0.88)),
+    blocks=(
+        Block("underbody", (0.00, 0.05), (-0.93, 0.93), (0.28, 1.09)),
+        Block("paint", (0.66, 0.78), (0.88, 1.10), (1.16, 1.30), 0.05),
+        Block("roof_trim", (-1.55, -0.10), (0.50, 0.55), (1.64, 1.715), 0.024),
+    ),
+)
