@@ -9,8 +9,8 @@ from compop.errors import InputError
 from compop.estimate import Estimate
 from compop.imaging.image import form_image
 from compop.inference.priors import Priors
-from compop.inference.vehicles import find_vehicles
 from compop.progress import Progress, silent
+from compop.search.vehicles import find_vehicles
 
 
 def locate(

@@ -9,9 +9,9 @@ from compop.inference.fit import Fit
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.report import describe
-from compop.inference.search import Search
 from compop.inference.status import Verdict
-from compop.inference.vehicles import find_verdicts, is_heard, strays_of, unplaced
+from compop.search.greedy import Search
+from compop.search.vehicles import find_verdicts, is_heard, strays_of, unplaced
 from compop.sources import Image
 from compop.tracking.follower import Follower, Sighting
 from compop.tracking.shape import Points

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from compop.estimate import Mirror
 from compop.inference.priors import Priors
-from compop.inference.vehicles import find_vehicles
+from compop.search.vehicles import find_vehicles
 from compop.sources import Image, Wavefronts
 
 C = 299_792_458.0

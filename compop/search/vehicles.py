@@ -9,8 +9,8 @@ from compop.inference.evidence import DECISIVE
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.report import clusters, describe
-from compop.inference.search import Search
 from compop.inference.status import Verdict, walls_heard
+from compop.search.greedy import Search
 from compop.sources import Image
 
 _CLOCKS = 2
