@@ -10,8 +10,9 @@ Right results need none of numba's private interfaces: each is left out where nu
 
 import gc
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -136,17 +137,43 @@ def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Re
     threads = min(thread_count(), len(tasks))
     if threads <= 1:
         return [work(task) for task in tasks]
-    pool = ThreadPoolExecutor(threads)
+    waiting = deque(enumerate(tasks))
+    results: dict[int, Result] = {}
+    errors: list[BaseException] = []
+
+    def drain() -> None:
+        while not errors:
+            try:
+                index, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = work(task)
+            except BaseException as error:  # raised again in the caller
+                errors.append(error)
+
+    # The caller works too, so short jobs are under way before a thread has woken.
+    helpers = [threading.Thread(target=drain) for _ in range(threads - 1)]
     try:
-        return list(pool.map(work, tasks))
+        for helper in helpers:
+            helper.start()
+        drain()
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for helper in helpers:
+            if helper.ident is not None:
+                helper.join()
+    if errors:
+        raise errors[0]
+    return [results[index] for index in range(len(tasks))]
 
 
 def in_chunks(
     work: Callable[[int, int], Result], count: int, smallest_chunk: int = 4096
 ) -> list[Result]:
     """Run `work(start, stop)` over range(count) on numba's number of threads; results in order."""
-    chunks = max(1, min(count // smallest_chunk, CHUNKS_PER_THREAD * thread_count()))
+    if count < 2 * smallest_chunk:
+        return [work(0, count)]
+    chunks = min(count // smallest_chunk, CHUNKS_PER_THREAD * thread_count())
     spans = list(pairwise(count * chunk // chunks for chunk in range(chunks + 1)))
     return on_threads(lambda span: work(*span), spans)

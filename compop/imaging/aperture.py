@@ -98,13 +98,13 @@ class Aperture:
 
     def limited(self, waves: Waves) -> tuple[Floats, Floats]:
         """The focus and the aberrations, no tighter than those of the nearest source."""
-        tightest, limits = 1 / self.nearest_m, self._most_aberrations
-        focus = np.minimum(np.maximum(waves.focus, -tightest), tightest)
-        return focus, np.minimum(np.maximum(waves.aberrations, -limits), limits)
+        focus = np.minimum(np.maximum(waves.focus, -self.limits[0]), self.limits[0])
+        return focus, np.minimum(np.maximum(waves.aberrations, -self.limits[1:]), self.limits[1:])
 
     @cached_property
-    def _most_aberrations(self) -> Floats:
-        return self.nearest_m ** -np.array([1.0, 1, 2, 2, 2, 2]) / 2
+    def limits(self) -> Floats:
+        """(7,) the greatest focus, and the greatest of each aberration."""
+        return self.nearest_m ** -np.array([1.0, 1, 1, 2, 2, 2, 2]) / [1, 2, 2, 2, 2, 2, 2]
 
     def polynomials(self, degree: int) -> Floats:
         """(M, B) an orthonormal basis of the polynomials in position, up to this degree."""

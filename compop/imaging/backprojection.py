@@ -44,8 +44,9 @@ def focus_step(aperture: Aperture) -> float:
 
 def scan_profiles(sweep: Sweep, residual: Samples) -> Samples:
     """(M, slots · bins) in the form that `scan` reads."""
-    window = sweep.gains[:, None, None] / sweep.comb.linear_gains
-    return sweep.comb.profiles(residual, window)[: len(sweep.aperture)]
+    if np.any(sweep.gains != 1):
+        residual = residual * sweep.gains[:, None, None].astype(np.float32)
+    return sweep.comb.profiles(residual, 1 / sweep.comb.linear_gains)[: len(sweep.aperture)]
 
 
 def scan(

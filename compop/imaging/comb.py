@@ -7,11 +7,10 @@ bins an antenna, however many tones there are.
 from functools import cache, cached_property
 
 import numpy as np
-import scipy.fft
-from numpy.typing import NDArray
 
 from compop.arrays import Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
+from compop.imaging.fourier import Transform, fast_length
 from compop.imaging.simd import WIDTH
 from compop.imaging.wave_kernels import OFFSETS, TAPS
 from compop.imaging.waves import Samples
@@ -35,16 +34,21 @@ class Comb:
         self.spread = float(np.std(self.offsets))  # rad/m
 
         fine = int(min(self.wrap_m / widest_bin_m, _MOST_BINS))
-        self.period = scipy.fft.next_fast_len(max(2 * self.tones, TAPS, fine))
+        self.period = fast_length(max(2 * self.tones, TAPS, fine))
         self.bin_m = self.wrap_m / self.period
         # Profiles run on past both ends of a wrap, so that no kernel needs a modulo.
         self.margin = int(reach_m / self.bin_m) + TAPS
         self.bins = -(-(self.period + 2 * self.margin + 2 * WIDTH) // TAPS) * TAPS
         self.rates = (1 / self.wavelength_m, 1 / self.bin_m)
         self.taps = (_taps() * np.array([1, 1 / self.bin_m])[:, None, None]).astype(np.float32)
-        self.untaper = (1 / _kernel_spectrum(self.offsets * self.bin_m)).astype(np.float32)
-        turns = (np.arange(self.bins) - self.margin) * (self.tones - 1) / (2 * self.period)
-        self._to_centre = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        self.untaper = 1 / _kernel_spectrum(self.offsets * self.bin_m)
+
+        tones, bins = np.arange(self.tones), np.arange(self.bins) - self.margin
+        self._to_baseband = np.exp(1j * np.pi * bins * (self.tones - 1) / self.period)
+        self._to_tones = Transform(self.period, bins, tones, self.untaper)
+        self._to_bins = Transform(self.period, tones, -bins, self._to_baseband.conj() / self.tones)
+        self.cell_bins = tones * self.period // self.tones  # one in each resolution cell
+        self._to_cells = Transform(self.period, tones, -self.cell_bins, np.ones(self.tones))
 
     def wrapped(self, delays_m: Floats) -> Floats:
         """The same delays within ± half a wrap."""
@@ -63,28 +67,24 @@ class Comb:
         signs = self.wrap_signs(delays_m / self.wrap_m)
         return signs * np.sinc(near_m / self.cell_m) / np.sinc(near_m / self.wrap_m)
 
-    def profiles(self, samples: Samples, window: NDArray[np.floating] | float = 1.0) -> Samples:
-        """Range compression; a wave of unit amplitude peaks at 1."""
+    def profiles(self, samples: Samples, window: Floats) -> Samples:
+        """Range compression; under a window of ones, a wave of unit amplitude peaks at 1."""
         antennas, slots, _ = samples.shape
-        periodic = np.zeros((antennas, slots, self.period), np.complex64)
-        weights = np.asarray(window / self.tones, np.complex64)
-        np.multiply(samples, weights, periodic[..., : self.tones])
-        periodic = scipy.fft.ifft(periodic, norm="forward", overwrite_x=True)
-        profiles = np.empty((-(-antennas // WIDTH) * WIDTH, slots, self.bins), np.complex64)
-        profiles[antennas:] = 0
-        for here, there in self._periods:
-            np.multiply(periodic[..., there], self._to_centre[here], profiles[:antennas, :, here])
-        return profiles.reshape(len(profiles), -1)
+        padded = -(-antennas // WIDTH) * WIDTH
+        rows = self._to_bins(samples.reshape(-1, self.tones), window, padded * slots)
+        return rows.reshape(padded, -1)
 
     def samples(self, grid: Samples) -> Samples:
-        """The tones of waves that the kernel has spread on a grid, which is overwritten."""
-        grid = grid.reshape(len(grid), -1, self.bins)
-        grid *= self._to_centre.conj()
-        periodic = grid[..., self.margin : self.margin + self.period]
-        for here, there in self._periods:
-            if here.start != self.margin:
-                periodic[..., there] += grid[..., here]
-        return scipy.fft.fft(periodic, overwrite_x=True)[..., : self.tones] * self.untaper
+        """The tones of waves that the kernel has spread on a grid."""
+        rows = self._to_tones(grid.reshape(-1, self.bins), self._to_baseband)
+        return rows.reshape(len(grid), -1, self.tones)
+
+    def cell_powers(self, samples: Samples, window: Floats) -> Floats:
+        """(slots · K,) the power at each of the `cell_bins`, summed over the antennas."""
+        cells = self._to_cells(samples.reshape(-1, self.tones), window)
+        parts = cells.view(np.float32).reshape(len(samples), -1)
+        powers = np.einsum("mk,mk->k", parts, parts).astype(float)
+        return powers[::2] + powers[1::2]
 
     @cached_property
     def response(self) -> Samples:
@@ -98,15 +98,6 @@ class Comb:
     def linear_gains(self) -> Floats:
         """(K,) how much reading between bins along a straight line dulls each tone."""
         return np.sinc(self.offsets * self.bin_m / (2 * np.pi)) ** 2
-
-    @cached_property
-    def _periods(self) -> list[tuple[slice, slice]]:
-        """Runs of profile bins, each with its place in one period of the FFT."""
-        runs = []
-        for start in range(self.margin % self.period - self.period, self.bins, self.period):
-            low, high = max(start, 0), min(start + self.period, self.bins)
-            runs.append((slice(low, high), slice(low - start, high - start)))
-        return runs
 
 
 def _kernel(bins: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from compop.arrays import Floats
 from compop.imaging.backprojection import scan_profiles
+from compop.imaging.envelopes import energy
 from compop.imaging.hessian import Hessian, downhill
 from compop.imaging.noise import Background
 from compop.imaging.sweep import CELL_RAD, Match, Sweep
@@ -41,8 +42,7 @@ class Fit:
     @cached_property
     def cost(self) -> float:
         """Σ|residual|²"""
-        parts = self.residual.view(np.float32)
-        return float(np.einsum("msk,msk->ms", parts, parts).sum(dtype=float))
+        return float(energy(self.residual).sum())
 
     @cached_property
     def compressed(self) -> Samples:
@@ -74,7 +74,7 @@ class Fit:
     def worths(self) -> Floats:
         """(N,) by how much the cost would rise without each wave, were its neighbours refitted."""
         # Linearised, neighbours that may move make up for too much; held still, for too little.
-        variances = np.array([self.hessian.size_variances, self.hessian.amplitude_variances])
+        variances = self.hessian.size_variances
         stiffness = np.sqrt(np.prod(np.maximum(1 / variances - self.hessian.priors[:, SIZE], 0), 0))
         worths = stiffness * np.abs(self.waves.amplitudes) ** 2 * self.sweep.comb.tones
         # Two close waves can trade sizes almost freely, and yet be unlike any one: they make a
@@ -164,20 +164,10 @@ def converge(fit: Fit, iterations: int) -> Fit:
 
 def _reweighed(fit: Fit, hessian: Hessian) -> Fit:
     """With each cluster's best amplitudes."""
-    groups = [each.rows for each in hessian.groups]
-    amplitudes, level = fit.waves.amplitudes.copy(), fit.background.noise / fit.sweep.comb.tones
-    pairs = [np.stack(np.broadcast_arrays(rows[:, :, None], rows[:, None]), -1) for rows in groups]
-    products = fit.sweep.overlap(
-        fit.waves, np.concatenate([each.reshape(-1, 2) for each in pairs]), 1
-    )
-    ends = np.cumsum([each.size // 2 for each in pairs])
-    for rows, grams in zip(groups, np.split(products, ends[:-1]), strict=True):
-        grams, now = grams.reshape(*rows.shape, -1), amplitudes[rows][..., None]
-        together = np.abs(now.conj().swapaxes(1, 2) @ grams @ now) + 1e-12
-        ridges = grams[:, :1, :1].real * np.clip(level / together, 1e-7, 0.05) * (rows.shape[1] > 1)
-        pulls = fit.match.moments[rows, :1] - ridges * now
-        amplitudes[rows] += np.linalg.solve(grams + ridges * np.eye(rows.shape[1]), pulls)[..., 0]
-    return Fit(fit.sweep, fit.waves.but(amplitudes=amplitudes))
+    linear = Hessian.of_amplitudes(fit.sweep, fit.waves, fit.background.noise, hessian.clusters)
+    pulls = fit.match.moments[:, 0] - linear.ridges[:, 0] * fit.waves.amplitudes
+    steps = linear.solve(np.column_stack([pulls.real, pulls.imag]))
+    return Fit(fit.sweep, fit.waves.but(amplitudes=fit.waves.amplitudes + steps @ [1, 1j]))
 
 
 def _objective(fit: Fit, hessian: Hessian) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from compop.arrays import Floats, Ints
@@ -29,11 +28,9 @@ class Background:
         """Noise is the level of the quietest delays: signal only ever adds to it."""
         antennas, tones = len(sweep.aperture), sweep.comb.tones
         loads = _loads(sweep, waves)
-        window = np.sin(np.pi * (np.arange(tones, dtype=np.float32) + 0.5) / tones) * sweep.live
-        window /= np.linalg.norm(window)
-        parts = scipy.fft.ifft(residual * window, norm="forward", overwrite_x=True).view("f4")
-        powers = np.einsum("msk,msk->sk", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
-        kept = _kept(loads[:, np.arange(tones) * sweep.comb.period // tones]).ravel()
+        window = np.sin(np.pi * (np.arange(tones) + 0.5) / tones) * sweep.live
+        powers = sweep.comb.cell_powers(residual, window / np.sqrt(window @ window))
+        kept = _kept(loads[:, sweep.comb.cell_bins]).ravel()
         noise = _quiet_level(powers / (antennas * kept), antennas)
         return cls(max(noise, LEAST_NOISE * antennas * tones), sweep, loads)
 

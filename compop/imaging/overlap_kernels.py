@@ -24,11 +24,13 @@ def overlap(
     geometry: Array,
     envelopes: Array,
     pairs: Array,  # (P, 2) waves
+    sizes: Array,  # (P,) how many rows and columns to fill
     delay_gaps: Array,  # (P,) the first one's delay less the second's, in metres
+    signs: Array,  # (P,) what the whole wraps that were taken off that give
     turns_per_m: float,
     half_band: float,  # rad/m
     terms: Array,  # (6, M) float32 scratch
-    products: Array,  # (P, R, R) or (P, 1, 1) complex128, out
+    products: Array,  # (P, ≤ R, ≤ R) complex128, out
 ) -> None:
     """Inner products of two waves' signals, each times ∂phase/∂(phase, delay, the rest)."""
     _, rows, count = geometry.shape
@@ -58,8 +60,8 @@ def overlap(
             store(terms, 3 * count + first, 0 - re * odd)
             store(terms, 4 * count + first, re * even)
             store(terms, 5 * count + first, im * even)
-        for row in range(products.shape[1]):
-            for column in range(products.shape[1]):
+        for row in range(sizes[pair]):
+            for column in range(sizes[pair]):
                 start = 2 * count * ((row == 1) + (column == 1))
                 re = im = splat(0)
                 for first in range(0, count, WIDTH):
@@ -70,7 +72,7 @@ def overlap(
                         rate *= load(geometry, other + column * count + first) * wavenumber
                     re += rate * load(terms, start + first)
                     im += rate * load(terms, start + count + first)
-                products[pair, row, column] = complex(total(re), total(im))
+                products[pair, row, column] = complex(total(re), total(im)) * signs[pair]
 
 
 @allocating_kernel

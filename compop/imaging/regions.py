@@ -160,7 +160,7 @@ class Explorer:
         """(T, slabs) standard deviations by which the antennas' mean power exceeds the noise."""
         if self._map is None or self._map[0] is not fit:
             comb, antennas = fit.sweep.comb, len(fit.sweep.aperture)
-            profiles = comb.profiles(fit.residual)[:antennas]
+            profiles = comb.profiles(fit.residual, np.ones(comb.tones))[:antennas]
             powers = profiles.real**2 + profiles.imag**2
             sums = np.zeros((fit.sweep.slots, len(self._starts), self._slabs * WIDTH), np.float32)
             for slot, each in enumerate(sums):

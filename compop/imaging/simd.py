@@ -17,6 +17,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_PAIR = ir.DoubleType()  # moves the two halves of a complex64 as one
+_PAIRS = ir.VectorType(_PAIR, WIDTH // 2)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
 
@@ -130,30 +132,35 @@ def lane(_typing: Any, vector: Any, index: Any) -> Any:
     return types.float32(vector, index), lambda _c, builder, _s, v: builder.extract_element(*v)
 
 
-def _fold(builder: Any, vector: Any, size: int) -> list[Any]:
-    """Add the upper half to the lower until `size` values are left."""
-    while (half := vector.type.count // 2) >= size:
-        lower = _shuffle(builder, vector, vector, range(half))
-        vector = builder.fadd(lower, _shuffle(builder, vector, vector, range(half, 2 * half)))
-    return [builder.extract_element(vector, _INDEX(index)) for index in range(size)]
-
-
 @intrinsic
 def total(_typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
-    return types.float32(vector), _on_lanes(lambda builder, value: _fold(builder, value, 1)[0])
+
+    def emit(builder: Any, vector: Any) -> Any:
+        while half := vector.type.count // 2:
+            lower = _shuffle(builder, vector, vector, range(half))
+            vector = builder.fadd(lower, _shuffle(builder, vector, vector, range(half, 2 * half)))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float32(vector), _on_lanes(emit)
 
 
 @intrinsic
-def complex_total(_typing: Any, vector: Any) -> Any:
-    """The sum of lanes that hold real and imaginary parts in turn."""
+def add_neighbours(_typing: Any, first: Any, second: Any) -> Any:
+    """Of sixteen complex numbers in two vectors, the eight sums z[0::2] + z[1::2]."""
+    halves = np.arange(2 * WIDTH).reshape(-1, 2, 2).swapaxes(0, 1).reshape(2, -1)
+    return _LANES(first, second), _on_lanes(
+        lambda builder, a, b: builder.fadd(*(_shuffle(builder, a, b, each) for each in halves))
+    )
 
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        result = context.make_complex(builder, types.complex64)
-        result.real, result.imag = _fold(builder, values[0], 2)
-        return result._getvalue()
 
-    return types.complex64(vector), emit
+@intrinsic
+def times_j(_typing: Any, vector: Any) -> Any:
+    """Eight complex numbers, each times √−1."""
+    order = (np.arange(WIDTH) ^ 1) + WIDTH * (np.arange(WIDTH) % 2)
+    return _LANES(vector), _on_lanes(
+        lambda builder, value: _shuffle(builder, builder.fneg(value), value, order)
+    )
 
 
 @intrinsic
@@ -209,6 +216,42 @@ def store_complex(_typing: Any, array: Any, index: Any, real: Any, imaginary: An
             builder.store(mixed, _address(context, builder, signature, values, half), align=4)
 
     return types.none(array, index, real, imaginary), emit
+
+
+def _column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Pointers to eight complex64, each as one double. Those past the count repeat the last."""
+    first = builder.bitcast(_address(context, builder, signature, values), _PAIR.as_pointer())
+    stride, count = values[2:4]
+    last = builder.sub(count, count.type(1))
+    rows = [count.type(row) for row in range(WIDTH // 2)]
+    rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
+    return [builder.gep(first, [builder.mul(row, stride)]) for row in rows]
+
+
+@intrinsic
+def load_column(_typing: Any, array: Any, index: Any, stride: Any, count: Any) -> Any:
+    """Up to eight complex64 that lie a stride apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = ir.Constant(_PAIRS, None)
+        for row, pointer in enumerate(_column(context, builder, signature, values)):
+            pair = builder.load(pointer, align=4, typ=_PAIR)
+            pairs = builder.insert_element(pairs, pair, _INDEX(row))
+        return builder.bitcast(pairs, _VECTOR)
+
+    return _LANES(array, index, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_column(_typing: Any, array: Any, index: Any, stride: Any, count: Any, vector: Any) -> Any:
+    """The inverse of `load_column`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pairs = builder.bitcast(values[4], _PAIRS)
+        for row, pointer in reversed([*enumerate(_column(context, builder, signature, values))]):
+            builder.store(builder.extract_element(pairs, _INDEX(row)), pointer, align=4)
+
+    return types.none(array, index, types.intp, types.intp, vector), emit
 
 
 def _series_in_square(builder: Any, function: Callable[..., Any], square: Any) -> Any:

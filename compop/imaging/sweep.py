@@ -5,17 +5,17 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from compop.arrays import Bools, Complexes, Floats, Ints
 from compop.compiled import in_chunks
 from compop.imaging import wave_kernels as kernels
 from compop.imaging.aperture import Aperture
+from compop.imaging.cluster_kernels import close_pairs
 from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
 from compop.imaging.overlap_kernels import overlap, pursue
 from compop.imaging.simd import WIDTH
-from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Samples, Waves, tangents
+from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Samples, Waves
 
 Singles = NDArray[np.float32]
 
@@ -70,23 +70,27 @@ class Sweep:
 
         The last column is periodic, as `neighbours` knows.
         """
-        bearings = waves.directions * (self.comb.wavenumber * self.aperture.spread_m)
-        bearings[:, 2] += _SLOT_GAP * waves.slots
-        return np.column_stack([bearings, waves.delays_m % self.comb.wrap_m * self.comb.spread])
+        places = np.empty((len(waves), 4))
+        places[:, :3] = waves.directions * (self.comb.wavenumber * self.aperture.spread_m)
+        places[:, 3] = waves.delays_m % self.comb.wrap_m * self.comb.spread
+        if self.slots > 1:
+            places[:, 0] += _SLOT_GAP * waves.slots
+        return places
 
     def neighbours(self, waves: Waves, cells: float, depth: float = 1.0) -> tuple[Ints, Floats]:
         """Pairs (P, 2) within so many resolution cells, and (P, 4) their gaps in cells.
 
         Delays count `depth` times over.
         """
-        period = self.comb.wrap_m * self.comb.spread
         places = self.places(waves)
-        box = [0, 0, 0, period * depth * (1 + 1e-12)]
-        tree = cKDTree(places * [1, 1, 1, depth], boxsize=box, balanced_tree=False)
-        pairs = tree.query_pairs(cells * CELL_RAD, output_type="ndarray")
-        gaps = places[pairs[:, 0]] - places[pairs[:, 1]]
-        gaps[:, 3] -= period * np.round(gaps[:, 3] / period)
-        return pairs, gaps / CELL_RAD
+        order, room = places[:, 0].argsort(kind="stable"), 8 * len(places)
+        scales = self.comb.wrap_m * self.comb.spread, float(depth), float(cells * CELL_RAD)
+        while True:
+            pairs, gaps = np.empty((room, 2), np.int64), np.empty((room, 4))
+            count = close_pairs(places[order], order, *scales, pairs, gaps)
+            if count <= room:
+                return pairs[:count], gaps[:count] / CELL_RAD
+            room = count
 
     def compress(self, residual: Samples) -> Samples:
         """Profiles in the form that `match` interpolates."""
@@ -96,12 +100,12 @@ class Sweep:
         """(M, slots, K) the sum of the waves."""
         comb = self.comb
         grid = np.empty((self.antennas.shape[1], self.slots * comb.bins), np.complex64)
-        amplitudes = (waves.amplitudes * self._signs(waves)).astype(np.complex64)
+        amplitudes = waves.amplitudes.astype(np.complex64)
         sources = self.antennas, self._table(waves), waves.envelopes, amplitudes
         work = partial(kernels.spread, *sources, comb.taps, *comb.rates, grid)
         in_chunks(work, len(grid) // WIDTH, 1 + _PAIRS_PER_CHUNK // (WIDTH * len(waves) + 1))
         signal = comb.samples(grid[: len(self.aperture)])
-        signal[..., ~self.live] = 0
+        signal[..., np.flatnonzero(~self.live)] = 0
         return signal
 
     def match(self, compressed: Samples, waves: Waves, *, aberrations: bool = False) -> Match:
@@ -112,10 +116,7 @@ class Sweep:
         sources = self.antennas, self._table(waves), waves.envelopes, comb.taps, *comb.rates
         work = partial(kernels.correlate, *sources, compressed, values, moments, sums)
         in_chunks(work, count, 1 + _PAIRS_PER_CHUNK // len(compressed))
-        signs = self._signs(waves)
-        values[signs < 0] *= -1
         energies = np.maximum(sums[:, 0], 1e-9)
-        moments *= signs[:, None]
         return Match(values, moments, energies, comb.tones * sums[:, 1] / energies)
 
     def geometry(self, waves: Waves, *, aberrations: bool = False) -> Singles:
@@ -124,26 +125,31 @@ class Sweep:
         kernels.tabulate(self.antennas, self._table(waves), geometry)
         return geometry
 
-    def overlap(self, waves: Waves, pairs: Ints, size: int) -> Complexes:
-        """(P, size, size) inner products of pairs of unit waves, ordered as `Match.moments`."""
-        comb, products = self.comb, np.empty((len(pairs), size, size), complex)
+    def overlap(self, waves: Waves, pairs: Ints, size: int, sizes: Ints | None = None) -> Complexes:
+        """(P, size, size) inner products of pairs of unit waves, ordered as `Match.moments`.
+
+        If `sizes` are given, each pair has only so many rows and columns, and the rest are zero.
+        """
+        comb, products = self.comb, np.zeros((len(pairs), size, size), complex)
         gaps_m = waves.delays_m[pairs[:, 0]] - waves.delays_m[pairs[:, 1]]
         overlap(
             self.geometry(waves, aberrations=size > _rates(False)),
             waves.envelopes,
             np.ascontiguousarray(pairs, np.int64),
+            np.full(len(pairs), size) if sizes is None else sizes,
             comb.wrapped(gaps_m),
+            comb.wrap_signs(gaps_m / comb.wrap_m),
             1 / comb.wavelength_m,
             np.sqrt(3) * comb.spread,
             np.empty((6, self.antennas.shape[1]), np.float32),
             products,
         )
-        products *= comb.wrap_signs(gaps_m / comb.wrap_m)[:, None, None]
         return products
 
     def pursue(self, waves: Waves, floors: Floats) -> Complexes:
         """(N,) each amplitude less what earlier rows explain, or 0 if then under its floor."""
-        comb, signs, table = self.comb, self._signs(waves), self._table(waves)
+        comb, table = self.comb, self._table(waves)
+        signs = table[:, kernels.SIGN]
         amplitudes = waves.amplitudes * signs
         table[:, kernels.BIN] += kernels.TAPS // 2 - 1
         for slot in np.unique(waves.slots):
@@ -155,19 +161,13 @@ class Sweep:
             amplitudes[rows] = left
         return amplitudes * signs
 
-    def _signs(self, waves: Waves) -> Floats:
-        return self.comb.wrap_signs(waves.delays_m // self.comb.wrap_m)
-
     def _table(self, waves: Waves) -> Singles:
-        table = np.empty((len(waves), kernels.COLUMNS), np.float32)
-        table[:, :3] = waves.directions
-        table[:, 3:9] = tangents(waves.directions).reshape(-1, 6)
-        table[:, kernels.BIN] = self.comb.bins_of(waves.delays_m) - (kernels.TAPS // 2 - 1)
-        table[:, kernels.SLOT] = waves.slots * self.comb.bins
-        table[:, kernels.SLOPE] = waves.slopes_m
-        # The kernels index memory by these numbers, so they are held within the profiles' margin.
-        table[:, kernels.FOCUS], table[:, kernels.ABERRATIONS :] = self.aperture.limited(waves)
-        if not np.isfinite(table).all():
+        comb, table = self.comb, np.empty((len(waves), kernels.COLUMNS), np.float32)
+        columns = waves.directions, waves.focus, waves.aberrations, waves.delays_m, waves.slots
+        first_bin, wrap_sign = comb.margin - (kernels.TAPS // 2 - 1), 1 if comb.tones % 2 else -1
+        grid = comb.wrap_m, comb.period, first_bin, comb.bins, wrap_sign
+        arrays = map(np.ascontiguousarray, (*columns, waves.slopes_m))
+        if not kernels.fill_table(*arrays, self.aperture.limits, *grid, table):
             raise FloatingPointError("a source's position is not finite")
         return table
 

@@ -3,7 +3,7 @@
 Shared arguments:
     antennas (5, M) float32   x, y, z and |x|² about the array's centre, and each antenna's gain;
                               M is a multiple of 16, and the padding has no gain
-    table (N, 19) float32     a wave's direction, two unit vectors across it, and the named columns
+    table (N, 20) float32     a wave's direction, two unit vectors across it, and the named columns
     envelopes (N, M or 0)     complex64
     geometry (N, R, M)        float32: the path beyond that to the centre, the amplitude, and the
                               path's derivatives by two angles and the focus (R = 5) and by the
@@ -18,8 +18,8 @@ from compop.compiled import allocating_kernel, inlined, kernel
 from compop.imaging.simd import (
     WIDTH,
     Lanes,
+    add_neighbours,
     alternate,
-    complex_total,
     cos_sin,
     lane,
     load,
@@ -34,8 +34,9 @@ from compop.imaging.simd import (
 TAPS = 8
 OFFSET_BITS = 9
 OFFSETS = 1 << OFFSET_BITS
-# The focus; the bin of the delay, and the first bin of the slot; the slope; six aberrations.
-FOCUS, BIN, SLOT, SLOPE, ABERRATIONS = range(9, 14)
+# The focus; the bin of the delay, and the first bin of the slot; the sign that whole wraps of delay
+# give; the slope; six aberrations.
+FOCUS, BIN, SLOT, SIGN, SLOPE, ABERRATIONS = range(9, 15)
 COLUMNS = ABERRATIONS + 6
 
 Array = np.ndarray
@@ -87,15 +88,56 @@ def envelope_at(envelopes: Array, wave: int, first: int) -> tuple[Lanes, Lanes]:
     return splat(1), splat(0)
 
 
+@inlined
+def _tangents(x: float, y: float, z: float) -> tuple[float, ...]:
+    """Two unit vectors across a direction (Duff et al., JCGT 6(1), 2017)."""
+    sign = -1.0 if z < 0 else 1.0
+    scale = -1 / (sign + z)
+    mixed = x * y * scale
+    return 1 + sign * x * x * scale, sign * mixed, -sign * x, mixed, sign + y * y * scale, -y
+
+
 @kernel
 def fill_tangents(directions: Array, axes: Array) -> None:
-    """(N, 2, 3) unit vectors across each direction (Duff et al., JCGT 6(1), 2017)."""
+    """(N, 6) of (N, 3)."""
     for wave in range(len(directions)):
-        x, y, z = directions[wave, 0], directions[wave, 1], directions[wave, 2]
-        sign = -1.0 if z < 0 else 1.0
-        scale, one, other = -1 / (sign + z), axes[wave, 0], axes[wave, 1]
-        one[0], one[1], one[2] = 1 + sign * x * x * scale, sign * x * y * scale, -sign * x
-        other[0], other[1], other[2] = x * y * scale, sign + y * y * scale, -y
+        both = _tangents(directions[wave, 0], directions[wave, 1], directions[wave, 2])
+        for column in range(6):
+            axes[wave, column] = both[column]
+
+
+@kernel
+def fill_table(
+    directions: Array,
+    focus: Array,
+    aberrations: Array,
+    delays_m: Array,
+    slots: Array,
+    slopes_m: Array,
+    limits: Array,  # (7,) of the focus and of each aberration
+    wrap_m: float,
+    period: int,  # bins in a wrap
+    first_bin: int,  # of the kernel's taps, at no delay
+    bins: int,  # in a slot
+    wrap_sign: int,
+    table: Array,
+) -> bool:
+    """Whether all is finite. Memory is indexed by these numbers, so they are held in limits."""
+    check = 0.0
+    for wave in range(len(table)):
+        row, wraps = table[wave], np.floor(delays_m[wave] / wrap_m)
+        both = _tangents(directions[wave, 0], directions[wave, 1], directions[wave, 2])
+        for column in range(6):
+            row[column % 3], row[3 + column] = directions[wave, column % 3], both[column]
+            limit, value = limits[1 + column], aberrations[wave, column]
+            row[ABERRATIONS + column] = min(max(value, -limit), limit)
+            check += value + both[column]
+        row[FOCUS] = min(max(focus[wave], -limits[0]), limits[0])
+        row[BIN] = (delays_m[wave] / wrap_m - wraps) * period + first_bin
+        row[SLOT], row[SLOPE] = slots[wave] * bins, slopes_m[wave]
+        row[SIGN] = wrap_sign if int(wraps) & 1 else 1
+        check += focus[wave] + wraps + slopes_m[wave] + directions[wave, 2]
+    return check - check == 0
 
 
 @kernel
@@ -133,7 +175,7 @@ def spread(
             excess, taper, _, _, _ = wavefront_at(antennas, first, table, wave)
             cos, sin = cos_sin(excess * turns_per_m)
             weight_re, weight_im = envelope_at(envelopes, wave, first)
-            amplitude = amplitudes[wave]
+            amplitude, taper = amplitudes[wave], taper * table[wave, SIGN]
             gain_re = (weight_re * amplitude.real - weight_im * amplitude.imag) * taper
             gain_im = (weight_re * amplitude.imag + weight_im * amplitude.real) * taper
             real, imaginary = gain_re * cos + gain_im * sin, gain_im * cos - gain_re * sin
@@ -174,10 +216,12 @@ def correlate(
     """Match the profiles against each wave and its derivatives."""
     (count, bins), rows = profiles.shape, moments.shape[1]
     wavenumber = 2 * np.pi * turns_per_m
-    slopes, rates = np.empty(WIDTH, np.complex64), np.empty(rows * WIDTH, np.float32)
-    sums = np.empty(2 * rows * WIDTH, np.float32)
+    memory = np.empty((61 + 3 * rows) * WIDTH, np.float32)
+    tree = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
+    rates, sums = tree[60 * WIDTH :], tree[(60 + rows) * WIDTH :]
     for wave in range(start, stop):
-        sums[:] = 0
+        for at in range(0, 2 * rows * WIDTH, WIDTH):
+            store(sums, at, splat(0))
         delay_re = delay_im = phase_re = phase_im = energy = level = splat(0)
         slope, slot = table[wave, SLOPE], int(table[wave, SLOT])
         for first in range(0, count, WIDTH):
@@ -187,10 +231,15 @@ def correlate(
                 place = int(lane(places, each))
                 tap = (place & (OFFSETS - 1)) * WIDTH
                 near = load(profiles, (first + each) * bins + slot + (place >> OFFSET_BITS))
-                values[wave, first + each] = complex_total(near * load(taps, tap))
-                slopes[each] = complex_total(near * load(taps, OFFSETS * WIDTH + tap))
+                store(tree, each * WIDTH, near * load(taps, tap))
+                store(tree, (WIDTH + each) * WIDTH, near * load(taps, OFFSETS * WIDTH + tap))
+            # Three levels of sums leave each antenna's value in rows 56 and 57, and then its slope.
+            for node in range(28):
+                pair = load(tree, 2 * node * WIDTH), load(tree, (2 * node + 1) * WIDTH)
+                store(tree, (2 * WIDTH + node) * WIDTH, add_neighbours(pair[0], pair[1]))
             cos, sin = cos_sin(excess * turns_per_m)
-            re, im = load_complex(values, wave * count + first)
+            cos, sin = cos * table[wave, SIGN], sin * table[wave, SIGN]
+            re, im = load_complex(tree, 56 * WIDTH)
             store_complex(values, wave * count + first, re * cos - im * sin, re * sin + im * cos)
 
             weight_re, weight_im = envelope_at(envelopes, wave, first)
@@ -198,7 +247,7 @@ def correlate(
             match_im = (weight_re * sin - weight_im * cos) * taper
             flat_re, flat_im = re * match_re - im * match_im, re * match_im + im * match_re
             # −j d/d(delay) weights each tone by its wavenumber's distance from the centre.
-            re, im = load_complex(slopes, 0)
+            re, im = load_complex(tree, 58 * WIDTH)
             ramp_re, ramp_im = re * match_im + im * match_re, im * match_im - re * match_re
             energy += match_re * match_re + match_im * match_im
             level += flat_re * flat_re + flat_im * flat_im

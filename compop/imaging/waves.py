@@ -123,9 +123,9 @@ class Waves(Columns):
 
 def tangents(directions: Floats) -> Floats:
     """(N, 2, 3) unit vectors across each direction."""
-    axes = np.empty((len(directions), 2, 3))
+    axes = np.empty((len(directions), 6))
     fill_tangents(np.ascontiguousarray(directions), axes)
-    return axes
+    return axes.reshape(-1, 2, 3)
 
 
 def astigmatic_part(astigmatism: Floats) -> Floats:
