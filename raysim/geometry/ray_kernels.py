@@ -4,8 +4,9 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel, subroutine
+from raysim.geometry.ray_tree import RayTree, next_triangle, slabs_of
+from raysim.geometry.slabs import new_stack
 from raysim.geometry.tolerances import BORDER_M, TOUCH_M
-from raysim.geometry.tree_kernels import START, STOP, next_leaf_on_ray, reciprocal
 from raysim.geometry.vectors import ZERO, Vector, add, along, at, cross, dot, row, sub, unit
 
 
@@ -73,27 +74,24 @@ def crossing(
 
 @subroutine
 def first_crossing(
-    triangles_m: Floats, links: Ints, boxes: Floats, start: Vector, end: Vector
+    triangles_m: Floats, tree: RayTree, start: Vector, end: Vector
 ) -> tuple[int, float]:
     """The first triangle that a segment crosses and the share before it, or (−1, infinity)."""
-    first, nearest = -1, np.inf
-    per_step = reciprocal(sub(end, start))
-    leaf = -1
+    first, nearest, waiting = -1, np.inf, np.int64(-1)
+    slabs, stack = slabs_of(start, sub(end, start)), new_stack()
     while True:
-        leaf = next_leaf_on_ray(links, boxes, leaf + 1, start, per_step, min(nearest, 1.0))
-        if leaf == len(links):
+        triangle, waiting = next_triangle(tree, slabs, min(nearest, 1.0), stack, waiting)
+        if triangle < 0:
             return first, nearest
-        for triangle in range(links[leaf, START], links[leaf, STOP]):
-            share = crossing(triangles_m, triangle, start, end, ZERO, ZERO)
-            if share < nearest:
-                first, nearest = triangle, share
+        share = crossing(triangles_m, triangle, start, end, ZERO, ZERO)
+        if share < nearest or (share == nearest and triangle < first):
+            first, nearest = triangle, share
 
 
 @kernel
 def first_crossings(
     triangles_m: Floats,  # (T, 3, 3) in the order of the BVH
-    links: Ints,
-    boxes: Floats,
+    tree: RayTree,
     starts_m: Floats,  # (S, 3)
     ends_m: Floats,  # (S, 3)
     crossed: Ints,  # (S,) out
@@ -101,4 +99,4 @@ def first_crossings(
 ) -> None:
     for i in range(len(starts_m)):
         start, end = row(starts_m, i), row(ends_m, i)
-        crossed[i], shares[i] = first_crossing(triangles_m, links, boxes, start, end)
+        crossed[i], shares[i] = first_crossing(triangles_m, tree, start, end)

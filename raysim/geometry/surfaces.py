@@ -15,6 +15,7 @@ from raysim.geometry.facet_kernels import measure_triangles
 from raysim.geometry.facets import Facets, merge_coplanar
 from raysim.geometry.mesh import Mesh
 from raysim.geometry.ray_kernels import first_crossings
+from raysim.geometry.ray_tree import RayTree, build_ray_tree
 from raysim.geometry.tolerances import BORDER_M, FLOAT32_ROUNDING, TOUCH_M
 from raysim.geometry.tree import Tree, build_tree, padded_boxes
 
@@ -62,6 +63,11 @@ class Surfaces:
             self.triangles_m, self.areas_m2, self.flatness_m, self.source_faces, self.bvh
         )
 
+    @cached_property
+    def ray_tree(self) -> RayTree:
+        """The BVH, as single rays walk it."""
+        return build_ray_tree(self.bvh, self.triangles_m)
+
     def first_hits(self, starts_m: Floats, ends_m: Floats) -> Hits:
         """Follow segments between world points, (S, 3) or (3,). A surface at an end is no hit."""
         starts_m, ends_m = np.broadcast_arrays(np.atleast_2d(starts_m), np.atleast_2d(ends_m))
@@ -79,10 +85,11 @@ class Surfaces:
         """For (S, 3) segments relative to the origin: the triangle or −1, and the share before."""
         starts_m, ends_m = (np.array(each, np.float64, order="C") for each in (starts_m, ends_m))
         triangles, shares = np.empty(len(starts_m), dtype=np.int64), np.empty(len(starts_m))
+        tree = self.ray_tree
 
         def cast(start: int, stop: int) -> None:
             segments = (each[start:stop] for each in (starts_m, ends_m, triangles, shares))
-            first_crossings(self.triangles_m, self.bvh.links, self.bvh.boxes, *segments)
+            first_crossings(self.triangles_m, tree, *segments)
 
         in_chunks(cast, len(starts_m), smallest_chunk=512)
         return triangles, shares

@@ -131,26 +131,3 @@ def reciprocal(step: Vector) -> Vector:
     """1 / step, kept finite so that no product with it is NaN."""
     x, y, z = step
     return 1.0 / (x + 1e-200), 1.0 / (y + 1e-200), 1.0 / (z + 1e-200)
-
-
-@inlined
-def next_leaf_on_ray(
-    links: Ints, boxes: Floats, node: int, start: Vector, per_step: Vector, steps: float
-) -> int:
-    """The first leaf from `node` on that start + t·step meets for t in [0, steps], or len(links).
-
-    `per_step` is `reciprocal(step)`.
-    """
-    while node < len(links):
-        x0, y0, z0 = sub(box_corner(boxes, node, 0), start)
-        x1, y1, z1 = sub(box_corner(boxes, node, 3), start)
-        at_low = (x0 * per_step[0], y0 * per_step[1], z0 * per_step[2])
-        at_high = (x1 * per_step[0], y1 * per_step[1], z1 * per_step[2])
-        enter, leave = lower(at_low, at_high), upper(at_low, at_high)
-        if max(enter[0], enter[1], enter[2], 0.0) > min(leave[0], leave[1], leave[2], steps):
-            node = links[node, SKIP]
-        elif links[node, SKIP] == node + 1:
-            break
-        else:
-            node += 1
-    return node

@@ -151,6 +151,10 @@ class Propagation:
     """About how many scattered paths a trace may hold, for all pairs of antennas together."""
     scattering_seed: Annotated[int, whole(0), WHOLE] = 0
     """Fixes the scatterers to the surfaces."""
+    search: Literal["auto", "exhaustive", "launched"] = "auto"
+    """How paths are sought. "auto" launches rays only in a city whose walls let waves through."""
+    launched_rays: Annotated[int, whole(100, limits.MAX_LAUNCHED_RAYS), WHOLE] = 4000
+    """From each group of antennas, where rays are launched. More find more of the weak paths."""
 
     def __post_init__(self) -> None:
         check_fields(self)

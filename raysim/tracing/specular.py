@@ -10,9 +10,13 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Culler
-from raysim.tracing.candidates.groups import with_boxes
-from raysim.tracing.candidates.search import Sequences, find_sequences, search_exhaustively
-from raysim.tracing.candidates.stretches import sequences_along
+from raysim.tracing.candidates.effort import is_launched, launcher_of
+from raysim.tracing.candidates.search import (
+    Sequences,
+    find_sequences,
+    launch_sequences,
+    search_exhaustively,
+)
 from raysim.tracing.fields.panel_kernels import GRAZING_MARGIN
 from raysim.tracing.fields.panels import NO_EDGES, limit_to_panels, outlines_of
 from raysim.tracing.radiation.partition import are_radiated
@@ -21,6 +25,8 @@ from raysim.tracing.solvers.images import solve_images
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import Mirrors, flat_mirrors
 from raysim.tracing.world import World
+
+LAST_RESORT_RAYS = 50  # times as many are launched where the exhaustive search has run out
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +63,16 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     """Search among the flat mirrors, once for the whole arrays."""
     mirrors, ends_m = world.once(_mirrors), (world.tx.positions_m, world.rx.positions_m)
     opaque, max_bounces = obstacles_of(world).opaque, world.propagation.max_bounces
-    sequences = None
-    if world.stretch is not None and max_bounces > 1:
-        culler = Culler(world.surfaces, mirrors, opaque, max_bounces)
-        sequences = sequences_along(world.stretch, culler, world.moving, *ends_m)
-    sequences = sequences or find_sequences(world.surfaces, mirrors, opaque, *ends_m, max_bounces)
-    if max_bounces and mirrors.margins_m.any():
+    culler = Culler(world.surfaces, mirrors, opaque, max_bounces)
+    if launches := max_bounces > 1 and len(mirrors.facets) > 0 and is_launched(world):
+        sequences = launch_sequences(launcher_of(world, culler), *ends_m)
+    else:
+        sequences = find_sequences(launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m)
+    if launches or (max_bounces and mirrors.margins_m.any()):
         facing = _face_each_other(sequences.rows, mirrors)
         deeper = sequences.rows[facing & (sequences.rows[:, FACES:] >= 0)[:, 1:].any(axis=1)]
         mirrors = mirrors._replace(margins_m=_grazing_margins_m(mirrors, *ends_m))
-        groups = (
-            with_boxes(sequences.tx, ends_m[0][None]),
-            with_boxes(sequences.rx, ends_m[1][None]),
-        )
+        groups = sequences.tx, sequences.rx
         singles = np.concatenate(
             list(search_exhaustively(Culler(world.surfaces, mirrors, opaque, 1), *groups))
         )

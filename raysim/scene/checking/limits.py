@@ -16,6 +16,7 @@ MAX_ANTENNA_PAIRS = 100_000_000
 MAX_TONES = 100_000
 MAX_SAMPLES = 200_000_000  # of one capture: receive antennas times tones
 MAX_SCATTERED_PATHS = 20_000_000
+MAX_LAUNCHED_RAYS = 2_000_000
 MAX_BOUNCES = 10
 MAX_MAGNITUDE = 1e30  # of a number in a table, so that its products stay finite
 MAX_COORDINATE_M = 1e8  # float64 still resolves 15 nm here

@@ -1,92 +1,129 @@
-"""Propose candidates by launching rays, where an exhaustive search is out of reach.
+"""Propose candidates by launching rays, where an exhaustive search is too slow.
 
 The rays only have to find all but one of a path's mirrors, from either end. Culling supplies
 every mirror that can end the sequence, and each pair of antennas is then solved exactly.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
+from raysim.compiled import on_threads
+from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
+from raysim.geometry.rows import dots, units
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Budget, Culler, turned_around
 from raysim.tracing.candidates.groups import Groups
+from raysim.tracing.candidates.launch_kernels import (
+    DEPTH,
+    DIRECTION,
+    FACE,
+    PARENT,
+    START,
+    STATE,
+    Scenery,
+    follow_rays,
+)
 
-RAYS = 200_000  # from each end, spread evenly; as many again are aimed at mirrors
-FEWEST_RAYS_PER_GROUP = 20_000
 BUDGET = Budget(rows=5e6, visits=4e7)
-GOLDEN_ANGLE_RAD = np.pi * (3 - np.sqrt(5))
+EVEN_SHARE = 0.25  # of the rays; the others are aimed at mirrors
+# Roberts's steps, whose multiples fill a cube of three dimensions most evenly.
+STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+Prefixes = list[Ints]  # rows of candidates with one face, with two, and so on
 
 
-def propose_by_rays(
-    culler: Culler, tx: Groups, rx: Groups, tx_m: Floats, rx_m: Floats, fewest_bounces: int
-) -> list[Ints]:
-    """Rows of candidates for each number of bounces from `fewest_bounces`, at least 2, on."""
-    forward = _proposals(culler, tx, tx_m, rx, fewest_bounces)
-    backward = _proposals(culler, rx, rx_m, tx, fewest_bounces)
-    return [
-        _distinct(np.concatenate([one, turned_around(other, bounces)]))
-        for bounces, (one, other) in enumerate(zip(forward, backward, strict=True), fewest_bounces)
-    ]
+@dataclass(frozen=True, eq=False)
+class Launcher:
+    """Launches `rays` from each group of antennas, among a culler's mirrors."""
+
+    culler: Culler
+    chances: Floats  # (T,) that a ray goes on through each triangle
+    rays: int
+
+    def faces_met(self, ends: list[tuple[Groups, Floats]]) -> list[Prefixes]:
+        """The sequences that rays meet, one short of the most; for each end's antennas."""
+        surfaces, mirrors = self.culler.surfaces, self.culler.mirrors
+        scenery = Scenery(
+            surfaces.triangles_m, surfaces.ray_tree, self.chances, mirrors.mirror_of, mirrors.frames
+        )
+        tasks = [
+            (group, antennas_m[groups.members(group)])
+            for groups, antennas_m in ends
+            for group in range(len(groups.boxes))
+        ]
+        found = iter(on_threads(lambda task: self._launch(scenery, *task), tasks))
+        return [
+            list(map(np.concatenate, zip(*(next(found) for _ in groups.boxes), strict=True)))
+            for groups, _ in ends
+        ]
+
+    def _launch(self, scenery: Scenery, group: int, antennas_m: Floats) -> Prefixes:
+        rays, deepest = self._aimed(antennas_m), self.culler.max_bounces - 1
+        corners_m = np.vstack([self.culler.surfaces.bvh.boxes[0].reshape(2, 3), antennas_m])
+        reach_m = float(np.linalg.norm(np.ptp(corners_m, axis=0)))
+        room = count = 2 ** (self.rays * deepest).bit_length() // 2
+        while count == room:
+            room, slots = 2 * room, np.full(4 * room, -1, dtype=np.int32)
+            sequences, waiting = np.empty((room, 3), dtype=np.int32), np.empty((deepest, 3, 3))
+            count = follow_rays(rays, reach_m, scenery, waiting, slots, sequences)
+        prefixes = []
+        for depth in range(1, deepest + 1):
+            own = np.flatnonzero(sequences[:count, DEPTH] == depth)
+            prefixes.append(self.culler.blank_rows(np.full(len(own), group)))
+            for column in reversed(range(FACES, FACES + depth)):
+                prefixes[-1][:, column], own = sequences[own, FACE], sequences[own, PARENT]
+        return prefixes
+
+    def _aimed(self, antennas_m: Floats) -> Floats:
+        """(R, 3, 3) rays from the antennas in turn.
+
+        A mirror gets them by the root of its solid angle, so that far streets have their share.
+        """
+        mirrors, (rays, across) = self.culler.mirrors, _even_rays(self.rays)
+        rays, first = rays.copy(), self.rays - len(across)
+        rays[:, START] = antennas_m[np.arange(self.rays) % len(antennas_m)]
+        offsets_m = mirrors.frames[:, CENTRE] - antennas_m.mean(axis=0)
+        areas_m2, squares_m2 = np.prod(mirrors.half_sizes_m, axis=1), dots(offsets_m, offsets_m)
+        seen_m3 = areas_m2 * np.abs(dots(offsets_m, mirrors.frames[:, NORMAL]))
+        sums = np.cumsum(np.sqrt(seen_m3 / (squares_m2 + areas_m2) ** 1.5) + 1e-12)
+        aims = np.searchsorted(sums, (np.arange(len(across)) + 0.5) * sums[-1] / len(across))
+        frames, steps_m = mirrors.frames[aims], across * mirrors.half_sizes_m[aims]
+        aims_m = frames[:, CENTRE] + steps_m[:, :1] * frames[:, U] + steps_m[:, 1:] * frames[:, V]
+        rays[first:, DIRECTION] = units(aims_m - rays[first:, START])
+        return rays
 
 
-def faces_met(culler: Culler, sources: Groups, sources_m: Floats) -> list[Ints]:
-    """The sequences of one face, of two, and so on to one short of the most, that rays meet."""
-    return [_distinct(met) for met in _launch(culler, sources, sources_m)]
+def propose(
+    culler: Culler, ends: tuple[Groups, Groups], met: list[Prefixes], seen: list[Ints]
+) -> Ints:
+    """Rows of two bounces or more, given what each end's rays met, and the faces that it sees."""
 
+    def ended(end: int) -> list[Ints]:
+        sinks, found = ends[1 - end], []
+        ways = culler.endings(sinks), culler.endings(sinks, seen[1 - end])
+        for depth, prefixes in enumerate(met[end], start=1):
+            for more in range(depth == 1, 2):
+                while (rows := culler.end(prefixes, ends[end], ways[more], BUDGET)) is None:
+                    prefixes = prefixes[1::2].copy()
+                found.append(turned_around(rows, depth + more) if end else rows)
+        return found
 
-def _proposals(
-    culler: Culler, sources: Groups, sources_m: Floats, sinks: Groups, fewest_bounces: int
-) -> Iterator[Ints]:
-    endings = culler.endings(sinks, culler.faces_seen(sinks))
-    for bounces, prefixes in enumerate(faces_met(culler, sources, sources_m), start=2):
-        if bounces >= fewest_bounces:
-            while (rows := culler.end(prefixes, sources, endings, BUDGET)) is None:
-                prefixes = prefixes[1::2].copy()
-            yield rows
-
-
-def _launch(culler: Culler, sources: Groups, sources_m: Floats) -> Iterator[Ints]:
-    """The faces that each ray has met after one bounce, two, and up to one short of the most."""
-    surfaces, mirrors = culler.surfaces, culler.mirrors
-    groups, starts_m, directions = _first_rays(sources, sources_m, mirrors.frames[:, 0])
-    rows = culler.blank_rows(groups)
-    corners_m = np.vstack([surfaces.bvh.boxes[0].reshape(2, 3), sources_m])
-    farthest_m = np.linalg.norm(np.ptp(corners_m, axis=0))
-    for bounce in range(culler.max_bounces - 1):
-        triangles, shares = surfaces.first_triangles(starts_m, starts_m + farthest_m * directions)
-        hit = np.flatnonzero((triangles >= 0) & (mirrors.mirror_of[triangles] >= 0))
-        rows, directions, met = rows[hit], directions[hit], mirrors.mirror_of[triangles[hit]]
-        starts_m = starts_m[hit] + farthest_m * shares[hit, None] * directions
-        normals = mirrors.frames[met, 1]
-        cosines = np.einsum("rx,rx->r", directions, normals)
-        directions = directions - 2 * cosines[:, None] * normals
-        rows[:, FACES + bounce] = 2 * met + (cosines > 0)
-        yield rows
-
-
-def _first_rays(sources: Groups, sources_m: Floats, aims_m: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each ray's group, start and direction. A group's antennas take turns."""
-    count = max(RAYS // len(sources.boxes), FEWEST_RAYS_PER_GROUP)
-    heights = 1 - (2 * np.arange(count) + 1) / count
-    azimuths = GOLDEN_ANGLE_RAD * np.arange(count)
-    radii = np.sqrt(1 - heights**2)
-    even = np.column_stack([radii * np.cos(azimuths), radii * np.sin(azimuths), heights])
-    aims_m = aims_m[np.arange(count) * len(aims_m) // count]
-    starts, directions = [], []
-    for group in range(len(sources.boxes)):
-        starts_m = sources_m[np.resize(sources.members(group), count)]
-        aimed = aims_m - starts_m
-        aimed /= np.maximum(np.linalg.norm(aimed, axis=1, keepdims=True), 1e-300)
-        starts += [starts_m, starts_m]
-        directions += [even, aimed]
-    groups = np.repeat(np.arange(len(sources.boxes)), 2 * count)
-    return groups, np.concatenate(starts), np.concatenate(directions)
-
-
-def _distinct(rows: Ints) -> Ints:
+    rows = np.concatenate([rows for end in range(2) for rows in ended(end)])
     rows = rows[np.lexsort(rows.T[::-1])]
-    is_new = np.ones(len(rows), dtype=np.bool_)
-    is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-    return rows[is_new]
+    return rows[np.diff(rows, axis=0, prepend=-2).any(axis=1)]
+
+
+@cache
+def _even_rays(count: int) -> tuple[Floats, Floats]:
+    """(R, 3, 3) rays of which the first go all ways, and (n, 2) where on a mirror the rest aim."""
+    even, shares = round(EVEN_SHARE * count), np.outer(np.arange(count) + 0.5, STEPS) % 1
+    heights, azimuths = 1 - (2 * np.arange(even) + 1) / even, np.pi * (5**0.5 - 1) * np.arange(even)
+    rays, radii = np.zeros((count, 3, 3)), np.sqrt(1 - heights**2)
+    rays[:even, DIRECTION] = np.column_stack(
+        [radii * np.cos(azimuths), radii * np.sin(azimuths), heights]
+    )
+    rays[:, STATE, 0], rays[:, STATE, 2] = -1, shares[:, 2]
+    return rays, 2 * shares[even:, :2] - 1

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Bools, Floats, Ints
-from raysim.geometry.surfaces import Surfaces
-from raysim.tracing.candidates.beams import RX_GROUP
+from raysim.arrays import Floats, Ints
+from raysim.tracing.candidates.beams import FACES, RX_GROUP
 from raysim.tracing.candidates.culling import UNLIMITED, Budget, Culler, turned_around
 from raysim.tracing.candidates.groups import Groups, group_antennas
-from raysim.tracing.candidates.launch import propose_by_rays
-from raysim.tracing.surfaces.mirrors import Mirrors
+from raysim.tracing.candidates.launch import Launcher, propose
 
 EXHAUSTIVE_BUDGET = Budget(rows=15e6, visits=1.5e8)  # for each step: about 30 s of CPU, and 1 GB
 
@@ -25,22 +23,23 @@ class Sequences(NamedTuple):
     complete: bool  # whether every path is proven to follow one of the sequences
 
 
-def find_sequences(
-    surfaces: Surfaces,
-    mirrors: Mirrors,
-    opaque: Bools,  # (T,) the triangles that stop a ray
-    tx_m: Floats,  # (N, 3)
-    rx_m: Floats,  # (M, 3)
-    max_bounces: int,
-) -> Sequences:
+def find_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats) -> Sequences:
     """Search exhaustively as deep as the budget allows, and launch rays for the rest."""
-    tx, rx = group_antennas(tx_m), group_antennas(rx_m)
-    culler = Culler(surfaces, mirrors, opaque, max_bounces)
+    culler, tx, rx = launcher.culler, group_antennas(tx_m), group_antennas(rx_m)
     by_bounces = list(search_exhaustively(culler, tx, rx))
-    complete = len(by_bounces) > max_bounces
+    complete = len(by_bounces) > culler.max_bounces
     if not complete:
-        by_bounces += propose_by_rays(culler, tx, rx, tx_m, rx_m, fewest_bounces=len(by_bounces))
+        met = launcher.faces_met([(tx, tx_m), (rx, rx_m)])
+        rows = propose(culler, (tx, rx), met, [culler.faces_seen(tx), culler.faces_seen(rx)])
+        by_bounces.append(rows[rows[:, FACES + len(by_bounces) - 1] >= 0])
     return Sequences(np.concatenate(by_bounces), tx, rx, complete)
+
+
+def launch_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats) -> Sequences:
+    """Those of two bounces or more that rays find, with no exhaustive search."""
+    tx, rx = group_antennas(tx_m), group_antennas(rx_m)
+    met = launcher.faces_met([(tx, tx_m), (rx, rx_m)])
+    return Sequences(propose(launcher.culler, (tx, rx), met, [met[0][0], met[1][0]]), tx, rx, False)
 
 
 def search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:

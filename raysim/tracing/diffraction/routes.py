@@ -1,7 +1,6 @@
 """The routes that may carry a diffracted wave, found once for each pair of groups of antennas."""
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -10,8 +9,9 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.tracing.candidates.beams import FACES, TX_GROUP
 from raysim.tracing.candidates.culling import Budget, Culler
+from raysim.tracing.candidates.effort import is_launched, launcher_of
 from raysim.tracing.candidates.groups import Groups
-from raysim.tracing.candidates.launch import faces_met
+from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import find_seams, find_wedges
 from raysim.tracing.diffraction.shading import seams_near_routes
@@ -23,6 +23,7 @@ from raysim.tracing.surfaces.mirrors import flat_mirrors
 from raysim.tracing.world import World
 
 VIEW_BUDGET = Budget(rows=2e5, visits=5e6)  # for each depth; beyond it, launched rays do the seeing
+VIEW_RAYS = 10  # times as many as for mirrors, since a wedge has to be met from both ends
 MOST_WEDGE_PAIRS = 2_000_000  # beyond this, only wedges that share a face are paired
 SMALLEST_MIRROR_M2 = 1.0  # by way of which a body's shadow is followed
 
@@ -93,7 +94,8 @@ def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -
     culler = Culler(world.surfaces, mirrors, obstacles_of(world).opaque, depth + 1)
     reflects = ~radiating[firsts[kept]]
     ends_m = world.tx.positions_m, world.rx.positions_m
-    levels, proven = zip(*map(partial(_faces_seen, culler, reflects), groups, ends_m), strict=True)
+    launcher, ends = launcher_of(world, culler, VIEW_RAYS), list(zip(groups, ends_m, strict=True))
+    levels, proven = _faces_seen(launcher, reflects, ends, is_launched(world))
 
     prefixes = [_first_faces(rows, a) for end in levels for a, rows in enumerate(end)]
     seen = [_first_faces(end[0], 1) for end in levels]
@@ -121,25 +123,35 @@ def find_routes(world: World, groups: tuple[Groups, Groups], radiating: Bools) -
         faces, (faces >= 0).sum(axis=1), mirrors.frames, mirrors.half_sizes_m, mirrors.warps_m,
         mirrors.facets,
     )  # fmt: skip
-    complete = world.propagation.max_bounces <= 2 and all(proven)
+    complete = world.propagation.max_bounces <= 2 and proven
     complete &= not len(world.once(find_seams).sides)
     return Routes(world, views, groups, sightings, large, complete)
 
 
 def _faces_seen(
-    culler: Culler, reflects: Bools, groups: Groups, antennas_m: Floats
-) -> tuple[list[Ints], bool]:
-    """Rows of one face, of two, and so on; and whether they are proven to be all."""
+    launcher: Launcher, reflects: Bools, ends: list[tuple[Groups, Floats]], launches: bool
+) -> tuple[list[list[Ints]], bool]:
+    """For each end, rows of one face, of two, and so on; and whether they are proven to be all."""
+    culler = launcher.culler
     if not len(reflects):
-        return [culler.blank_rows(np.empty(0, dtype=np.int64))], True
+        return [[culler.blank_rows(np.empty(0, dtype=np.int64))] for _ in ends], True
+    if not launches:
+        seen = [_by_beams(culler, reflects, groups) for groups, _ in ends]
+        if all(len(levels) == culler.max_bounces - 1 for levels in seen):
+            return seen, True
+    met = launcher.faces_met(ends)
+    return [[_onward(rows, reflects, a) for a, rows in enumerate(end)] for end in met], False
+
+
+def _by_beams(culler: Culler, reflects: Bools, groups: Groups) -> list[Ints]:
+    """As deep as the budget allows."""
     levels = [culler.faces_seen(groups)]
     while len(levels) < culler.max_bounces - 1:
         rows = culler.add_face(_onward(levels[-1], reflects, len(levels)), groups, VIEW_BUDGET)
         if rows is None:
-            met = faces_met(culler, groups, antennas_m)
-            return [_onward(each, reflects, depth) for depth, each in enumerate(met)], False
+            break
         levels.append(rows)
-    return levels, True
+    return levels
 
 
 def _onward(rows: Ints, reflects: Bools, depth: int) -> Ints:

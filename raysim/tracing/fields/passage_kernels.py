@@ -8,6 +8,7 @@ from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.em.fresnel import excess_path_m, normal_wavenumber
 from raysim.geometry.ray_kernels import first_crossing
+from raysim.geometry.ray_tree import RayTree
 from raysim.geometry.vectors import ZERO, Vector, along, dot, norm, put, row, sub, unit
 from raysim.tracing.fields.band import Coatings
 from raysim.tracing.kinds import DIFFRACTION
@@ -27,8 +28,7 @@ class Passable(NamedTuple):
     triangles_m: Floats  # (n, 3, 3)
     normals: Floats  # (n, 3, 3) at the corners; outward on a solid
     are_solid: Bools  # (n,)
-    links: Ints
-    boxes: Floats
+    tree: RayTree
 
 
 class Passages(NamedTuple):
@@ -93,9 +93,7 @@ def find_passages(
         within, entrance, entered = np.int64(-1), 0, start
         while real[ray] and hit <= stop:
             end = row(points_m, hit) if hit < stop else row(rx_m, rx[ray])
-            own, share = first_crossing(
-                passable.triangles_m, passable.links, passable.boxes, start, end
-            )
+            own, share = first_crossing(passable.triangles_m, passable.tree, start, end)
             if own < 0:
                 if within >= 0:
                     medium = coatings.permittivities[within, middle, -1]

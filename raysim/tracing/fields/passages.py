@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from raysim.arrays import Bools, Ints
+from raysim.geometry.ray_tree import build_ray_tree
 from raysim.geometry.tree import build_tree, padded_boxes
 from raysim.tracing.fields.passage_kernels import Passable, Passages, find_passages
 from raysim.tracing.rays import Rays, runs_of, starts_of
@@ -64,4 +65,5 @@ def _gather_passable(world: World) -> Passable | None:
     normals, signs = world.skin.normals[rows], world.once(outward_signs)[rows]
     outward = world.topology.face_normals[rows] * signs[:, None]
     normals *= np.where(np.einsum("tkj,tj->tk", normals, outward) < 0, -1, 1)[..., None]
-    return Passable(rows, corners_m[tree.order], normals, signs != 0, tree.links, tree.boxes)
+    corners_m = corners_m[tree.order]
+    return Passable(rows, corners_m, normals, signs != 0, build_ray_tree(tree, corners_m))

@@ -41,4 +41,5 @@ def _gather_obstacles(world: World) -> Obstacles:
         clearances_m=clearances_m,
         links=surfaces.bvh.links,
         boxes=surfaces.bvh.boxes,
+        ray_tree=surfaces.ray_tree,
     )

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
-from raysim.compiled import inlined, kernel
+from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.ray_kernels import crossing, holds
+from raysim.geometry.ray_tree import RayTree, next_triangle, slabs_of
+from raysim.geometry.slabs import new_stack
 from raysim.geometry.tolerances import LIFT_M
-from raysim.geometry.tree_kernels import START, STOP, next_leaf_in_box, next_leaf_on_ray, reciprocal
+from raysim.geometry.tree_kernels import START, STOP, next_leaf_in_box
 from raysim.geometry.vectors import ZERO, Vector, add, at, dot, row, scaled, sub
 
 # What a segment ends on: a facet or NONE; a smooth surface or NONE, and the share of the segment
@@ -28,6 +30,7 @@ class Obstacles(NamedTuple):
     clearances_m: Floats  # (T,) how far above each its smooth surface may lie
     links: Ints
     boxes: Floats
+    ray_tree: RayTree
 
 
 @inlined
@@ -40,7 +43,7 @@ def triangle_under(
     point: Vector,
 ) -> int | np.int64:
     """A facet's triangle at a point, or −1. Where several overlap, the last in the scene."""
-    triangles_m, borders_m, _, facet_of, _, _, links, boxes = obstacles
+    triangles_m, borders_m, _, facet_of, _, _, links, boxes, _ = obstacles
     low, high = sub(point, (warp_m, warp_m, warp_m)), add(point, (warp_m, warp_m, warp_m))
     best: int | np.int64 = np.int64(-1)
     leaf = np.int64(-1)
@@ -78,27 +81,26 @@ def foot_on(obstacles: Obstacles, triangle: int, normal: Vector, leg: Vector) ->
     return np.int64(NONE), region, obstacles.clearances_m[triangle] / abs(dot(leg, normal)), ZERO
 
 
-@inlined
+@subroutine
 def first_blocker(
     obstacles: Obstacles, start: Vector, end: Vector, behind: Foot, ahead: Foot
 ) -> int:
     """An opaque triangle that cuts a segment, or −1."""
-    triangles_m, borders_m, opaque, facet_of, regions, _, links, boxes = obstacles
-    per_step, leaf = reciprocal(sub(end, start)), np.int64(-1)
+    triangles_m, borders_m, opaque, facet_of, regions, _, _, _, tree = obstacles
+    slabs, stack, waiting = slabs_of(start, sub(end, start)), new_stack(), np.int64(-1)
     while True:
-        leaf = next_leaf_on_ray(links, boxes, leaf + 1, start, per_step, 1.0)
-        if leaf == len(links):
+        triangle, waiting = next_triangle(tree, slabs, 1.0, stack, waiting)
+        if triangle < 0:
             return -1
-        for triangle in range(links[leaf, START], links[leaf, STOP]):
-            facet, border_m = facet_of[triangle], borders_m[triangle]
-            if facet == behind[0] or facet == ahead[0] or not opaque[triangle]:
-                continue
-            share = crossing(triangles_m, triangle, start, end, behind[3], ahead[3], border_m)
-            if share <= 1.0:
-                leaving = regions[triangle] == behind[1] and share < behind[2]
-                arriving = regions[triangle] == ahead[1] and 1.0 - share < ahead[2]
-                if not (leaving or arriving):
-                    return triangle
+        facet, border_m = facet_of[triangle], borders_m[triangle]
+        if facet == behind[0] or facet == ahead[0] or not opaque[triangle]:
+            continue
+        share = crossing(triangles_m, triangle, start, end, behind[3], ahead[3], border_m)
+        if share <= 1.0:
+            leaving = regions[triangle] == behind[1] and share < behind[2]
+            arriving = regions[triangle] == ahead[1] and 1.0 - share < ahead[2]
+            if not (leaving or arriving):
+                return triangle
 
 
 @kernel

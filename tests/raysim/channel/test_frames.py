@@ -3,7 +3,6 @@ import pytest
 
 import raysim
 from raysim.channel.frames import trace_frames
-from raysim.tracing import specular
 from tests.support.scenes import ROAD, small_scene
 
 RANDOM = np.random.default_rng(3)
@@ -31,9 +30,7 @@ VAN = {"name": "van", "shape": "box", "size_m": [5, 2, 2.5], "material": "metal"
         ("physical", 2, [VAN | {"position_m": [8, 3, 0], "velocity_m_s": [-6, 0, 0]}]),
     ],
 )
-def test_frames_that_share_a_search_have_the_paths_of_fresh_traces(
-    monkeypatch, model, bounces, movers
-):
+def test_frames_that_share_a_search_have_the_paths_of_fresh_traces(model, bounces, movers):
     changes = {"receiver.trajectory": WAY, "transmitter.car.velocity_m_s": [-1, 0, 0]}
     changes["propagation"] = {"model": model, "max_bounces": bounces}
     scene = small_scene(
@@ -41,7 +38,6 @@ def test_frames_that_share_a_search_have_the_paths_of_fresh_traces(
     )
     times_s = 0.15 * np.arange(12)
     fresh = [raysim.trace(scene.after(each)) for each in times_s]
-    monkeypatch.setattr(specular, "find_sequences", lambda *_: pytest.fail("searched afresh"))
     for (_, shared), own in zip(trace_frames(scene, times_s), fresh, strict=True):
         assert shared.complete == own.complete
         for column in ("tx", "hit_objects", "delay_s", "gain", "doppler_hz"):

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from raysim import load_scene, trace
-from raysim.tracing.candidates import launch, search
+from raysim.tracing.candidates import search
 from raysim.tracing.candidates.culling import Budget, Culler
 from raysim.tracing.candidates.groups import group_antennas
+from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.solvers import images
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import flat_mirrors
@@ -33,6 +34,11 @@ spreads_m = st.sampled_from([0.01, 0.5, 2.5, 8.0])
 def array(rng, count, spread_m, height_m=4):
     centre_m = rng.uniform([-5, -5, 0], [5, 5, height_m])
     return centre_m + spread_m * rng.uniform([-1, -1, 0], [1, 1, 1], (count, 3))
+
+
+def sequences_of(world, mirrors, opaque, bounces):
+    launcher = Launcher(Culler(world.surfaces, mirrors, opaque, bounces), 1.0 - opaque, rays=100)
+    return search.find_sequences(launcher, world.tx.positions_m, world.rx.positions_m)
 
 
 def assert_matches_brute_force(quads, tx_m, rx_m, bounces):
@@ -63,11 +69,7 @@ def test_shadows_cull_no_path_of_a_dense_town(rng, spread_m):
     quads = town(rng, count=30)
     world = compile_scene(scene_of(quads, array(rng, 8, spread_m, 15), array(rng, 8, spread_m)))
     mirrors, opaque = flat_mirrors(world.surfaces), np.ones(len(world.material_of), bool)
-    ends_m = world.tx.positions_m, world.rx.positions_m
-    shaded, unshaded = (
-        search.find_sequences(world.surfaces, mirrors, shading, *ends_m, 3)
-        for shading in (opaque, ~opaque)
-    )
+    shaded, unshaded = (sequences_of(world, mirrors, shading, 3) for shading in (opaque, ~opaque))
     found, expected = (
         images.solve_images(world, mirrors, obstacles_of(world), each)
         for each in (shaded, unshaded)
@@ -128,7 +130,6 @@ def test_beyond_the_budget_rays_propose_and_the_result_says_so(monkeypatch):
     scene = scene_of(town(rng), array(rng, 4, 1.0), array(rng, 4, 1.0), bounces=4)
     exhaustive = trace(scene)
     monkeypatch.setattr(search, "EXHAUSTIVE_BUDGET", Budget(rows=10, visits=1e9))
-    monkeypatch.setattr(launch, "RAYS", 20_000)
     launched = trace(scene)
     assert exhaustive.complete
     assert not launched.complete
@@ -187,8 +188,7 @@ def test_a_margin_reflects_off_the_panel_as_far_as_its_fringe_allows():
     def reflected_to(margin_m, fringe_m):
         sizes = {"margins_m": np.array([margin_m]), "fringes_m": np.array([fringe_m])}
         mirrors, opaque = flat_mirrors(world.surfaces)._replace(**sizes), np.ones(2, bool)
-        ends_m = world.tx.positions_m, world.rx.positions_m
-        found = search.find_sequences(world.surfaces, mirrors, opaque, *ends_m, 1)
+        found = sequences_of(world, mirrors, opaque, 1)
         rays = images.solve_images(world, mirrors, obstacles_of(world), found)
         return rays.rx[rays.bounces == 1].tolist()
 

@@ -1,0 +1,47 @@
+"""Whether a scene is searched exhaustively, or by launched rays: tracer.md, Completeness."""
+
+import numpy as np
+
+from raysim.arrays import Floats
+from raysim.scene.checking.limits import MAX_LAUNCHED_RAYS
+from raysim.tracing.candidates.culling import Culler
+from raysim.tracing.candidates.launch import Launcher
+from raysim.tracing.fields.surface_kernels import NO_WAY, surface_coefficients
+from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.world import World
+
+# Among this many walls that cast no umbra, an exhaustive search takes seconds for each antenna.
+MOST_PASSABLE_WALLS = 2000
+SMALLEST_WALL_M2 = 4.0
+
+
+def is_launched(world: World) -> bool:
+    """Whether rays are launched from the start, with no attempt to prove the search complete."""
+    if world.propagation.search == "auto":
+        return world.once(_is_passable_city)
+    return world.propagation.search == "launched"
+
+
+def launcher_of(world: World, culler: Culler, times: int = 1) -> Launcher:
+    """With so many times the scene's `launched_rays`, as far as their limit."""
+    rays = min(times * world.propagation.launched_rays, MAX_LAUNCHED_RAYS)
+    return Launcher(culler, world.once(_chances), rays)
+
+
+def _is_passable_city(world: World) -> bool:
+    if not world.physics.passages:
+        return False
+    passable_m2 = world.surfaces.areas_m2 * ~obstacles_of(world).opaque
+    areas_m2 = np.bincount(world.surfaces.facets.facet_of, passable_m2)
+    return np.count_nonzero(areas_m2 >= SMALLEST_WALL_M2) > MOST_PASSABLE_WALLS
+
+
+def _chances(world: World) -> Floats:
+    """(T,) the root of the field that a face passes head on: 40 dB down, one ray in ten goes on."""
+    coatings, middle = world.band.coatings, len(world.band.fit) // 2
+    with np.errstate(all="ignore"):
+        passed = [
+            abs(surface_coefficients(coatings, material, middle, 1.0, True, NO_WAY)[0])
+            for material in range(len(world.materials))
+        ]
+    return np.where(obstacles_of(world).opaque, 0.0, np.sqrt(passed)[world.material_of])
