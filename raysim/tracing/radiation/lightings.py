@@ -16,9 +16,9 @@ from raysim.tracing.radiation.sight_kernels import View
 from raysim.tracing.world import World
 
 CORNER_STEPS = 10  # across a facet, in which the beam on it is resolved
-# For large arrays: glints with this share of their body's amplitude are still cut finely, and
+# For large arrays: a glint is cut the more coarsely, the less it is of so many times its body, and
 # shadows are resolved so many times more coarsely.
-FINE_SHARE, COARSER = 0.3, 5
+FINE_SHARE, COARSER = 4.0, 5
 
 
 class Lighting(NamedTuple):
