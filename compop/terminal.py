@@ -11,9 +11,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from rich.console import Console
+from rich.live import Live
 from rich.text import Text
 
-from compop.progress import Progress
+from compop.progress import Progress, watching
+from compop.progress_bar import StageBar
 
 if TYPE_CHECKING:
     from compop.estimate import Estimate
@@ -57,16 +59,11 @@ def warn(message: str) -> None:
 
 @contextmanager
 def working(first_stage: str = "Starting") -> Iterator[Progress]:
-    """Show the current stage: beside a spinner on a terminal, and one a line in a log."""
-    with messages.status(Text(first_stage)) as spinner, _announcing_compilation():
-
-        def report(stage: str) -> None:
-            if messages.is_terminal:
-                spinner.update(Text(stage))
-            else:
-                messages.print(f"{stage}...", style="dim")
-
-        yield report
+    """Show the current stage and its progress: live on a terminal, and as lines in a log."""
+    bar = StageBar(messages, first_stage)
+    live = Live(bar, console=messages, transient=True, refresh_per_second=8)
+    with live, watching(bar.advance), _announcing_compilation():
+        yield bar.begin
 
 
 @contextmanager

@@ -9,7 +9,7 @@ turn, since two close waves differ by less than the normal equations could hold 
 import numpy as np
 
 from compop.compiled import allocating_kernel, inlined, subroutine
-from compop.imaging.simd import (
+from compop.simd import (
     WIDTH,
     cos_sin,
     load,

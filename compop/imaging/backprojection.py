@@ -10,9 +10,9 @@ from compop.arrays import Bools, Columns, Floats, Ints
 from compop.compiled import in_chunks
 from compop.imaging.aperture import Aperture
 from compop.imaging.backprojection_kernels import HALF, PIXELS, scan_blocks
-from compop.imaging.simd import WIDTH
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Samples, Waves, astigmatic_part, tangents
+from compop.simd import WIDTH
 
 GRID_STEP_RAD = 0.14  # of phase from pixel to pixel, between neighbouring cells of the grid
 PEAKS_PER_BLOCK = 48

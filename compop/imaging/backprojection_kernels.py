@@ -9,7 +9,7 @@ the vector lanes.
 import numpy as np
 
 from compop.compiled import allocating_kernel, kernel, subroutine
-from compop.imaging.simd import (
+from compop.simd import (
     WIDTH,
     any_less,
     cos_sin,

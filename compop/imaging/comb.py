@@ -11,9 +11,9 @@ import numpy as np
 from compop.arrays import Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.imaging.fourier import Transform, fast_length
-from compop.imaging.simd import WIDTH
 from compop.imaging.wave_kernels import OFFSETS, TAPS
 from compop.imaging.waves import Samples
+from compop.simd import WIDTH
 
 _RESPONSE_CELLS = 24  # of a wave's profile, beyond which its sidelobes are under −31 dB
 _MOST_BINS = 8192  # to which a narrow band's profiles are interpolated

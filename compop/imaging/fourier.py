@@ -10,8 +10,8 @@ import numpy as np
 
 from compop.arrays import Complexes, Floats, Ints
 from compop.compiled import allocating_kernel, in_chunks, inlined, subroutine
-from compop.imaging.simd import WIDTH, Lanes, load, load_column, splat, store, store_column, times_j
 from compop.imaging.waves import Samples
+from compop.simd import WIDTH, Lanes, load, load_column, splat, store, store_column, times_j
 
 ROWS = WIDTH // 2
 _VALUES_PER_CHUNK = 1 << 17  # enough to repay starting a thread

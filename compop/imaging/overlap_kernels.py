@@ -3,7 +3,8 @@
 import numpy as np
 
 from compop.compiled import allocating_kernel, kernel
-from compop.imaging.simd import (
+from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, wavefront_at
+from compop.simd import (
     WIDTH,
     alternate,
     cos_sin,
@@ -14,7 +15,6 @@ from compop.imaging.simd import (
     total,
     where_less,
 )
-from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, wavefront_at
 
 Array = np.ndarray
 

@@ -9,9 +9,9 @@ from compop.imaging.aperture import Aperture
 from compop.imaging.backprojection import Blocks, focus_step
 from compop.imaging.backprojection_kernels import PIXELS, sum_powers
 from compop.imaging.fit import Fit
-from compop.imaging.simd import WIDTH
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
+from compop.simd import WIDTH
 
 _MOST_BLOCKS = 6000  # in one scan
 _USUAL_RANGE_M = 15.0

@@ -14,8 +14,8 @@ from compop.imaging.cluster_kernels import close_pairs
 from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
 from compop.imaging.overlap_kernels import overlap, pursue
-from compop.imaging.simd import WIDTH
 from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Samples, Waves
+from compop.simd import WIDTH
 
 Singles = NDArray[np.float32]
 

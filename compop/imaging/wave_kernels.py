@@ -15,7 +15,7 @@ Shared arguments:
 import numpy as np
 
 from compop.compiled import allocating_kernel, inlined, kernel
-from compop.imaging.simd import (
+from compop.simd import (
     WIDTH,
     Lanes,
     add_neighbours,
