@@ -14,7 +14,7 @@ import numpy as np
 import raysim
 from benchmarks import sionna_peer
 from benchmarks.drive_speed import MUNICH
-from raysim.geometry.surfaces import forget_surfaces
+from raysim.tracing.store import forget_surfaces
 
 CENTRE_M, SIDE_M, CELL_M = (8.5, 21.0, 1.5), 200.0, 2.0
 REGION_M = [each + side * SIDE_M / 2 for side in (-1, 1) for each in CENTRE_M[:2]]

@@ -11,7 +11,7 @@ import numpy as np
 
 import raysim
 from raysim.channel.frames import trace_frames
-from raysim.geometry.surfaces import forget_surfaces
+from raysim.tracing.store import forget_surfaces
 
 TIMES_S = 0.05 * np.arange(100)
 WAY = {"time_s": [0, 5], "x": [45, 45], "y": [90, 40]}

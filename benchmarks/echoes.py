@@ -17,7 +17,7 @@ import trimesh
 import raysim
 from benchmarks import drive_by
 from raysim.arrays import Floats
-from raysim.tracing.world import compile_scene
+from raysim.tracing.assembly import compile_scene
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MEASURED_HZ = {"plate": 10.24e9, "almond": 10.25e9, "aircraft": 10.25e9}

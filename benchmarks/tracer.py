@@ -48,7 +48,7 @@ def _timed(work: Callable[[], Any], repeats: int) -> tuple[Any, dict[str, float]
 def _child(job: dict[str, Any]) -> None:
     from benchmarks import sionna_peer, tracer_scenes
     from raysim import trace
-    from raysim.geometry.surfaces import forget_surfaces
+    from raysim.tracing.store import forget_surfaces
 
     warnings.simplefilter("ignore")
     name, *arguments = job["scene"]

@@ -1,11 +1,9 @@
 """Meshes made ready for ray queries."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -95,33 +93,12 @@ class Surfaces:
         return triangles, shares
 
 
-# The last surfaces built, for as long as the first of their meshes lives.
-_built: WeakKeyDictionary[Mesh, tuple[bytes, Surfaces]] = WeakKeyDictionary()
+def origin_near(point_m: Floats) -> Floats:
+    return ORIGIN_STEP_M * np.round(point_m / ORIGIN_STEP_M)
 
 
 def build_surfaces(meshes: Sequence[Mesh]) -> Surfaces:
-    """Gather meshes, given in world coordinates, under one BVH. Unchanged meshes reuse theirs."""
-    if not meshes:
-        return _build(meshes)
-    digest = hashlib.sha256()
-    for mesh in meshes:
-        for array in (mesh.vertices_m, mesh.faces):
-            digest.update(f"{array.dtype}{array.shape}".encode())
-            digest.update(np.ascontiguousarray(array).ravel().data)
-    known = _built.get(meshes[0])
-    if known is None or known[0] != digest.digest():
-        known = digest.digest(), _build(meshes)
-        forget_surfaces()
-        _built[meshes[0]] = known
-    return known[1]
-
-
-def forget_surfaces() -> None:
-    """Let go of the surfaces that are kept for reuse."""
-    _built.clear()
-
-
-def _build(meshes: Sequence[Mesh]) -> Surfaces:
+    """Gather meshes, given in world coordinates, under one BVH."""
     face_counts = [len(mesh.faces) for mesh in meshes]
     face_starts = np.concatenate([[0], np.cumsum(face_counts, dtype=np.int64)])
     triangles_m = np.empty((face_starts[-1], 3, 3))
@@ -130,11 +107,11 @@ def _build(meshes: Sequence[Mesh]) -> Surfaces:
     origin_m = np.zeros(3)
     if len(triangles_m):
         sample_m = triangles_m[:: 1 + len(triangles_m) // 1000, 0]
-        origin_m = ORIGIN_STEP_M * np.round(np.median(sample_m, axis=0) / ORIGIN_STEP_M)
+        origin_m = origin_near(np.median(sample_m, axis=0))
     if origin_m.any():
         triangles_m -= origin_m
 
-    boxes, areas_m2, longest_edges_m = _measure(triangles_m)
+    boxes, areas_m2, longest_edges_m = measure(triangles_m)
     # The neighbours' borders cover the gap that a thinner triangle leaves.
     kept = np.flatnonzero(areas_m2 > 0.05 * BORDER_M * longest_edges_m)
     boxes = boxes.take(kept, axis=0)
@@ -155,18 +132,18 @@ def _build(meshes: Sequence[Mesh]) -> Surfaces:
     )
 
 
-def _measure(triangles_m: Floats) -> tuple[np.ndarray, Floats, Floats]:
+def measure(triangles_m: Floats) -> tuple[np.ndarray, Floats, Floats]:
     """Each triangle's padded box, area and longest edge."""
     boxes = np.empty((len(triangles_m), 6), dtype=np.float32)
     areas_m2, longest_edges_m = np.empty((2, len(triangles_m)))
 
-    def measure(start: int, stop: int) -> None:
+    def work(start: int, stop: int) -> None:
         span = slice(start, stop)
         lows_m, highs_m = np.empty((2, stop - start, 3))
         measure_triangles(triangles_m[span], lows_m, highs_m, areas_m2[span], longest_edges_m[span])
         boxes[span] = padded_boxes(lows_m, highs_m)
 
-    in_chunks(measure, len(triangles_m))
+    in_chunks(work, len(triangles_m))
     return boxes, areas_m2, longest_edges_m
 
 

@@ -232,11 +232,6 @@ class Scene:
         later._check_size()
         return later
 
-    def antennas_after_m(self, elapsed_s: float) -> tuple[Floats, Floats]:
-        """`tx_positions_m` and `rx_positions_m` that much later, without moving any mesh."""
-        later = with_fields(self, objects=(), absent_objects=()).after(elapsed_s)
-        return later.tx_positions_m, later.rx_positions_m
-
     def heard_by(self, name: str) -> "Scene":
         """The scene with that receiver alone, and the transmitters that it hears."""
         named = {each.name: each for each in self.receivers}

@@ -12,7 +12,6 @@ from compop.progress import Progress, silent
 from compop.waveform import signature_frequencies_hz
 from raysim.arrays import Complexes, Floats
 from raysim.channel import hardware
-from raysim.channel.frames import stretches_of
 from raysim.channel.reception import receive, signature_rows
 from raysim.errors import InputError, InputWarning, require_type
 from raysim.scene.model import Scene, require_scene
@@ -86,10 +85,9 @@ def simulate_frames(
         raise InputError("times_s must be a list of finite times, one for each frame.")
 
     def frames() -> Iterator[tuple[Scene, Iterable[Paths]]]:
-        stretches = stretches_of(scene, times_s)
         for index, time_s in enumerate(times_s):
             progress(f"Simulating frame {index + 1} of {len(times_s)}")
-            yield (moved := scene.after(time_s)), trace_in_blocks(moved, next(stretches))
+            yield (moved := scene.after(time_s)), trace_in_blocks(moved)
 
     return record_frames(front_end_of(scene, seed, times_s), frames())
 

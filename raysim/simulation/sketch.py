@@ -12,9 +12,9 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
-from raysim.geometry.surfaces import build_surfaces
 from raysim.scene.model import Antennas, Scene
 from raysim.simulation.routes import rows_by_route
+from raysim.tracing.assembly import compile_scene
 from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace
@@ -218,7 +218,7 @@ def _blocked_links_m(scene: Scene, rays: list[Ray]) -> Floats:
     if not hidden or not scene.objects:
         return np.empty((0, 3, 3))
     starts_m, ends_m = np.array(hidden).transpose(1, 0, 2)
-    hits = build_surfaces([each.mesh for each in scene.objects]).first_hits(starts_m, ends_m)
+    hits = compile_scene(scene).surfaces.first_hits(starts_m, ends_m)
     return np.stack([starts_m, hits.points_m, ends_m], axis=1)[hits.meshes >= 0]
 
 

@@ -1,21 +1,30 @@
 """A scene as arrays, relative to an origin near it, so that map coordinates cost no precision."""
 
-import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from raysim.arrays import Bools, Ints
 from raysim.em.materials import Material
-from raysim.geometry.mesh import Mesh
-from raysim.geometry.surfaces import Surfaces, build_surfaces
-from raysim.scene.model import Propagation, Scene, SceneObject
-from raysim.tracing.candidates.stretches import Stretch
-from raysim.tracing.ends import Ends, gather_ends
+from raysim.geometry.surfaces import Surfaces
+from raysim.scene.model import Propagation, Scene
+from raysim.tracing.ends import Ends
 from raysim.tracing.fields.band import Band, sample_band
+from raysim.tracing.parts import (
+    FACETS,
+    FANS,
+    PLAIN,
+    POINTS,
+    SIDES,
+    TENSORS,
+    VECTORS,
+    VERTICES,
+    Part,
+    by_part,
+    join,
+)
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.surfaces.smoothing import smooth_skin
 from raysim.tracing.surfaces.topology import Topology, weld
@@ -52,10 +61,13 @@ class World:
     rx: Ends
     built: dict[Callable[["World"], Any], Any]  # see `once`
     first_rx: int = 0  # the scene's row of rx's first antenna
-    stretch: Stretch | None = None  # the frames of a drive that share this one's searches
+    parts: tuple[Part, ...] = ()  # that it was joined from, if any
 
     def once(self, build: Callable[["World"], Built]) -> Built:
-        """`build(self)`, kept for as long as only the antennas and the velocities change."""
+        """`build(self)`, kept for as long as only the antennas and the velocities change.
+
+        With `parts.by_part`, most of its work is kept when objects move too.
+        """
         if build not in self.built:
             self.built[build] = build(self)
         return self.built[build]
@@ -109,77 +121,22 @@ class World:
         return replace(self, rx=self.rx.take(rows), first_rx=self.first_rx + (rows.start or 0))
 
 
-def compile_frame(scene: Scene, stretch: Stretch | None) -> World:
-    """The world of one frame of a stretch. If no object moves, only the antennas are new."""
-    if stretch is None or any(each.moves for each in scene.objects):
-        return replace(compile_scene(scene), stretch=stretch)
-    first = stretch.shared(("world", *map(id, scene.objects)), lambda: compile_scene(scene))
-    tx, rx = _ends(scene, first.surfaces)
-    return replace(first, scene=scene, tx=tx, rx=rx, stretch=stretch)
-
-
-def _ends(scene: Scene, surfaces: Surfaces) -> tuple[Ends, Ends]:
-    names, origin_m = [each.name for each in scene.objects], surfaces.origin_m
-    return (
-        gather_ends([each.antennas for each in scene.transmitters], names, origin_m, lean=1.0),
-        gather_ends([each.antennas for each in scene.receivers], names, origin_m, lean=-1.0),
-    )
-
-
-def compile_scene(scene: Scene) -> World:
-    """Gather the scene's triangles under one BVH, and its materials and antennas in tables."""
-    surfaces = build_surfaces([_without_vacuum(each) for each in scene.objects])
-    rows: dict[Material, int] = {}
-    face_materials = [np.empty(0, dtype=np.int32)]
-    for each in scene.objects:
-        part_rows = [rows.setdefault(material, len(rows)) for material in each.materials]
-        face_materials.append(np.array(part_rows, dtype=np.int32)[each.mesh.face_parts])
-    material_of = np.concatenate(face_materials)[surfaces.source_faces]
-    tx, rx = _ends(scene, surfaces)
-    return World(
-        scene=scene,
-        physics=PRESETS[scene.propagation.model],
-        surfaces=surfaces,
-        materials=tuple(each.as_traced(scene.propagation.scattering) for each in rows),
-        material_of=material_of,
-        tx=tx,
-        rx=rx,
-        built=_built_before(scene, surfaces, tuple(rows), material_of),
-    )
-
-
-def _without_vacuum(body: SceneObject) -> Mesh:
-    """Faces of vacuum shrink to points, which keeps the other faces' rows."""
-    is_vacuum = np.array([each.is_vacuum for each in body.materials])[body.mesh.face_parts]
-    if not is_vacuum.any():
-        return body.mesh
-    return replace(body.mesh, faces=np.where(is_vacuum[:, None], 0, body.mesh.faces))
-
-
-_built: WeakKeyDictionary[Surfaces, tuple[object, dict]] = WeakKeyDictionary()
-
-
-def _built_before(
-    scene: Scene, surfaces: Surfaces, materials: tuple[Material, ...], material_of: Ints
-) -> dict:
-    """What `World.once` made for the last scene, if that differed only in its antennas."""
-    digest = hashlib.sha256(material_of.tobytes())
-    for each in scene.objects:
-        normals = each.mesh.corner_normals
-        digest.update(b"none" if normals is None else np.ascontiguousarray(normals).ravel().data)
-    creases = [each.crease_deg for each in scene.objects]
-    band = scene.radio.start_hz, scene.radio.centre_hz
-    key = digest.digest(), creases, materials, band, scene.propagation
-    known = _built.get(surfaces)
-    if known is None or known[0] != key:
-        known = _built[surfaces] = key, {}
-    return known[1]
-
-
+@by_part(Topology(POINTS, VERTICES, VECTORS, SIDES, PLAIN, PLAIN))
 def _weld(world: World) -> Topology:
     return weld(world.surfaces, [each.mesh for each in world.scene.objects])
 
 
+def _join_skins(skins: Sequence[Skin], parts: Sequence[Part]) -> Skin:
+    layout = Skin(POINTS, VECTORS, PLAIN, SIDES, FACETS, FANS, PLAIN, TENSORS)
+    skin, start = join(layout, skins, parts), 0
+    for own, (_, pose) in zip(skins, parts, strict=True):
+        rows = slice(start, start := start + len(own.regions))
+        if pose is not None:
+            skin.offsets_m[rows] += skin.normals[rows, 0] @ pose.position_m
+    return skin
+
+
+@by_part(_join_skins)
 def _smooth(world: World) -> Skin:
     return smooth_skin(world.surfaces, world.topology, world.scene.objects)
 

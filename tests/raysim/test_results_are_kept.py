@@ -152,7 +152,7 @@ def test_a_killed_export_has_a_truth_for_each_capture(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="elsewhere, only age tells")
 def test_the_next_writer_clears_what_a_killed_one_left(tmp_path):
-    code = "from compop.files import written_whole as w\nimport os\n"
+    code = "from compop.io.files import written_whole as w\nimport os\n"
     python("-c", code + "with w('a.npz') as p: p.touch(); os._exit(9)", folder=tmp_path)
     assert len(names(tmp_path)) == 1
     with subprocess.Popen([sys.executable, "-c", ""]) as gone:

@@ -14,7 +14,8 @@ from raysim.channel.maps.solver import ESTIMATES, FAINT, rounds
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, write_arrays
 from raysim.scene.model import Scene, Transmitter, require_scene
-from raysim.tracing.world import World, compile_scene
+from raysim.tracing.assembly import compile_scene
+from raysim.tracing.world import World
 
 MAX_CELLS = 4_000_000
 _USUAL_CELLS = 100  # along the longer side

@@ -15,6 +15,7 @@ from raysim.scene.meshes import MeshFile, names_a_vehicle, shape_warnings
 from raysim.scene.meshes.part_materials import VEHICLE, map_parts
 from raysim.scene.meshes.sionna_materials import Slab
 from raysim.scene.model import SceneObject
+from raysim.scene.motion.steps import with_fields
 from raysim.scene.motion.trajectory import Trajectory
 from raysim.scene.objects import primitives
 from raysim.scene.objects.vehicles import PEOPLE, VEHICLES
@@ -62,7 +63,7 @@ def place_object(
     pose, moves = Pose.of(spec), trajectory is not None or any(spec.velocity_m_s)
     # Most of a wheel's Doppler is in what it scatters, so wheels turn where surfaces scatter.
     rolls = scatters and (spec.shape in VEHICLES or (moves and _seems_a_vehicle(spec, mesh)))
-    return SceneObject(
+    body = SceneObject(
         spec.name,
         mesh.moved(pose.rotation, pose.position_m),
         tuple(found[name] for name in names),
@@ -71,6 +72,7 @@ def place_object(
         trajectory,
         tuple(each.moved(pose) for each in own_joints(spec, mesh, rolls)),
     )
+    return with_fields(body, placement=(mesh, pose))
 
 
 def object_material(spec: ObjectSpec, name: str | Slab, library: MaterialLibrary) -> Material:

@@ -1,17 +1,21 @@
 """A body in the scene."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from pydantic import InstanceOf
 
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
+from raysim.geometry.mesh import Mesh
+from raysim.geometry.tolerances import BORDER_M
 from raysim.scene.checking.contents import CheckedMaterials, CheckedMesh
 from raysim.scene.checking.values import AT_REST, CreaseAngle, Name, Vector, check_fields
 from raysim.scene.motion.joints import Joint, driven
 from raysim.scene.motion.steps import rigid_velocities_m_s, step_of, with_fields
 from raysim.scene.motion.trajectory import State, Trajectory
+from raysim.scene.pose import WORLD, Pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class SceneObject:
     trajectory: InstanceOf[Trajectory] | None = None
     joints: tuple[InstanceOf[Joint], ...] = ()
     state: InstanceOf[State] | None = None  # where its scene has put it, along its trajectory
+    # The mesh that this one is a moved copy of, and that motion. No field, so `replace` drops it.
+    placement: ClassVar[tuple[Mesh, Pose] | None] = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -46,6 +52,18 @@ class SceneObject:
     def moves(self) -> bool:
         """Whether it has a trajectory or a velocity."""
         return self.trajectory is not None or any(self.velocity_m_s)
+
+    def in_own_frame(self) -> tuple["SceneObject", Pose]:
+        """The body as it was before it was put in its place, if that is known; and its pose."""
+        if self.placement is not None:
+            mesh, pose = self.placement
+            placed_m = pose.place(mesh.vertices_m)
+            if np.abs(placed_m - self.mesh.vertices_m).max() < BORDER_M:  # else it was edited
+                faces, parts = self.mesh.faces, self.mesh.face_parts
+                if mesh.faces is not faces or mesh.face_parts is not parts:
+                    mesh = replace(mesh, faces=faces, face_parts=parts)
+                return with_fields(self, mesh=mesh, placement=None), pose
+        return self, WORLD
 
     def velocities_m_s(self, points_m: Floats, faces: Ints) -> Floats:
         """(P, 3) of points on those of its mesh's faces, with what turning and joints add."""
@@ -65,5 +83,7 @@ def moved_object(body: SceneObject, time_s: float, elapsed_s: float) -> SceneObj
     if not motion.is_identity:
         mesh = mesh.moved(motion.rotation, motion.position_m)
         joints = tuple(each.moved(motion) for each in joints)
-    mesh, joints = driven(mesh, joints, travelled_m)
-    return with_fields(body, mesh=mesh, joints=joints, **fields)
+    own, pose = body.placement or (body.mesh, WORLD)
+    bent, joints = driven(mesh, joints, travelled_m)
+    placement = (own, motion.carrying(pose)) if bent is mesh else None
+    return with_fields(body, mesh=bent, joints=joints, placement=placement, **fields)

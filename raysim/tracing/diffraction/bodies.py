@@ -4,6 +4,11 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.tracing.fields.panels import outlines_of
+from raysim.tracing.parts import (
+    PLAIN,
+    TRIANGLES,
+    by_part,
+)
 from raysim.tracing.surfaces.topology import Topology, components, next_corner
 from raysim.tracing.world import World
 
@@ -13,6 +18,7 @@ CURVED_SHARE = 0.1
 SHORT_CREASE_M = 0.25
 
 
+@by_part(TRIANGLES)
 def shells_of(world: World) -> Ints:
     """(T,) the first triangle of the connected shell that each is part of."""
     partners = world.topology.partners
@@ -20,6 +26,7 @@ def shells_of(world: World) -> Ints:
     return components(len(world.material_of), edges // 3, partners[edges] // 3)
 
 
+@by_part(PLAIN)
 def body_triangles(world: World) -> Bools:
     """(T,) those that are curved or part of a body. The others make up polyhedra."""
     shells, curved = world.once(shells_of), world.skin.regions >= 0

@@ -12,6 +12,15 @@ from raysim.geometry.tolerances import LIFT_M, PADDING_M
 from raysim.tracing.diffraction.bodies import body_triangles, edge_ends_m
 from raysim.tracing.diffraction.edge_kernels import MOST_FACES, open_sectors
 from raysim.tracing.fields.panels import outlines_of
+from raysim.tracing.parts import (
+    PLAIN,
+    POINTS,
+    SIDES,
+    TRIANGLES,
+    VECTORS,
+    by_part,
+    rows_of,
+)
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.outlines import straight_runs
 from raysim.tracing.surfaces.topology import components, next_corner
@@ -51,6 +60,11 @@ class Seams(NamedTuple):
     lifts_m: Floats  # (E, 3) off the rim of a window, so that its wave goes through the pane
 
 
+_EDGES = Edges(POINTS, VECTORS, PLAIN, VECTORS, TRIANGLES)
+_OUTLINE_EDGES = rows_of(lambda world: len(outlines_of(world).triangles))
+
+
+@by_part(Wedges(_EDGES, PLAIN, _OUTLINE_EDGES, TRIANGLES))
 def find_wedges(world: World) -> Wedges:
     """Cut the panels' outlines wherever they meet, look around each piece, and join what is alike.
 
@@ -84,6 +98,7 @@ def find_wedges(world: World) -> Wedges:
     return Wedges(edges, openings_rad[rows], runs[owners], triangles)
 
 
+@by_part(Seams(_EDGES, SIDES, VECTORS))
 def find_seams(world: World) -> Seams:
     """Every fold and rim of a body, and the rim of every window."""
     topology, is_body = world.topology, world.once(body_triangles)

@@ -17,6 +17,10 @@ from raysim.tracing.diffraction.edges import find_seams, find_wedges
 from raysim.tracing.diffraction.shading import seams_near_routes
 from raysim.tracing.diffraction.turns import Views
 from raysim.tracing.kinds import MOST_TURNS
+from raysim.tracing.parts import (
+    by_part,
+    rows_of,
+)
 from raysim.tracing.rays import runs_of
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import flat_mirrors
@@ -184,6 +188,7 @@ def _sightings(
     return list(map(Sightings, np.split(views, cuts), np.split(rest % wedge_count, cuts)))
 
 
+@by_part([rows_of(lambda world: len(world.once(find_wedges).openings_rad))] * 2)
 def _face_sharers(world: World) -> tuple[Ints, Ints]:
     """The pairs of wedges that bound one facet, sorted by the second."""
     facets = world.surfaces.facets.facet_of[world.once(find_wedges).edges.triangles].ravel()

@@ -6,6 +6,16 @@ from raysim.arrays import Bools, Complexes, Floats
 from raysim.tracing.fields.panel_kernels import Outlines, apply_outlines
 from raysim.tracing.fields.wave_kernels import QUEUE_SIZE
 from raysim.tracing.kinds import MOST_TURNS
+from raysim.tracing.parts import (
+    FRAMES,
+    PLAIN,
+    POINTS,
+    SHARED,
+    STARTS,
+    TRIANGLES,
+    VECTORS,
+    by_part,
+)
 from raysim.tracing.rays import Rays
 from raysim.tracing.solvers.visibility import are_clear
 from raysim.tracing.surfaces.outlines import outline_panels
@@ -41,6 +51,9 @@ def limit_to_panels(
     return (left & ~fringe) | are_clear(world, rays, lit_m, left & fringe)
 
 
+@by_part(
+    Outlines(STARTS, POINTS, PLAIN, TRIANGLES, FRAMES, VECTORS, PLAIN, PLAIN, PLAIN, PLAIN, SHARED)
+)
 def _outline(world: World) -> Outlines:
     flat, wavelength_m = world.skin.regions < 0, 2 * np.pi / world.wavenumber_rad_m
     return outline_panels(world.surfaces, world.topology, flat, world.material_of, wavelength_m)

@@ -8,8 +8,18 @@ from raysim.arrays import Bools, Ints
 from raysim.geometry.ray_tree import build_ray_tree
 from raysim.geometry.tree import build_tree, padded_boxes
 from raysim.tracing.fields.passage_kernels import Passable, Passages, find_passages
+from raysim.tracing.parts import (
+    PLAIN,
+    POINTS,
+    TRIANGLES,
+    VECTORS,
+    Part,
+    by_part,
+    join,
+)
 from raysim.tracing.rays import Rays, runs_of, starts_of
 from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.grafting import graft_ray_trees
 from raysim.tracing.surfaces.passable import outward_signs
 from raysim.tracing.world import World
 
@@ -54,6 +64,19 @@ def take_passages(passages: Passages, rays: Ints | Bools) -> Passages:
     return Passages._make([counts, *(column.take(rows, axis=0) for column in passages[1:])])
 
 
+def _join_passable(tables: Sequence[Passable | None], parts: Sequence[Part]) -> Passable | None:
+    rows = TRIANGLES([np.arange(0) if x is None else x.triangles for x in tables], parts)
+    own = [each for each in tables if each is not None]
+    parts = [part for part, each in zip(parts, tables, strict=True) if each is not None]
+    if not own:
+        return None
+    corners_m, normals, are_solid = join((POINTS, VECTORS, PLAIN), [x[1:4] for x in own], parts)
+    placed_m = np.split(corners_m, np.cumsum([len(each.triangles) for each in own])[:-1])
+    tree = graft_ray_trees([each.tree for each in own], parts, placed_m)
+    return Passable(rows, corners_m, normals, are_solid, tree)
+
+
+@by_part(_join_passable)
 def _gather_passable(world: World) -> Passable | None:
     rows = np.flatnonzero(~obstacles_of(world).opaque)
     if not len(rows):

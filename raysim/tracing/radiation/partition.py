@@ -6,6 +6,10 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
+from raysim.tracing.parts import (
+    PLAIN,
+    by_part,
+)
 from raysim.tracing.radiation.corners import are_neighbours, find_open_corners
 from raysim.tracing.world import World
 
@@ -60,6 +64,7 @@ def are_radiated(world: World, sequences: Ints) -> Bools:
     return taken
 
 
+@by_part(PLAIN)
 def _widths_m(world: World) -> Floats:
     """(F,) of the rectangle that has each facet's least second moment, however it is meshed."""
     surfaces, facets = world.surfaces, world.surfaces.facets

@@ -3,7 +3,17 @@
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
+from raysim.scene.pose import Pose
 from raysim.tracing.fields.panels import outlines_of
+from raysim.tracing.parts import (
+    FANS,
+    PLAIN,
+    POINTS,
+    TRIANGLES,
+    VECTORS,
+    by_part,
+    moved_by,
+)
 from raysim.tracing.radiation.node_kernels import EVERYTHING, Shapes
 from raysim.tracing.radiation.shape_kernels import measure_patches
 from raysim.tracing.radiation.sight_kernels import Scenery
@@ -37,6 +47,7 @@ def surfaces_of(world: World) -> Ints:
     return np.where(world.skin.regions >= 0, world.skin.regions, world.surfaces.facets.facet_of)
 
 
+@by_part(TRIANGLES)
 def last_copies(world: World) -> Ints:
     """(T,) the scene's last triangle with the same corners, as in a double-sided mesh."""
     corners = np.sort(world.topology.corners, axis=1)
@@ -52,6 +63,23 @@ def distinct_triangles(world: World) -> Bools:
     return world.once(last_copies) == np.arange(len(world.material_of))
 
 
+def _turned_tensors(tensors: Floats, pose: Pose) -> Floats:
+    """(n, 2, 3) symmetric ones."""
+    full = np.kron(pose.rotation, pose.rotation)[[0, 4, 8, 1, 5, 6]]
+    turn = full @ np.eye(6)[[0, 3, 5, 3, 1, 4, 5, 4, 2]]
+    return (tensors.reshape(-1, 6) @ turn.T).reshape(-1, 2, 3)
+
+
+def _placed_bounds(bounds: Floats, pose: Pose) -> Floats:
+    bounds = bounds.copy()
+    bounds[:, :3], bounds[:, 4:7] = pose.place(bounds[:, :3]), bounds[:, 4:7] @ pose.rotation.T
+    return bounds
+
+
+_TENSORS, _BOUNDS = moved_by(_turned_tensors), moved_by(_placed_bounds)
+
+
+@by_part(Shapes(POINTS, VECTORS, PLAIN, FANS, _TENSORS, _TENSORS, PLAIN, PLAIN, _BOUNDS, PLAIN))
 def _measure(world: World) -> Shapes:
     skin, surfaces = world.skin, world.surfaces
     curved, facet_of = skin.regions >= 0, surfaces.facets.facet_of

@@ -4,6 +4,10 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.tolerances import TOUCH_M
+from raysim.tracing.parts import (
+    PLAIN,
+    by_part,
+)
 from raysim.tracing.surfaces.topology import Topology, components
 from raysim.tracing.world import World
 
@@ -20,6 +24,7 @@ def opaque_triangles(world: World) -> Bools:
     return ~world.band.passes[world.material_of] & (world.once(outward_signs) == 0)
 
 
+@by_part(PLAIN)
 def outward_signs(world: World) -> Floats:
     """(T,) ±1 turns a face's normal out of a solid that waves pass through; 0 on all others."""
     coatings, signs = world.band.coatings, np.zeros(len(world.material_of))

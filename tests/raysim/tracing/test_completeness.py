@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from raysim import load_scene, trace
+from raysim.tracing.assembly import compile_scene
 from raysim.tracing.candidates import search
 from raysim.tracing.candidates.culling import Budget, Culler
 from raysim.tracing.candidates.groups import group_antennas
@@ -13,7 +14,6 @@ from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.solvers import images
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import flat_mirrors
-from raysim.tracing.world import compile_scene
 from tests.support.polygons import (
     GROUND,
     C,

@@ -12,10 +12,10 @@ from raysim.em.catalogue import find_material
 from raysim.geometry.mesh import Mesh
 from raysim.scene.model import Antennas, Radio
 from raysim.scene.objects.primitives import box, plane, wall
+from raysim.tracing.assembly import compile_scene
 from raysim.tracing.candidates.culling import Budget
 from raysim.tracing.diffraction.edges import find_wedges
 from raysim.tracing.kinds import DIFFRACTION
-from raysim.tracing.world import compile_scene
 from tests.raysim.tracing.diffraction.rigs import WAVENUMBER, level, over_free_space, screen, shaded
 from tests.raysim.tracing.physical.rigs import ball, messy, placed, plate, scene_of, together, tube
 

@@ -9,12 +9,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from raysim.geometry import small_maths
+from raysim.tracing.assembly import compile_scene
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.fields.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.rays import Rays, close_up
 from raysim.tracing.surfaces.outlines import edge_wave_table
 from raysim.tracing.surfaces.topology import components
-from raysim.tracing.world import compile_scene
 from tests.raysim.tracing.physical.rigs import (
     ball,
     messy,
