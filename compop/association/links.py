@@ -1,16 +1,16 @@
 """Proposes which source is which antenna's along which route, given the optics."""
 
-import heapq
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Bools, Columns, Floats, Ints
+from compop.association import kernels
 from compop.geometry.routes import Optics
 from compop.inference.densities import whitener
 from compop.inference.evidence import TURN_COST, hearing_rates, joint_odds, label_odds, link_odds
-from compop.inference.fit import Fit
+from compop.inference.fit import Fit, eliminated
 from compop.inference.model import NONE, Model, linearise
 from compop.inference.observations import REACH_M, Observations
 
@@ -73,14 +73,8 @@ def claims_of(
     owners, routes, sources = owners[pair], routes[pair], rows[near[pair, rank]]
 
     linear = linearise(seen, model, points.points_m[owners], routes, sources)
-    by_point = linear.jacobian[..., :3]
-    shared = linear.jacobian[..., 3:] + by_point @ points.sensitivity[owners]
-    spread = by_point @ points.own_covariance[owners] @ by_point.swapaxes(1, 2)
-    levers = (shared.reshape(-1, len(covariance)) @ covariance).reshape(shared.shape)
-    spread += levers @ shared.swapaxes(1, 2)
-    spread = np.stack([spread[:, :3, :3], spread[:, 3:, 3:]], 1) + model.noise(
-        seen, routes, sources
-    )
+    spread = linear.spread(points.own_covariance, points.sensitivity, owners, covariance)
+    spread += model.noise(seen, routes, sources)
     odds = joint_odds(link_odds(seen, sources, linear.gaps, spread))
     odds += label_odds(seen, points.labels[owners], sources, len(model.points_m))
     return Claims(owners, routes, sources, odds)[odds > 0]
@@ -100,7 +94,7 @@ def relinked(seen: Observations, fit: Fit, free: Bools, afresh: bool = False) ->
     allowed = np.ones((len(kept.labels), len(rates)), bool)
     claims = claims_of(seen, model, fit.covariance, kept, allowed, np.flatnonzero(free))
     links = np.full(allowed.shape, NONE)
-    _assign(claims, priors, links, taken, np.zeros(len(links)), 2 - (model.layout is not None))
+    assigned(claims, priors, links, taken, np.zeros(len(links)), 2 - (model.layout is not None))
     if model.layout is not None:
         return replace(model, links=links).tidied()
 
@@ -119,7 +113,7 @@ def relinked(seen: Observations, fit: Fit, free: Bools, afresh: bool = False) ->
     merits = (
         np.log(rates[routes]) - squares / 2 - TURN_COST * model.cut_off(born.points_m).any(axis=1)
     )
-    accepted = _assign(claims, priors, new, taken, merits, 2)
+    accepted = assigned(claims, priors, new, taken, merits, 2)
     lone = own & ~accepted & ~taken[sources] & shapely & (squares < _LONE_SQUARES)
     order = np.flatnonzero(lone)[np.argsort(-merits[lone], kind="stable")]
     accepted[order[np.unique(sources[order], return_index=True)[1]]] = True
@@ -145,7 +139,7 @@ def linked_anew(
         seen, model, np.zeros((unknowns,) * 2), points, allowed, np.flatnonzero(free)
     )
     links = model.links.copy()
-    _assign(claims, np.zeros(routes), links, ~free, np.zeros(count), 1)
+    assigned(claims, np.zeros(routes), links, ~free, np.zeros(count), 1)
     return replace(model, links=links).tidied()
 
 
@@ -212,45 +206,30 @@ def _births(seen: Observations, fit: Fit, rows: Ints) -> tuple[Points, Ints, Int
         linearise(seen, model, points_m, routes, sources),
         model.noise(seen, routes, sources),
     )
-    white = whitener(noise[:, 0]) @ np.dstack([linear.jacobian[:, :3], linear.gaps[:, :3]])
-    products = np.nan_to_num(white[..., :3].swapaxes(1, 2) @ white)
-    covariance = np.linalg.inv(products[..., :3] + np.linalg.inv(extent.covariance))
-    follow = -covariance @ products[..., 3:]
-    gaps = linear.gaps + (linear.jacobian[..., :3] @ follow[..., -1:])[..., 0]
-    shared = linear.jacobian[..., 3:] + linear.jacobian[..., :3] @ follow[..., :-1]
-    shared = shared.reshape(len(gaps), 2, 3, len(fit.covariance))
-    odds = link_odds(seen, sources, gaps, noise + shared @ fit.covariance @ shared.swapaxes(2, 3))
-    born = Points(points_m + follow[..., -1], covariance, follow[..., :-1], seen.labels[sources])
+    prior, own = np.linalg.inv(extent.covariance), np.arange(len(sources))
+    placed = eliminated(linear.rows[:, :3], whitener(noise[:, 0]), own, prior, len(own))
+    sensitivity, steps_m = -placed.follow[..., :-1], -placed.follow[..., -1]
+    gaps = linear.gaps + np.einsum("nki,ni->nk", linear.jacobian[..., :3], steps_m)
+    noise += linear.spread(np.zeros_like(placed.covariance), sensitivity, own, fit.covariance)
+    odds = link_odds(seen, sources, gaps, noise)
+    born = Points(points_m + steps_m, placed.covariance, sensitivity, seen.labels[sources])
     fits = odds[:, 0] > 0
     return born[fits], routes[fits], sources[fits], odds[fits, 1] > _LEAST_CURVATURE_ODDS
 
 
-def _assign(
+def assigned(
     claims: Claims, priors: Floats, links: Ints, taken: Bools, merits: Floats, least: int
 ) -> Bools:
     """Let the point with the best claims take its sources, and so on. Fills `links` and `taken`."""
     odds = claims.odds + priors[claims.routes]
-    offers: dict[int, list[tuple[float, int, int]]] = {}
-    order = np.argsort(-odds, kind="stable")[: np.sum(odds > 0)]
-    columns = claims.points[order], odds[order], claims.routes[order], claims.sources[order]
-    for point, *offer in zip(*(each.tolist() for each in columns), strict=True):
-        offers.setdefault(point, []).append(tuple(offer))
-    own = {point: {r: s for r, s in enumerate(links[point].tolist()) if s >= 0} for point in offers}
-    queue = [(-np.inf, point) for point in sorted(offers)]
-    accepted = np.zeros(len(links), bool)
-    while queue:
-        point = heapq.heappop(queue)[1]
-        chosen, total = dict(own[point]), merits[point]
-        if any(taken[source] for source in chosen.values()):
-            continue
-        for gain, route, source in offers[point]:
-            if not taken[source] and route not in chosen and source not in chosen.values():
-                chosen[route], total = source, total + gain
-        if len(chosen) < least:
-            continue
-        if queue and -total > queue[0][0]:
-            heapq.heappush(queue, (-total, point))
-            continue
-        links[point, list(chosen)] = list(chosen.values())
-        taken[list(chosen.values())] = accepted[point] = True
+    rows = np.flatnonzero(odds > 0)
+    rows = rows[np.lexsort((-odds[rows], claims.points[rows]))]
+    starts = np.searchsorted(claims.points[rows], np.arange(len(links) + 1))
+    offers = np.column_stack([claims.routes[rows], claims.sources[rows]])
+    bounds, accepted = np.where(np.diff(starts), np.inf, -np.inf), np.zeros(len(links), bool)
+    if len(rows):
+        chosen = np.empty(links.shape[1], np.int64)
+        kernels.assign(
+            offers, odds[rows], starts, merits, least, bounds, chosen, links, taken, accepted
+        )
     return accepted

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from compop.arrays import Floats, Ints
+from compop.association import kernels
 from compop.geometry.isometry import UP, best_isometry, moved
 
 STRAINS = (0.004, 0.03)  # a clock's error stretches an image a little; motion or a curve, more
@@ -29,36 +30,23 @@ def congruent(body: Cloud, patch: Cloud, anchors: Ints, strain: float) -> Ints:
     The patch's first point is one of the body's `anchors`. The rest is a greedy search for a clique
     among the pairs that are as far from the anchor in both.
     """
-    body_m, patch_m = cdist(body.points_m, body.points_m), cdist(patch.points_m, patch.points_m)
-    variances_m2 = body.blur_m[:, None] ** 2 + patch.blur_m**2
     labelled = (body.labels[:, None] >= 0) & (patch.labels >= 0)
-    possible = ~labelled | (body.labels[:, None] == patch.labels)
-    possible[:, 0] = False
-    patch_rise_m = np.abs(patch.points_m[:, 2] - patch.points_m[0, 2])
-    best, least = np.empty((0, 2), int), np.inf
-    for anchor in anchors:
-        allowed_m = 2 * np.sqrt(variances_m2 + variances_m2[anchor, 0]) + strain * patch_m[0]
-        rise_m = np.abs(body.points_m[:, 2, None] - body.points_m[anchor, 2])
-        errors = np.abs(body_m[anchor, :, None] - patch_m[0]) / allowed_m
-        alike = possible & (np.abs(rise_m - patch_rise_m) < allowed_m + _MOST_LEAN * patch_m[0])
-        alike[anchor] = False
-        k, j = (each[:_MOST_PAIRS] for each in np.nonzero((alike & (errors < 1)).T))
-        if len(k) + 1 < len(best):
-            continue
-        spans_m, own_m2 = patch_m[k][:, k], variances_m2[j, k]
-        gaps = np.abs(body_m[j][:, j] - spans_m)
-        gaps /= 2 * np.sqrt(own_m2[:, None] + own_m2) + strain * spans_m
-        agree = np.maximum(1 - gaps**2, 0) * (j[:, None] != j) * (k[:, None] != k)
-        rest, clique = np.arange(len(k)), []
-        while len(rest):
-            among = agree[rest][:, rest]
-            support = np.sum(among @ among * among + among, axis=1) - errors[j[rest], k[rest]] / 2
-            clique.append(rest[np.argmax(support)])
-            rest = rest[agree[clique[-1], rest] > 0]
-        error = float(np.sum(errors[j[clique], k[clique]] ** 2))
-        if (len(clique) + 1, -error) > (len(best), -least):
-            best, least = np.column_stack([[anchor, *j[clique]], [0, *k[clique]]]), error
-    return best
+    pairs = np.empty((len(patch.labels), 2), np.int64)
+    count = kernels.largest_congruence(
+        cdist(body.points_m, body.points_m),
+        cdist(patch.points_m, patch.points_m),
+        body.points_m[:, 2].copy(),
+        patch.points_m[:, 2].copy(),
+        body.blur_m[:, None] ** 2 + patch.blur_m**2,
+        ~labelled | (body.labels[:, None] == patch.labels),
+        np.array(anchors, np.int64),
+        strain,
+        _MOST_LEAN,
+        np.empty((_MOST_PAIRS + 1, _MOST_PAIRS)),
+        np.empty((4, _MOST_PAIRS), np.int64),
+        pairs,
+    )
+    return pairs[:count]
 
 
 def isometries(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from compop.arrays import Floats
+from compop.inference import kernels
 
 DEGREES = 6.0  # of Student's t: a source near a mirror's edge errs by more than its noise
 _LOG_PEAK = (
@@ -15,26 +16,22 @@ CAR_M = np.array([1.5, 1.5, 0.6])  # how far a point on a car may be from some o
 
 
 def whitener(covariance: Floats) -> Floats:
-    """(..., 3, 3) the inverse of Cholesky's factor, written out since it is the hot spot."""
-    c, root = covariance, np.zeros(covariance.shape)
-    slope_y, slope_z = c[..., 0, 1] / c[..., 0, 0], c[..., 0, 2] / c[..., 0, 0]
-    yy = np.maximum(c[..., 1, 1] - slope_y * c[..., 0, 1], 1e-14 * c[..., 1, 1])
-    slope = (c[..., 1, 2] - slope_y * c[..., 0, 2]) / yy
-    zz = np.maximum(c[..., 2, 2] - slope_z * c[..., 0, 2] - slope**2 * yy, 1e-14 * c[..., 2, 2])
-    x, y, z = c[..., 0, 0] ** -0.5, yy**-0.5, zz**-0.5
-    root[..., 0, 0], root[..., 1, 0], root[..., 1, 1] = x, -slope_y * y, y
-    root[..., 2, 0], root[..., 2, 1], root[..., 2, 2] = (
-        (slope * slope_y - slope_z) * z,
-        -slope * z,
-        z,
-    )
-    return root
+    """(..., 3, 3) the inverse of Cholesky's factor."""
+    roots = np.empty(covariance.shape)
+    kernels.whiten(np.ascontiguousarray(covariance).reshape(-1, 3, 3), roots.reshape(-1, 3, 3))
+    return roots
+
+
+def chi_squares(roots: Floats, gaps: Floats) -> Floats:
+    """(...) of (..., 3) gaps, given their whiteners."""
+    white = np.einsum("...ij,...j->...i", roots, gaps)
+    return np.einsum("...i,...i->...", white, white)
 
 
 def log_student(gaps: Floats, covariance: Floats) -> Floats:
     """(...) the log density of (..., 3) gaps."""
     root = whitener(covariance)
-    squares = np.sum(np.einsum("...ij,...j->...i", root, gaps) ** 2, axis=-1)
+    squares = chi_squares(root, gaps)
     scale = np.log(root[..., 0, 0] * root[..., 1, 1] * root[..., 2, 2])
     return _LOG_PEAK + scale - (DEGREES + 3) / 2 * np.log1p(squares / DEGREES)
 

@@ -7,13 +7,14 @@ misses beyond noise is measured from its residuals as the fit goes.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from compop.arrays import Floats, Ints
 from compop.geometry.routes import Optics
-from compop.inference.densities import DEGREES, student_weights, whitener
+from compop.inference import kernels
+from compop.inference.densities import DEGREES, chi_squares, student_weights, whitener
 from compop.inference.evidence import LAYOUT_STD_M, RUNG_COST, Evidence, weigh
 from compop.inference.model import PARTS, Model, linearise
 from compop.inference.observations import LEAST_MISFIT, Observations
@@ -24,6 +25,8 @@ _STRIDE = 0.3  # in metres or radians: a surface that the data hold more loosely
 _LONGEST_STEP_M = 1.0
 _UNKNOWN_M = 100.0  # the deviation of an antenna in a direction that nothing measures
 _MISFITS = LEAST_MISFIT[:, None] * 2.0 ** np.arange(14)
+_RUNG_VARIANCES = (_MISFITS[PARTS.ravel(), :, None] ** 2).astype(np.float32)
+_EYE = np.eye(3)
 # A route that may miss its sources by a resolution cell gathers clutter, unless labels or a layout
 # hold it. These are the last rungs: 2.6 mrad and 26 mm if it is flat; 5 or 20 mrad if it is bent.
 _MOST_FLAT_RUNGS = np.array([7, 7, 9])
@@ -65,29 +68,27 @@ def fit_model(seen: Observations, model: Model, steps: int = _MAX_STEPS) -> Fit:
     sources = model.links[antennas, routes]
     std = np.concatenate([seen.common_std, *(each.std for each in model.optics.surfaces)])
     weights, settled = np.ones((len(sources), 2)), False
+    roots = whitener(model.noise(seen, routes, sources))
     for count in range(steps + 1):
         linear = linearise(seen, model, model.points_m[antennas], routes, sources)
-        noise = model.noise(seen, routes, sources)
-        rows = np.dstack([linear.jacobian, linear.gaps]).reshape(len(sources), 2, 3, -1)
-        roots = whitener(noise)
+        before = chi_squares(roots, linear.gaps.reshape(-1, 2, 3))
         if count == 0 and steps:  # a false link must not throw the first step
-            squares = np.sum((roots @ rows[..., -1:]) ** 2, axis=(2, 3))
-            weights = student_weights(squares / np.maximum(1, np.median(squares, axis=0)))
-        problem = _Problem(model, antennas, (roots * np.sqrt(weights)[..., None, None]) @ rows, std)
+            middle = np.partition(before, len(before) // 2, axis=0)[len(before) // 2]
+            weights = student_weights(before / np.maximum(1, middle))
+        weighted = roots * np.sqrt(weights)[..., None, None]
+        problem = _Problem(model, antennas, linear.rows, weighted, std)
         if settled or count == steps:
             break
         step, own_steps_m = problem.step()
-        whole = np.column_stack([own_steps_m[antennas], np.tile(step, (len(sources), 1))])
-        gaps = (linear.gaps + np.einsum("nkg,ng->nk", linear.jacobian, whole)).reshape(-1, 2, 3)
-        misfit = _misfit(seen, model, routes, sources, gaps, problem.redundancy())
-        squares = np.sum(np.einsum("npij,npj->npi", roots, gaps) ** 2, axis=2)
-        gain = np.sum(
-            weights * np.sum((roots @ rows[..., -1:]) ** 2, axis=(2, 3)) - weights * squares
-        )
+        gaps = linear.rows @ np.concatenate([np.zeros(3), step, [1.0]])
+        gaps += np.einsum("nki,ni->nk", linear.rows[..., :3], own_steps_m[antennas])
+        gaps = gaps.reshape(-1, 2, 3)
+        gain = np.vdot(weights, before - chi_squares(roots, gaps))
         settled = count > 0 and gain < _SETTLED + 0.01 * len(sources)
+        misfit = _misfit(seen, model, routes, sources, gaps, problem.redundancy())
         model = replace(model.stepped(step, own_steps_m), misfit=misfit)
         roots = whitener(model.noise(seen, routes, sources))
-        weights = student_weights(np.sum(np.einsum("npij,npj->npi", roots, gaps) ** 2, axis=2))
+        weights = student_weights(chi_squares(roots, gaps))
 
     occam = -(np.linalg.slogdet(problem.information * np.outer(std, std))[1] + problem.surprise) / 2
     evidence = weigh(
@@ -101,31 +102,46 @@ def fit_model(seen: Observations, model: Model, steps: int = _MAX_STEPS) -> Fit:
     )
 
 
-class _Problem:
-    """Least squares on whitened rows [by the antenna | by the shared unknowns | gap]."""
+class Eliminated(NamedTuple):
+    """M blocks of three rows, with each of A antennas solved for, given the shared unknowns."""
 
-    def __init__(self, model: Model, antennas: Ints, rows: Floats, std: Floats) -> None:
+    rows: Floats  # (M, 3, 3 + G + 1) whitened; after the first three, less what the antenna absorbs
+    products: Floats  # (A, 3, 3 + G + 1) each antenna's normal equations
+    covariance: Floats  # (A, 3, 3)
+    follow: Floats  # (A, 3, G + 1) that covariance times the rest of the products
+
+
+def eliminated(rows: Floats, roots: Floats, owners: Ints, prior: Floats, count: int) -> Eliminated:
+    """Given the blocks' whiteners and antennas, and the (3, 3) prior information of an antenna."""
+    columns = rows.shape[2]
+    shapes = rows.shape, (count, 3, columns), (count, 3, 3), (count, 3, columns - 3)
+    out = Eliminated(*map(np.zeros, shapes))
+    out.products[..., :3] = prior
+    kernels.eliminate(np.ascontiguousarray(rows), roots, owners, *out)
+    return out
+
+
+class _Problem:
+    """Weighted least squares on rows [by the antenna | by the shared unknowns | gap]."""
+
+    def __init__(
+        self, model: Model, antennas: Ints, rows: Floats, roots: Floats, std: Floats
+    ) -> None:
         self.links, self.std, self.common = len(antennas), std, len(model.common)
         rows, owners = rows.reshape(-1, 3, rows.shape[-1]), np.repeat(antennas, 2)
-        self.layout_gaps_m = None
+        roots, self.layout_gaps_m = roots.reshape(-1, 3, 3), None
         if model.layout is not None:
             surveyed = _layout_rows(model)
             self.layout_gaps_m = surveyed[..., -1]
-            rows = np.concatenate([rows, surveyed / LAYOUT_STD_M])
+            rows = np.concatenate([rows, surveyed])
+            roots = np.concatenate([roots, np.tile(_EYE / LAYOUT_STD_M, (len(surveyed), 1, 1))])
             owners = np.append(owners, np.arange(len(surveyed)))
-        count = len(owners)
-        shape = (count, len(model.points_m))
-        self.sum = csr_array((np.ones(count), owners, np.arange(count + 1)), shape).T
-        self.by_antenna, self.owners = rows[..., :3], owners
-        products = (self.by_antenna.swapaxes(1, 2) @ rows).reshape(count, -1)
-        products = (self.sum @ products).reshape(len(model.points_m), 3, -1)
-        self.own_information = products[..., :3] + np.eye(3) / _UNKNOWN_M**2
-        self.own_covariance: Floats = np.linalg.inv(self.own_information).astype(float)
-        self.products = products[..., 3:]
-        self.follow = self.own_covariance @ self.products
-        self.reduced = rows[..., 3:] - self.by_antenna @ self.follow[owners]
-
-        flat = self.reduced.reshape(3 * count, -1)
+        self.owners = owners
+        self.rows, products, self.own_covariance, self.follow = eliminated(
+            rows, roots, owners, _EYE / _UNKNOWN_M**2, len(model.points_m)
+        )
+        self.own_information, self.products = products[..., :3], products[..., 3:]
+        flat = self.rows.reshape(3 * len(owners), -1)[:, 3:]
         normal = flat.T @ flat
         offsets = (each.values - each.mean for each in model.optics.surfaces)
         prior = np.concatenate([[0], model.common[1:], *offsets]) / std
@@ -141,21 +157,25 @@ class _Problem:
         """(G,) for the shared unknowns, and (A, 3) for the antennas."""
         damping = np.diag((np.arange(len(self.std)) >= self.common) / _STRIDE**2)
         step = -np.linalg.solve(self.information + damping, self.gradient)
-        damped = self.own_information + np.eye(3) / _LONGEST_STEP_M**2
-        own_m = -np.linalg.solve(damped, self.products @ np.append(step, 1)[:, None])[..., 0]
-        share = 1 / max(1.0, np.median(np.linalg.norm(own_m, axis=1)) / _LONGEST_STEP_M)
+        roots = whitener(self.own_information + _EYE / _LONGEST_STEP_M**2)
+        pulls = np.einsum("aij,aj->ai", roots, self.products @ np.append(step, 1))
+        own_m = -np.einsum("aji,aj->ai", roots, pulls)
+        middle_m = np.sqrt(np.sort(np.einsum("ai,ai->a", own_m, own_m))[len(own_m) // 2])
+        share = 1 / max(1.0, middle_m / _LONGEST_STEP_M)
         return share * step, share * own_m
 
     def redundancy(self) -> Floats:
         """(N, 2, 3) the share of each link's error that the fit leaves in its residuals."""
-        shared = self.reduced[..., :-1]
-        leverage = np.sum(self.by_antenna @ self.own_covariance[self.owners] * self.by_antenna, 2)
-        leverage += np.sum(shared @ self.covariance * shared, axis=2)
-        return np.clip(1 - leverage[: 2 * self.links], 1e-3, 1).reshape(-1, 2, 3)
+        rows, own = self.rows[: 2 * self.links], np.zeros((2 * self.links, 3, 3))
+        kernels.spread(rows, self.own_covariance, self.owners, own)
+        shared = rows.reshape(6 * self.links, -1)[:, 3:-1]
+        leverage = np.einsum("ng,ng->n", shared @ self.covariance, shared).reshape(-1, 3)
+        return np.maximum(1 - leverage - np.einsum("nkk->nk", own), 1e-3).reshape(-1, 2, 3)
 
     def widening(self) -> float:
         """The sandwich estimate sees errors that the stated ones miss. It may only widen them."""
-        scores = self.sum @ np.einsum("nkg,nk->ng", self.reduced[..., :-1], self.reduced[..., -1])
+        members = self.owners == np.arange(len(self.follow))[:, None]
+        scores = members @ np.einsum("nkg,nk->ng", self.rows[..., 3:-1], self.rows[..., -1])
         return max(1.0, float(np.sum(scores @ self.covariance * scores)) / len(self.std))
 
 
@@ -175,15 +195,17 @@ def _misfit(
     seen: Observations, model: Model, routes: Ints, sources: Ints, gaps: Floats, redundancy: Floats
 ) -> Floats:
     """(R, 3) the likeliest of a ladder of misfits, by restricted maximum likelihood."""
-    variances = np.diagonal(seen.covariance[sources], axis1=2, axis2=3)[..., None]
-    variances = variances + _MISFITS[PARTS] ** 2
-    squares = (gaps**2 / redundancy)[..., None] / variances
-    costs = redundancy[..., None] * (
-        np.log(variances) + (DEGREES + 1) * np.log1p(squares / DEGREES)
+    # Single precision, with the links last, since this is the fit's hot spot.
+    noise, squares, shares = (
+        np.ascontiguousarray(each.reshape(-1, 6).T, np.float32)[:, None]
+        for each in (np.einsum("npkk->npk", seen.covariance[sources]), gaps**2, redundancy)
     )
-    members = routes == np.arange(len(model.misfit))[:, None]
-    costs = (members @ costs.reshape(len(routes), -1)).reshape(len(members), 6, -1) / 2
-    costs = np.add.reduceat(costs, [0, 2, 3], axis=1) + RUNG_COST * np.arange(costs.shape[2])
+    variances = noise + _RUNG_VARIANCES
+    costs = (DEGREES + 1) * np.log(variances + squares / (DEGREES * shares))
+    costs = shares * (costs - DEGREES * np.log(variances))
+    members = (routes[:, None] == np.arange(len(model.misfit))).astype(np.float32)
+    costs = np.add.reduceat(costs @ members, [0, 2, 3]).transpose(2, 0, 1) / 2
+    costs += RUNG_COST * np.arange(costs.shape[2])
     labelled = seen.orthogonal or model.layout is not None
     most = np.where(model.optics.bent[:, None], _MOST_BENT_RUNGS[int(labelled)], _MOST_FLAT_RUNGS)
     costs[np.arange(costs.shape[2]) > most[..., None]] = np.inf

@@ -11,6 +11,7 @@ from compop.arrays import Bools, Floats, Ints
 from compop.geometry.kernels import PLANE
 from compop.geometry.routes import Optics, Route
 from compop.geometry.surfaces import Surface
+from compop.inference import kernels
 from compop.inference.densities import Extent
 from compop.inference.observations import LEAST_MISFIT, Observations
 
@@ -146,48 +147,55 @@ class Model:
 class Linear(NamedTuple):
     """N predictions less their sources: of the place, and then of the curvature."""
 
-    gaps: Floats  # (N, 6)
-    jacobian: Floats  # (N, 6, 3 + G) by the antenna, and then by the shared unknowns
+    rows: Floats  # (N, 6, 3 + G + 1) the Jacobian, and the gaps
     lengths_m: Floats  # (N,) of the paths
     by_length: Floats  # (N, 3 + G)
+
+    @property
+    def gaps(self) -> Floats:
+        """(N, 6)."""
+        return self.rows[..., -1]
+
+    @property
+    def jacobian(self) -> Floats:
+        """(N, 6, 3 + G) by the antenna, and then by the shared unknowns."""
+        return self.rows[..., :-1]
+
+    def spread(
+        self, own_covariance: Floats, sensitivity: Floats, antennas: Ints, covariance: Floats
+    ) -> Floats:
+        """(N, 2, 3, 3) the covariance of the predictions, given the errors that a `Fit` holds."""
+        shared = self.rows[..., 3:-1] + self.rows[..., :3] @ sensitivity[antennas]
+        shared = shared.reshape(-1, 3, len(covariance))
+        levers = (shared.reshape(-1, len(covariance)) @ covariance).reshape(shared.shape)
+        spread = levers @ shared.swapaxes(1, 2)
+        blocks = self.rows.reshape(-1, 3, self.rows.shape[2])
+        kernels.spread(blocks, own_covariance, np.repeat(antennas, 2), spread)
+        return spread.reshape(-1, 2, 3, 3)
 
 
 def linearise(
     seen: Observations, model: Model, points_m: Floats, routes: Ints, sources: Ints
 ) -> Linear:
     """Compare what N antennas send along their routes with N sources: estimator.md (3)."""
-    common, times_s = len(model.common), seen.sources.times_s[sources, None]
     if seen.moving:
-        velocity, own_velocity = model.common[1:4], np.append(model.common[4:6], 0)
-        points_m = points_m + times_s * velocity
-    apparent_m, curvatures, _, rates = model.optics.arriving(
-        points_m, routes, 3 + model.optics.starts[-1]
+        points_m = points_m + seen.sources.times_s[sources, None] * model.common[1:4]
+    columns = 3 + model.optics.starts[-1]
+    arriving = model.optics.arriving(points_m, routes, columns)
+    rows = np.zeros((len(sources), 6, columns + len(model.common) + 1))
+    by_length = np.empty((len(sources), rows.shape[2]))
+    kernels.compare(
+        np.concatenate([arriving.apparent_m, arriving.curvatures], axis=1),
+        arriving.jacobian,
+        np.ascontiguousarray(sources),
+        seen.measured,
+        seen.axes,
+        seen.lever,
+        seen.shared_errors,
+        model.common,
+        float(seen.image.wrap_m),
+        float(seen.image.doppler_lag_s),
+        rows,
+        by_length,
     )
-    jacobian = np.zeros((len(sources), 6, rates.shape[2] + common))
-    jacobian[..., :3], jacobian[..., 3 + common :] = rates[..., :3], rates[..., 3:]
-    if seen.moving:
-        apparent_m = apparent_m - times_s * own_velocity
-        jacobian[..., 4:7] = rates[..., :3] * times_s[..., None]
-        jacobian[:, :2, 7:9] = -np.eye(2) * times_s[..., None]
-    lengths_m = np.linalg.norm(apparent_m, axis=1) + 1e-9
-    directions = apparent_m / lengths_m[:, None]
-    turns = np.einsum("nai,ni->na", seen.axes[sources], directions)
-    across = (seen.axes[sources] - turns[..., None] * directions[:, None]) / lengths_m[
-        :, None, None
-    ]
-    jacobian[:, :3] = np.concatenate([across, directions[:, None]], axis=1) @ jacobian[:, :3]
-    by_length = jacobian[:, 2].copy()
-
-    lags_m = lengths_m - model.clock_m - seen.sources.pseudo_ranges_m[sources]
-    jacobian[:, 2, 3] = -1
-    if seen.moving:  # a path that lengthens during the sweep seems longer
-        by_speeds = seen.image.doppler_lag_s * np.hstack([by_length[:, :3], -directions[:, :2]])
-        jacobian[:, 2, 4:9] += by_speeds
-        lags_m += by_speeds @ model.common[1:6]
-    gaps = np.column_stack([turns, seen.wrapped(lags_m), curvatures - seen.curvatures[sources]])
-    if count := seen.shared_errors.shape[2]:
-        jacobian[..., 3 + common - count : 3 + common] = seen.shared_errors[sources]
-        gaps += seen.shared_errors[sources] @ model.common[-count:]
-    gaps[:, :3] += np.einsum("nij,nj->ni", seen.lever[sources], gaps[:, 3:])
-    jacobian[:, :3] += seen.lever[sources] @ jacobian[:, 3:]
-    return Linear(gaps, jacobian, lengths_m, by_length)
+    return Linear(rows, by_length[:, -1], by_length[:, :-1])

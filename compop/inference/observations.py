@@ -35,7 +35,10 @@ class Observations:
         change = _change_of_axes(self.axes @ self.sources.axes.swapaxes(1, 2))
         given = self.sources.curvatures[:, [0, 0, 1], [0, 1, 1], None]
         self.curvatures = (change[:, 3:6, 3:6] @ given)[..., 0]
-        self.shared_errors = (change @ self.sources.shared_errors)[:, :6]
+        self.shared_errors = change[:, :6] @ self.sources.shared_errors
+        self.measured = np.column_stack(
+            [self.sources.pseudo_ranges_m, self.curvatures, self.sources.times_s]
+        )
 
         undo = np.linalg.inv(change)
         joint = undo.swapaxes(1, 2) @ self.sources.information @ undo + np.diag(_VAGUE**-2)
