@@ -7,8 +7,8 @@ from raysim.channel.maps.cast_kernels import NORMAL
 from raysim.channel.maps.edge_kernels import MOST_MIRRORS, LitEdges
 from raysim.channel.maps.grid_kernels import Grid
 from raysim.channel.maps.scenery import Scenery
+from raysim.channel.maps.strata import GOLDEN
 from raysim.geometry.surfaces import FLAT_RAD
-from raysim.tracing.candidates.launch import GOLDEN_ANGLE_RAD
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import Edges, find_seams, find_wedges
 from raysim.tracing.diffraction.waves import optics_of
@@ -82,7 +82,7 @@ def _scout(world: World, scenery: Scenery, source_m: Floats) -> list[np.ndarray]
     """For 0, 1, ... reflections: (n, 1 + those) the triangles of each distinct chain of facets."""
     heights, turns_rad = (
         1 - (2 * np.arange(_SCOUTS) + 1) / _SCOUTS,
-        GOLDEN_ANGLE_RAD * np.arange(_SCOUTS),
+        2 * np.pi * GOLDEN * np.arange(_SCOUTS),
     )
     heights = heights * np.abs(heights)  # crowded toward the horizon, where the far facades are
     level = np.sqrt(1 - heights**2)

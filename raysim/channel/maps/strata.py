@@ -13,7 +13,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined
 
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
 SCORE, RAYS, NEAR, HITS = range(4)
 _SPLIT_RAYS = 48  # of one round
 _SPLIT_HITS = 12  # rays that reached the map: with fewer, the quarters' scores are noise
@@ -35,7 +35,7 @@ class Draws(NamedTuple):
 @inlined
 def place_in(index: int, count: int, shift_u: float, shift_v: float) -> tuple[float, float]:
     """A point of a shifted Fibonacci lattice on the unit square. Each is uniform on it, overall."""
-    v = shift_v + index * _GOLDEN
+    v = shift_v + index * GOLDEN
     return (index + shift_u) / count, v - int(v)
 
 
