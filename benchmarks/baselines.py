@@ -21,7 +21,10 @@ _LONE_BALL = {
     "radio.chirps": 32,
 }
 _LONE_ANTENNA = {"transmitter.car.antennas": [[0, 0, 0]], "radio.pilot_comb": 12}
-_HIDDEN = {"object.screen": _SCREEN | {"material": "metal"}, "propagation.model": "mirror"}
+_HIDDEN = {
+    "object.screen": _SCREEN | {"material": "metal"},
+    "propagation": {"max_bounces": 1, "model": "mirror"},
+}
 
 # A title; the scene, the estimator and their options; and the SNRs of one sample.
 CASES: list[tuple[str, str, str, dict[str, Any], list[float]]] = [

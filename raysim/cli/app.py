@@ -5,6 +5,7 @@ from raysim.cli.channel import channel
 from raysim.cli.coverage import coverage
 from raysim.cli.export import export
 from raysim.cli.inspect import inspect
+from raysim.cli.new import new
 from raysim.cli.rcs import rcs
 from raysim.cli.reproduce import reproduce
 from raysim.cli.run import run
@@ -15,6 +16,7 @@ from raysim.cli.sweep import sweep
 from raysim.cli.trace import trace
 
 app = new_app("Trace millimetre-wave scenes, and locate vehicles in them.\n\nTry: raysim run paper")
+app.command()(new)
 app.command()(run)
 app.command()(inspect)
 app.command()(trace)

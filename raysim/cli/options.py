@@ -16,7 +16,7 @@ SceneArgument = Annotated[
     typer.Argument(
         metavar="SCENE",
         help="A scene file, or a shipped scene: paper, paper-los, junction, crossing, highway, "
-        "parking, street, traffic, roadside, radar.",
+        "parking, street, traffic, drive, roadside, radar.",
     ),
 ]
 SetOption = Annotated[

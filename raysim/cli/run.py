@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from statistics import median
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -33,7 +33,6 @@ from raysim.errors import InputError
 if TYPE_CHECKING:
     from raysim.scene.model import Scene
     from raysim.validation.run import Result
-    from raysim.validation.score import Against
 
 
 def run(
@@ -61,6 +60,13 @@ def run(
         int, typer.Option(min=1, help="Follow a moving scene through this many captures.")
     ] = 1,
     frame_interval_s: IntervalOption = None,
+    known: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="Tell the estimator the target's antenna layout; or yours also clock,map.",
+        ),
+    ] = None,
 ) -> None:
     """Trace, simulate, locate, score and draw one scene. With --frames, track it."""
     from raysim.validation.result_folder import PICTURE, require_replaceable
@@ -68,18 +74,17 @@ def run(
     loaded = open_scene(scene, settings, receiver)
     folder = output or default_folder(scene)
     times_s = frame_times_s(frames, frame_interval_s)
+    terms: dict[str, Any] = {"against": against, "cutoff_m": cutoff_m, "known": known or ()}
     if frames > 1:
         if estimator != "default":
             raise InputError("--frames tracks with the default estimator. Leave --estimator out.")
-        _run_frames(loaded, times_s, seed, folder, render, against, cutoff_m)
+        _run_frames(loaded, times_s, seed, folder, render, terms)
         return
     require_replaceable(folder, picture=render)
     with working() as progress:
         from raysim.validation import run as job
 
-        result = job.run(
-            loaded, seed, estimator=estimator, against=against, cutoff_m=cutoff_m, progress=progress
-        )
+        result = job.run(loaded, seed, estimator=estimator, progress=progress, **terms)
         result.save(folder)
         if render:
             from raysim.render.show import show
@@ -96,8 +101,7 @@ def _run_frames(
     seed: int,
     folder: Path,
     render: bool,
-    against: "Against",
-    cutoff_m: float,
+    terms: dict[str, Any],
 ) -> None:
     from raysim.files import require_writable_folder
 
@@ -105,9 +109,7 @@ def _run_frames(
     with working() as progress:
         from raysim.validation.tracked import PICTURE, run_frames
 
-        tracked = run_frames(
-            scene, times_s, seed, against=against, cutoff_m=cutoff_m, progress=progress
-        )
+        tracked = run_frames(scene, times_s, seed, progress=progress, **terms)
         tracked.save(folder)
         if render:
             from raysim.render.charts.tracks import save_track_chart

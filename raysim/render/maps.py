@@ -10,13 +10,26 @@ from raysim.arrays import Floats
 from raysim.channel.maps.coverage import Coverage
 from raysim.errors import InputError, require_type
 from raysim.render import link, palette, surroundings
-from raysim.render.drawing import Dots, Drawing, Item, Label, Scale, Surface, merged
+from raysim.render.animation import driving_time_s
+from raysim.render.drawing import (
+    Dots,
+    Drawing,
+    Item,
+    Label,
+    Lines,
+    Scale,
+    Surface,
+    merged,
+    segments_of,
+)
 from raysim.scene.model import Scene, require_scene
+from raysim.scene.motion.steps import with_fields
 from raysim.simulation.sketch import sketch_scene
 
 _STOPS = ("#2a1a5e", "#31688e", "#21a585", "#90d743", "#fde725")
 _RANGE_DB = 100.0
 _MOST_CELLS_ACROSS = 300
+_DRIVE_STEPS = 200
 _VIEW_RAD = np.radians([-100.0, 62.0])  # from the south, and steeply, to see into the streets
 
 
@@ -39,6 +52,7 @@ def draw_coverage(found: Coverage, scene: Scene) -> Drawing:
     parts: list[Item | Label] = [
         *merged(_bodies(surroundings.bodies_of(sketch), around_m)),
         _cells(found, scale),
+        *_drives(scene, found.height_m + half_m / 2, around_m),
     ]
     senders = [
         (str(name), antennas_m)
@@ -73,6 +87,21 @@ def _bodies(bodies: list[surroundings.Body], box_m: Floats) -> Iterator[Item]:
         for each in surroundings.draw_body(own, 0.15 if is_a_room else 1.0, on_floor):
             # Seen from above, a pale roof in full light would be white.
             yield each if on_floor else replace(each, colour=to_hex(0.8 * each.colours(1)[0]))
+
+
+def _drives(scene: Scene, z_m: float, box_m: Floats) -> Iterator[Lines]:
+    """The way that each receiver goes, as far as it lies over the map."""
+    if (duration_s := driving_time_s(scene)) is None:
+        return
+    times_s = np.linspace(0, duration_s, _DRIVE_STEPS)
+    radios = with_fields(scene, objects=(), absent_objects=())  # no mesh need move
+    places_m = np.array([radios.after(each).rx_positions_m for each in times_s])
+    counts = [len(each.antennas.positions_m) for each in scene.receivers]
+    for own_m in np.split(places_m, np.cumsum(counts)[:-1], axis=1):
+        steps_m = segments_of(own_m.mean(axis=1) * [1, 1, 0] + [0, 0, z_m])
+        shown = ((box_m[0] <= steps_m) & (steps_m <= box_m[1])).all(axis=(1, 2))
+        if shown.any() and np.ptp(steps_m[shown], axis=0).any():
+            yield Lines(steps_m[shown], 2.5, name="receiver's drive", colour=palette.BLOCKED)
 
 
 def _cells(found: Coverage, scale: Scale) -> Surface:

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
@@ -13,9 +14,15 @@ from raysim.channel.statistics import channel
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, require_writable_file, written_whole
 from raysim.render import animation, views
-from raysim.render.charts import paths as path_charts
 from raysim.render.charts import radar
 from raysim.render.charts.channel import plot_channel
+from raysim.render.charts.paths import (
+    path_arrivals,
+    plot_angles,
+    plot_delays,
+    plot_errors,
+    true_arrivals,
+)
 from raysim.render.charts.slices import plot_slices
 from raysim.render.drawing import Drawing
 from raysim.render.outputs import opengl
@@ -36,6 +43,7 @@ PlotKind = Literal["delay", "angles", "slices", "channel", "range-doppler", "ran
 PAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _VTK_SUFFIXES = (".vtm", ".vtp", ".vtk")
 _VIEW_SUFFIXES = (*PAGE_SUFFIXES, ".html", ".gif", *_VTK_SUFFIXES)
+_CHART_SIZES = {"slices": ((10, 6), 150), "channel": ((10, 8), 130)}
 
 
 def show(
@@ -109,52 +117,35 @@ def plot(
         raise InputError(f"kind is {kind!r}, and must be one of {', '.join(get_args(PlotKind))}.")
     if output is not None:
         _require_output(output, PAGE_SUFFIXES)
-    if kind == "channel":
-        return _plot_channel(subject, output)
-    if kind in radar.MAPS:
-        return _plot_radar(subject, kind, output, progress)
-    thing = open_subject(subject)
-    if isinstance(thing, Model) or (kind == "slices" and isinstance(thing, Paths)):
-        raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
-    if isinstance(thing, Scene) and kind == "slices":
-        thing = run(thing, progress=progress)
-    elif isinstance(thing, Scene):
-        progress("Tracing")
-        thing = trace(thing)
+    draw = _chart(subject, kind, progress)
     progress("Plotting")
+    inches, dpi = _CHART_SIZES.get(kind, ((9, 4.8), 150))
     with styled():
-        figure = Figure((10, 6) if kind == "slices" else (9, 4.8), 150, layout="constrained")
-        if isinstance(thing, Result) and kind == "slices":
-            plot_slices(figure, thing)
-        else:
-            found = (
-                path_charts.path_arrivals if isinstance(thing, Paths) else path_charts.true_arrivals
-            )
-            chart = path_charts.plot_delays if kind == "delay" else path_charts.plot_angles
-            chart(figure, found(thing))  # type: ignore[arg-type]
+        figure = Figure(inches, dpi, layout="constrained")
+        draw(figure)
     if output is not None:
         save_figure(figure, Path(output))
     return figure
 
 
-def _plot_channel(subject: Any, output: FilePath | None) -> Figure:
-    table = subject if hasattr(subject, "groupby") else channel(open_subject(subject))  # type: ignore[arg-type]
-    with styled():
-        figure = Figure((10, 8), 130, layout="constrained")
-        plot_channel(figure, table)
-    if output is not None:
-        save_figure(figure, Path(output))
-    return figure
-
-
-def _plot_radar(subject: Any, kind: str, output: FilePath | None, progress: Progress) -> Figure:
-    cube = radar.cube_of(subject, progress)
-    with styled():
-        figure = Figure((9, 4.8), 150, layout="constrained")
-        radar.MAPS[kind](figure, cube)
-    if output is not None:
-        save_figure(figure, Path(output))
-    return figure
+def _chart(subject: Any, kind: str, progress: Progress) -> Callable[[Figure], None]:
+    """Do whatever tracing the chart needs, and give the function that draws it."""
+    if kind in radar.MAPS:
+        return partial(radar.MAPS[kind], radar=radar.cube_of(subject, progress))
+    if kind == "channel" and hasattr(subject, "groupby"):
+        return partial(plot_channel, table=subject)
+    thing = open_subject(subject)
+    if kind == "channel":
+        return partial(plot_channel, table=channel(thing))  # type: ignore[arg-type]
+    if isinstance(thing, Scene):
+        progress("Tracing")
+        thing = run(thing, progress=progress) if kind == "slices" else trace(thing)
+    if isinstance(thing, Result) and kind == "slices":
+        return partial(plot_slices, result=thing)
+    if isinstance(thing, Model) or kind == "slices":
+        raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
+    arrivals = path_arrivals(thing) if isinstance(thing, Paths) else true_arrivals(thing)
+    return lambda figure: (plot_delays if kind == "delay" else plot_angles)(figure, arrivals)
 
 
 def _require_output(path: FilePath, suffixes: tuple[str, ...]) -> None:
@@ -223,9 +214,7 @@ def _write(thing: object, drawing: Drawing, path: Path) -> None:
             partial_path.write_text(web_page(drawing), encoding="utf-8")
     elif isinstance(thing, Result) and _is_settled(thing):
         close_up = views.draw_close_up(thing, drawing.azimuth_rad)
-        save_figure(
-            compose_page(drawing, close_up, partial(path_charts.plot_errors, result=thing)), path
-        )
+        save_figure(compose_page(drawing, close_up, partial(plot_errors, result=thing)), path)
     else:
         save_figure(compose_page(drawing), path)
 

@@ -183,6 +183,7 @@ def _verdict(result: Result) -> tuple[str, str]:
         return f"{name}: no vehicle", cause if result.truth.anything_arrived else "Nothing arrived."
     title = f"{name}: {score.status.replace('_', ' ')}"
     if score.status != "ambiguous":
+        title += f", RMS error {length_text(score.rms_error_m)}"
         title += f", Hausdorff distance {length_text(score.hausdorff_m)}"
     reason = next(each.reason for each in result.estimate.vehicles if each.status == score.status)
     return title, reason[:1].upper() + reason[1:]

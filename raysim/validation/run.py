@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,9 +23,12 @@ from raysim.simulation.truth import Truth, load_truth
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace_in_blocks
 from raysim.validation.answers import BadAnswer
+from raysim.validation.calling import Checked
 from raysim.validation.estimators import resolve_estimator
 from raysim.validation.result_folder import RESULT_FILES, move_in, require_replaceable
 from raysim.validation.score import Against, Score, require_scoring, score
+from raysim.validation.task import checked_task
+from raysim.validation.trials import side_knowledge
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +60,15 @@ def run(
     cutoff_m: float = 0.1,
     progress: Progress = silent,
     receiver: str | None = None,
+    known: str | Iterable[str] = (),
 ) -> Result:
-    """Simulate one capture, give the estimator that alone, and score its answer."""
+    """Simulate one capture, give the estimator that alone, and score its answer.
+
+    `known` names what it is told besides, as in a sweep: "layout", "clock" or "map".
+    """
     scene = recorded_by(scene, receiver)
     require_scoring(against, cutoff_m)
-    if scene.radio.waveform != "sfcw":
-        raise InputError(
-            f'{scene.name}: run locates antennas with waveform = "sfcw", and this is '
-            f'"{scene.radio.waveform}". Record it with simulate, or score estimators with sweep.'
-        )
-    locate = resolve_estimator(estimator)
+    locate = estimator_for(scene, estimator, known)
     times_s: dict[str, float] = defaultdict(float)
     rays: list[Ray] = []
 
@@ -89,11 +91,30 @@ def run(
 
     capture, truth = simulate_blocks(scene, seed, traced())
     with stage("locate", "Locating"), as_our_errors(f"{scene.name}: "):
-        estimate = locate(capture)
+        estimate = locate(capture, side_knowledge([truth], locate.takes.known))
     with stage("score", "Scoring"):
         scored = score(estimate, truth, against=against, cutoff_m=cutoff_m)
     timed = replace(scored, times_s=dict(times_s))
     return Result(capture, truth, estimate, timed, sketch_scene(scene, rays))
+
+
+def estimator_for(
+    scene: Scene, spec: str | Callable[..., Any], known: str | Iterable[str]
+) -> Checked:
+    """The estimator for one of the scene's captures. It must take all that is `known`."""
+    if scene.radio.waveform != "sfcw":
+        raise InputError(
+            f'{scene.name}: run locates antennas with waveform = "sfcw", and this is '
+            f'"{scene.radio.waveform}". Record it with simulate, or score estimators with sweep.'
+        )
+    task = checked_task("sfcw", known=known)
+    locate = resolve_estimator(spec, task)
+    for name in task.known:
+        if name not in locate.takes.known:
+            raise InputError(f"the estimator takes no {name}. Leave that out of known.")
+    if "layout" in task.known and spec == "default" and len(scene.transmitters) > 1:
+        raise InputError("the estimator takes one vehicle's layout, and the scene has several.")
+    return locate
 
 
 def is_result_folder(path: FilePath) -> bool:

@@ -1,7 +1,8 @@
 """The main job for a moving scene: simulate its frames, track them, and score each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,11 @@ from compop.tracks import Tracks
 from raysim.arrays import Floats
 from raysim.files import FilePath, require_writable_folder
 from raysim.scene.model import Scene
-from raysim.simulation.simulate import simulate_frames
+from raysim.simulation.simulate import recorded_by, simulate_frames
 from raysim.simulation.truth import Truth
-from raysim.validation.run import as_our_errors
+from raysim.validation.run import as_our_errors, estimator_for
 from raysim.validation.score import Against, Score, require_scoring, score
+from raysim.validation.trials import side_knowledge
 
 TRACKS, SCORES, PICTURE = "track.json", "track_scores.json", "track.png"
 
@@ -55,9 +57,16 @@ def run_frames(
     against: Against = "detectable",
     cutoff_m: float = 0.1,
     progress: Progress = silent,
+    receiver: str | None = None,
+    known: str | Iterable[str] = (),
 ) -> Tracked:
-    """Simulate a capture at each time, give the tracker those alone, and score its answers."""
+    """Simulate a capture at each time, give the tracker those alone, and score its answers.
+
+    With `known="layout"` it is also told where the target's antennas are on the target.
+    """
+    scene = recorded_by(scene, receiver)
     require_scoring(against, cutoff_m)
+    told = estimator_for(scene, "default", known).takes.known  # the tracker takes the same
     truths: list[Truth] = []
     last: list[Capture] = []
 
@@ -67,8 +76,11 @@ def run_frames(
             last[:] = [capture]
             yield capture
 
+    recorded = captures()
+    first = next(recorded)
+    (layout_m,) = side_knowledge(truths, told).get("layout", [None])
     with as_our_errors(f"{scene.name}: "):
-        tracks = track(captures(), progress=progress)
+        tracks = track(chain([first], recorded), antenna_layout_m=layout_m, progress=progress)
     estimates = [tracks.at(frame) for frame in range(len(truths))]
     velocities_m_s = np.array([_velocities_m_s(scene.after(time_s)) for time_s in times_s])
     frames = list(zip(estimates, truths, velocities_m_s, strict=True))

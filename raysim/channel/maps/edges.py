@@ -15,6 +15,7 @@ from raysim.tracing.diffraction.waves import optics_of
 from raysim.tracing.rays import runs_of
 from raysim.tracing.world import World
 
+GOLDEN_ANGLE_RAD = np.pi * (3 - np.sqrt(5))
 _SCOUTS = 60_000
 _MOST_SOURCES = 100_000
 # Guesses of how much an edge matters. They only steer the first rays.

@@ -1,6 +1,7 @@
 """A radar's frame, as power against range and range rate, or range and azimuth."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,10 @@ def plot_range_angle(figure: Figure, radar: RadarCube) -> None:
     axes.set(title="Range-angle map", ylabel="azimuth (°), to the left", yticks=range(-90, 91, 30))
 
 
-MAPS = {"range-doppler": plot_range_doppler, "range-angle": plot_range_angle}
+MAPS: dict[str, Callable[..., None]] = {
+    "range-doppler": plot_range_doppler,
+    "range-angle": plot_range_angle,
+}
 
 
 def cube_of(subject: object, progress: Progress) -> RadarCube:

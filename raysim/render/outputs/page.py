@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -33,6 +34,7 @@ _WHOLE: Rectangle = (0.015, 0.135, 0.97, 0.765)
 _MAIN: Rectangle = (0.015, 0.135, 0.69, 0.765)
 _CLOSE_UP: Rectangle = (0.715, 0.48, 0.27, 0.39)
 _CHART: Rectangle = (0.76, 0.2, 0.215, 0.22)
+_BARS_LEFT = 0.76
 _HALO = [withStroke(linewidth=3, foreground="white")]
 
 
@@ -128,7 +130,7 @@ def _key(figure: Figure, drawings: list[Drawing]) -> None:
     scales = drawings[0].scales
     for index, scale in enumerate(scales):
         colours = ScalarMappable(Normalize(scale.low, scale.high), scale.colour_map)
-        place = (0.76, 0.088 - 0.06 * index, 0.215, 0.012)
+        place = (_BARS_LEFT, 0.088 - 0.06 * index, 0.215, 0.012)
         bar = figure.colorbar(colours, figure.add_axes(place), orientation="horizontal")
         bar.ax.locator_params(nbins=5)
         bar.ax.set_title(scale.title, size=9, pad=2)
@@ -136,15 +138,22 @@ def _key(figure: Figure, drawings: list[Drawing]) -> None:
         bar.outline.set_visible(False)
     named = {item.name: item for each in reversed(drawings) for item in each.legend}
     entries = sorted(named.values(), key=lambda item: type(item).__name__, reverse=True)
-    figure.legend(
-        [_swatch(item) for item in entries],
-        [textwrap.shorten(item.name, 30, placeholder="…") for item in entries],
-        loc="upper left",
-        bbox_to_anchor=(0.01, 0.13),
-        ncols=max(4, -(-len(entries) // 4)),
-        fontsize=9,
-        columnspacing=1.4,
-    )
+    right = figure.bbox.width * (_BARS_LEFT - 0.01 if scales else 1)
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    for rows, size in ((4, 9), (5, 8), (6, 6.5), (8, 5)):  # the largest that clears the bars
+        figure.legends.clear()
+        legend = figure.legend(
+            [_swatch(item) for item in entries],
+            [textwrap.shorten(item.name, 30, placeholder="…") for item in entries],
+            loc="upper left",
+            bbox_to_anchor=(0.01, 0.135),
+            ncols=max(4, -(-len(entries) // rows)),
+            fontsize=size,
+            columnspacing=1.4,
+            labelspacing=0.4,
+        )
+        if legend.get_window_extent(renderer).x1 <= right:
+            return
 
 
 def _swatch(item: Item) -> Artist:

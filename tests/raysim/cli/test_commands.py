@@ -1,11 +1,8 @@
 import json
-import sys
-from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-import compop.cli
 import raysim.cli
 from tests.support.commands import python
 from tests.support.pictures import picture
@@ -36,24 +33,9 @@ antennas = { layout = "random", count = 64, size_m = [1, 1] }
 BLOCKED = "--set object.screen.position_m.y=0"
 
 
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def near_scene(tmp_path):
     (tmp_path / "near.toml").write_text(SCENE)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", line.split())
-        with pytest.raises(SystemExit) as ended:
-            {"raysim": raysim.cli, "compop": compop.cli}[line.split()[0]].main()
-        return Outcome(ended.value.code, *capsys.readouterr())
-
-    return run
 
 
 def stored(path):
@@ -187,3 +169,23 @@ def test_a_moving_scene_is_tracked_by_either_command(command, tmp_path):
     assert [each["velocity_error_m_s"] < 0.1 for each in frames] == [True] * 3
     assert (tmp_path / "run" / "track.png").stat().st_size > 10_000
     assert command("compop track drive_0001.npz drive_0000.npz").status == 2
+
+
+def test_a_known_layout_gives_the_pose(command, tmp_path):
+    assert command("raysim run near.toml --known layout --no-render").status == 0
+    (vehicle,) = stored(tmp_path / "results/near/estimate.json")["vehicles"]
+    assert vehicle["pose"]["position_m"] == pytest.approx([6.75, 0.025, 0.1], abs=0.02)
+    assert np.array(vehicle["pose"]["rotation"]) == pytest.approx(np.eye(3), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("near.toml --known map", "takes no map"),
+        ("near.toml --known clock --frames 2", "takes no clock"),
+        ("radar --frames 2", 'waveform = "sfcw"'),
+    ],
+)
+def test_run_refuses_what_its_estimator_cannot_use(command, line, message):
+    refused = command(f"raysim run {line}")
+    assert refused.status == 2 and message in refused.err

@@ -8,6 +8,9 @@ from compop import Estimate
 from raysim.render import views
 from raysim.render.camera import frame
 from raysim.render.charts.slices import back_project
+from raysim.render.drawing import Dots
+from raysim.render.maps import draw_coverage
+from raysim.render.outputs.page import compose_page
 from raysim.simulation.sketch import MAX_RAYS, preview
 from tests.support.scenes import SCREEN, WALL, C, small_scene
 
@@ -115,3 +118,20 @@ def test_missed_antennas_are_marked(scene, antennas_m):
     result = raysim.run(scene, estimator=lambda _: antennas_m[1:], against="all")
     (missed,) = named(views.draw_result(result), "missed antennas")
     assert np.array_equal(missed.points_m, antennas_m[:1])
+
+
+@pytest.mark.parametrize("count", [3, 24, 36])
+def test_a_legend_keeps_clear_of_the_colour_bars(scene, count):
+    drawing = views.draw_scene(preview(scene))
+    more = [Dots(np.zeros((1, 3)), 3, name=f"a layer's long name {n}") for n in range(count)]
+    figure = compose_page(replace(drawing, parts=(*drawing.parts, *more)), dpi=40)
+    (legend,) = figure.legends
+    box = legend.get_window_extent()
+    assert box.x1 < figure.axes[-1].bbox.x0 and box.y0 >= 0
+
+
+def test_a_map_shows_the_receivers_drive():
+    scene = raysim.load_scene("drive", {"propagation": {"max_bounces": 0}})
+    found = raysim.coverage(scene, cell_m=20, region_m=(-80, -80, 80, 80))
+    (drive,) = named(draw_coverage(found, scene), "receiver's drive")
+    assert drive.segments_m[[0, -1], [0, 1], :2] == pytest.approx(np.array([[60, 2], [2, 64]]))

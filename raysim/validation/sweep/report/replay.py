@@ -51,7 +51,7 @@ def replay_command(record: Mapping[str, Any], row: Row) -> str:
             "-o",
             f"replay-{fingerprint((changes, seed, spec))[:6]}",
         ]
-        if terms
+        if terms.keys() - {"known"}
         else ["run", "--seed", str(seed)]
     )
     words = ["raysim", command[0], scene, *_settings(changes), *command[1:], "--estimator", spec]
