@@ -1,13 +1,11 @@
 """Diffraction against exact fields and Sionna RT, its smoothness behind vehicles, and its cost.
 
 python -m benchmarks.shadows [exact] [sionna] [drives] [cost]
-python -m benchmarks.shadows picture
 """
 
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -53,26 +51,6 @@ def exact() -> None:
             errors_db = np.abs(found - expected)[expected > lowest_db]
             figures = f"{np.quantile(errors_db, 0.9):.2f} | {errors_db.max():.2f}"
             print(f"| {name} | {polarisation} | {lowest_db} | {figures} |")
-
-
-def picture() -> None:
-    """Draw docs/images/shadows.png."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 3.1), layout="constrained")
-    names = ("screen", "corner", "block", "pole")
-    for axes, name in zip(figure.subplots(1, 4, sharey=True), names, strict=True):
-        places_m = np.loadtxt(
-            SHARED / "cases" / "shadows" / f"{name}_rx.csv", delimiter=",", skiprows=1
-        )[:, 1]
-        for polarisation, colour in (("vertical", "C0"), ("horizontal", "C1")):
-            found, expected = exact_case(name, polarisation)
-            axes.plot(places_m, expected, colour, lw=1, label=f"exact, {polarisation}")
-            axes.plot(places_m, found, f"{colour}.", ms=3, label="raysim")
-        axes.set(title=name, xlabel="receiver's place across the ray (m)")
-    figure.axes[0].set_ylabel("field over free space (dB)")
-    figure.axes[0].legend(frameon=False, fontsize=8)
-    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "shadows.png", dpi=110)
 
 
 def sionna() -> None:
@@ -172,4 +150,4 @@ def cost() -> None:
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (exact, sionna, drives, cost)}
     for part in sys.argv[1:] or parts:
-        (parts | {"picture": picture})[part]()
+        parts[part]()

@@ -5,7 +5,7 @@ from tests.support.commands import CHECKOUT, python
 EXPECTED = {
     "city_drive.py": "in sight",
     "hidden_vehicle.py": "located: 200 antennas, 3 mirrors",
-    "moving_target.py": "(-8.0",
+    "moving_target.py": "(-8.00, 1.00, ",
     "own_estimator.py": "ours: ",
     "per_path_estimator.py": "mine: 0.0",
     "range_doppler.py": "m/s: found\npedestrian at 8.",
