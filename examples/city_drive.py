@@ -1,4 +1,4 @@
-"""From a file of buildings and a trajectory to path loss along the drive, a map and a film."""
+"""From buildings and a trajectory to path loss along the drive, a map and an animation."""
 
 from pathlib import Path
 

@@ -8,11 +8,10 @@ import sys
 import numpy as np
 
 import raysim
-from raysim.validation.baselines import cfar
 
 cube, truth = raysim.simulate(raysim.load_scene("radar"))
 figure = raysim.plot(cube, "range-doppler")
-found = cfar.detect(cube)
+found = raysim.baselines.cfar.detect(cube)
 
 echoes = truth.echoes
 for index, name in enumerate(echoes.object_names):

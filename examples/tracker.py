@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 import raysim
-from raysim.validation.baselines import single_bounce
 
 
 def kalman(frames: list[raysim.PathList]) -> Iterator[raysim.Poses]:
@@ -18,7 +17,7 @@ def kalman(frames: list[raysim.PathList]) -> Iterator[raysim.Poses]:
     for frame in frames:
         step = np.eye(6) + (frame.time_s - time_s) * np.eye(6, k=3)
         state, covariance, time_s = step @ state, step @ covariance @ step.T, frame.time_s
-        fix = single_bounce.locate(frame)
+        fix = raysim.baselines.single_bounce.locate(frame)
         for position_m, noise in zip(fix.positions_m, fix.covariances, strict=True):
             gain = covariance[:, :3] @ np.linalg.inv(covariance[:3, :3] + noise)
             state = state + gain @ (position_m - state[:3])

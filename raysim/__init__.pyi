@@ -1,3 +1,4 @@
+from . import baselines as baselines
 from . import channel as channel
 from .channel.cross_section import CrossSection as CrossSection
 from .channel.cross_section import rcs as rcs
@@ -50,6 +51,6 @@ from .validation.score import score as score
 from .validation.sweep.records.folder import SweepResult as SweepResult
 from .validation.sweep.records.stored import load_sweep as load_sweep
 from .validation.sweep.running import sweep as sweep
-from .validation.tracked import Tracked as Tracked
+from .validation.tracked import TrackResult as TrackResult
 from .validation.tracked import run_frames as run_frames
 from .version import __version__ as __version__

@@ -1,3 +1,5 @@
-"""The distribution's version. compop states it too, since this package may not import that."""
+"""The version of the distribution that holds both packages."""
 
-__version__ = "1.0.0"
+from compop.version import __version__
+
+__all__ = ["__version__"]

@@ -1,6 +1,7 @@
 """What was released keeps working. Nothing in tests/format_1 may be changed or removed."""
 
 import json
+import pickle
 from dataclasses import asdict
 
 import numpy as np
@@ -69,6 +70,17 @@ def test_estimate_and_score_open_whole(part):
 def test_the_stored_capture_is_still_located():
     result = raysim.load_result(FORMAT_1 / "result")
     assert raysim.score(compop.locate(result.capture), result.truth).hausdorff_m < 0.02
+
+
+def test_objects_that_the_first_release_pickled_still_work(tmp_path):
+    old = pickle.loads((CHECKOUT / "tests/release_1_0/objects.pickle").read_bytes())
+    assert raysim.trace(old["scene"]).gain == pytest.approx(old["paths"].gain, rel=1e-6, abs=0)
+    assert len(raysim.simulate(old["scene"], paths=old["paths"]).truth.points_m) == 3
+    assert len(old["paths"].to_dataframe()) == len(old["paths"])
+    old["result"].save(tmp_path)
+    assert raysim.load_result(tmp_path).score == old["result"].score
+    assert raysim.score(old["result"].estimate, old["simulation"].truth).hausdorff_m < 0.02
+    assert isinstance(old["sweep"], raysim.SweepResult)
 
 
 def test_the_version_is_the_same_everywhere():

@@ -117,13 +117,11 @@ class RadarReceiver(_Receiver):
                 self.stated_positions_m(scene),
                 fmcw.chirp_times_s(scene),
                 np.array(scene.receiver.facing or ahead),
-                *(
-                    radio.start_hz,
-                    radio.slope_hz_s,
-                    radio.sample_rate_hz,
-                    noise_power,
-                    scene.time_s,
-                ),
+                radio.start_hz,
+                radio.slope_hz_s,
+                radio.sample_rate_hz,
+                noise_power,
+                scene.time_s,
             )
             energy = hardware.tx_amplitude(radio) ** 2 * cube.size
             snr_per_power = energy / noise_power if noise_power else np.inf

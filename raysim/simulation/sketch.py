@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from compop.pickling import restore_with_defaults
 from raysim.arrays import Floats, Ints
 from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
@@ -61,12 +62,12 @@ class Sketch:
     name: str
     # Left out, these say that there is one receiver.
     rx_names: np.ndarray = field(default_factory=lambda: np.array(["receiver"]))
-    rx_firsts: Ints = field(
-        default_factory=lambda: np.zeros(1, dtype=np.int64)
-    )  # its first antenna
+    rx_firsts: Ints = field(default_factory=lambda: np.array([0]))  # each one's first antenna
     # Where the rays turn other than by reflection, and how.
     turns_m: Floats = field(default_factory=lambda: np.empty((0, 3)))
     turn_kinds: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int32))
+
+    __setstate__ = restore_with_defaults
 
     @property
     def rays_m(self) -> list[Floats]:

@@ -13,10 +13,8 @@ from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
 
 DETECTABLE_SNR_DB = 15.0  # on some one route, summed over the whole capture
-CURVED, EDGE = (
-    -1,
-    -2,
-)  # stand in a route for a reflection that no plane describes, and a diffraction
+CURVED = -1  # stands in a route for a reflection that no plane describes
+EDGE = -2  # and this for a diffraction
 GHOST = -1  # stands for the object of an echo that has turned on several
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from compop.pickling import restore_with_defaults
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.errors import InputError
 from raysim.files import FilePath, read_arrays, write_arrays
@@ -68,6 +69,7 @@ class Paths:
     rx_devices: Ints = field(default_factory=_unstated)  # (M,) indices into receiver_names
 
     KINDS: ClassVar[tuple[str, ...]] = KIND_NAMES
+    __setstate__ = restore_with_defaults
 
     def __post_init__(self) -> None:
         if not len(self.hit_kinds):

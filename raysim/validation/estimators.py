@@ -19,12 +19,12 @@ from raysim.validation.task import Task
 
 # Our own estimators: where each lives, and what it may be given.
 BUILT_IN = {
-    "default": ("raysim.validation.baselines.ours:locate", "capture"),
-    "published": ("raysim.validation.baselines.ours:locate_as_published", "capture"),
-    "track": ("raysim.validation.baselines.ours:track", "capture"),
-    "direct_path": ("raysim.validation.baselines.direct_path:locate", "estimates"),
-    "single_bounce": ("raysim.validation.baselines.single_bounce:locate", "paths"),
-    "cfar": ("raysim.validation.baselines.cfar:detect", "cube"),
+    "default": ("raysim.validation.ours:locate", "capture"),
+    "published": ("raysim.validation.ours:locate_as_published", "capture"),
+    "track": ("raysim.validation.ours:track", "capture"),
+    "direct_path": ("raysim.baselines.direct_path:locate", "estimates"),
+    "single_bounce": ("raysim.baselines.single_bounce:locate", "paths"),
+    "cfar": ("raysim.baselines.cfar:detect", "cube"),
 }
 _FORMS = f"Give FILE.py:FUNCTION, MODULE:FUNCTION, or one of: {', '.join(BUILT_IN)}."
 

@@ -27,7 +27,7 @@ TRACKS, SCORES, PICTURE = "track.json", "track_scores.json", "track.png"
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class TrackResult:
     """Everything that a run of F frames made, with V true vehicles."""
 
     tracks: Tracks
@@ -59,7 +59,7 @@ def run_frames(
     progress: Progress = silent,
     receiver: str | None = None,
     known: str | Iterable[str] = (),
-) -> Tracked:
+) -> TrackResult:
     """Simulate a capture at each time, give the tracker those alone, and score its answers.
 
     With `known="layout"` it is also told where the target's antennas are on the target.
@@ -86,7 +86,7 @@ def run_frames(
     frames = list(zip(estimates, truths, velocities_m_s, strict=True))
     scores = (score(each, truth, against=against, cutoff_m=cutoff_m) for each, truth, _ in frames)
     errors_m_s = tuple(_velocity_error_m_s(*frame) for frame in frames)
-    return Tracked(tracks, tuple(truths), tuple(scores), velocities_m_s, errors_m_s, last[0])
+    return TrackResult(tracks, tuple(truths), tuple(scores), velocities_m_s, errors_m_s, last[0])
 
 
 def _velocities_m_s(scene: Scene) -> list[Floats]:

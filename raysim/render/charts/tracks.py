@@ -14,14 +14,14 @@ from raysim.render import palette
 from raysim.render.reconstruction import outline_corners_m
 from raysim.render.style import styled
 from raysim.scene.model import Scene
-from raysim.validation.tracked import Tracked
+from raysim.validation.tracked import TrackResult
 
 _OUTLINES = 6  # drawn along a track
 _MARGIN_M = 5.0
 _LOWEST_M = 0.3  # what is no taller is ground
 
 
-def save_track_chart(tracked: Tracked, scene: Scene, path: Path) -> None:
+def save_track_chart(tracked: TrackResult, scene: Scene, path: Path) -> None:
     """One PNG."""
     with styled(), written_whole(path) as partial:
         figure = Figure(figsize=(12, 6), layout="constrained")
@@ -33,7 +33,7 @@ def save_track_chart(tracked: Tracked, scene: Scene, path: Path) -> None:
         figure.savefig(partial, format="png", dpi=130)
 
 
-def _plan(axes: Axes, tracked: Tracked, scene: Scene) -> None:
+def _plan(axes: Axes, tracked: TrackResult, scene: Scene) -> None:
     times_s = tracked.tracks.times_s
     true_m = np.array([[v.points_m.mean(axis=0) for v in each.vehicles] for each in tracked.truths])
     receiver_m = np.array([each.rx_positions_m.mean(axis=0) for each in tracked.truths])
@@ -87,7 +87,7 @@ def _vehicle(axes: Axes, vehicle: Vehicle, in_full: bool) -> list[Floats]:
     return [vehicle.points_m, *glints_m]
 
 
-def _errors(axes: Axes, tracked: Tracked) -> None:
+def _errors(axes: Axes, tracked: TrackResult) -> None:
     placed = [each.position_std_m is not None for each in tracked.scores]
     for name, label, style in (
         ("rms_error_m", "RMS error", "o-"),
@@ -107,7 +107,7 @@ def _errors(axes: Axes, tracked: Tracked) -> None:
     axes.legend(fontsize=8)
 
 
-def _speeds(axes: Axes, tracked: Tracked) -> None:
+def _speeds(axes: Axes, tracked: TrackResult) -> None:
     true_m_s = np.linalg.norm(tracked.true_velocities_m_s, axis=2)
     axes.plot(tracked.tracks.times_s, true_m_s, color=palette.INK, linewidth=1)
     for track in tracked.tracks.tracks:

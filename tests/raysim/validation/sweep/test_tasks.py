@@ -12,9 +12,9 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import raysim
+from raysim.baselines import cfar
 from raysim.errors import InputError
 from raysim.validation import trials
-from raysim.validation.baselines import cfar
 from raysim.validation.calling import Checked
 from raysim.validation.estimators import resolve_estimator
 from raysim.validation.metrics.poses import score_poses

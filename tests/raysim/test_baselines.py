@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import raysim
-from raysim.validation.baselines import cfar
+from raysim.baselines import cfar
 from raysim.validation.estimators import resolve_estimator
 from raysim.validation.sweep.records.scoring import Bounds, Frame, Scoring
 from raysim.validation.sweep.records.summary import summarise

@@ -12,6 +12,8 @@ from raysim.channel.waveforms.cells import unit_vectors, wavenumbers_rad_m
 from raysim.channel.waveforms.recordings import ChannelEstimates
 from raysim.validation.metrics.poses import Poses
 
+__all__ = ["locate"]
+
 _PADDING = 4
 _DIRECTIONS = unit_vectors(*np.radians(np.mgrid[-180:180, -89:90]).reshape(2, -1))
 

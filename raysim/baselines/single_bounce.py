@@ -21,6 +21,8 @@ from raysim.channel.waveforms.recordings import PathList
 from raysim.validation.metrics.poses import Poses
 from raysim.validation.metrics.sets import wrapped
 
+__all__ = ["locate"]
+
 _FEWEST, _MOST = 3, 8  # paths in a fit
 _REJECTED = 1e-6  # the chance of refusing a fit whose paths are all as they are taken to be
 _HEADINGS_RAD = np.radians(np.arange(0, 360, 4))

@@ -11,6 +11,8 @@ from raysim.channel.waveforms.radar_maps import range_doppler_map, steering
 from raysim.channel.waveforms.recordings import RadarCube
 from raysim.validation.metrics.detections import Detections
 
+__all__ = ["detect"]
+
 _GUARD, _REACH = 2, 6  # cells on each side; those between train the noise level
 _CELLS_PER_DRAW = 1.94  # along each axis, since a Hann window correlates neighbouring cells
 

@@ -1,1 +1,0 @@
-"""Textbook estimators to compare with, and to copy."""
