@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fresnel
 
-from compop.arrays import Bools, Floats
-from compop.imaging.autofocus_kernels import FRESNEL_REACH, RATES
+from compop.arrays import Bools, Floats, Ints
+from compop.imaging.autofocus_kernels import FRESNEL_REACH, RATES, project
 from compop.imaging.waves import Samples
 
 Singles = NDArray[np.float32]
 
 _TILT_STEP_RAD, _TILTS = 0.9, 21  # a second wave is sought within five cells
 _ANGLES, _BINS, _REACH = 24, 96, 2.4  # of projections across the aperture, in its RMS radius
+_COARSE_BINS, _LIKELY_ANGLES = 16, 8
 _STEEPEST_CHIRP_RAD = 12.0  # at one RMS radius; any steeper, and the bins would alias
 _BOUNDARY = 0.15  # what half a step in angle leaves in doubt of a shadow's place
 _DEPTHS = ((np.arange(_BINS) + 0.5) / _BINS - 0.5) * 2 * _REACH
@@ -51,7 +52,7 @@ def second_wave(left: Samples, rates: Singles) -> Floats:
     whiteners = _whiteners(rates)
     grid = (np.arange(_TILTS, dtype=np.float32) - _TILTS // 2) * np.float32(_TILT_STEP_RAD)
     first, second = phasors((whiteners @ rates[:, :2])[:, :, None] * grid[:, None]).swapaxes(0, 1)
-    image = np.abs((first * left[:, None]) @ second.swapaxes(1, 2))
+    image = _powers((first * left[:, None]) @ second.swapaxes(1, 2))
     image[:, _TILTS // 2, _TILTS // 2] = 0
     peaks = np.unravel_index(image.reshape(len(left), -1).argmax(axis=1), (_TILTS, _TILTS))
     return np.einsum("an,nab->nb", grid[np.array(peaks)], whiteners).astype(float)
@@ -63,23 +64,13 @@ class Projections:
     def __init__(self, values: Samples, weights: Samples, rates: Singles) -> None:
         count, angles = len(values), np.pi * np.arange(_ANGLES) / _ANGLES
         normals = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
-        self._values, self._weights, self._rates = (
-            values * weights.conj(),
-            np.abs(weights) ** 2,
-            rates,
-        )
+        self._values, self._weights, self._rates = values * weights.conj(), _powers(weights), rates
         spreads = np.sqrt(np.mean(rates[:, :2] ** 2, axis=2)).max(axis=1)
         self._normals = normals / np.maximum(spreads, 1)[:, None, None]
         self._depths = self._normals @ rates[:, :2]
-        bins = np.clip((self._depths / (2 * _REACH) + 0.5) * _BINS, 0, _BINS - 1).astype(np.intp)
-        bins += _BINS * np.arange(count * _ANGLES).reshape(count, _ANGLES, 1)
-
-        def summed(each: np.ndarray) -> np.ndarray:
-            sums = np.zeros(count * _ANGLES * _BINS, each.dtype)
-            np.add.at(sums, bins.ravel(), np.broadcast_to(each[:, None], bins.shape).ravel())
-            return sums.reshape(-1, _BINS)
-
-        self._sums, self._sizes = summed(self._values), summed(self._weights)
+        self._sums = np.zeros((count, _ANGLES, _BINS), np.complex64)
+        self._sizes = np.zeros(self._sums.shape, np.float32)
+        project(self._values, self._weights, self._depths, _REACH, self._sums, self._sizes)
 
     def line_focus(self) -> Floats:
         """(N, 9) steps to the likeliest astigmatic wave, of which a sphere caught one focus.
@@ -87,7 +78,7 @@ class Projections:
         What is left is then a chirp one way across the aperture, at rest somewhere within it.
         """
         chirps, atoms = _chirps()
-        angle, chirp = self._best(np.abs(self._sums @ atoms))
+        angle, chirp = _best(_powers(self._sums.reshape(-1, _BINS) @ atoms), len(self._sums))
         depths = self._depths[np.arange(len(angle)), angle]
         phases = chirps[chirp, :1] * depths**2 + chirps[chirp, 1:] * depths
         basis = self._rates[:, :5].astype(float)
@@ -100,31 +91,40 @@ class Projections:
 
     def shadow(self) -> Bools:
         """(N, M) the side of a sharp, straight boundary on which the wave fits best."""
-        sums, sizes = np.cumsum(self._sums.real, axis=1), np.cumsum(self._sizes, axis=1)
-        sums, sizes = (np.hstack([each, each[:, -1:] - each]) for each in (sums, sizes))
-        angle, place = self._best(sums * np.abs(sums) / (sizes + 1))
+        sums, sizes = (each.cumsum(axis=2) for each in (self._sums.real, self._sizes))
+        sums, sizes = (np.dstack([each, each[..., -1:] - each]) for each in (sums, sizes))
+        angle, place = _best((sums * np.abs(sums) / (sizes + 1)).reshape(-1, 2 * _BINS), len(sums))
         rows, (side, last) = np.arange(len(angle)), np.divmod(place, _BINS)
         beyond = self._depths[rows, angle] - _DEPTHS[last, None] - _REACH / _BINS
         # Close to the line, each antenna speaks for itself.
-        size = sums[rows * _ANGLES + angle, place] / (sizes[rows * _ANGLES + angle, place] + 1)
+        size = sums[rows, angle, place] / (sizes[rows, angle, place] + 1)
         heard = self._values.real > size[:, None] * self._weights / 2
         return np.where(np.abs(beyond) < _BOUNDARY, heard, (beyond > 0) == side[:, None])
 
     def penumbra(self) -> tuple[Floats, Floats]:
         """(N, 2) steps in direction, and (N, 3) the likeliest edge's Fresnel parameter."""
         edges, atoms, powers = _penumbras()
-        matches = (self._sums @ atoms).reshape(len(self._sums), -1, powers.shape[1])
-        scores = (matches.real**2 + matches.imag**2) / (self._sizes @ powers + 1)[:, None]
-        angle, edge = self._best(scores)
-        normals, (tilt, sharpness, offset) = (
-            self._normals[np.arange(len(angle)), angle],
-            edges[edge].T,
+        # An edge cannot fit well along an angle at which no profile of a few steps does.
+        rows, steps = np.arange(len(self._sums)), np.arange(0, _BINS, _BINS // _COARSE_BINS)
+        sums, sizes = (np.add.reduceat(each, steps, axis=2) for each in (self._sums, self._sizes))
+        angles = np.argsort(np.sum(_powers(sums) / (sizes + 1), axis=2))[:, -_LIKELY_ANGLES:]
+        sums, sizes = (
+            each[rows[:, None], angles].reshape(-1, _BINS) for each in (self._sums, self._sizes)
         )
+        matches = _powers(sums @ atoms).reshape(len(sums), -1, powers.shape[1])
+        scores = matches / (sizes @ powers + 1)[:, None]
+        rank, edge = _best(scores.reshape(len(sums), -1), len(rows))
+        normals, (tilt, sharpness, offset) = self._normals[rows, angles[rows, rank]], edges[edge].T
         return normals * tilt[:, None], np.column_stack([normals * sharpness[:, None], offset])
 
-    def _best(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scores = scores.reshape(len(self._values), -1)
-        return np.divmod(scores.argmax(axis=1), scores.shape[1] // _ANGLES)
+
+def _best(scores: Singles, beams: int) -> tuple[Ints, Ints]:
+    """Each beam's best angle and column, of (beams · angles, columns) scores."""
+    return np.divmod(scores.reshape(beams, -1).argmax(axis=1), scores.shape[1])
+
+
+def _powers(values: Samples) -> Singles:
+    return values.real**2 + values.imag**2
 
 
 def _whiteners(rates: Singles) -> Singles:

@@ -8,7 +8,7 @@ turn, since two close waves differ by less than the normal equations could hold 
 
 import numpy as np
 
-from compop.compiled import allocating_kernel, inlined, subroutine
+from compop.compiled import allocating_kernel, inlined, kernel, subroutine
 from compop.simd import (
     WIDTH,
     cos_sin,
@@ -27,6 +27,26 @@ _LONGEST_STEP_RAD = 0.8
 _ENOUGH = 0.3  # gain in log-likelihood
 
 Array = np.ndarray
+
+
+@kernel
+def project(
+    values: Array,  # (N, M) complex64
+    weights: Array,  # (N, M) float32
+    depths: Array,  # (N, A, M) float32: each antenna's place along each of A directions
+    reach: float,  # the bins span ± this
+    sums: Array,  # (N, A, bins) complex64 zeros, out
+    sizes: Array,  # (N, A, bins) float32 zeros, out
+) -> None:
+    """Histograms of the values and of the weights."""
+    bins = sums.shape[2]
+    for beam in range(len(values)):
+        for antenna in range(values.shape[1]):
+            for angle in range(sums.shape[1]):
+                place = (depths[beam, angle, antenna] / reach + 1) * (bins / 2)
+                index = min(max(int(place), 0), bins - 1)
+                sums[beam, angle, index] += values[beam, antenna]
+                sizes[beam, angle, index] += weights[beam, antenna]
 
 
 @inlined
@@ -117,13 +137,16 @@ def fit_beams(
     iterations: int,
     amplitudes: Array,  # (n, 2) complex128 zeros, out
     left: Array,  # (n, M) complex64, out: the residual, with the first wave's phase removed
+    start: int,  # of the n
+    stop: int,
 ) -> None:
     """Gauss-Newton, with the amplitudes solved afresh at each step (Kaufman, 1975)."""
     count, linear = beams.shape[1], 2 * waves
     parts = np.zeros((5, count), np.complex64)
     columns = np.empty((PARAMETERS + 5, 2 * count + WIDTH), np.float32)
     factors, solution = np.empty((len(columns), len(columns))), np.empty(len(columns))
-    for each, row in enumerate(rows):
+    for each in range(start, stop):
+        row = rows[each]
         free, slopes, now = np.flatnonzero(stiffness[each] < HELD), rates[row], values[each]
         settled = False
         for iteration in range(iterations + 1):

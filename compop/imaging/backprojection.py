@@ -76,7 +76,7 @@ def scan(
     peaks = np.zeros((len(table), PEAKS_PER_BLOCK, 4), np.float32)
     floors = float(SCALLOP * least_energy * len(aperture) / comb.tones), float(least_gain)
     inputs = sweep.antennas, profiles, table, in_delay, *_gridding(), *comb.rates, *floors
-    in_chunks(partial(scan_blocks, *inputs, peaks), len(table), smallest_chunk=64)
+    in_chunks(partial(scan_blocks, *inputs, peaks), len(table), smallest_chunk=16)
 
     block, rank = np.nonzero(peaks[:, :, 0])
     rows, busy_blocks = peaks[block, rank].astype(float), len(np.unique(block))

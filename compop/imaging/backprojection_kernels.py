@@ -219,12 +219,20 @@ def scan_blocks(
 def sum_powers(
     powers: Array,  # (M, bins) float32
     starts: Array,  # (T, M) int64: the bin at which each antenna hears delay 0 from each tile
-    sums: Array,  # (T, a multiple of 16) float32 zeros, out
+    peaks: Array,  # (T, slabs) float32, out: the greatest sum in each slab of 16 delays
+    bins: Array,  # (T, slabs) int64, out: where in the slab it lies
+    start: int,  # slabs
+    stop: int,
 ) -> None:
     """Back-project power alone: it needs no focus, and tells roughly where energy comes from."""
-    for tile in range(len(starts)):
-        row = tile * sums.shape[1]
-        for antenna in range(len(powers)):
-            first = antenna * powers.shape[1] + starts[tile, antenna]
-            for delay in range(0, sums.shape[1], WIDTH):
-                store(sums, row + delay, load(sums, row + delay) + load(powers, first + delay))
+    for slab in range(start, stop):
+        for tile in range(len(starts)):
+            sums = splat(0)
+            for antenna in range(len(powers)):
+                at = antenna * powers.shape[1] + starts[tile, antenna] + slab * WIDTH
+                sums += load(powers, at)
+            peak, best = lane(sums, 0), 0
+            for each in range(1, WIDTH):
+                if lane(sums, each) > peak:
+                    peak, best = lane(sums, each), each
+            peaks[tile, slab], bins[tile, slab] = peak, best

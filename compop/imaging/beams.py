@@ -3,11 +3,13 @@
 Each may lie partly in shadow, and has a random envelope for what it leaves. The evidence chooses.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from compop.arrays import Bools, Columns, Complexes, Floats, Ints
+from compop.compiled import in_chunks
 from compop.imaging import autofocus_kernels as kernels
 from compop.imaging.autofocus import SHADOWS, Projections, knife_edge, second_wave
 from compop.imaging.autofocus_kernels import EDGE, HELD, RATES, TILT
@@ -98,15 +100,15 @@ class Beams:
     def explain(self, *, twins: bool, shapes: bool) -> Explanations:
         """The cheapest explanation of each beam."""
         present, yes = self._present, np.ones(len(self._waves), bool)
-        best = self._tried(replace(present, values=self._sphere, curved=~yes))
+        best = self._tried(present.but(values=self._sphere, curved=~yes))
         if shapes and len(self._sweep.aperture) >= _FEWEST_ANTENNAS:
-            bent = self._astigmatic(replace(present, curved=yes))
+            bent = self._astigmatic(present.but(curved=yes))
             best = self._shadowed(best, bent.rough | (bent.costs > best.costs))
             # A curved wave may have the shadows that the sphere found, or others.
             found = best[best.rough & (best.shadows > 0)]
             bent = self._shadowed(bent, bent.costs < best.costs)
             best = best.or_better(bent).or_better(
-                self._tried(replace(found, curved=yes[found.rows]))
+                self._tried(found.but(curved=yes[found.rows]))
             )
         if not twins:
             return best
@@ -114,7 +116,7 @@ class Beams:
         excused = best.rough | (best.curved & ~present.curved) | (best.shadows > 0)
         best = best.or_better(self._twinned(present[excused]))
         rough = best.rough & (energy(best.left) > _VERY_ROUGH * energy(self._data))
-        alike = replace(present, values=self._like, curved=yes)[rough & self._like.any(axis=1)]
+        alike = present.but(values=self._like, curved=yes)[rough & self._like.any(axis=1)]
         shaded = best[best.rough & (best.shadows > 0)]
         return best.or_better(self._twinned(alike)).or_better(self._twinned(shaded))
 
@@ -158,8 +160,8 @@ class Beams:
         values[:, :RATES] = Projections(
             spread.left, spread.weights, self._rates[spread.rows]
         ).line_focus()
-        alike = replace(spread, values=self._like[spread.rows])
-        best = best.or_better(self._tried(replace(spread, values=values)))
+        alike = spread.but(values=self._like[spread.rows])
+        best = best.or_better(self._tried(spread.but(values=values)))
         return best.or_better(self._tried(alike[np.flatnonzero(alike.values.any(axis=1))]))
 
     def _shadowed(self, best: Explanations, worth_trying: Bools) -> Explanations:
@@ -170,12 +172,12 @@ class Beams:
                 break
             beams = (now.weights + now.left / (now.amplitudes[:, :1] + 1e-30)).astype(np.complex64)
             across = Projections(beams, now.weights, self._rates[now.rows])
-            start = replace(now, shadows=now.shadows + PRICE_OF_SHADOW)
-            rival = self._tried(replace(start, weights=now.weights * across.shadow()))
+            start = now.but(shadows=now.shadows + PRICE_OF_SHADOW)
+            rival = self._tried(start.but(weights=now.weights * across.shadow()))
             values = now.values.copy()
             tilts, values[:, EDGE:] = across.penumbra()
             values[:, :2] += tilts
-            soft = replace(start, values=values)[rival.rough]
+            soft = start.but(values=values)[rival.rough]
             rival = rival.or_better(self._tried(soft, fringes=(2.0, 3.0, 4.5, 12.0)))
             best, now = best.or_better(rival), rival[(rival.costs < now.costs) & rival.rough]
         return best
@@ -185,7 +187,7 @@ class Beams:
             return start
         values, left = start.values.copy(), self._fitted(start, 1, 0, _NO_EDGE).left
         values[:, TILT:EDGE] = second_wave(left, self._rates[start.rows])
-        return self._tried(replace(start, values=values), waves=2)
+        return self._tried(start.but(values=values), waves=2)
 
     def _tried(
         self, start: Explanations, waves: int = 1, fringes: tuple[float, ...] = ()
@@ -196,7 +198,7 @@ class Beams:
         found = start
         for table in [*map(knife_edge, fringes)] or [_NO_EDGE]:
             found = self._fitted(
-                replace(found, weights=start.weights), waves, 12 if waves > 1 else 6, table
+                found.but(weights=start.weights), waves, 12 if waves > 1 else 6, table
             )
         noise, left = self._noise[start.rows], found.left[:, : len(self._sweep.aperture)]
         costs, spectra = self._sweep.modes.explain(left, noise)
@@ -214,7 +216,7 @@ class Beams:
             sloped = self._waves.slopes_m[start.rows] != 0
             costs += price_of_wave(snr.min(axis=1)) - sloped * np.log1p(snr.min(axis=1)) / 2
         costs += prices
-        return replace(found, shadows=shadows, prices=prices, spectra=spectra, costs=costs)
+        return found.but(shadows=shadows, prices=prices, spectra=spectra, costs=costs)
 
     def _price_of_curvature(self, found: Explanations, snr: Floats) -> Floats:
         """Occam's factors for an astigmatism whose scale is unknown, and for the cubic terms."""
@@ -243,5 +245,6 @@ class Beams:
         stiffness[:, TILT:EDGE], stiffness[:, EDGE:] = HELD * (waves == 1), HELD * (len(edge) == 0)
         amplitudes, left = np.zeros((len(rows), 2), complex), np.empty_like(weights)
         beams = self._data, self._rates, self._noise, rows, weights, values, self._sphere[rows]
-        kernels.fit_beams(*beams, stiffness, edge, waves, iterations, amplitudes, left)
-        return replace(start, values=values, weights=weights, amplitudes=amplitudes, left=left)
+        fit = partial(kernels.fit_beams, *beams, stiffness, edge, waves, iterations)
+        in_chunks(partial(fit, amplitudes, left), len(rows), smallest_chunk=8)
+        return start.but(values=values, weights=weights, amplitudes=amplitudes, left=left)

@@ -11,6 +11,7 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from compop.arrays import Complexes, Floats
+from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit
 from compop.imaging.sweep import Sweep
 
@@ -139,9 +140,8 @@ def _at_tones(known: Calibration, fit: Fit) -> Calibration:
     if tones < 16:
         return known
     signal = samples - fit.residual
-    powers = np.einsum("msk,msk->sk", signal.view("f4"), signal.view("f4")).reshape(-1, tones, 2)
-    powers = powers.sum(axis=2).mean(axis=1, keepdims=True) + 1e-12
-    heard = np.einsum("msk,msk->sk", signal.conj(), fit.residual) / powers
+    powers = energy(signal).sum(axis=0)[:, None] / tones + 1e-12
+    heard = (signal.conj() * fit.residual).sum(axis=0) / powers
     # A steady turn is a delay, and is the waves' to fit.
     ramp = fit.sweep.comb.offsets / np.linalg.norm(fit.sweep.comb.offsets)
     phases = heard.imag + known.tone_phases

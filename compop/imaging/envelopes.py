@@ -102,4 +102,4 @@ class Modes:
 def energy(values: Samples) -> Floats:
     """Σ|values|² along the last axis."""
     parts = np.ascontiguousarray(values).view(np.float32)
-    return np.einsum("...m,...m->...", parts, parts).astype(float)
+    return np.vecdot(parts, parts).astype(float)

@@ -1,10 +1,12 @@
 """Where to look next: about the waves already found, or wherever unexplained energy comes from."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from compop.arrays import Floats, Ints
+from compop.compiled import in_chunks
 from compop.imaging.aperture import Aperture
 from compop.imaging.backprojection import Blocks, focus_step
 from compop.imaging.backprojection_kernels import PIXELS, sum_powers
@@ -161,13 +163,13 @@ class Explorer:
         if self._map is None or self._map[0] is not fit:
             comb, antennas = fit.sweep.comb, len(fit.sweep.aperture)
             profiles = comb.profiles(fit.residual, np.ones(comb.tones))[:antennas]
-            powers = profiles.real**2 + profiles.imag**2
-            sums = np.zeros((fit.sweep.slots, len(self._starts), self._slabs * WIDTH), np.float32)
-            for slot, each in enumerate(sums):
-                sum_powers(powers, self._starts + slot * comb.bins, each)
-            sums = sums.swapaxes(0, 1).reshape(len(self._starts), -1, WIDTH)
-            bins = sums.argmax(axis=2)
-            peaks = np.take_along_axis(sums, bins[..., None], axis=2)[..., 0]
+            powers = (profiles.real**2 + profiles.imag**2).reshape(antennas, -1, comb.bins)
+            shape = fit.sweep.slots, len(self._starts), self._slabs
+            peaks, bins = np.empty(shape, np.float32), np.empty(shape, np.int64)
+            for slot, each in enumerate(powers.swapaxes(0, 1)):
+                arrays = np.ascontiguousarray(each), self._starts, peaks[slot], bins[slot]
+                in_chunks(partial(sum_powers, *arrays), self._slabs, smallest_chunk=WIDTH)
+            peaks, bins = np.hstack([*peaks]), np.hstack([*bins])
             ratios = peaks * (comb.tones / antennas / fit.background.noise)
             # Wilson and Hilferty's cube root makes a mean of powers Gaussian.
             self._map = fit, bins, 3 * np.sqrt(antennas) * (np.cbrt(ratios) - 1)

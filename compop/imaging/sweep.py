@@ -20,7 +20,7 @@ from compop.simd import WIDTH
 Singles = NDArray[np.float32]
 
 CELL_RAD = np.pi / np.sqrt(3)  # one resolution cell, as an RMS difference of phase
-_PAIRS_PER_CHUNK = 1 << 17  # of a wave and an antenna: enough to repay starting a thread
+_PAIRS_PER_CHUNK = 1 << 15  # of a wave and an antenna: enough to repay starting a thread
 _SLOT_GAP = 1e6  # between the places of two slots: farther than any reach
 
 

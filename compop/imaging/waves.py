@@ -1,7 +1,7 @@
 """The working set of wavefronts that imaging adds to, moves and prunes: imaging.md (1)."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,9 +68,6 @@ class Waves(Columns):
     def __add__(self, other: Self) -> Self:
         width = max(self.envelopes.shape[1], other.envelopes.shape[1])
         return Columns.__add__(self.widened(width), other.widened(width))
-
-    def but(self, **changes: Any) -> Self:
-        return type(self)(**(vars(self) | changes))
 
     def widened(self, width: int) -> Self:
         """With its envelopes written out for this many antennas."""
