@@ -40,31 +40,33 @@ def _phasor(cycles: float) -> complex:
 def spread_paths(
     starts: Ints,  # (G + 1,)
     order: Ints,
-    delay_s: Floats,  # (P,)
+    cycles: Floats,  # (P,) of phase lag at the middle tone
+    cycles_per_tone: Floats,  # (P,)
+    chirps_rad: Floats,  # (P,)
     amplitudes: Complexes,  # (P, T)
-    carrier_hz: float,
-    step_hz: float,
     window: Floats,  # (FRACTIONS + 1, TAPS)
-    profiles: Complexes,  # (G, T, bins + TAPS) zeroed; the last TAPS bins wrap round to the first
+    profiles: Complexes,  # (G, T, Q, bins + TAPS) zeroed; the last TAPS bins wrap to the first
 ) -> None:
-    """Add each path's window, at its delay modulo 1/step_hz, to its group's delay profile."""
-    bins = profiles.shape[2] - TAPS
+    """Add each path's window to its group's delay profiles, times each (−j chirp)^q / q!."""
+    bins = profiles.shape[3] - TAPS
     for group in range(len(starts) - 1):
         for index in range(starts[group], starts[group + 1]):
             path = order[index]
-            turns = delay_s[path] * step_hz
+            turns = cycles_per_tone[path]
             position = (turns - np.floor(turns)) * bins * FRACTIONS
-            cell = int(position)
+            cell = max(int(position), 0)  # a NaN must not index memory
             blend = position - cell
             first, row = cell // FRACTIONS, cell % FRACTIONS
             below, above = window[row], window[row + 1]
-            carrier = _phasor(-carrier_hz * delay_s[path])
-            for term in range(amplitudes.shape[1]):
-                value = amplitudes[path, term] * carrier
-                touched = profiles[group, term, first:]
-                for tap in range(TAPS):
-                    weight = below[tap] + blend * (above[tap] - below[tap])
-                    touched[tap] += complex(weight * value.real, weight * value.imag)
+            factor = _phasor(-cycles[path])
+            for power in range(profiles.shape[2]):
+                for term in range(amplitudes.shape[1]):
+                    value = amplitudes[path, term] * factor
+                    touched = profiles[group, term, power, first:]
+                    for tap in range(TAPS):
+                        weight = below[tap] + blend * (above[tap] - below[tap])
+                        touched[tap] += complex(weight * value.real, weight * value.imag)
+                factor *= complex(0, -chirps_rad[path] / (power + 1))
 
 
 @kernel

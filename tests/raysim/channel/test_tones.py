@@ -70,3 +70,17 @@ def test_threads_change_no_bit():
     finally:
         numba.set_num_threads(threads)
     assert np.array_equal(together, alone)
+
+
+@pytest.mark.parametrize(
+    ("tones", "tone_s", "start_s"), [(256, 1e-6, 0), (255, 2e-5, 0.04), (64, 1e-2, 0)]
+)
+def test_a_sweep_at_road_speeds_whether_its_chirp_is_slight_or_strong(tones, tone_s, start_s):
+    rng = np.random.default_rng(tones)
+    groups, delay_s = rng.integers(0, 3, 40), rng.uniform(0, 3e-7, 40)
+    amplitudes, shapes = rng.normal(size=(40, 2, 2)) @ [1, 1j], rng.normal(size=(2, tones))
+    tones_hz, times_s = 57e9 + 11.72e6 * np.arange(tones), start_s + tone_s * np.arange(tones)
+    rate = rng.uniform(-1e-7, 1e-7, 40)
+    found = sum_tones(groups, 3, delay_s, amplitudes, tones_hz, shapes, (rate, times_s))
+    expected = plain_sum(groups, 3, delay_s, amplitudes, tones_hz, shapes, rate, times_s)
+    assert np.abs(found - expected).max() < 2e-6 * np.abs(expected).max()
