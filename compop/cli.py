@@ -7,6 +7,7 @@ import typer
 
 from compop import terminal
 from compop.errors import InputError
+from compop.rehearsal import rehearse_locating, rehearse_shapes, rehearse_tracking
 from compop.version import __version__
 
 Box = tuple[float, float, float, float, float, float]
@@ -79,7 +80,8 @@ def locate(
     require_json_name(output)
     recorded = load_capture(capture)
     known = _known(receiver_height_m, search_region_m, antenna_layout_m)
-    with terminal.working("Locating") as progress:
+    rehearsals = [rehearse_shapes, rehearse_locating] * (method == "default")
+    with terminal.working("Locating", rehearsals) as progress:
         from compop.estimator import locate as locate_vehicles
 
         try:
@@ -116,7 +118,7 @@ def track(
     for each in files:  # a bad file is found now, and not after the frames before it
         load_capture(each)
     known = _known(receiver_height_m, search_region_m, antenna_layout_m)
-    with terminal.working("Tracking") as progress:
+    with terminal.working("Tracking", [rehearse_shapes, rehearse_tracking]) as progress:
         from compop.tracker import track as follow
 
         frames = map(load_capture, files)

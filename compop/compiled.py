@@ -63,9 +63,10 @@ def _kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         return function
     compiled = numba.njit(nogil=True, **options)(function)
     with suppress(AttributeError):
-        if all(hasattr(KernelCache, name) for name in _duties(compiled._cache)):
-            compiled._cache = KernelCache(compiled)
-        compiled.compile = _without_collection(compiled.compile)
+        cache = KernelCache(compiled)
+        if all(hasattr(cache, name) for name in _duties(compiled._cache)):
+            compiled.compile = _tidily(compiled.compile, cache)
+            compiled._cache = cache
     return compiled
 
 
@@ -74,8 +75,8 @@ def _duties(numbas_cache: Any) -> set[str]:
     return {name for name in dir(numbas_cache) if name[0] != "_"} - {"enable", "disable"}
 
 
-def _without_collection(compile_: Callable[..., Any]) -> Callable[..., Any]:
-    """Pausing the cycle collector saves a tenth of the time."""
+def _tidily(compile_: Callable[..., Any], cache: KernelCache) -> Callable[..., Any]:
+    """Pause the cycle collector, which saves a tenth of the time; and give up the cache's claim."""
 
     def paused(*arguments: Any, **keywords: Any) -> Any:
         was_collecting = gc.isenabled()
@@ -83,6 +84,7 @@ def _without_collection(compile_: Callable[..., Any]) -> Callable[..., Any]:
         try:
             return compile_(*arguments, **keywords)
         finally:
+            cache.release()
             if was_collecting:
                 gc.enable()
 

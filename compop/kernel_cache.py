@@ -1,13 +1,15 @@
 """Keep compiled kernels on disk, each in one file that is named by its key.
 
-There is no index, and a file appears whole or not at all, so processes need no lock. Whatever goes
-wrong here, in a file or in numba's private interfaces, costs a compilation and nothing more.
+There is no index, and a file appears whole or not at all, so reading needs no lock. A process that
+needs a kernel which another is compiling waits for it. Whatever goes wrong here, in a file, a lock
+or numba's private interfaces, costs a compilation and nothing more.
 """
 
 import hashlib
 import os
 import pickle
 import sys
+import tempfile
 import time
 import uuid
 from contextlib import suppress
@@ -20,6 +22,7 @@ from compop.kernel_key import kernel_key
 
 SUFFIX = ".kernel"
 UNUSED_S = 30 * 86_400  # after which an entry is deleted
+LONGEST_WAIT_S = 60.0  # for another process, which may have been suspended
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -29,6 +32,7 @@ class KernelCache:
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
         self._function = dispatcher.py_func
+        self._claims: list[Any] = []
 
     @property
     def cache_path(self) -> str:
@@ -42,9 +46,11 @@ class KernelCache:
 
             context.refresh()
             name = self._name(signature, context.codegen())
-            for folder in self._folders():
-                if content := _read(folder / name):
-                    return CompileResult._rebuild(context, *pickle.loads(content))
+            if not (content := self._stored(name)):
+                self._claim(name)
+                content = self._stored(name)
+            if content:
+                return CompileResult._rebuild(context, *pickle.loads(content))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -67,6 +73,38 @@ class KernelCache:
             for entry in folder.glob(f"{self._function.__name__}-*{SUFFIX}"):
                 with suppress(OSError):
                     entry.unlink()
+
+    def release(self) -> None:
+        """Once a compilation has ended, in any way, let those who wait for it go on."""
+        while self._claims:
+            with suppress(Exception):
+                (claim := self._claims.pop()).release()
+                Path(claim.lock_file).unlink()
+
+    def is_writable(self) -> bool:
+        """Whether what one process compiles can reach another."""
+        return self._writable_folder() is not None
+
+    def _stored(self, name: str) -> bytes | None:
+        return next(filter(None, (_read(folder / name) for folder in self._folders())), None)
+
+    def _claim(self, name: str) -> None:
+        """Wait until no other process is compiling this. The system frees a dead process's lock."""
+        with suppress(Exception):
+            from filelock import FileLock
+
+            if folder := self._writable_folder():
+                claim = FileLock(folder / f"claim-{name}", thread_local=False)
+                claim.acquire(timeout=LONGEST_WAIT_S)
+                self._claims.append(claim)
+
+    def _writable_folder(self) -> Path | None:
+        for folder in self._folders():
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        return None
 
     def _name(self, signature: Any, codegen: Any) -> str:
         types = getattr(signature, "args", signature)

@@ -5,15 +5,17 @@ import sys
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from compop.compile_ahead import Rehearsal, compiling_ahead
 from compop.progress import Progress, watching
 from compop.progress_bar import StageBar
 
@@ -58,32 +60,18 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def working(first_stage: str = "Starting") -> Iterator[Progress]:
-    """Show the current stage and its progress: live on a terminal, and as lines in a log."""
+def working(
+    first_stage: str = "Starting", rehearsals: Sequence[Rehearsal] = ()
+) -> Iterator[Progress]:
+    """Show the current stage and its progress: live on a terminal, and as lines in a log.
+
+    If kernels must be compiled, another process starts on those that the `rehearsals` use.
+    """
     bar = StageBar(messages, first_stage)
     live = Live(bar, console=messages, transient=True, refresh_per_second=8)
-    with live, watching(bar.advance), _announcing_compilation():
+    announce = partial(messages.print, "Compiling kernels: about a minute, on first use only.")
+    with live, watching(bar.advance), compiling_ahead(rehearsals, announce):
         yield bar.begin
-
-
-@contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    from numba.core import event
-
-    class FirstCompilation(event.Listener):
-        announced = False
-
-        def on_start(self, started: Any) -> None:
-            module = started.data["dispatcher"].py_func.__module__
-            if not self.announced and module.startswith(("raysim", "compop")):
-                self.announced = True
-                messages.print("Compiling kernels: about a minute, on first use only.")
-
-        def on_end(self, _ended: Any) -> None:
-            """Nothing is left to say."""
-
-    with event.install_listener("numba:compile", FirstCompilation()):
-        yield
 
 
 def length_text(length_m: float | None) -> str:

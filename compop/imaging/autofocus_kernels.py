@@ -142,13 +142,16 @@ def fit_beams(
 ) -> None:
     """Gauss-Newton, with the amplitudes solved afresh at each step (Kaufman, 1975)."""
     count, linear = beams.shape[1], 2 * waves
-    parts = np.zeros((5, count), np.complex64)
+    parts, listed = np.zeros((5, count), np.complex64), np.empty(PARAMETERS, np.int64)
     columns = np.empty((PARAMETERS + 5, 2 * count + WIDTH), np.float32)
     factors, solution = np.empty((len(columns), len(columns))), np.empty(len(columns))
     for each in range(start, stop):
         row = rows[each]
-        free, slopes, now = np.flatnonzero(stiffness[each] < HELD), rates[row], values[each]
-        settled = False
+        slopes, now, settled, moving = rates[row], values[each], False, 0
+        for which in range(PARAMETERS):
+            listed[moving] = which
+            moving += stiffness[each, which] < HELD
+        free = listed[:moving]
         for iteration in range(iterations + 1):
             _evaluate(beams[row], weights[each], slopes, now, fresnel, parts)
             for column in range(linear):
@@ -198,7 +201,8 @@ def fit_beams(
             for rank, which in enumerate(free):
                 now[which] += solution[linear + rank] / max(longest / _LONGEST_STEP_RAD, 1.0)
         amplitudes[each, 0], amplitudes[each, 1] = first, second
-        weights[each] = parts[1]
+        for antenna in range(count):
+            weights[each, antenna] = parts[1, antenna]
 
 
 @subroutine

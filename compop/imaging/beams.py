@@ -107,9 +107,7 @@ class Beams:
             # A curved wave may have the shadows that the sphere found, or others.
             found = best[best.rough & (best.shadows > 0)]
             bent = self._shadowed(bent, bent.costs < best.costs)
-            best = best.or_better(bent).or_better(
-                self._tried(found.but(curved=yes[found.rows]))
-            )
+            best = best.or_better(bent).or_better(self._tried(found.but(curved=yes[found.rows])))
         if not twins:
             return best
         # A second wave is worth trying only where the first alone needs some excuse.

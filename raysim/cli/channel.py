@@ -16,6 +16,7 @@ from raysim.cli.options import (
     open_scene,
     require_outputs,
 )
+from raysim.cli.rehearsal import scene_rehearsals
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,7 +56,7 @@ def channel(
     if frames > 1 and not loaded.moves:
         warn("nothing moves, so all frames are alike. Give a trajectory or a velocity_m_s.")
     rows: list[dict[str, Any]] = []
-    with working() as progress:
+    with working(rehearsals=scene_rehearsals(loaded)) as progress:
 
         def traced() -> Iterator[Any]:
             for moved, paths in trace_frames(loaded, times_s, progress=progress):

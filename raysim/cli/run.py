@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from compop.rehearsal import rehearse_locating, rehearse_tracking
 from compop.terminal import (
     counted,
     estimate_rows,
@@ -28,6 +29,7 @@ from raysim.cli.options import (
     frame_times_s,
     open_scene,
 )
+from raysim.cli.rehearsal import scene_rehearsals
 from raysim.errors import InputError
 
 if TYPE_CHECKING:
@@ -81,7 +83,8 @@ def run(
         _run_frames(loaded, times_s, seed, folder, render, terms)
         return
     require_replaceable(folder, picture=render)
-    with working() as progress:
+    rehearsals = [rehearse_locating] * (estimator == "default")
+    with working(rehearsals=[*rehearsals, *scene_rehearsals(loaded)]) as progress:
         from raysim.validation import run as job
 
         result = job.run(loaded, seed, estimator=estimator, progress=progress, **terms)
@@ -106,7 +109,7 @@ def _run_frames(
     from raysim.files import require_writable_folder
 
     require_writable_folder(folder)
-    with working() as progress:
+    with working(rehearsals=[rehearse_tracking, *scene_rehearsals(scene)]) as progress:
         from raysim.validation.tracked import PICTURE, run_frames
 
         tracked = run_frames(scene, times_s, seed, progress=progress, **terms)

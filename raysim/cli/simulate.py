@@ -17,6 +17,7 @@ from raysim.cli.options import (
     frame_times_s,
     open_scene,
 )
+from raysim.cli.rehearsal import scene_rehearsals
 from raysim.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def _named(output: Path, names: list[str]) -> list[Path]:
 
 def _record(scene: "Scene", series: "Series", times_s: list[float], seed: int) -> None:
     arrived, complete = False, True
-    with working() as progress, series.writing() as add:
+    with working(rehearsals=scene_rehearsals(scene)) as progress, series.writing() as add:
         from raysim.simulation.simulate import simulate_frames
 
         for made in simulate_frames(scene, times_s, seed, progress=progress):

@@ -8,6 +8,7 @@ import typer
 from compop.terminal import print_rows, working
 from raysim.cli.notices import warn_of_gaps, warn_of_shadows
 from raysim.cli.options import SceneArgument, SetOption, open_scene
+from raysim.cli.rehearsal import scene_rehearsals
 
 
 def trace(
@@ -30,7 +31,7 @@ def trace(
     if not is_table_name(output):
         array_file_suffix(output)
     loaded = open_scene(scene, settings)
-    with working() as progress:
+    with working(rehearsals=scene_rehearsals(loaded)) as progress:
         progress("Tracing")
         from raysim.tracing.trace import trace as trace_scene
 

@@ -1,7 +1,7 @@
 """The ways in which a wave gets from one antenna to another.
 
 Each mechanism searches once for the whole arrays, and then solves what it found for one block of
-receive antennas after another. To add one, write its search and list it in `_searches`.
+receive antennas after another. To add one, write its search and list it in `searches`.
 """
 
 from collections.abc import Callable, Iterator
@@ -38,7 +38,7 @@ class Candidates(NamedTuple):
 
 def find_candidates(world: World) -> Candidates:
     """Search by each mechanism that the scene's physics includes."""
-    return Candidates(tuple(search(world) for search in _searches(world)))
+    return Candidates(tuple(search(world) for search in searches(world)))
 
 
 def solve(candidates: Candidates, block: World) -> list[Bundle]:
@@ -46,7 +46,8 @@ def solve(candidates: Candidates, block: World) -> list[Bundle]:
     return [bundle for each in candidates.found for bundle in each.solve(block)]
 
 
-def _searches(world: World) -> Iterator[Callable[[World], Found]]:
+def searches(world: World) -> Iterator[Callable[[World], Found]]:
+    """Those of the mechanisms that the scene's physics includes."""
     if not len(world.material_of) or world.propagation.max_bounces == 0:
         yield find_mirror_routes
         return

@@ -4,10 +4,12 @@ import importlib
 import os
 import shutil
 import sys
+import threading
 import time
 
 import numba
 import pytest
+from filelock import FileLock
 
 from compop import compiled, kernel_cache
 
@@ -170,3 +172,23 @@ def test_kernels_from_one_factory_are_told_apart(checkout):
 def test_kernels_run_when_numbas_private_interfaces_change(checkout, monkeypatch, private):
     monkeypatch.delattr(private)
     assert [checkout.run()[0], checkout.run()[0]] == [21, 21]
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(checkout):
+    checkout.run()
+    (entry,) = checkout.entries()
+    hidden = entry.rename(entry.with_name("hidden"))
+    claim = FileLock(entry.with_name(f"claim-{entry.name}"), thread_local=False)
+    gain = checkout.load()
+    claim.acquire()
+    threading.Timer(0.5, lambda: (hidden.rename(entry), claim.release())).start()
+    assert gain() == (21, "stored")
+
+
+def test_a_suspended_process_is_not_waited_for_without_end(checkout, monkeypatch):
+    checkout.run()
+    (entry,) = checkout.entries()
+    entry.unlink()
+    monkeypatch.setattr(kernel_cache, "LONGEST_WAIT_S", 0.1)
+    with FileLock(entry.with_name(f"claim-{entry.name}")):
+        assert checkout.run() == (21, "compiled")
