@@ -113,40 +113,56 @@ class Beams:
         # A second wave is worth trying only where the first alone needs some excuse.
         excused = best.rough | (best.curved & ~present.curved) | (best.shadows > 0)
         best = best.or_better(self._twinned(present[excused]))
-        rough = best.rough & (energy(best.left) > _VERY_ROUGH * energy(self._data))
+        rough = self._very_rough(best)
         alike = present.but(values=self._like, curved=yes)[rough & self._like.any(axis=1)]
         shaded = best[best.rough & (best.shadows > 0)]
         return best.or_better(self._twinned(alike)).or_better(self._twinned(shaded))
 
-    def applied(self, best: Explanations, *, random: bool = True) -> tuple[Waves, Waves]:
+    def as_twins(self) -> Explanations:
+        """Each beam as two waves, whatever that costs."""
+        return self._twinned(self._present)
+
+    def applied(
+        self, best: Explanations, *, random: bool = True, final: bool = False
+    ) -> tuple[Waves, Waves]:
         """The waves as explained, and each one's second wave, which may have no amplitude.
 
-        Unless `random`, the random part of each envelope is left in the residual.
+        Unless `random`, the random part of each envelope is left in the residual. So is a pair's,
+        in which a later search may find a third wave, unless it is large and this is `final`.
         """
         sweep, waves, count = self._sweep, self._waves, len(self._sweep.aperture)
-        single, first = best.amplitudes[:, 1:] == 0, best.amplitudes[:, :1] + 1e-30
-        rough = best.rough[:, None] & single & random
-        means = sweep.modes.mean(best.left[:, :count], best.spectra) * rough
-        levels = best.spectra[:, 2]
+        single, first = best.amplitudes[:, 1] == 0, best.amplitudes[:, :1] + 1e-30
+        rough = best.rough & random & (single | (final & self._very_rough(best)))
+        shaded = np.ones_like(best.weights)
+        sizes = np.maximum(self._tapers[:, :count], 1e-3)
+        shaded[best.shadows > 0, :count] = (best.weights[:, :count] / sizes)[best.shadows > 0]
+        means = sweep.modes.mean(best.left[:, :count], best.spectra) * rough[:, None]
+        envelopes, levels = shaded.copy(), best.spectra[:, 2]
+        envelopes[:, :count] += means / first / sizes
         misfits = energy(best.left[:, :count] - means) / levels + count * np.log(levels)
-        envelopes = np.ones_like(best.weights)
-        uneven = np.flatnonzero(rough[:, 0] | (best.shadows > 0))
-        sizes = np.maximum(self._tapers[uneven, :count], 1e-3)
-        envelopes[uneven, :count] = (best.weights[uneven, :count] + (means / first)[uneven]) / sizes
-        shaped = waves.but(
-            envelopes=envelopes if len(uneven) else envelopes[:, :0],
-            prices=np.where(rough[:, 0], best.costs - misfits, best.prices),
-            roughness=rough
-            * np.column_stack([best.spectra[:, :1] / np.abs(first) ** 2, best.spectra[:, 1]]),
+        width = shaded.shape[1] * bool(rough.any() or best.shadows.any())
+        other = waves.but(
+            envelopes=np.ascontiguousarray(shaded[:, :width]),
+            prices=best.prices,
+            roughness=np.zeros((len(waves), 2)),
             curved=best.curved,
-            slopes_m=waves.slopes_m * single[:, 0],
+            slopes_m=waves.slopes_m * single,
             tied=waves.tied & ~best.curved,
+        )
+        one = other.but(
+            envelopes=np.ascontiguousarray(envelopes[:, :width]),
+            prices=np.where(rough, best.costs - misfits, best.prices),
+            roughness=rough[:, None]
+            * np.column_stack([best.spectra[:, :1] / np.abs(first) ** 2, best.spectra[:, 1]]),
         )
         steps = np.zeros((len(waves), PARAMETERS))
         steps[:, ACROSS:] = best.values[:, :RATES]
-        one = moved(sweep, shaped, steps).but(amplitudes=first[:, 0] / self._root)
+        one = moved(sweep, one, steps).but(amplitudes=first[:, 0] / self._root)
         steps[:, ACROSS:FOCUS] += best.values[:, TILT:EDGE]
-        return one, moved(sweep, shaped, steps).but(amplitudes=best.amplitudes[:, 1] / self._root)
+        return one, moved(sweep, other, steps).but(amplitudes=best.amplitudes[:, 1] / self._root)
+
+    def _very_rough(self, best: Explanations) -> Bools:
+        return best.rough & (energy(best.left) > _VERY_ROUGH * energy(self._data))
 
     def _astigmatic(self, start: Explanations) -> Explanations:
         """As it is, along a line of focus, or like its neighbours."""

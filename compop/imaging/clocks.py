@@ -18,6 +18,7 @@ from compop.sources import UNLABELLED
 _MOST_CLOCKS = 8
 _TOLERANCE_RAD = 0.015  # RMS defocus that a flat mirror's image may show beyond noise
 _OUTLIER = 16.0  # χ² beyond which a wave does not share a clock
+_MOST_LOSS = 0.01  # share of its energy that a rough wave may lose by being tied
 _FEWEST_MEMBERS = 3  # of a further clock
 _TRIAL_CLOCKS = 24
 _FOCUS_MODE = 3  # of the envelope: the first two are tilts
@@ -118,10 +119,14 @@ def retied(fit: Fit, voters: Bools) -> Waves:
     """Each wave focused as its clock demands, with its other parameters making up for that."""
     clocks, alone, others = Clocks.of(fit, voters), fit.hessian.alone, [PHASE, ACROSS, UP]
     steps = np.zeros((len(fit.waves), SPHERICAL_PARAMETERS))
-    steps[:, FOCUS] = clocks.focus - fit.waves.focus
+    # A rough wave may keep the clock, and yet its envelope was fitted at another focus.
+    losses = ((clocks.focus - fit.waves.focus) * fit.sweep.aperture.focus_rad_m) ** 2
+    tied = (losses < _MOST_LOSS) | (losses * fit.energies < _OUTLIER * fit.levels)
+    tied = (clocks.labels != UNLABELLED) & (tied | (fit.waves.roughness[:, 0] == 0))
+    steps[:, FOCUS] = (clocks.focus - fit.waves.focus) * tied
     pulls = alone[:, others, FOCUS, None] * steps[:, FOCUS, None, None]
     steps[:, others] = -np.linalg.solve(alone[:, others][:, :, others], pulls)[..., 0]
-    return moved(fit.sweep, fit.waves, steps).but(tied=clocks.labels != UNLABELLED)
+    return moved(fit.sweep, fit.waves, steps).but(tied=tied)
 
 
 def _discover(focus: _Focus, waiting: Bools, snr: Floats, clusters: Ints) -> Floats:

@@ -22,7 +22,7 @@ from compop.imaging.waves import (
 )
 
 _LONGEST_STEP_RAD = 0.6
-_UNRESOLVED_CELLS = 0.45
+UNRESOLVED_CELLS = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +79,18 @@ class Fit:
         worths = stiffness * np.abs(self.waves.amplitudes) ** 2 * self.sweep.comb.tones
         # Two close waves can trade sizes almost freely, and yet be unlike any one: they make a
         # taper to first order in their gap, and a bulge to second.
-        pairs, gaps = self.sweep.neighbours(self.waves, _UNRESOLVED_CELLS)
+        pairs, gaps = self.sweep.neighbours(self.waves, UNRESOLVED_CELLS)
         alone = np.all(np.bincount(pairs.ravel(), minlength=len(worths))[pairs] == 1, axis=1)
         (one, other), turns = pairs[alone].T, np.sum(gaps[alone] ** 2, axis=1) * CELL_RAD**2
         comb, delays_m, amplitudes = self.sweep.comb, self.waves.delays_m, self.waves.amplitudes
         signs = comb.wrap_signs((delays_m[one] - delays_m[other]) / comb.wrap_m)
         share = amplitudes[one] / (amplitudes[one] + signs * amplitudes[other] + 1e-30)
         unlike = share.imag**2 * turns + np.abs(share * (1 - share) * turns) ** 2 / 8
-        worths[one] = worths[other] = self.energies[one] * np.minimum(
-            unlike / np.abs(share) ** 2, 1
-        )
+        unlike = self.energies[one] * np.minimum(unlike / np.abs(share) ** 2, 1)
+        # Only the fainter is in doubt: one wave is there in any case.
+        together = np.maximum(self.energies[one] / np.abs(share) ** 2, unlike)
+        first = self.energies[one] >= self.energies[other]
+        worths[one], worths[other] = np.where(first, [together, unlike], [unlike, together])
         return worths
 
     @cached_property

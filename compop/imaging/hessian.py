@@ -50,8 +50,13 @@ class Clusters:
                 ahead = waves.but(directions=0 * waves.directions)
                 pairs = np.concatenate([pairs, sweep.neighbours(ahead, 2 * _REACH_CELLS)[0]])
                 largest *= 2
-        each = np.arange(len(waves))
-        roots, sizes = each.copy(), np.ones(len(waves), np.int64)
+        return cls.joining(pairs, len(waves), largest)
+
+    @classmethod
+    def joining(cls, pairs: Ints, count: int, largest: int) -> "Clusters":
+        """Of so many waves, by these pairs in turn."""
+        each = np.arange(count)
+        roots, sizes = each.copy(), np.ones(count, np.int64)
         kernels.join(np.ascontiguousarray(pairs), largest, roots, sizes)
         labels = (roots == each).cumsum()[roots] - 1
         rows, starts = labels.argsort(kind="stable"), np.append(0, sizes[roots == each].cumsum())

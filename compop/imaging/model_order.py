@@ -2,24 +2,20 @@
 
 import numpy as np
 
-from compop.arrays import Floats
 from compop.imaging.aliases import hopped
-from compop.imaging.beams import price_of_wave
 from compop.imaging.calibration import Calibration
 from compop.imaging.clocks import retied
 from compop.imaging.detection import on_trial, survivors
-from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit, converge, refine
+from compop.imaging.rivals import without_envelopes, without_satellites
 from compop.imaging.selection import merged, reshaped
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Waves
 
 _MOST_CALIBRATIONS = 3  # in a row
 _RECALIBRATION = 0.9  # of the cost; while less has changed, another calibration would not differ
 _MOST_DESCENTS, _MOST_PRUNINGS = 5, 6
 _MISJUDGED = 1000.0  # the SNR of a loss that shows a wave was needed after all
 _CLOSE_CELLS = 0.7
-_SATELLITE_CELLS, _SATELLITE_SHARE = 1.4, 0.1
 
 
 class ModelOrder:
@@ -42,8 +38,10 @@ class ModelOrder:
         # What a dropped wave leaves behind must not be taken for its neighbour's shape.
         if fit.cost - before.cost > before.levels @ (1 + threshold * ~kept):
             fit = descended(converge(fit, 0))
-        if review and not len((fit := pruned(simplified(fit), threshold)).waves):
+        if review and not len((fit := pruned(without_satellites(fit), threshold)).waves):
             return fit
+        if review:
+            fit = without_envelopes(fit, threshold)
         if self.shaping and (review or fit.cost < _RECALIBRATION * self._calibrated_cost):
             fit = self.calibrated(fit)
         shaped = reshaped(fit, shapes=self.shaping, review=review)
@@ -80,35 +78,6 @@ def pruned(fit: Fit, threshold: float) -> Fit:
             break
         fit = fewer
     return fit
-
-
-def simplified(fit: Fit) -> Fit:
-    """Without the satellites that a cluster can do without, once the rest are refitted freely.
-
-    They may be making up for a wrong focus, which no test of one wave at a time would show.
-    """
-    sweep, waves, labels = fit.sweep, fit.waves, fit.hessian.labels
-    pairs, gaps = sweep.neighbours(waves, _SATELLITE_CELLS)
-    shares = fit.energies[pairs] / fit.energies[pairs[:, ::-1]]
-    # The image of a misfit is the fainter, the farther it stands.
-    faint = (shares < 1) & (shares * np.sum(gaps**2, axis=1, keepdims=True) < _SATELLITE_SHARE)
-    satellites = np.isin(np.arange(len(waves)), pairs[faint])
-    if not satellites.any():
-        return fit
-    doubted = np.isin(labels, labels[satellites])
-    trial = converge(Fit(sweep, waves.but(tied=waves.tied & ~doubted)[~satellites]), 5)
-    losses = np.zeros(labels.max() + 1)
-    np.maximum.at(losses, labels, (_left_at(trial, waves) - _left_at(fit, waves)) / fit.levels)
-    prices = (price_of_wave(fit.energies / fit.levels) + waves.prices) * satellites
-    simpler = doubted & (losses < np.bincount(labels, prices))[labels]
-    return Fit(sweep, waves[~simpler] + trial.waves[simpler[~satellites]]) if simpler.any() else fit
-
-
-def _left_at(fit: Fit, waves: Waves) -> Floats:
-    """(N,) the residual's energy at each wave's delay, and in a slope across the band."""
-    match, comb = fit.sweep.match(fit.compressed, waves), fit.sweep.comb
-    slopes = np.abs(match.moments[:, 1] / comb.spread) ** 2 / match.energies
-    return (energy(match.values) + slopes) * comb.tones
 
 
 def descended(fit: Fit, *, thorough: bool = False) -> Fit:

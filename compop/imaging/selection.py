@@ -16,7 +16,7 @@ from compop.imaging.waves import Samples, Waves
 
 _SMOOTH_MODES = 12  # that are tested: about two cells' worth of directions
 _SUSPICION = 4.0  # standard deviations of unevenness
-_REACH_CELLS = 5  # of an envelope
+ENVELOPE_CELLS = 5  # how far an envelope spreads a wave's image
 _MOST_VALUES = 100_000  # beams times antennas, at a time
 _PASSES = 3
 _SPARSE_LOAD = 0.015  # waves for each range cell and antenna; with more, what is left is theirs
@@ -47,11 +47,24 @@ def reshaped(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
         now = _apart(fit, rows)
         old, like = fit.waves[now], _likenesses(fit, now)
         beams = Beams(fit.sweep, old, fit.match.values[now], noise[now], like)
-        waves, twins = beams.applied(beams.explain(twins=True, shapes=shapes), random=shapes)
+        best = beams.explain(twins=True, shapes=shapes)
+        waves, twins = beams.applied(best, random=shapes, final=review)
         waves = waves.but(examined=old.examined & (waves.curved == old.curved))
         fit = Fit(fit.sweep, fit.waves.with_rows(now, waves) + twins[twins.amplitudes != 0])
         rows = rows[~np.isin(rows, now)]
     return fit
+
+
+def split(fit: Fit) -> Fit:
+    """With a second wave beside each that is the better for it; or the fit itself."""
+    rows = np.flatnonzero(_unevenness(fit) > _SUSPICION)
+    if not len(rows := _apart(fit, rows[np.argsort(-fit.energies[rows], kind="stable")])):
+        return fit
+    old = fit.waves[rows]
+    noise = fit.background.noise * fit.background.kept(old)
+    beams = Beams(fit.sweep, old, fit.match.values[rows], noise, old)
+    waves, twins = beams.applied(beams.as_twins(), random=False)
+    return Fit(fit.sweep, fit.waves.with_rows(rows, waves) + twins)
 
 
 def merged(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
@@ -123,7 +136,7 @@ def _likenesses(fit: Fit, rows: Ints) -> Waves:
 
 def _apart(fit: Fit, rows: Ints) -> Ints:
     """The first of any rows so close that each would take up the same residual."""
-    pairs, _ = fit.sweep.neighbours(fit.waves[rows], _REACH_CELLS, depth=1.5 * _REACH_CELLS)
+    pairs, _ = fit.sweep.neighbours(fit.waves[rows], ENVELOPE_CELLS, depth=1.5 * ENVELOPE_CELLS)
     return np.delete(rows, pairs.max(axis=1))[: _MOST_VALUES // len(fit.sweep.aperture)]
 
 
@@ -133,13 +146,15 @@ def _ghost_trials(fit: Fit, review: bool) -> tuple[Ints, Ints, Ints]:
     # An astigmatic wave's image is a line, of about this many cells either way.
     blurs = np.hypot(*fit.waves.aberrations[:, :2].T) * 12 * sweep.aperture.spread_m[0] ** 2
     blurs /= sweep.comb.wavelength_m
-    reach = _REACH_CELLS + blurs.max()
+    reach = ENVELOPE_CELLS + blurs.max()
     pairs, gaps = sweep.neighbours(fit.waves, reach, depth=2 * reach)
     swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
     strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
     cells = np.maximum(np.linalg.norm(gaps, axis=1) - np.maximum(blurs[strong], blurs[weak]), 1)
     # The image of an edge falls as the square of the angle.
-    claims = energies[strong] / (energies[weak] * cells**2) * able[strong] * (cells < _REACH_CELLS)
+    claims = (
+        energies[strong] / (energies[weak] * cells**2) * able[strong] * (cells < ENVELOPE_CELLS)
+    )
     if not review:
         claims *= np.isin(strong, strong[~fit.waves.examined[weak] | ~fit.waves.examined[strong]])
     order = np.argsort(-claims, kind="stable")[: np.sum(claims >= 1)]
