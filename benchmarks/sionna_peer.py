@@ -15,7 +15,7 @@ HALF_SPACE_M = 10.0  # Sionna's materials are slabs
 
 
 def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[str, np.ndarray]]:
-    """Load the scene, which is not timed, and return what traces it to `tx`, `rx` and `delay_s`."""
+    """Load the scene, which is not timed, and return what traces it to columns of paths."""
     import sionna.rt as rt
 
     world, solver = world_of(rt, scene), rt.PathSolver()
@@ -28,11 +28,13 @@ def prepare(scene: Scene, samples: int, most_paths: int) -> Callable[[], dict[st
             max_num_paths_per_src=most_paths,
             synthetic_array=False,
             refraction=False,
+            diffraction=scene.propagation.diffraction,
         )
-        paths.a[0].numpy(), paths.a[1].numpy()  # Dr.Jit computes nothing until it is read
+        gains = paths.a[0].numpy() + 1j * paths.a[1].numpy()  # Dr.Jit computes nothing until read
         valid, delays_s = paths.valid.numpy()[0, :, 0], paths.tau.numpy()[0, :, 0]
         rx, tx, _ = np.nonzero(valid)
-        return {"tx": tx, "rx": rx, "delay_s": delays_s[valid].astype(np.float64)}
+        delays_s = delays_s[valid].astype(np.float64)
+        return {"tx": tx, "rx": rx, "delay_s": delays_s, "gain": gains[0, :, 0][valid]}
 
     return trace
 

@@ -153,8 +153,8 @@ class Propagation:
     """Fixes the scatterers to the surfaces."""
     search: Literal["auto", "exhaustive", "launched"] = "auto"
     """How paths are sought. "auto" launches rays only in a city whose walls let waves through."""
-    launched_rays: Annotated[int, whole(100, limits.MAX_LAUNCHED_RAYS), WHOLE] = 4000
-    """From each group of antennas, where rays are launched. More find more of the weak paths."""
+    launched_rays: Annotated[int, whole(100, limits.MAX_LAUNCHED_RAYS), WHOLE] = 2000
+    """From each group of antennas, and ten times as many in shadow. More find more weak paths."""
 
     def __post_init__(self) -> None:
         check_fields(self)

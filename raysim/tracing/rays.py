@@ -109,6 +109,13 @@ def runs_of(firsts: Ints, counts: Ints) -> Ints:
     return np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
 
 
+def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
+    """The rows of every two that are equal."""
+    firsts = np.searchsorted(sorted_keys, keys)
+    counts = np.searchsorted(sorted_keys, keys, side="right") - firsts
+    return np.repeat(np.arange(len(keys)), counts), runs_of(firsts, counts)
+
+
 def table_order(tx: Ints, rx: Ints, lengths_m: Floats, ranks: Ints | None = None) -> Ints:
     """The order by `tx`, `rx` and length; then by `ranks`, or as given."""
     order = np.empty(len(tx), dtype=np.int64)

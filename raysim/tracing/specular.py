@@ -10,7 +10,7 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Culler
-from raysim.tracing.candidates.effort import is_launched, launcher_of
+from raysim.tracing.candidates.effort import is_launched, launcher_of, shadow_effort
 from raysim.tracing.candidates.search import (
     Sequences,
     find_sequences,
@@ -26,7 +26,7 @@ from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.mirrors import Mirrors, flat_mirrors
 from raysim.tracing.world import World
 
-LAST_RESORT_RAYS = 50  # times as many are launched where the exhaustive search has run out
+LAST_RESORT_RAYS = 100  # times as many are launched where the exhaustive search has run out
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     opaque, max_bounces = obstacles_of(world).opaque, world.propagation.max_bounces
     culler = Culler(world.surfaces, mirrors, opaque, max_bounces)
     if launches := max_bounces > 1 and len(mirrors.facets) > 0 and is_launched(world):
-        sequences = launch_sequences(launcher_of(world, culler), *ends_m)
+        sequences = launch_sequences(launcher_of(world, culler, shadow_effort(world)), *ends_m)
     else:
         sequences = find_sequences(launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m)
     if launches or (max_bounces and mirrors.margins_m.any()):

@@ -50,7 +50,9 @@ def follow_bearings(
             onward = reflect(direction, row(normals, hit))
             if kinds[hit] != REFLECTION:
                 following = row(points_m, hit + 1) if hit + 1 < stop else receiver
-                onward = unit(sub(following, row(points_m, hit)))
+                leg = sub(following, row(points_m, hit))
+                # An edge may touch the mirror that its wave goes on to.
+                onward = unit(leg) if dot(leg, leg) > 0.0 else onward
             if len(velocities_m_s):
                 closing += dot(row(velocities_m_s, hit), sub(onward, direction))
             direction = onward

@@ -9,7 +9,9 @@ from raysim.tracing.mechanisms import find_candidates, solve
 from raysim.tracing.paths import Paths
 from raysim.tracing.table import tabulate_paths
 
-PAIRS_PER_BLOCK = 250_000
+PAIRS_PER_BLOCK = 250_000  # at most
+PATHS_PER_BLOCK = 2_000_000  # about a gigabyte while they are worked out
+MOST_PATHS_PER_PAIR = 200  # as is assumed until a block has shown how many there are
 
 
 def trace(scene: Scene) -> Paths:
@@ -25,8 +27,15 @@ def trace_in_blocks(scene: Scene) -> Iterator[Paths]:
     """The same paths for one run of receive antennas after another; `rx` counts from 0 in each."""
     world = compile_scene(scene)
     candidates = find_candidates(world)
-    step = max(1, PAIRS_PER_BLOCK // len(world.tx.positions_m))
-    for start in range(0, len(world.rx.positions_m), step):
-        block = world.for_receivers(slice(start, start + step))
-        waves = transport_fields(solve(candidates, block), block)
-        yield tabulate_paths(waves, block, candidates.complete)
+    start, paths_per_pair = 0, float(MOST_PATHS_PER_PAIR)
+    while start < len(world.rx.positions_m):
+        pairs = min(PAIRS_PER_BLOCK, PATHS_PER_BLOCK / paths_per_pair)
+        stop = start + max(1, int(pairs) // len(world.tx.positions_m))
+        block = world.for_receivers(slice(start, stop))
+        paths = tabulate_paths(
+            transport_fields(solve(candidates, block), block), block, candidates.complete
+        )
+        paths_per_pair = 1 + len(paths) / (len(world.tx.positions_m) * (stop - start))
+        yield paths
+        start = stop
+        del paths

@@ -13,6 +13,8 @@ from raysim.tracing.world import World
 # Among this many walls that cast no umbra, an exhaustive search takes seconds for each antenna.
 MOST_PASSABLE_WALLS = 2000
 SMALLEST_WALL_M2 = 4.0
+IN_SHADOW = 10  # times the rays
+SAMPLED_ANTENNAS = 16
 
 
 def is_launched(world: World) -> bool:
@@ -22,10 +24,18 @@ def is_launched(world: World) -> bool:
     return world.propagation.search == "launched"
 
 
-def launcher_of(world: World, culler: Culler, times: int = 1) -> Launcher:
+def launcher_of(world: World, culler: Culler, times: float) -> Launcher:
     """With so many times the scene's `launched_rays`, as far as their limit."""
-    rays = min(times * world.propagation.launched_rays, MAX_LAUNCHED_RAYS)
+    rays = min(round(times * world.propagation.launched_rays), MAX_LAUNCHED_RAYS)
     return Launcher(culler, world.once(_chances), rays)
+
+
+def shadow_effort(world: World) -> float:
+    """How many times the rays these antennas need: with no direct path, weak ones matter."""
+    ends_m = [each.positions_m for each in (world.tx, world.rx)]
+    tx_m, rx_m = (each_m[:: -(-len(each_m) // SAMPLED_ANTENNAS)] for each_m in ends_m)
+    lines_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
+    return 1 + (IN_SHADOW - 1) * float(np.mean(world.surfaces.first_triangles(*lines_m)[0] >= 0))
 
 
 def _is_passable_city(world: World) -> bool:

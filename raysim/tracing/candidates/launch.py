@@ -28,7 +28,7 @@ from raysim.tracing.candidates.launch_kernels import (
 )
 
 BUDGET = Budget(rows=5e6, visits=4e7)
-EVEN_SHARE = 0.25  # of the rays; the others are aimed at mirrors
+EVEN_SHARE = 0.1  # of the rays; the others are aimed at mirrors
 # Roberts's steps, whose multiples fill a cube of three dimensions most evenly.
 STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
@@ -80,7 +80,7 @@ class Launcher:
     def _aimed(self, antennas_m: Floats) -> Floats:
         """(R, 3, 3) rays from the antennas in turn.
 
-        A mirror gets them by the root of its solid angle, so that far streets have their share.
+        A mirror gets them by less than its solid angle's worth, so that far streets have some.
         """
         mirrors, (rays, across) = self.culler.mirrors, _even_rays(self.rays)
         rays, first = rays.copy(), self.rays - len(across)
@@ -88,7 +88,7 @@ class Launcher:
         offsets_m = mirrors.frames[:, CENTRE] - antennas_m.mean(axis=0)
         areas_m2, squares_m2 = np.prod(mirrors.half_sizes_m, axis=1), dots(offsets_m, offsets_m)
         seen_m3 = areas_m2 * np.abs(dots(offsets_m, mirrors.frames[:, NORMAL]))
-        sums = np.cumsum(np.sqrt(seen_m3 / (squares_m2 + areas_m2) ** 1.5) + 1e-12)
+        sums = np.cumsum((seen_m3 / (squares_m2 + areas_m2) ** 1.5) ** 0.75 + 1e-12)
         aims = np.searchsorted(sums, (np.arange(len(across)) + 0.5) * sums[-1] / len(across))
         frames, steps_m = mirrors.frames[aims], across * mirrors.half_sizes_m[aims]
         aims_m = frames[:, CENTRE] + steps_m[:, :1] * frames[:, U] + steps_m[:, 1:] * frames[:, V]

@@ -1,13 +1,18 @@
 """Some senders, some receivers, and the candidates that may join them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
-from raysim.tracing.diffraction.edges import find_seams
-from raysim.tracing.diffraction.narrowing_kernels import narrow_silhouettes, near_leads
+from raysim.tracing.diffraction.edges import Edges, find_seams, find_wedges
+from raysim.tracing.diffraction.narrowing_kernels import (
+    narrow_silhouettes,
+    narrow_wedge_pairs,
+    near_leads,
+)
 from raysim.tracing.diffraction.routes import Candidates
 from raysim.tracing.diffraction.turns import Views
 from raysim.tracing.diffraction.waves import Heard
@@ -43,7 +48,7 @@ class Links:
 
     def split(self, most_pairs: int, radius_m: float = np.inf) -> Iterator["Links"]:
         """Halve the wider set of antennas until each part is small. The parts are not narrowed."""
-        if len(self) <= most_pairs and self._balls_m()[:, 3].max() <= radius_m:
+        if len(self) <= most_pairs and self._balls_m[:, 3].max() <= radius_m:
             yield self
             return
         whole, ends_m = self.narrowed(), self.ends_m
@@ -56,16 +61,20 @@ class Links:
             yield from half.split(most_pairs, radius_m)
 
     def narrowed(self, weakest: float = 0.0) -> "Links":
-        """Without the seams that can send none of these pairs a wave of `weakest`; see `hear`."""
-        rows, world = self.candidates.silhouettes, self.world
-        if not len(rows):
-            return self
-        possible, edges = np.empty(len(rows), dtype=np.bool_), world.once(find_seams).edges
-        narrow_silhouettes(
-            rows, self._balls_m(), self.views, edges, world.wavenumber_rad_m, weakest, possible
-        )
-        rows = rows.compress(possible, axis=0)
-        return replace(self, candidates=self.candidates._replace(silhouettes=rows))
+        """Without the edges that can send none of these pairs a wave of `weakest`; see `hear`."""
+        world, (wedges, pairs, silhouettes) = self.world, self.candidates
+
+        def kept(rows: Ints, narrow: Callable[..., None], edges: Edges) -> Ints:
+            possible = np.empty(len(rows), dtype=np.bool_)
+            balls_m, wavenumber_rad_m = self._balls_m, world.wavenumber_rad_m
+            narrow(rows, balls_m, self.views, edges, wavenumber_rad_m, weakest, possible)
+            return rows.compress(possible, axis=0)
+
+        if len(silhouettes):
+            silhouettes = kept(silhouettes, narrow_silhouettes, world.once(find_seams).edges)
+        if len(pairs) and weakest > 0:
+            pairs = kept(pairs, narrow_wedge_pairs, world.once(find_wedges).edges)
+        return replace(self, candidates=Candidates(wedges, pairs, silhouettes))
 
     def led_by(self, scouts: list[list[Heard]], weakest: float) -> "Links":
         """With only the wedges that some scout heard, and the seams near those that one did."""
@@ -81,11 +90,12 @@ class Links:
         rows, edges = self.candidates.silhouettes, self.world.once(find_seams).edges
         near = np.empty(len(rows), dtype=np.bool_)
         if len(rows):
-            reach_m = LEAD_REACH_M + 0.5 * self._balls_m()[:, 3].max()
+            reach_m = LEAD_REACH_M + 0.5 * self._balls_m[:, 3].max()
             near_leads(rows, edges, *leads[2], reach_m, near)
         wedges, pairs = (np.unique(each, axis=0) for each, _ in leads[:2])
         return replace(self, candidates=Candidates(wedges, pairs, rows.compress(near, axis=0)))
 
+    @cached_property
     def _balls_m(self) -> Floats:
         """(2, 4) the centre and the radius of the senders, and of the receivers."""
         balls_m = np.empty((2, 4))

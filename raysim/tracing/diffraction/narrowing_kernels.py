@@ -1,4 +1,4 @@
-"""Rule out, for whole sets of antennas at once, the seams that can send them no wave."""
+"""Rule out, for whole sets of antennas at once, the edges that can send them no wave."""
 
 import math
 
@@ -7,12 +7,20 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.geometry.facet_kernels import CENTRE, U
-from raysim.geometry.vectors import Vector, along, at, cross, dot, norm, row, scaled, sub
-from raysim.tracing.candidates.beams import face_normal
+from raysim.geometry.vectors import ZERO, Vector, along, at, cross, dot, norm, row, scaled, sub
+from raysim.tracing.candidates.beams import TX_GROUP, beam_meets, cast_beam, face_normal, group_box
 from raysim.tracing.diffraction.edges import Edges
 from raysim.tracing.diffraction.silhouette_kernels import BEND_FADE_RAD, LIT_FADE
 from raysim.tracing.diffraction.transitions import END_FADE
-from raysim.tracing.diffraction.turns import EDGE, RX_VIEW, TX_VIEW, Views
+from raysim.tracing.diffraction.turns import (
+    EDGE,
+    RX_VIEW,
+    SECOND_EDGE,
+    TX_VIEW,
+    Views,
+    keller_point,
+    length_via,
+)
 
 
 @inlined
@@ -106,6 +114,66 @@ def narrow_silhouettes(
         possible[candidate] = _may_see(views, tx_view, source, tx_m, middle, half_m) and _may_see(
             views, rx_view, sink, rx_m, middle, half_m
         )
+
+
+@inlined
+def _is_far_off(
+    edges: Edges, edge: int, source: Vector, sink: Vector, blur_m: float, loss_m: float
+) -> bool:
+    """Whether v · length, by way of an edge, is sure to be over √(4/λ) · `loss_m`."""
+    start, axis = row(edges.starts_m, edge), row(edges.axes, edge)
+    gone_m = min(max(keller_point(start, axis, source, sink), 0.0), edges.lengths_m[edge])
+    length_m = length_via(source, along(start, axis, gone_m), sink) - blur_m
+    return (length_m - norm(sub(sink, source)) - blur_m) * length_m * length_m > loss_m * loss_m
+
+
+@kernel
+def narrow_wedge_pairs(
+    candidates: Ints,
+    balls_m: Floats,  # as for `narrow_silhouettes`
+    views: Views,
+    edges: Edges,
+    wavenumber_rad_m: float,
+    weakest: float,
+    possible: Bools,  # (C,) out
+) -> None:
+    """Far from the straight line, only rays that glance off a face are loud after two bends."""
+    blur_m = balls_m[0, 3] + balls_m[1, 3]
+    loss_m = math.sqrt(0.5 * math.pi / wavenumber_rad_m) / (4.0 * weakest)
+    tx_view = rx_view = edge = np.int32(-1)
+    source = sink = row(balls_m, 0)
+    is_far_off = False
+    for i in range(len(candidates)):
+        if (tx_view, rx_view) != (candidates[i, TX_VIEW], candidates[i, RX_VIEW]):
+            tx_view, rx_view, edge = candidates[i, TX_VIEW], candidates[i, RX_VIEW], np.int32(-1)
+            source = _mirrored(views, tx_view, row(balls_m, 0))
+            sink = _mirrored(views, rx_view, row(balls_m, 1))
+        if edge != candidates[i, EDGE]:
+            edge = candidates[i, EDGE]
+            is_far_off = _is_far_off(edges, edge, source, sink, blur_m, loss_m)
+        possible[i] = not (
+            is_far_off
+            or _is_far_off(edges, candidates[i, SECOND_EDGE], source, sink, blur_m, loss_m)
+        )
+
+
+@kernel
+def light_wedges(
+    rows: Ints,  # (n, W) a group and the faces of a view, as in `beams`
+    wedges: Ints,  # (n,)
+    group_boxes: Floats,
+    frames: Floats,
+    reaches_m: Floats,
+    edges: Edges,
+    planes: Floats,  # scratch
+    lit: Bools,  # (n,) out: false only if the group's beam through the view misses the wedge
+) -> None:
+    for i in range(len(rows)):
+        source = group_box(group_boxes, np.int64(rows[i, TX_GROUP]))
+        _, count = cast_beam(source, rows, i, np.bool_(0), frames, reaches_m, planes)
+        half = scaled(row(edges.axes, wedges[i]), 0.5 * edges.lengths_m[wedges[i]])
+        middle = along(row(edges.starts_m, wedges[i]), half, 1.0)
+        lit[i] = beam_meets(planes, count, (middle, half, ZERO, ZERO))
 
 
 @kernel

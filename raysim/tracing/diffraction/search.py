@@ -11,10 +11,11 @@ from raysim.compiled import on_threads
 from raysim.tracing.candidates.groups import group_antennas
 from raysim.tracing.curved.scouts import choose_scouts
 from raysim.tracing.diffraction.bodies import body_triangles
-from raysim.tracing.diffraction.edges import find_wedges
+from raysim.tracing.diffraction.edges import find_seams, find_wedges
 from raysim.tracing.diffraction.layout import lay_out
 from raysim.tracing.diffraction.links import Links
 from raysim.tracing.diffraction.routes import find_routes
+from raysim.tracing.diffraction.views import find_views
 from raysim.tracing.diffraction.waves import Solver
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.fields.transport import transport_fields
@@ -100,17 +101,16 @@ def find_diffractions(world: World) -> Diffractions:
     )
     mirrors = replace(find_mirror_routes(world), diffracted=replaced)
     tx, rx = group_antennas(world.tx.positions_m), group_antennas(world.rx.positions_m)
-    routes = find_routes(world, (tx, rx), radiating)
+    views, (senders, receivers), proven = find_views(world, (tx, rx), radiating)
     in_full = len(tx.order) * len(rx.order) <= MOST_PAIRS_IN_FULL
-    links, complete = [], mirrors.complete and routes.complete and in_full
-    for tx_group, rx_group in product(range(len(tx.boxes)), range(len(rx.boxes))):
-        candidates, are_all = routes.between(tx_group, rx_group)
+    links, complete = [], mirrors.complete and proven and in_full
+    complete &= world.propagation.max_bounces <= 2 and not len(world.once(find_seams).sides)
+    for tx_group, rx_group in product(range(len(senders)), range(len(receivers))):
+        candidates, are_all = find_routes(world, views, senders[tx_group], receivers[rx_group])
         members = tx.members(tx_group), rx.members(rx_group)
-        links.append(Links(world, routes.views, *members, candidates).narrowed())
+        links.append(Links(world, views, *members, candidates).narrowed())
         complete &= are_all
-    return Diffractions(
-        mirrors, Solver.of(world, routes.views, radiating), links, in_full, complete
-    )
+    return Diffractions(mirrors, Solver.of(world, views, radiating), links, in_full, complete)
 
 
 def _loudest(block: World, bundles: list[Bundle]) -> Floats:

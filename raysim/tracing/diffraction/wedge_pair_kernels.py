@@ -2,7 +2,7 @@
 
 import math
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.small_maths import fade
 from raysim.geometry.tolerances import PADDING_M, TOUCH_M
@@ -11,6 +11,8 @@ from raysim.tracing.diffraction.coefficients import (
     FLUSH_RAD,
     NOTHING,
     TIE_RAD,
+    Four,
+    Terms,
     azimuth_of,
     boundary_angles,
     obliquity,
@@ -25,18 +27,17 @@ from raysim.tracing.diffraction.turns import (
     RX_VIEW,
     SECOND_EDGE,
     TX_VIEW,
+    Jones,
     Optics,
     Turns,
     Views,
     edge_basis,
     ends_of,
-    fresnel_parameter,
     image_of,
     inner,
     is_heard,
     is_in_view,
     keller_point,
-    length_via,
     plus,
     product,
     store_wave,
@@ -84,10 +85,28 @@ def _taut(edges: Edges, one: int, other: int, source: Vector, sink: Vector) -> t
 
 
 @inlined
-def _shortest_m(edges: Edges, edge: int, source: Vector, sink: Vector) -> float:
-    start, axis = row(edges.starts_m, edge), row(edges.axes, edge)
-    gone_m = min(max(keller_point(start, axis, source, sink), 0.0), edges.lengths_m[edge])
-    return length_via(source, along(start, axis, gone_m), sink)
+def _may_keep_cones(
+    edges: Edges, one: int, other: int, source: Vector, sink: Vector, half_wave_m: float
+) -> bool:
+    """False where no ray keeps to Keller's cone at both of two edges, even near their ends."""
+    axis, next_axis = row(edges.axes, one), row(edges.axes, other)
+    half_m, next_half_m = 0.5 * edges.lengths_m[one], 0.5 * edges.lengths_m[other]
+    middle = along(row(edges.starts_m, one), axis, half_m)
+    next_middle = along(row(edges.starts_m, other), next_axis, next_half_m)
+    a, b, c = sub(middle, source), sub(next_middle, middle), sub(sink, next_middle)
+    a_m, b_m, c_m = norm(a), norm(b), norm(c)
+    beyond_m = END_FADE[1] * math.sqrt(half_wave_m * (a_m + b_m + c_m))
+    half_m, next_half_m = half_m + beyond_m, next_half_m + beyond_m
+    if half_m >= a_m or next_half_m >= c_m or half_m + next_half_m >= b_m:
+        return True
+    # A step h at the end of a leg d turns it by at most h / √(d² − h²).
+    blur = (half_m + next_half_m) / math.sqrt(b_m * b_m - (half_m + next_half_m) ** 2)
+    first_blur = blur + half_m / math.sqrt(a_m * a_m - half_m * half_m)
+    last_blur = blur + next_half_m / math.sqrt(c_m * c_m - next_half_m * next_half_m)
+    return (
+        abs(dot(a, axis) / a_m - dot(b, axis) / b_m) < first_blur
+        and abs(dot(c, next_axis) / c_m - dot(b, next_axis) / b_m) < last_blur
+    )
 
 
 @inlined
@@ -106,6 +125,38 @@ def _common_normal(optics: Optics, edges: Edges, one: int, other: int) -> Vector
             if optics.facet_of[own] == optics.facet_of[theirs]:
                 return cross(row(edges.axes, one), at(edges.faces, one, face))
     return 0.0, 0.0, 0.0
+
+
+@subroutine
+def _in_turn(
+    table: Complexes,
+    first: tuple[Four, float, float, Terms],  # boundary angles, opening, scale and matrices
+    second: tuple[Four, float, float, Terms],
+    rotation: Jones,  # from the first edge's soft and hard fields to the second's
+    correlation: float,
+    top_root: float,
+) -> tuple[Jones, Jones]:
+    """The sum over each pair of terms, at the band's centre and at its top."""
+    own, theirs = term_parameters(first[0], first[2]), term_parameters(second[0], second[2])
+    a, b, c, d = first[0]
+    sizes = (
+        obliquity(a, first[1]),
+        obliquity(b, first[1]),
+        obliquity(c, first[1]),
+        obliquity(d, first[1]),
+    )
+    jones = top = NOTHING
+    for j in range(4):
+        summed = summed_top = NOTHING
+        for i in range(4):
+            rho = -correlation * FIRST_SENSES[i] * SECOND_SENSES[j]
+            summed = plus(summed, first[3][i], sizes[i] * two_edges(table, own[i], theirs[j], rho))
+            wave = two_edges(table, own[i] * top_root, theirs[j] * top_root, rho)
+            summed_top = plus(summed_top, first[3][i], sizes[i] * wave)
+        after, size = product(second[3][j], rotation), complex(obliquity(second[0][j], second[1]))
+        jones = plus(jones, product(after, summed), size)
+        top = plus(top, product(after, summed_top), size)
+    return jones, top
 
 
 @kernel
@@ -127,20 +178,13 @@ def solve_wedge_pairs(
         one, other = candidates[candidate, EDGE], candidates[candidate, SECOND_EDGE]
         start, axis, opening_rad = row(edges.starts_m, one), row(edges.axes, one), openings_rad[one]
         next_start, next_axis = row(edges.starts_m, other), row(edges.axes, other)
-        next_rad, common = openings_rad[other], _common_normal(optics, edges, one, other)
+        next_rad = openings_rad[other]
         for pair in range(len(pairs_m)):
             sender, receiver = ends_of(pairs_m, pair)
             source = image_of(views, tx_view, sender, views.depths[tx_view])
             sink = image_of(views, rx_view, receiver, views.depths[rx_view])
-            if weakest[pair] > 0.0:
-                # Far from the straight line only rays that glance off a face would be loud.
-                span_m = norm(sub(sink, source))
-                length_m = max(
-                    _shortest_m(edges, one, source, sink), _shortest_m(edges, other, source, sink)
-                )
-                v = fresnel_parameter(length_m - span_m, optics.wavenumber_rad_m)
-                if 4.0 * v * weakest[pair] * length_m > 1.0:
-                    continue
+            if not _may_keep_cones(edges, one, other, source, sink, 1.0 / per_m):
+                continue
             source_rad = azimuth_of(edges, one, opening_rad, sub(source, start))
             sink_rad = azimuth_of(edges, other, next_rad, sub(sink, next_start))
             if math.isnan(source_rad + sink_rad):
@@ -194,7 +238,7 @@ def solve_wedge_pairs(
             rotation = complex(cosine), complex(-sin_turn), complex(sin_turn), complex(cosine)
 
             # Along a common face a ray is its own reflection. A plate has two sides to run on.
-            jones = top = NOTHING
+            common, jones, top = _common_normal(optics, edges, one, other), NOTHING, NOTHING
             bend = next_bend = 0.0
             sides = 2 if dot(common, common) > 0.0 else 1
             for side in range(sides):
@@ -206,10 +250,6 @@ def solve_wedge_pairs(
                     continue
                 angles_rad = boundary_angles(source_rad, onward_rad, opening_rad, TIE_RAD)
                 next_angles_rad = boundary_angles(back_rad, sink_rad, next_rad, TIE_RAD)
-                own, theirs = (
-                    term_parameters(angles_rad, scale),
-                    term_parameters(next_angles_rad, next_scale),
-                )
                 bend = off_boundary(angles_rad, scale)
                 next_bend = off_boundary(next_angles_rad, next_scale)
                 matrices = term_matrices(
@@ -220,19 +260,11 @@ def solve_wedge_pairs(
                     optics, edges, other, next_rad, (back_rad, sink_rad), between, leaving,
                     1.0 / math.sqrt(1.0 + 0.25 * math.pi * next_scale * next_scale),
                 )  # fmt: skip
-                for j in range(4):
-                    summed = summed_top = NOTHING
-                    for i in range(4):
-                        size = obliquity(angles_rad[i], opening_rad)
-                        rho = -correlation * FIRST_SENSES[i] * SECOND_SENSES[j]
-                        wave = two_edges(table, own[i], theirs[j], rho)
-                        summed = plus(summed, matrices[i], size * wave)
-                        wave = two_edges(table, own[i] * top_root, theirs[j] * top_root, rho)
-                        summed_top = plus(summed_top, matrices[i], size * wave)
-                    after = product(next_matrices[j], rotation)
-                    size = obliquity(next_angles_rad[j], next_rad) * weight / sides
-                    jones = plus(jones, product(after, summed), complex(size))
-                    top = plus(top, product(after, summed_top), complex(size))
+                terms = angles_rad, opening_rad, scale, matrices
+                next_terms = next_angles_rad, next_rad, next_scale, next_matrices
+                both = _in_turn(table, terms, next_terms, rotation, correlation, top_root)
+                jones = plus(jones, both[0], complex(weight / sides))
+                top = plus(top, both[1], complex(weight / sides))
             if not is_heard(optics, inner(jones, jones).real, weakest[pair], length_m):
                 continue
             if count < len(turns.pairs):

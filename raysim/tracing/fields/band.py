@@ -38,6 +38,7 @@ class Band(NamedTuple):
     coatings: Coatings
     fit: Floats  # (K, K) from values at those frequencies to powers of `Paths`' u
     passes: Bools  # (M,) which materials are sheets that let a wave through
+    most_passed: Floats  # (M,) a bound on the power that one face passes, at any angle
 
     @property
     def wavenumber_rad_m(self) -> float:
@@ -84,7 +85,20 @@ def sample_band(
         responses = _responses(materials[sheet], frequencies_hz, weakest)
         passes[sheet] = responses.shape[1] > 2 * len(_COSINES)
     fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
-    return Band(coatings, fit, passes)
+    most_passed = np.ones(len(materials))
+    for sheet in np.flatnonzero(passes).tolist():
+        most_passed[sheet] = _most_passed(coatings, sheet)
+    return Band(coatings, fit, passes, most_passed)
+
+
+def _most_passed(coatings: Coatings, sheet: int) -> float:
+    """The greatest over a sweep of angles, with 1 dB to spare for what lies between them."""
+    middle = len(coatings.wavenumbers_rad_m) // 2
+    stack = coatings.permittivities[sheet, middle].tolist(), coatings.thicknesses_m[sheet].tolist()
+    wavenumber = float(coatings.wavenumbers_rad_m[middle])
+    cosines = np.linspace(0.01, 1, 100).tolist()
+    passed = np.abs([stack_coefficients(*stack, each, wavenumber)[2:] for each in cosines]).max()
+    return min(1.0, 10**0.1 * passed**2)
 
 
 def _responses(material: Material, frequencies_hz: Floats, weakest: float | None) -> Complexes:

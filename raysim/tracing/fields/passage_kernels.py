@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Bools, Floats, Ints
+from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.em.fresnel import excess_path_m, normal_wavenumber
 from raysim.geometry.ray_kernels import first_crossing
 from raysim.geometry.ray_tree import RayTree
 from raysim.geometry.vectors import ZERO, Vector, along, dot, norm, put, row, sub, unit
 from raysim.tracing.fields.band import Coatings
-from raysim.tracing.kinds import DIFFRACTION
+from raysim.tracing.kinds import DIFFRACTION, REFLECTION
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 from raysim.tracing.surfaces.patch_kernels import corners_of, mixed, weights_at
 
@@ -64,6 +64,20 @@ def _add_chord(found: Passages, passage: int, chord: Vector, permittivity: compl
         found.excess_m[passage] = depth_m * (normal_wavenumber(permittivity, cosine).real - cosine)
 
 
+@inlined
+def _most_left(factors: Complexes, dyads: Complexes, ray: int, first: int, stop: int) -> float:
+    """A bound on the power that a ray's factor and its run of dyads leave."""
+    factor = factors[ray, factors.shape[1] // 2] if len(factors) else 1 + 0j
+    left = factor.real**2 + factor.imag**2
+    for dyad in range(first, stop):
+        size = 0.0
+        for entry in range(9):
+            value = dyads[dyad, dyads.shape[1] // 2, entry // 3, entry % 3]
+            size += value.real**2 + value.imag**2
+        left *= size
+    return left
+
+
 @kernel
 def find_passages(
     tx: Ints,  # (P,)
@@ -75,19 +89,25 @@ def find_passages(
     normals: Floats,  # (H, 3)
     triangles: Ints,  # (H,)
     kinds: Ints,  # (H,)
+    factors: Complexes,  # as in `Bundle`
+    dyads: Complexes,
+    floor: float,
+    most_passed: Floats,  # (M,) of the power, by one face of each material
     passable: Passable,
     obstacles: Obstacles,
     material_of: Ints,  # (T,)
     coatings: Coatings,
     delays_sheets: bool,
-    real: Bools,  # (P,) which to follow; out: false for an echo from within a material
+    real: Bools,  # (P,) which to follow; out: false for an echo from within, or under the floor
     found: Passages,  # out
 ) -> int:
     """Returns the number of passages, which may be more than there was room for."""
-    count, middle = 0, len(coatings.wavenumbers_rad_m) // 2
+    count, dyad, middle = 0, 0, len(coatings.wavenumbers_rad_m) // 2
     for ray in range(len(tx)):
         first, stop, before = hit_starts[ray], hit_starts[ray + 1], count
-        start, hit = row(tx_m, tx[ray]), first
+        start, hit, first_dyad, left = row(tx_m, tx[ray]), first, dyad, np.inf
+        for turn in range(first, stop):
+            dyad += kinds[turn] != REFLECTION
         last_material, last_point, last_normal = np.int64(-1), start, ZERO
         # The solid that the ray is in: its material, the passage into it, and where that is.
         within, entrance, entered = np.int64(-1), 0, start
@@ -128,6 +148,9 @@ def find_passages(
             if counted:
                 continue
             last_material, last_point, last_normal = material, start, normal
+            left = _most_left(factors, dyads, ray, first_dyad, dyad) if count == before else left
+            left *= most_passed[material]
+            real[ray] &= left >= floor * floor
             if count < len(found.legs):
                 found.legs[count], found.triangles[count] = hit - first, triangle
                 found.depths_m[count] = found.slabs_m[count] = found.excess_m[count] = 0.0

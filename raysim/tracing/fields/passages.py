@@ -17,17 +17,22 @@ from raysim.tracing.parts import (
     by_part,
     join,
 )
-from raysim.tracing.rays import Rays, runs_of, starts_of
+from raysim.tracing.rays import Bundle, runs_of, starts_of
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.grafting import graft_ray_trees
 from raysim.tracing.surfaces.passable import outward_signs
 from raysim.tracing.world import World
 
+ROOM_PER_RAY = 12  # for passages; rays that have more are followed again
 
-def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
-    """Those of the (P,) `real` rays. Rays that turn inside a material are marked as not real."""
-    passable = world.once(_gather_passable)
-    room, count = -1, 0 if passable is None else len(rays)
+
+def passages_of(world: World, bundle: Bundle, real: Bools) -> Passages:
+    """Those of the (P,) `real` rays, which no longer include any that turn inside a material.
+
+    Nor do they include one whose passages alone are sure to take it under the floor.
+    """
+    rays, passable = bundle.rays, world.once(_gather_passable)
+    room, count = -1, 0 if passable is None else ROOM_PER_RAY * len(rays)
     while count > room:
         room = count
         found = Passages(
@@ -44,10 +49,11 @@ def passages_of(world: World, rays: Rays, real: Bools) -> Passages:
             count = find_passages(
                 *(rays.tx, rays.rx, world.tx.positions_m, world.rx.positions_m),
                 *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles, rays.kinds),
+                *(bundle.factors, bundle.dyads, world.floor, world.band.most_passed),
                 *(passable, obstacles_of(world), world.material_of, world.band.coatings),
                 *(world.propagation.transmission, real, found),
             )
-    return Passages._make([found.counts, *(column[:count] for column in found[1:])])
+    return Passages._make([found.counts, *(column[:count].copy() for column in found[1:])])
 
 
 def join_passages(parts: Sequence[Passages]) -> Passages:

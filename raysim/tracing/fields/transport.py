@@ -70,7 +70,7 @@ def _carry(bundle: Bundle, world: World, gains: Complexes, band_terms: Complexes
     rays, factors, dyads, _ = bundle
     band, nodes = world.band, len(world.band.fit)
     real = factors[:, nodes // 2] != 0 if len(factors) else np.ones(len(rays), dtype=np.bool_)
-    passages = passages_of(world, rays, real)
+    passages = passages_of(world, bundle, real)
     carry_fields(
         *(rays.tx, rays.rx, rays.lengths_m, rays.hit_starts, rays.points_m, rays.normals),
         *(rays.triangles, rays.kinds, real, factors, dyads, passages, world.tx, world.rx),

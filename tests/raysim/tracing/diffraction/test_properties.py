@@ -196,5 +196,5 @@ def test_the_truth_knows_an_edge():
 def test_launched_rays_find_what_an_exhaustive_search_would(monkeypatch):
     objects, tx, rx = street(0)
     expected = diffracted(objects, tx, rx)
-    monkeypatch.setattr("raysim.tracing.diffraction.routes.VIEW_BUDGET", Budget(1, 1))
+    monkeypatch.setattr("raysim.tracing.diffraction.views.VIEW_BUDGET", Budget(1, 1))
     assert_alike(diffracted(objects, tx, rx), expected, 0.02)
