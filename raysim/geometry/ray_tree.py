@@ -20,7 +20,7 @@ class RayTree(NamedTuple):
     """Node 0 is the root."""
 
     children: Ints  # (n, WIDTH) int32: a node, or else ~triangle
-    boxes: Floats  # (n, 6, WIDTH) float32: the children's lowest, then highest coordinates
+    boxes: np.ndarray  # (n, 6, WIDTH) float32: the children's lowest, then highest coordinates
 
 
 def build_ray_tree(tree: Tree, triangles_m: Floats) -> RayTree:

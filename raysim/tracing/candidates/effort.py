@@ -43,7 +43,7 @@ def _is_passable_city(world: World) -> bool:
         return False
     passable_m2 = world.surfaces.areas_m2 * ~obstacles_of(world).opaque
     areas_m2 = np.bincount(world.surfaces.facets.facet_of, passable_m2)
-    return np.count_nonzero(areas_m2 >= SMALLEST_WALL_M2) > MOST_PASSABLE_WALLS
+    return int(np.count_nonzero(areas_m2 >= SMALLEST_WALL_M2)) > MOST_PASSABLE_WALLS
 
 
 def _chances(world: World) -> Floats:

@@ -47,7 +47,7 @@ def follow_rays(
     waiting: Floats,  # (most faces, 3, 3) scratch
     slots: Ints,  # (a power of two above the room for sequences,) scratch, −1 on entry
     sequences: Ints,  # (room, 3) out
-) -> int:
+) -> np.int64:
     """Returns the number of distinct sequences, which is all the room if there may be more.
 
     A ray reflects at every mirror, and also goes through it while its luck lasts. So the sequences

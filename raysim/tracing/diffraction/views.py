@@ -56,8 +56,8 @@ def find_views(
     ends, proven = _faces_seen(world, mirrors, reflects, groups)
 
     # A view is a sequence but for its last face, or else one face.
-    keys = [_keys(rows, depth) for end in ends for depth, rows in enumerate(end)]
-    keys = _sorted_set(np.concatenate([[0], *keys, *(_keys(end[0], 1) for end in ends)]))
+    own = [_keys(rows, depth) for end in ends for depth, rows in enumerate(end)]
+    keys = _sorted_set(np.concatenate([[0], *own, *(_keys(end[0], 1) for end in ends)]))
     faces = np.column_stack(np.divmod(keys, 1 << 32)) - 1
     shapes = mirrors.frames, mirrors.half_sizes_m, mirrors.warps_m, mirrors.facets
     views = Views(faces, (faces >= 0).sum(axis=1), *shapes)
