@@ -86,7 +86,7 @@ def print_overhead(scene: str, trials: int) -> None:
         "bare loop, s": loop_s,
         "sweep, s": sweep_s,
         "overhead, s": overhead_s,
-        "overhead, % (target: < 5)": 100 * overhead_s / loop_s,
+        "overhead, %": 100 * overhead_s / loop_s,
     }.items():
         print(f"{label:28}{wall:8.1f}{cpu:8.1f}")
 

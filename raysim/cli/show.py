@@ -74,7 +74,7 @@ def show(
 
 
 def _open(source: str, settings: list[str] | None, reading: dict[str, Any]) -> Any:
-    from raysim.render.subjects import is_scene_name, open_model
+    from raysim.render.subjects import is_scene_name, open_mesh
     from raysim.scene.meshes import is_mesh_name
 
     if settings and not is_scene_name(source):
@@ -83,5 +83,5 @@ def _open(source: str, settings: list[str] | None, reading: dict[str, Any]) -> A
         flag = next(iter(reading)).replace("_", "-")
         raise InputError(f"{source}: --{flag} is for a mesh, and this is none. Leave it out.")
     if reading:
-        return open_model(source, **reading)
+        return open_mesh(source, **reading)
     return open_scene(source, settings) if settings else source

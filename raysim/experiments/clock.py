@@ -14,7 +14,7 @@ from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.experiments import curves
 from raysim.experiments.curves import BOUND, DEFAULT, where
 from raysim.experiments.ideal import CLOCK_OFFSET_S, IdealLink, random_places_m
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.scene.load import load_scene
 from raysim.scene.model import Radio
 from raysim.simulation.simulate import simulate
@@ -33,7 +33,7 @@ _LOOKS = curves.LOOKS | {
 _LINK = IdealLink(np.array([[-1.5, 7.5, -0.3], [1.5, 8.5, 0.3]]), radio=Radio(tones=2))
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Synchronise over a direct path."""
     rng = np.random.default_rng(seed)
     repeats, traced_repeats = (30, 1) if quick else (200, 5)
@@ -72,7 +72,7 @@ def run(quick: bool, seed: int) -> Outcome:
         "an error of 20 ns is that of a guess. The default method and its bound use the carrier "
         "phase and the whole comb."
     )
-    return Outcome("Synchronisation", caption, rows, draw, height_in=6.2)
+    return Findings("Synchronisation", caption, rows, draw, height_in=6.2)
 
 
 def _fits(

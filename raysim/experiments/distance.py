@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from raysim.experiments import curves, trials
 from raysim.experiments.ideal import MIRRORS, IdealLink
-from raysim.experiments.outcome import Outcome
+from raysim.experiments.outcome import Findings
 
 _LINKS = {"direct path": (None,), "three mirrors": MIRRORS[:3]}
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Move the target along its bearing, with the mirrors fixed."""
     distances_m, repeats = ([8.0, 16.0], 1) if quick else ([6.0, 8.0, 12.0, 16.0, 20.0], 3)
     rng, rows = np.random.default_rng(seed), []
@@ -34,4 +34,4 @@ def run(quick: bool, seed: int) -> Outcome:
         panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=9)
 
     caption = f"{trials.IDEAL_CAPTION} Target antennas: {len(link.antennas_m)}. Trials: {repeats}."
-    return Outcome("Error against distance", caption, rows, draw)
+    return Findings("Error against distance", caption, rows, draw)

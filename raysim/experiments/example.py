@@ -14,7 +14,7 @@ from raysim.arrays import Floats
 from raysim.experiments import trials
 from raysim.experiments.curves import BOUND, DEFAULT, FAVOURED, LOOKS, PUBLISHED, label
 from raysim.experiments.ideal import MIRRORS, IdealLink
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.render import palette
 from raysim.scene.load import load_scene
 from raysim.scene.model import Scene
@@ -25,7 +25,7 @@ from raysim.validation.score import reflection_point_m
 _TRUE = "true antennas"
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Locate the target of the shipped scene `paper` in three ways."""
     scene = load_scene("paper", {"transmitter.target.antennas.count": 40 if quick else 200})
     capture, truth = simulate(scene, seed)
@@ -73,7 +73,7 @@ def run(quick: bool, seed: int) -> Outcome:
         f"assumptions met, it is fed by the ideal signal model: {trials.FAVOURED_SETTINGS}. The "
         "paper reports 0.355 m. Its (x, y, z) is our (x, z, y). An envelope is the convex hull."
     )
-    return Outcome("A hidden vehicle, heard in three mirrors", caption, rows, draw, height_in=9.0)
+    return Findings("A hidden vehicle, heard in three mirrors", caption, rows, draw, height_in=9.0)
 
 
 def _dots(axes: Axes, points_m: Floats, name: str | None, colour: str, size: float) -> None:

@@ -12,7 +12,7 @@ from compop.published.imaging import THRESHOLD
 from compop.published.regridding import Interpolation
 from raysim.experiments import curves
 from raysim.experiments.ideal import CLOCK_OFFSET_S, IdealLink, grid_places_m
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.experiments.trials import DENSE_SIDE
 from raysim.render import palette
 from raysim.scene.load import load_scene
@@ -27,7 +27,7 @@ _LOOKS = {
 }
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Image the target of `paper-los` from uneven arrays of several densities."""
     link = IdealLink(load_scene("paper-los").tx_positions_m)
     sides = [14, DENSE_SIDE] if quick else [14, 32, 64, 96, DENSE_SIDE, 192]
@@ -68,4 +68,4 @@ def run(quick: bool, seed: int) -> Outcome:
         "antennas in black, and its Hausdorff distance. 14 × 14 is about the paper's 200 "
         "antennas."
     )
-    return Outcome("Regridding the aperture", caption, rows, draw, height_in=7.4)
+    return Findings("Regridding the aperture", caption, rows, draw, height_in=7.4)

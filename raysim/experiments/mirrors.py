@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from raysim.experiments import curves, trials
 from raysim.experiments.ideal import MIRRORS, IdealLink
-from raysim.experiments.outcome import Outcome
+from raysim.experiments.outcome import Findings
 
 _PATHS = (None, *MIRRORS)
 _CASES = {  # rows of _PATHS
@@ -18,7 +18,7 @@ _CASES = {  # rows of _PATHS
 }
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Hear the target at 8 m along each set of paths."""
     antennas_m, repeats = trials.target_m(quick), 1 if quick else 3
     rng, rows = np.random.default_rng(seed), []
@@ -43,4 +43,4 @@ def run(quick: bool, seed: int) -> Outcome:
         f"{trials.IDEAL_CAPTION} Target antennas: {len(antennas_m)}. Trials: {repeats}. Mirrors 4 "
         "and 5 are y = 8 − 0.6x and y = 1.8x + 6.4."
     )
-    return Outcome("Error against the paths that arrive", caption, rows, draw)
+    return Findings("Error against the paths that arrive", caption, rows, draw)

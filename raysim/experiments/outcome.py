@@ -23,7 +23,7 @@ _CAPTION_CHARACTERS = 180  # a line
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Findings:
     """An experiment's measurements, and how to draw them."""
 
     title: str
@@ -37,7 +37,7 @@ def reproduce(name: str, folder: Path, *, quick: bool = False, seed: int = 0) ->
     """Run one experiment, and write NAME.png and NAME.csv."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # sparse arrays are tried on purpose
-        outcome: Outcome = import_module(f"{__package__}.{name}").run(quick, seed)
+        outcome: Findings = import_module(f"{__package__}.{name}").run(quick, seed)
     with (
         written_whole(folder / f"{name}.csv") as table,
         written_whole(folder / f"{name}.png") as png,
@@ -55,7 +55,7 @@ def _write_table(rows: list[Row], path: Path) -> None:
             writer.writerow({k: f"{v:.6g}" if isinstance(v, float) else v for k, v in row.items()})
 
 
-def _write_figure(outcome: Outcome, path: Path, quick: bool) -> None:
+def _write_figure(outcome: Findings, path: Path, quick: bool) -> None:
     caption = outcome.caption + (" Quick run: fewer cases and trials." if quick else "")
     layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
     with styled():

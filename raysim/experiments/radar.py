@@ -13,7 +13,7 @@ from raysim.arrays import Floats
 from raysim.experiments import curves, ideal, trials
 from raysim.experiments.curves import BOUND, DEFAULT, FAVOURED, PUBLISHED, where
 from raysim.experiments.mimo_radar import MimoRadar
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.scene.load import load_scene
 from raysim.scene.model import Radio
 from raysim.simulation.simulate import simulate
@@ -30,7 +30,7 @@ _LOOKS = curves.LOOKS | {
 }
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Image the rear of a car, which the radar can see whole, out to the radar's greatest range."""
     ranges_m, repeats = ([6.0, 12.0], 1) if quick else ([4.0, 5.0, 6.5, 8.0, 10.0, 12.0], 3)
     rng, rows = np.random.default_rng(seed), list[Row]()
@@ -68,7 +68,7 @@ def run(quick: bool, seed: int) -> Outcome:
         "antennas, and given the clock. Markers are medians, and bars span the trials. Trials: "
         f"{repeats}."
     )
-    return Outcome("COMPOP against MIMO radar", caption, rows, draw, height_in=6.4)
+    return Findings("COMPOP against MIMO radar", caption, rows, draw, height_in=6.4)
 
 
 def _rear_m(range_m: float, rng: np.random.Generator) -> Floats:

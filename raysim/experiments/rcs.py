@@ -9,7 +9,7 @@ from compop import analysis
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.experiments import curves
 from raysim.experiments.curves import where
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.render import palette
 from raysim.scene.load import load_scene
 from raysim.scene.model import Radio
@@ -31,7 +31,7 @@ _WALL_AS_PUBLISHED = "the wall by the paper's budget"
 Point = tuple[float, float]
 
 
-def run(quick: bool, _seed: int) -> Outcome:
+def run(quick: bool, _seed: int) -> Findings:
     """Evaluate the formulas, and trace the links that they describe. Nothing here is random."""
     rows: list[Row] = [
         {"panel": "a", "slope_variance": variance, "as_published": published}
@@ -85,7 +85,7 @@ def run(quick: bool, _seed: int) -> Outcome:
         "budget, in 1/(R₁R₂)², holds for the plate. A wall gives 1/(R₁ + R₂)² instead, which no "
         "fixed cross-section matches: the red line takes the one that fits at 4 m."
     )
-    return Outcome("Cross-section and link budgets", caption, rows, draw, height_in=6.2)
+    return Findings("Cross-section and link budgets", caption, rows, draw, height_in=6.2)
 
 
 def _budgets(range_m: float) -> dict[str, tuple[Any, float | None]]:

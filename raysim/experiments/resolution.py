@@ -8,7 +8,7 @@ from compop.published import FourierImage, fourier_image
 from raysim.arrays import Floats
 from raysim.experiments import curves
 from raysim.experiments.curves import where
-from raysim.experiments.outcome import Outcome, Row
+from raysim.experiments.outcome import Findings, Row
 from raysim.scene.load import load_scene
 from raysim.scene.model import Radio
 from raysim.simulation.simulate import simulate
@@ -21,7 +21,7 @@ _LOOKS = {
 }
 
 
-def run(quick: bool, seed: int) -> Outcome:
+def run(quick: bool, seed: int) -> Findings:
     """Image one antenna, and find the first null on each side of its peak."""
     side = 64 if quick else 128
     ranges_m = [8.0, 16.0] if quick else [4.0, 8.0, 12.0, 16.0, 20.0]
@@ -69,7 +69,7 @@ def run(quick: bool, seed: int) -> Outcome:
         "dB, imaged by the published method with its clock given. The dashed lines are the "
         "paper's formulas: c√(4R² + D²) / (2 f D) in azimuth, and c / B in range."
     )
-    return Outcome("Resolution", caption, rows, draw, height_in=7.4)
+    return Findings("Resolution", caption, rows, draw, height_in=7.4)
 
 
 def _image(range_m: float, tones: int, side: int, seed: int) -> FourierImage:

@@ -26,7 +26,7 @@ class Blocker:
 
 
 @dataclass
-class Link:
+class LinkSurvey:
     """From one transmitter's antennas to the receiver's."""
 
     transmitter: str
@@ -36,12 +36,12 @@ class Link:
     blockers: list[Blocker] = field(default_factory=list)  # the one that blocks most comes first
 
 
-def survey_links(scene: Scene, surfaces: Surfaces, reached: Bools) -> list[Link]:
+def survey_links(scene: Scene, surfaces: Surfaces, reached: Bools) -> list[LinkSurvey]:
     """Each transmitter's link. `reached` (N, M) marks the pairs known to have a path."""
     links, first, rx_m = [], 0, scene.rx_positions_m
     for transmitter in scene.transmitters:
         tx_m = transmitter.antennas.positions_m
-        link = Link(transmitter.name, len(tx_m) * len(rx_m))
+        link = LinkSurvey(transmitter.name, len(tx_m) * len(rx_m))
         own_reached = reached[first : first + len(tx_m)]
         for start in range(0, link.pairs, _PAIRS_AT_ONCE):
             _survey_pairs(link, start, tx_m, own_reached, scene, surfaces)
@@ -52,7 +52,7 @@ def survey_links(scene: Scene, surfaces: Surfaces, reached: Bools) -> list[Link]
 
 
 def _survey_pairs(
-    link: Link, start: int, tx_m: Floats, reached: Bools, scene: Scene, surfaces: Surfaces
+    link: LinkSurvey, start: int, tx_m: Floats, reached: Bools, scene: Scene, surfaces: Surfaces
 ) -> None:
     rx_m = scene.rx_positions_m
     tx, rx = np.divmod(np.arange(start, min(start + _PAIRS_AT_ONCE, link.pairs)), len(rx_m))

@@ -6,7 +6,7 @@ import numpy as np
 
 from raysim.geometry.surfaces import Surfaces, build_surfaces
 from raysim.inspection.contacts import TOUCHING_M, Contact, find_contacts
-from raysim.inspection.links import Link, survey_links, traced_pairs
+from raysim.inspection.links import LinkSurvey, survey_links, traced_pairs
 from raysim.inspection.meshes import Report, describe_mesh
 from raysim.scene.file.spec.scene import receiver_label
 from raysim.scene.model import Antennas, Scene
@@ -72,7 +72,7 @@ def _contacts(scene: Scene, surfaces: Surfaces) -> dict[str, list[Contact]]:
     }
 
 
-def _links_in_sight(scene: Scene, surfaces: Surfaces) -> list[Link]:
+def _links_in_sight(scene: Scene, surfaces: Surfaces) -> list[LinkSurvey]:
     """The links as they would be with direct paths alone."""
     shape = len(scene.tx_positions_m), len(scene.rx_positions_m)
     return survey_links(scene, surfaces, np.broadcast_to(False, shape))
@@ -140,7 +140,7 @@ def shadow_remedy(scene: Scene) -> str:
     return ""
 
 
-def _link_warning(scene: Scene, link: Link) -> str:
+def _link_warning(scene: Scene, link: LinkSurvey) -> str:
     start = f'transmitter "{link.transmitter}"'
     if link.pairs_in_sight:
         return (

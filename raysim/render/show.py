@@ -28,7 +28,7 @@ from raysim.render.drawing import Drawing
 from raysim.render.outputs import opengl
 from raysim.render.outputs.page import compose_page
 from raysim.render.style import styled
-from raysim.render.subjects import Model, Subject, open_subject
+from raysim.render.subjects import NamedMesh, Subject, open_subject
 from raysim.scene.model import Scene
 from raysim.simulation.sketch import preview
 from raysim.tracing.paths import Paths
@@ -142,7 +142,7 @@ def _chart(subject: Any, kind: str, progress: Progress) -> Callable[[Figure], No
         thing = run(thing, progress=progress) if kind == "slices" else trace(thing)
     if isinstance(thing, Result) and kind == "slices":
         return partial(plot_slices, result=thing)
-    if isinstance(thing, Model) or kind == "slices":
+    if isinstance(thing, NamedMesh) or kind == "slices":
         raise InputError(f'a plot of "{kind}" needs a scene, or a result of `raysim run`.')
     arrivals = path_arrivals(thing) if isinstance(thing, Paths) else true_arrivals(thing)
     return lambda figure: (plot_delays if kind == "delay" else plot_angles)(figure, arrivals)
@@ -170,12 +170,12 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(partial_path, dpi=figure.dpi)
 
 
-def _drawing(thing: Scene | Result | Paths | Model, progress: Progress) -> Drawing:
+def _drawing(thing: Scene | Result | Paths | NamedMesh, progress: Progress) -> Drawing:
     if isinstance(thing, Paths):
         raise InputError(
             "a path table holds no bodies. Show its scene, or plot its delay or angles."
         )
-    if isinstance(thing, Model):
+    if isinstance(thing, NamedMesh):
         return views.draw_mesh(thing.mesh, thing.materials, thing.name)
     if isinstance(thing, Result):
         return views.draw_result(thing)

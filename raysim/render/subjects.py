@@ -20,7 +20,7 @@ _OTHER_SUFFIXES = (".json", ".csv", ".npy", ".png", ".sigmf", ".sigmf-meta", ".v
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class NamedMesh:
     """A mesh that is shown alone."""
 
     name: str
@@ -28,15 +28,15 @@ class Model:
     materials: tuple[str, ...]  # one for each part
 
 
-Subject = Scene | Result | Paths | Mesh | Model | str | os.PathLike[str]
+Subject = Scene | Result | Paths | Mesh | NamedMesh | str | os.PathLike[str]
 
 
-def open_subject(subject: Subject) -> Scene | Result | Paths | Model:
+def open_subject(subject: Subject) -> Scene | Result | Paths | NamedMesh:
     """The thing itself, whether it was given or named."""
-    if isinstance(subject, Scene | Result | Paths | Model):
+    if isinstance(subject, Scene | Result | Paths | NamedMesh):
         return subject
     if isinstance(subject, Mesh):
-        return Model("mesh", subject, map_parts(subject.part_names, VEHICLE))
+        return NamedMesh("mesh", subject, map_parts(subject.part_names, VEHICLE))
     if not isinstance(subject, str | os.PathLike):
         raise InputError(
             f"a {type(subject).__name__} cannot be shown. Give a scene, a mesh or a result."
@@ -47,7 +47,7 @@ def open_subject(subject: Subject) -> Scene | Result | Paths | Model:
     if is_result_folder(source):
         return load_result(source)
     if is_mesh_name(source):
-        return open_model(source)
+        return open_mesh(source)
     if is_result_folder(Path(source).parent) and Path(source).name in RESULT_FILES.values():
         raise InputError(f"{source}: is one part of a result. Show its folder.")
     if Path(source).suffix.lower() not in _PATH_SUFFIXES:
@@ -61,7 +61,7 @@ def is_scene_name(source: str) -> bool:
     return not (is_table or is_mesh_name(source) or is_result_folder(source))
 
 
-def open_model(source: str, **reading: Any) -> Model:
+def open_mesh(source: str, **reading: Any) -> NamedMesh:
     """A mesh file, with the materials that it gives, or else those that its part names suggest."""
     file = read_mesh_file(source, **reading)
     if not len(file.mesh.faces):
@@ -72,4 +72,4 @@ def open_model(source: str, **reading: Any) -> Model:
     guessed = map_parts(file.mesh.part_names, VEHICLE)
     slabs = file.slabs or (None,) * len(guessed)
     materials = [slab.name if slab else guess for slab, guess in zip(slabs, guessed, strict=True)]
-    return Model(Path(source).name, file.mesh, tuple(materials))
+    return NamedMesh(Path(source).name, file.mesh, tuple(materials))

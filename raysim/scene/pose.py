@@ -8,7 +8,7 @@ import numpy as np
 from raysim.arrays import Floats
 
 
-class Posed(Protocol):
+class HasPose(Protocol):
     """Whatever has a scene file's keys for a pose."""
 
     position_m: tuple[float, float, float]
@@ -25,7 +25,7 @@ class Pose:
     position_m: Floats  # (3,)
 
     @classmethod
-    def of(cls, thing: Posed) -> "Pose":
+    def of(cls, thing: HasPose) -> "Pose":
         """The pose that a table's keys give."""
         rotation = rotation_of(thing.yaw_deg, thing.pitch_deg, thing.roll_deg)
         return cls(rotation, np.array(thing.position_m))

@@ -11,7 +11,7 @@ from raysim.errors import InputError
 from raysim.geometry.mesh import Mesh
 from raysim.scene.antennas.orientations import read_orientations
 from raysim.scene.antennas.placement.modules import in_modules
-from raysim.scene.antennas.placement.skin import Skin
+from raysim.scene.antennas.placement.skin import OuterSkin
 from raysim.scene.antennas.placement.spreading import candidate_count, sample_surface, spread_evenly
 from raysim.scene.antennas.table import read_antenna_table
 from raysim.scene.file.spec.devices import (
@@ -97,7 +97,7 @@ def _on_box(layout: BoxLayout) -> Array:
 def _on_skin(layout: SurfaceLayout, body: Mesh, transmits: bool) -> Array:
     side = None if layout.side is None else np.array(SIDES[layout.side], dtype=np.float64)
     has_masts = transmits and side is None if layout.mast_m is None else layout.mast_m > 0
-    skin, rng = Skin(body), np.random.default_rng(layout.seed)
+    skin, rng = OuterSkin(body), np.random.default_rng(layout.seed)
     tops_m = skin.mast_tops(layout.mast_m, rng)[: layout.count] if has_masts else np.empty((0, 3))
     masts, count = len(tops_m), layout.count - len(tops_m)
     if isinstance(layout, ModulesLayout):

@@ -18,7 +18,7 @@ from raysim.scene.meshes.contents import (
     check_triangle_count,
     damaged,
 )
-from raysim.scene.meshes.gltf_arrays import Surface, read_accessor
+from raysim.scene.meshes.gltf_arrays import Primitive, read_accessor
 from raysim.scene.meshes.gltf_document import INSTANCING, VISIBILITY, Document, Json, is_surface
 from raysim.scene.units import UNITS_M, unit_symbol
 
@@ -111,7 +111,7 @@ class _SceneGraph:
         joints: Floats | None,
     ) -> Piece:
         document, accessors = self._document, primitive["attributes"]
-        surface = Surface(document, primitive)
+        surface = Primitive(document, primitive)
         faces = surface.faces
         self._triangles += len(faces)
         check_triangle_count(self._triangles)

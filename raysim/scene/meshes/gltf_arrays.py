@@ -30,7 +30,7 @@ def read_accessor(document: Document, index: int) -> NDArray:
     return _normalised(values, accessor)
 
 
-class Surface:
+class Primitive:
     """One primitive's faces and attributes."""
 
     def __init__(self, document: Document, primitive: Json) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.errors import InputError
 from raysim.geometry.surfaces import build_surfaces
-from raysim.scene.antennas.placement.skin import Skin
+from raysim.scene.antennas.placement.skin import OuterSkin
 from raysim.scene.meshes.part_materials import vehicle_material
 
 _SITES = 3000
@@ -19,7 +19,7 @@ _TRIES = 50  # for each antenna
 
 
 def in_modules(
-    skin: Skin, count: int, standoff_m: float, side: Floats | None, rng: np.random.Generator
+    skin: OuterSkin, count: int, standoff_m: float, side: Floats | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """(count, 3) positions, and (count, 3) the way that each antenna faces."""
     sites = skin.sample(_SITES, standoff_m, side, rng)

@@ -36,7 +36,7 @@ class Patches:
     normals: Floats  # (P, 3) unit, outward
 
 
-class Skin:
+class OuterSkin:
     """What of a body can be seen from outside, whatever its winding, holes and interior."""
 
     def __init__(self, body: Mesh) -> None:

@@ -25,7 +25,7 @@ from raysim.validation.sweep.fingerprint import (
     is_installed,
     is_users_module,
 )
-from raysim.validation.sweep.packing.sources import Sources, gather, import_root, module_files
+from raysim.validation.sweep.packing.sources import UserFiles, gather, import_root, module_files
 from raysim.validation.task import Task
 
 Estimators = str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator]
@@ -40,7 +40,7 @@ class PackedEstimator:
     name: str
     digest: str  # of its code
     spec: str | None  # what --estimator calls it from any folder; None if only Python can
-    sources: tuple[Sources, ...] = ()
+    sources: tuple[UserFiles, ...] = ()
     module: str = ""
     function: str = ""
     script: str = ""  # the name of a lone file among the sources
@@ -183,7 +183,7 @@ def _pickle(function: Estimator) -> tuple[bytes, list[ModuleType]]:
     return pickled, modules
 
 
-def _sources_of(modules: list[ModuleType]) -> tuple[Sources, ...]:
+def _sources_of(modules: list[ModuleType]) -> tuple[UserFiles, ...]:
     by_root: dict[Path, list[Path]] = {}
     for module in modules:
         if root := import_root(module.__name__):

@@ -10,7 +10,7 @@ from raysim.validation.sweep.fingerprint import OUR_PACKAGES
 
 
 @dataclass(frozen=True)
-class Sources:
+class UserFiles:
     """Files under one import root, as they were when the sweep began."""
 
     root: str  # as text, since it may have come from another operating system
@@ -27,7 +27,7 @@ class Sources:
         return scratch
 
 
-def gather(root: Path, first: Iterable[Path], within: str = "") -> Sources:
+def gather(root: Path, first: Iterable[Path], within: str = "") -> UserFiles:
     """The `first` files and all under `root` that they import, or all of the package `within`."""
     files: dict[str, bytes] = {}
     waiting = list(first)
@@ -41,7 +41,7 @@ def gather(root: Path, first: Iterable[Path], within: str = "") -> Sources:
             top = module.partition(".")[0]
             if top == within or not (within or top in OUR_PACKAGES):
                 waiting += module_files(root, module)
-    return Sources(str(root), dict(sorted(files.items())))
+    return UserFiles(str(root), dict(sorted(files.items())))
 
 
 def module_files(root: Path, module: str) -> list[Path]:
