@@ -5,7 +5,7 @@ process, whose spectrum the evidence chooses for each wave.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,14 +31,8 @@ class Modes:
 
     @classmethod
     def of(cls, positions_m: Floats, gains: Floats) -> "Modes":
-        count = len(positions_m)
-        landmarks = np.random.default_rng(0).permutation(count)[:_LANDMARKS]
-        gaps_m = cdist(positions_m, positions_m[landmarks])
-        kernel = np.exp(-gaps_m / gaps_m.max()) * gains[:, None]
-        squares, mixes = np.linalg.eigh(kernel.T @ kernel)
-        rows = np.flatnonzero(squares > 1e-13 * squares[-1])[::-1][1 : min(count // 2, _MOST_MODES)]
-        sizes = np.sqrt(squares[rows])
-        return cls((kernel @ mixes[:, rows] / sizes).astype(np.float32), sizes / sizes[0])
+        """To a micrometre, so that the frames of a track share them."""
+        return _modes((np.column_stack([positions_m, gains]).round(6) + 0.0).tobytes())
 
     def powers(self, roughness: Floats, mode: Floats | int) -> Floats:
         """(N,) the variance along a mode, for waves of unit amplitude."""
@@ -97,6 +91,19 @@ class Modes:
         """For each spectrum on offer: (B, S) the noise's share of each mode, and (S,) its price."""
         gains = _RATIOS.ravel() * self.spectrum[:, None] ** _EXPONENTS.ravel()
         return 1 / (1 + gains), np.log1p(gains).sum(axis=0) + np.log(_RATIOS.size)
+
+
+@lru_cache(maxsize=4)
+def _modes(antennas: bytes) -> Modes:
+    positions_m, gains = np.hsplit(np.frombuffer(antennas).reshape(-1, 4), [3])
+    count = len(positions_m)
+    landmarks = np.random.default_rng(0).permutation(count)[:_LANDMARKS]
+    gaps_m = cdist(positions_m, positions_m[landmarks])
+    kernel = np.exp(-gaps_m / gaps_m.max()) * gains
+    squares, mixes = np.linalg.eigh(kernel.T @ kernel)
+    rows = np.flatnonzero(squares > 1e-13 * squares[-1])[::-1][1 : min(count // 2, _MOST_MODES)]
+    sizes = np.sqrt(squares[rows])
+    return Modes((kernel @ mixes[:, rows] / sizes).astype(np.float32), sizes / sizes[0])
 
 
 def energy(values: Samples) -> Floats:

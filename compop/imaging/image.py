@@ -26,13 +26,15 @@ def form_image(
     """Find every source that stands out of the noise.
 
     The search begins within half a metre of any `expected` sources, of which it reads the
-    directions, axes, pseudo-ranges, curvatures, clocks and antennas. They decide nothing.
+    directions, axes, pseudo-ranges, curvatures, clocks and antennas. They add no source. But if what is
+    found there explains nine tenths of the signal, the rest is searched only briefly, and a faint
+    route that is new may be missed.
     """
     screened = screen(capture)
     sweep = screened.sweep
     progress("Imaging")
     pursuit = Pursuit(sweep)
-    fit = pursuit.run(_as_waves(sweep, expected) if expected else None)
+    fit = pursuit.follow(_as_waves(sweep, expected)) if expected else pursuit.run()
     odds, sure = log_odds(fit, pursuit.threshold)
     left, left_snr = unexplained(fit, sure, pursuit.threshold)
     trouble = fault(fit, sure, left, left_snr)

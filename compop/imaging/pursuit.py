@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from compop.arrays import Floats
 from compop.imaging.backprojection import Blocks, scan
 from compop.imaging.calibration import Calibration
 from compop.imaging.detection import (
@@ -11,7 +12,7 @@ from compop.imaging.detection import (
     nearby_threshold,
 )
 from compop.imaging.fit import Fit
-from compop.imaging.model_order import ModelOrder, descended
+from compop.imaging.model_order import ModelOrder, descended, pruned
 from compop.imaging.noise import surprise
 from compop.imaging.regions import (
     Explorer,
@@ -33,6 +34,10 @@ _PANEL_M = 1.5  # how far apart the waves off one panel or edge are sought
 _NEAR_M = 7.5  # nearer sources are loud, so only the loudest places are searched for them
 _EXPLORED_BLOCKS, _MOST_EXPLORED_BLOCKS = 800, 12_000  # at a time, and in all
 _ASTIGMATIC_PLACES = 5
+_WORTHWHILE = 0.08  # share of the unexplained energy
+# After a forecast that has held: the share of the firm waves that repays another round, the margin
+# about them, and the blocks explored for a route that is new.
+_BRIEF_GAIN, _BRIEF_MARGIN_M, _BRIEF_BLOCKS = 0.05, 0.2, 100
 
 
 class Pursuit:
@@ -61,10 +66,23 @@ class Pursuit:
         """The share of the samples' power that is neither explained nor noise."""
         return self.fit.cost / self.fit.sweep.samples.size - self.fit.background.noise
 
-    def run(self, expected: Waves | None = None, rounds: int = MOST_ROUNDS) -> Fit:
-        """Search about the expected waves, about what that finds, then wherever energy is left."""
-        if expected:
-            self._add(self._near(expected, _MARGIN_M))
+    def follow(self, expected: Waves) -> Fit:
+        """Search about the expected waves. If they explain the signal, look little further."""
+        self._add(self._near(expected, _MARGIN_M))
+        self._gather()
+        # On a regular array, waves must first settle on their lobes.
+        if self._left > _EXPLAINED or not (len(self.fit.waves) and self._order.shaping):
+            return self.run()
+        if self._calibrate():
+            self._gather()
+        if self._add(self._unexplored(_BRIEF_BLOCKS)):
+            self._gather()
+        if len(self.fit.waves):
+            self.fit = pruned(descended(self.fit, thorough=True), self.threshold)
+        return self.fit
+
+    def run(self, rounds: int = MOST_ROUNDS) -> Fit:
+        """Search about the waves that are found, and then wherever energy is left."""
         searches = [
             self._search_nearby,
             self._calibrate,
@@ -154,16 +172,39 @@ class Pursuit:
             return False
         return self._adopt(descended(Fit(sweep, self.fit.waves + new)))
 
+    def _gather(self) -> None:
+        """Add the waves close to those found, until only a few faint ones are left."""
+        for _ in range(MOST_ROUNDS):
+            if not len(new := self._near(self.fit.waves, _BRIEF_MARGIN_M)):
+                return
+            energies, levels = self._strengths(new)
+            firm = np.sum(energies > self.threshold * np.maximum(levels, self.fit.background.noise))
+            many = firm > _BRIEF_GAIN * self._most_firm
+            if not (
+                (many or self._is_worthwhile(energies.sum(), self.fit.cost)) and self._add(new)
+            ):
+                return
+
     def _adopt(self, fit: Fit, *, review: bool = False) -> bool:
         """Go on from this fit. Progress is more firm waves than ever, or much less residual."""
         least_cost = self._least_cost = min(self._least_cost, self.fit.cost)
         firm = int(np.sum(fit.worths > self.threshold * fit.levels))
         self.fit, self._reviewed = self._order.tidied(fit, self.threshold, review=review), False
-        noise = fit.background.noise * fit.sweep.samples.size
-        cheaper = least_cost - self.fit.cost > max(0.08 * (least_cost - noise), 0.01 * noise)
+        cheaper = self._is_worthwhile(least_cost - self.fit.cost, least_cost)
         progress = cheaper or firm > 1.02 * self._most_firm
         self._most_firm = max(self._most_firm, firm)
         return progress
+
+    def _is_worthwhile(self, gain: float, cost: float) -> bool:
+        noise = self.fit.background.noise * self.fit.sweep.samples.size
+        return gain > max(_WORTHWHILE * (cost - noise), 0.01 * noise)
+
+    def _strengths(self, new: Waves) -> tuple[Floats, Floats]:
+        """Each candidate's energy, and the level that it would leave at its delay."""
+        sweep, antennas = self.fit.sweep, len(self.fit.sweep.aperture)
+        match = sweep.match(self.fit.compressed, new)
+        energies = np.abs(new.amplitudes) ** 2 * match.energies * sweep.comb.tones
+        return energies, np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
 
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         if not len(waves):
@@ -172,10 +213,10 @@ class Pursuit:
         self._widest_scan = max(self._widest_scan, len(blocks))
         return self._peaks(blocks, in_delay=True)
 
-    def _unexplored(self) -> Waves:
+    def _unexplored(self, most: int = _EXPLORED_BLOCKS) -> Waves:
         aperture = self.fit.sweep.aperture
         far_layers = focus_layers(aperture, _NEAR_M)
-        places = self._explorer.next_places(self.fit, max(_EXPLORED_BLOCKS // far_layers, 200))
+        places = self._explorer.next_places(self.fit, most // min(far_layers, 4))
         blocks = places
         for layer in range(1, focus_layers(aperture)):
             count = len(places) if layer < far_layers else max(len(places) // 16, 8)
@@ -185,11 +226,9 @@ class Pursuit:
 
     def _standing_out(self, blocks: Blocks) -> Waves:
         """The blocks' peaks, if any is too strong to be a chance one of so wide a search."""
-        fit, new = self.fit, self._peaks(blocks, in_delay=False)
-        match, antennas = fit.sweep.match(fit.compressed, new), len(fit.sweep.aperture)
-        energies = np.abs(new.amplitudes) ** 2 * match.energies * fit.sweep.comb.tones
-        others = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
-        return new if np.any(surprise(energies, others, antennas) > self.threshold - 2) else new[:0]
+        new = self._peaks(blocks, in_delay=False)
+        surprises = surprise(*self._strengths(new), len(self.fit.sweep.aperture))
+        return new if np.any(surprises > self.threshold - 2) else new[:0]
 
     def _peaks(self, blocks: Blocks, *, in_delay: bool) -> Waves:
         fit, sweep = self.fit, self.fit.sweep

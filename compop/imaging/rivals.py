@@ -5,6 +5,8 @@ that is missing. So each doubtful cluster is refitted from a plainer start, and 
 decides.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
@@ -74,7 +76,7 @@ def _satellites(fit: Fit) -> Bools:
 def _refitting(fit: Fit, doubted: Bools, start: Waves) -> Fit:
     """A fit of `start` to what the undoubted waves leave."""
     samples = fit.residual + fit.sweep.synthesise(fit.waves[doubted])
-    return Fit(fit.sweep.holding(samples), start)
+    return Fit(replace(fit.sweep, samples=samples), start)
 
 
 def _best_of(fit: Fit, labels: Ints, doubted: Bools, trial: Fit) -> Fit:

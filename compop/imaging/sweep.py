@@ -1,6 +1,6 @@
 """One comb of tones at one aperture: the signal that waves make, and how well they match data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -64,12 +64,6 @@ class Sweep:
     @property
     def slots(self) -> int:
         return self.samples.shape[1]
-
-    def holding(self, samples: Samples) -> "Sweep":
-        """Other samples from the same radio."""
-        other = replace(self, samples=samples)
-        vars(other).update(antennas=self.antennas, modes=self.modes)
-        return other
 
     def places(self, waves: Waves) -> Floats:
         """(N, 4) direction and delay, scaled so that a distance is an RMS difference of phase.

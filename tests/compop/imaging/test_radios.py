@@ -138,3 +138,18 @@ def test_a_forecast_finds_what_is_too_faint_to_seek_everywhere_and_invents_nothi
     moved = [replace(images[0], points_m=images[0].points_m + np.array([0.2, 0.1, 0]))]
     assert tally(form_image(record(rng, moved, snr_db=-20), expected=forecast), moved) == (0, 0)
     assert len(form_image(record(rng, []), expected=forecast).sources) == 0
+
+
+@pytest.mark.parametrize("gain_db", [0, -15])
+def test_a_route_that_no_forecast_knew_is_found(rng, images, gain_db):
+    forecast = form_image(record(rng, images[:2])).sources
+    images[2] = replace(images[2], gain_db=gain_db)
+    moved = [replace(each, points_m=each.points_m + np.array([0.1, 0.1, 0])) for each in images]
+    image = form_image(record(rng, moved), expected=forecast)
+    assert tally(image, moved) == (0, 0)
+    assert np.median(chi_squares(image, compare(image, moved)[2])) < 8
+
+
+def test_a_forecast_that_is_wholly_wrong_loses_nothing(rng, images):
+    forecast = form_image(record(rng, images[:1])).sources
+    assert tally(form_image(record(rng, images[1:]), expected=forecast), images[1:]) == (0, 0)
