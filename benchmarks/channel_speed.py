@@ -7,7 +7,7 @@ import numpy as np
 
 import raysim
 from benchmarks.child import run_python
-from benchmarks.yardstick import best_time_s, yardstick_s
+from benchmarks.timing import best_time_s
 
 
 def plain_samples(scene: raysim.Scene, paths: raysim.Paths) -> np.ndarray:
@@ -28,9 +28,8 @@ def main() -> None:
     paths = raysim.trace(scene)
     exact, made = plain_samples(quiet, paths), raysim.simulate(quiet, paths=paths).capture.samples
     error_db = 20 * np.log10(np.linalg.norm(made - exact) / np.linalg.norm(exact))
-    time_s, unit_s = best_time_s(lambda: raysim.simulate(scene, paths=paths), 20), yardstick_s()
+    time_s = best_time_s(lambda: raysim.simulate(scene, paths=paths), 20)
     print(f"A capture and its truth from {len(paths):,} paths: {1e3 * time_s:.1f} ms")
-    print(f"  {unit_s / time_s:.0f} times faster than the yardstick ({unit_s:.2f} s); target 100")
     print(f"  error {error_db:.0f} dB; target -100")
 
     grid = 'receiver.antennas={layout="grid", rows=128, columns=128, size_m=[1, 1]}'

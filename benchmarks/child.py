@@ -15,6 +15,7 @@ class Cost(NamedTuple):
     time_s: float
     peak_bytes: int
     output: str
+    cpu_s: float  # of it and of its children
 
 
 def run_python(*arguments: str | Path, folder: Path | None = None, **environment: str) -> Cost:
@@ -31,4 +32,5 @@ def run_python(*arguments: str | Path, folder: Path | None = None, **environment
         output = log.read()
     if child.returncode:
         raise RuntimeError(f"{' '.join(command)} failed:\n{output}")
-    return Cost(time_s, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), output)
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time_s, peak_bytes, output, usage.ru_utime + usage.ru_stime)

@@ -1,59 +1,55 @@
-"""Start-up, first compilation, and `raysim run paper` as a user meets them.
+"""`raysim run` as a user first meets it, and again, beside the first release.
 
-The packages are copied to a folder in which no cache can be written, as in a read-only install.
+python -m benchmarks.main_job [SCENE ...] [--only-now]
+
+Each is copied to a fresh folder, and has an empty cache of kernels.
 """
 
-import json
+import argparse
+import compileall
 import shutil
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.child import Cost, run_python
-from benchmarks.yardstick import yardstick_s
-
-CHECKOUT = Path(__file__).resolve().parents[1]
+from benchmarks.release import CHECKOUT, PACKAGES, export_release
 
 
-def install_read_only(folder: Path) -> None:
-    """A file named __pycache__ stops even root from caching beside the code."""
-    for name in ("raysim", "compop", "scenes"):
-        shutil.copytree(
-            CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    for package in list(folder.rglob("__init__.py")):
-        package.with_name("__pycache__").touch()
+def export_checkout(folder: Path) -> None:
+    """Without what it has compiled."""
+    for name in PACKAGES:
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(CHECKOUT / name, folder / name, ignore=ignored)
+
+
+def runs(folder: Path, scene: str) -> list[Cost]:
+    """The first run of a scene, and the second."""
+    job = "-m", "raysim", "run", scene, "-o", folder / "result"
+    caches = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    return [run_python(*job, folder=folder, **caches) for _ in range(2)]
 
 
 def main() -> None:
-    """Print the figures."""
-    for command in ("raysim", "compop"):
-        time_s = min(run_python("-m", command, "--help").time_s for _ in range(5))
-        print(f"`{command} --help`: {time_s:.2f} s; target 0.5")
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        install_read_only(folder)
-
-        def run(scene: str, seed: int = 0) -> Cost:
-            job = "run", scene, "--seed", str(seed), "-o", f"{scene}-{seed}"
-            return run_python("-m", "raysim", *job, folder=folder, XDG_CACHE_HOME=temporary)
-
-        first = [run("paper"), run("junction")]
-        warm, junction = [run("paper", seed) for seed in range(10)], run("junction")
-        scores = [json.loads(each.read_bytes()) for each in folder.glob("paper-*/score.json")]
-    time_s, unit_s = float(np.median([each.time_s for each in warm])), yardstick_s()
-    compiling_s = first[0].time_s - time_s, first[1].time_s - junction.time_s
-    print("First compilation: {:.0f} s for paper, {:.0f} s more for junction".format(*compiling_s))
-    print(f"  {sum(compiling_s):.0f} s in all; target 60")
-    print(f"  later runs that compiled again: {sum('Compiling' in each.output for each in warm)}")
-    print(f"`raysim run paper`, picture included: {time_s:.1f} s")
-    print(f"  {time_s / unit_s:.1f} yardsticks ({unit_s:.2f} s); target 10")
-    print(f"  {max(each.peak_bytes for each in warm) / 1e9:.2f} GB; target 2")
-    errors_m = np.array([each["hausdorff_m"] for each in scores], dtype=float)
-    print(f"  {np.sum(errors_m <= 0.1)} of 10 seeds within 0.10 m; target 9")
-    print(f"  worst Hausdorff distance {1e3 * errors_m.max():.1f} mm")
-    print(f"`raysim run junction`, picture included: {junction.time_s:.1f} s")
+    """Print a row for each scene. A later scene finds the earlier ones' kernels compiled."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenes", nargs="*", default=["paper"])
+    parser.add_argument("--only-now", action="store_true", help="leave the release out")
+    options = parser.parse_args()
+    exports = {"now": export_checkout} | ({} if options.only_now else {"release": export_release})
+    print("| Version | Scene | First run | Again | Memory |\n|---|---|---|---|---|")
+    for version, export in exports.items():
+        with tempfile.TemporaryDirectory() as temporary:
+            export(folder := Path(temporary))
+            compileall.compile_dir(folder, quiet=1)  # as pip does
+            for scene in options.scenes:
+                first, again = runs(folder, scene)
+                times = " | ".join(
+                    f"{e.time_s:.1f} s ({e.cpu_s:.0f} s of CPU)" for e in (first, again)
+                )
+                print(
+                    f"| {version} | {scene} | {times} | {again.peak_bytes / 1e9:.2f} GB |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

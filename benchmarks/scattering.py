@@ -12,7 +12,7 @@ import numpy as np
 import raysim
 from benchmarks.child import run_python
 from benchmarks.sionna_peer import scattered_powers
-from benchmarks.yardstick import best_time_s
+from benchmarks.timing import best_time_s
 from tests.support.rough import COEFFICIENT, mean_powers, wall_integral, wall_scene
 
 SIONNA_SAMPLES = 200_000

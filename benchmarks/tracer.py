@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.child import run_python
-from benchmarks.yardstick import yardstick_s
 
 # Sionna's samples and most paths for each source. The first is about the cheapest setting that
 # finds nearly all it ever does; more samples show what it gains for its time.
@@ -150,7 +149,6 @@ def main() -> None:
         parser.error(f"no such work: {', '.join(unknown)}")
     with_sionna = not options.no_sionna and importlib.util.find_spec("sionna") is not None
     measure(("canyon", 4), repeats=1)  # so that no row's memory is the compiler's
-    print(f"One NumPy yardstick is {yardstick_s():.2f} s")
     print(f"{'Work':17} {'Tracer':30} {'Paths':>9} {'Wall, s':>8} {'CPU, s':>8} {'Peak, MB':>8}")
     for name in options.work:
         if name == "scaling":

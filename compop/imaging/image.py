@@ -26,9 +26,9 @@ def form_image(
     """Find every source that stands out of the noise.
 
     The search begins within half a metre of any `expected` sources, of which it reads the
-    directions, axes, pseudo-ranges, curvatures, clocks and antennas. They add no source. But if what is
-    found there explains nine tenths of the signal, the rest is searched only briefly, and a faint
-    route that is new may be missed.
+    directions, axes, pseudo-ranges, curvatures, clocks and antennas. They add no source. But if
+    what is found there explains nine tenths of the signal, the rest is searched only briefly, and
+    a faint route that is new may be missed.
     """
     screened = screen(capture)
     sweep = screened.sweep
