@@ -92,7 +92,7 @@ def _best_of(fit: Fit, labels: Ints, doubted: Bools, trial: Fit) -> Fit:
     energies = np.append(fit.energies[doubted], trial.energies)
     prices = price_of_wave(energies / levels) + change.prices
     prices[: len(old)] *= -1
-    costs = np.bincount(owners, _added_costs(fit, change, owners) / levels + prices)
+    costs = np.bincount(owners, added_costs(fit, change, owners) / levels + prices)
     if not (wins := costs < 0).any():
         return fit
     beaten = np.flatnonzero(doubted)[wins[labels]]
@@ -100,7 +100,7 @@ def _best_of(fit: Fit, labels: Ints, doubted: Bools, trial: Fit) -> Fit:
     return Fit(sweep, fit.waves[kept] + trial.waves[wins[labels[nearest]]])
 
 
-def _added_costs(fit: Fit, change: Waves, owners: Ints) -> Floats:
+def added_costs(fit: Fit, change: Waves, owners: Ints) -> Floats:
     """(N,) whose sum over one owner is |residual + its waves|² − |residual|²."""
     sweep, amplitudes = fit.sweep, change.amplitudes
     one, other = np.nonzero(owners[:, None] == owners)
