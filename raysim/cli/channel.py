@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from compop.terminal import print_rows, warn, working
+from raysim.cli.forecast import warn_if_large
 from raysim.cli.notices import warn_of_gaps
 from raysim.cli.options import (
     IntervalOption,
@@ -56,6 +57,7 @@ def channel(
     if frames > 1 and not loaded.moves:
         warn("nothing moves, so all frames are alike. Give a trajectory or a velocity_m_s.")
     rows: list[dict[str, Any]] = []
+    warn_if_large(loaded, "channel", frames)
     with working(rehearsals=scene_rehearsals(loaded)) as progress:
 
         def traced() -> Iterator[Any]:

@@ -16,6 +16,7 @@ from compop.terminal import (
     track_rows,
     working,
 )
+from raysim.cli.forecast import warn_if_large
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     AgainstOption,
@@ -77,6 +78,7 @@ def run(
     folder = output or default_folder(scene)
     times_s = frame_times_s(frames, frame_interval_s)
     terms: dict[str, Any] = {"against": against, "cutoff_m": cutoff_m, "known": known or ()}
+    warn_if_large(loaded, "run", frames)
     if frames > 1:
         if estimator != "default":
             raise InputError("--frames tracks with the default estimator. Leave --estimator out.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from compop.terminal import print_rows, working
+from raysim.cli.forecast import warn_if_large
 from raysim.cli.notices import warn_if_facing_away, warn_of_gaps
 from raysim.cli.options import (
     IntervalOption,
@@ -48,6 +49,7 @@ def simulate(
     loaded = open_scene(scene, settings, receiver)
     if loaded.radio.waveform != "sfcw":
         array_file_suffix(output)  # SigMF has no place for them
+    warn_if_large(loaded, "simulate", frames)
     names = [each.name for each in loaded.receivers]
     files = [series] if len(names) == 1 else [Series(x, frames) for x in _named(output, names)]
     for name, own in zip(names, files, strict=True):

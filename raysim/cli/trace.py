@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from compop.terminal import print_rows, working
+from raysim.cli.forecast import warn_if_large
 from raysim.cli.notices import warn_of_gaps, warn_of_shadows
 from raysim.cli.options import SceneArgument, SetOption, open_scene
 from raysim.cli.rehearsal import scene_rehearsals
@@ -31,6 +32,7 @@ def trace(
     if not is_table_name(output):
         array_file_suffix(output)
     loaded = open_scene(scene, settings)
+    warn_if_large(loaded, "trace")
     with working(rehearsals=scene_rehearsals(loaded)) as progress:
         progress("Tracing")
         from raysim.tracing.trace import trace as trace_scene
