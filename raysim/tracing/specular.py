@@ -10,7 +10,7 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Culler
-from raysim.tracing.candidates.effort import is_launched, launcher_of, shadow_effort
+from raysim.tracing.candidates.effort import is_launched, launcher_of
 from raysim.tracing.candidates.search import (
     Sequences,
     find_sequences,
@@ -47,10 +47,11 @@ class MirrorRoutes:
         rays = solve_images(block, self.mirrors, obstacles_of(block), self.sequences)
         if not (block.physics.finite and len(rays.points_m)):
             return [Bundle(drop_backing(rays, block), in_order=True)]
-        factors = np.ones((len(rays), len(block.band.fit)), dtype=np.complex128)
+        factors = np.empty((len(rays), len(block.band.fit)), dtype=np.complex128)
 
         def weigh(start: int, stop: int) -> None:
             some, own = rays.between(start, stop), factors[start:stop]
+            own.fill(1)
             left = limit_to_panels(block, some, own, diffracted=self.diffracted)
             left &= ~is_backing(some, block)
             own[np.flatnonzero(~left)] = 0
@@ -65,7 +66,7 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     opaque, max_bounces = obstacles_of(world).opaque, world.propagation.max_bounces
     culler = Culler(world.surfaces, mirrors, opaque, max_bounces)
     if launches := max_bounces > 1 and len(mirrors.facets) > 0 and is_launched(world):
-        sequences = launch_sequences(launcher_of(world, culler, shadow_effort(world)), *ends_m)
+        sequences = launch_sequences(world, culler)
     else:
         sequences = find_sequences(launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m)
     if launches or (max_bounces and mirrors.margins_m.any()):

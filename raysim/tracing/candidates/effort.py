@@ -5,6 +5,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.scene.checking.limits import MAX_LAUNCHED_RAYS
 from raysim.tracing.candidates.culling import Culler
+from raysim.tracing.candidates.groups import Groups
 from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.fields.surface_kernels import NO_WAY, surface_coefficients
 from raysim.tracing.solvers.visibility import obstacles_of
@@ -14,7 +15,6 @@ from raysim.tracing.world import World
 MOST_PASSABLE_WALLS = 2000
 SMALLEST_WALL_M2 = 4.0
 IN_SHADOW = 10  # times the rays
-SAMPLED_ANTENNAS = 16
 
 
 def is_launched(world: World) -> bool:
@@ -30,12 +30,15 @@ def launcher_of(world: World, culler: Culler, times: float) -> Launcher:
     return Launcher(culler, world.once(_chances), rays)
 
 
-def shadow_effort(world: World) -> float:
-    """How many times the rays these antennas need: with no direct path, weak ones matter."""
-    ends_m = [each.positions_m for each in (world.tx, world.rx)]
-    tx_m, rx_m = (each_m[:: -(-len(each_m) // SAMPLED_ANTENNAS)] for each_m in ends_m)
+def shadow_effort(world: World, groups: tuple[Groups, Groups]) -> float:
+    """How many times the rays these antennas need: with no direct path, weak ones matter.
+
+    The work grows with the pairs of groups, so the more there are, the less each is given.
+    """
+    tx_m, rx_m = (each.boxes[:, 0] for each in groups)
     lines_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
-    return 1 + (IN_SHADOW - 1) * float(np.mean(world.surfaces.first_triangles(*lines_m)[0] >= 0))
+    blocked = world.surfaces.first_triangles(*lines_m)[0] >= 0
+    return 1 + (IN_SHADOW - 1) * float(blocked.mean()) / len(blocked) ** 0.25
 
 
 def _is_passable_city(world: World) -> bool:

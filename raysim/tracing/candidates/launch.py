@@ -111,7 +111,7 @@ def propose(
                 found.append(turned_around(rows, depth + more) if end else rows)
         return found
 
-    rows = np.concatenate([rows for end in range(2) for rows in ended(end)])
+    rows = np.concatenate([rows for found in on_threads(ended, range(2)) for rows in found])
     rows = rows[np.lexsort(rows.T[::-1])]
     return rows[np.diff(rows, axis=0, prepend=-2).any(axis=1)]
 

@@ -8,8 +8,10 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.tracing.candidates.beams import FACES, RX_GROUP
 from raysim.tracing.candidates.culling import UNLIMITED, Budget, Culler, turned_around
+from raysim.tracing.candidates.effort import launcher_of, shadow_effort
 from raysim.tracing.candidates.groups import Groups, group_antennas
 from raysim.tracing.candidates.launch import Launcher, propose
+from raysim.tracing.world import World
 
 EXHAUSTIVE_BUDGET = Budget(rows=15e6, visits=1.5e8)  # for each step: about 30 s of CPU, and 1 GB
 
@@ -35,11 +37,13 @@ def find_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats) -> Sequences:
     return Sequences(np.concatenate(by_bounces), tx, rx, complete)
 
 
-def launch_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats) -> Sequences:
+def launch_sequences(world: World, culler: Culler) -> Sequences:
     """Those of two bounces or more that rays find, with no exhaustive search."""
+    tx_m, rx_m = world.tx.positions_m, world.rx.positions_m
     tx, rx = group_antennas(tx_m), group_antennas(rx_m)
+    launcher = launcher_of(world, culler, shadow_effort(world, (tx, rx)))
     met = launcher.faces_met([(tx, tx_m), (rx, rx_m)])
-    return Sequences(propose(launcher.culler, (tx, rx), met, [met[0][0], met[1][0]]), tx, rx, False)
+    return Sequences(propose(culler, (tx, rx), met, [met[0][0], met[1][0]]), tx, rx, False)
 
 
 def search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:

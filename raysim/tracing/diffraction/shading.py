@@ -6,9 +6,10 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
+from raysim.geometry.rows import dots
 from raysim.tracing.diffraction.bodies import shells_of
 from raysim.tracing.diffraction.edges import find_seams
-from raysim.tracing.diffraction.turns import Views
+from raysim.tracing.diffraction.turns import EDGE, RX_VIEW, TX_VIEW, Views
 from raysim.tracing.rays import runs_of
 from raysim.tracing.world import World
 
@@ -42,15 +43,17 @@ def seams_near_routes(
         out, back = (_between(views, each, tx_m, rx_m, reach_m) for each in mirrors)
         pairs += [(each, 0) for each in out] + [(0, each) for each in back]
         pairs += [(each, each) for each in np.intersect1d(out, back)] * (reflections > 1)
-    found = []
-    for pair in pairs:
-        source_m, sink_m = _image_m(views, pair[0], tx_m), _image_m(views, pair[1], rx_m)
-        offsets_m, sight_m = shells.centres_m - source_m, sink_m - source_m
-        shares = np.clip(offsets_m @ sight_m / (sight_m @ sight_m + 1e-30), 0, 1)
-        gaps_m = np.linalg.norm(offsets_m - shares[:, None] * sight_m, axis=1) - shells.radii_m
-        seams = shells.seams[runs_of(*(each[gaps_m < reach_m] for each in shells[2:4]))]
-        found.append(np.column_stack(np.broadcast_arrays(*pair, seams, -1)).astype(np.int32))
-    return np.concatenate(found)
+    views_of = np.array(pairs).T
+    sources_m, sinks_m = _images_m(views, views_of[0], tx_m), _images_m(views, views_of[1], rx_m)
+    offsets_m, sights_m = shells.centres_m - sources_m[:, None], (sinks_m - sources_m)[:, None]
+    shares = (offsets_m * sights_m).sum(axis=2) / (np.square(sights_m).sum(axis=2) + 1e-30)
+    gaps_m = np.linalg.norm(offsets_m - np.clip(shares, 0, 1)[..., None] * sights_m, axis=2)
+    routes, near = np.nonzero(gaps_m - shells.radii_m < reach_m)
+    seams = shells.seams[runs_of(shells.firsts[near], shells.counts[near])]
+    rows = np.full((len(seams), 4), -1, dtype=np.int32)
+    rows[:, [TX_VIEW, RX_VIEW]] = np.repeat(views_of.T[routes], shells.counts[near], axis=0)
+    rows[:, EDGE] = seams
+    return rows
 
 
 def _between(views: Views, rows: Ints, tx_m: Floats, rx_m: Floats, reach_m: float) -> Ints:
@@ -68,11 +71,13 @@ def _between(views: Views, rows: Ints, tx_m: Floats, rx_m: Floats, reach_m: floa
     return rows[is_near & (same_side | (np.minimum(*heights_m) < reach_m))]
 
 
-def _image_m(views: Views, view: int, point_m: Floats) -> Floats:
-    if not view:
-        return point_m
-    centre_m, normal = views.frames[views.faces[view, 0] >> 1, [CENTRE, NORMAL]]
-    return point_m - 2 * normal * ((point_m - centre_m) @ normal)
+def _images_m(views: Views, rows: Ints, point_m: Floats) -> Floats:
+    """(n, 3) a point as each view shows it. None has more than one mirror."""
+    images_m, mirrored = np.tile(point_m, (len(rows), 1)), rows > 0
+    frames = views.frames[views.faces[rows[mirrored], 0] >> 1]
+    heights_m = dots(point_m - frames[:, CENTRE], frames[:, NORMAL])
+    images_m[mirrored] -= 2 * heights_m[:, None] * frames[:, NORMAL]
+    return images_m
 
 
 def _gather_shells(world: World) -> Shells:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
+from raysim.compiled import on_threads
 from raysim.tracing.candidates.beams import FACES, PLANES_PER_BOUNCE, TX_GROUP
 from raysim.tracing.candidates.culling import Budget, Culler
 from raysim.tracing.candidates.effort import is_launched, launcher_of, shadow_effort
@@ -21,7 +22,6 @@ from raysim.tracing.surfaces.mirrors import Mirrors, flat_mirrors
 from raysim.tracing.world import World
 
 VIEW_BUDGET = Budget(rows=2e5, visits=5e6)  # for each depth; beyond it, launched rays do the seeing
-VIEW_RAYS = 2  # times as many as for mirrors, since a wedge has to be met from both ends
 SMALLEST_MIRROR_M2 = 1.0  # by way of which a body's shadow is followed
 
 
@@ -69,8 +69,10 @@ def find_views(
         sightings = [sighter.sightings(rows, depth, box) for depth, rows in enumerate(own)]
         return Outlook(box, sightings, np.searchsorted(keys, _keys(large, 1)))
 
-    pairs = zip(ends, groups, strict=True)
-    return views, [[outlook(end, *x) for x in enumerate(own.boxes)] for end, own in pairs], proven
+    def outlooks(end: int) -> list[Outlook]:
+        return [outlook(ends[end], *each) for each in enumerate(groups[end].boxes)]
+
+    return views, on_threads(outlooks, range(2)), proven
 
 
 class _Sighter:
@@ -109,7 +111,7 @@ def _faces_seen(
         if all(len(end) == depth for end in seen):
             return seen, True
     ends = [(groups[0], world.tx.positions_m), (groups[1], world.rx.positions_m)]
-    met = launcher_of(world, culler, VIEW_RAYS * shadow_effort(world)).faces_met(ends)
+    met = launcher_of(world, culler, shadow_effort(world, groups)).faces_met(ends)
     return [[_onward(rows, reflects, a) for a, rows in enumerate(end)] for end in met], False
 
 

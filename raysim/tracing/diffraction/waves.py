@@ -1,11 +1,13 @@
 """From candidates to the diffracted waves that reach each pair of antennas."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
+from raysim.compiled import in_chunks
 from raysim.tracing.diffraction.beam_kernels import Screens, sample_lines
 from raysim.tracing.diffraction.bodies import body_triangles, shells_of
 from raysim.tracing.diffraction.creeping import creeping_table
@@ -23,6 +25,16 @@ from raysim.tracing.surfaces.outlines import edge_wave_table
 from raysim.tracing.world import World
 
 FIRST_ROOM = 2**13  # turns; a solver that finds more runs again
+CANDIDATES_PER_TASK = 2**14
+
+
+class Family(NamedTuple):
+    """One way of bending."""
+
+    solve: Callable[..., int]
+    edges: Edges
+    first_feature: int  # the number of its first edge among all that diffract
+    tables: Callable[[], tuple]  # what its kernel takes besides, with scratch space of its own
 
 
 class Heard(NamedTuple):
@@ -30,7 +42,7 @@ class Heard(NamedTuple):
 
     candidates: Ints
     edges: Edges
-    first_feature: int  # the number of its first edge among all that diffract
+    first_feature: int
     turns: Turns
     passed: Passed
 
@@ -56,42 +68,62 @@ class Solver:
         Each pair keeps those whose field, over that of free space at 1 m, is `weakest` or more.
         """
         world = self.world
-        pairs_m = np.stack([world.tx.positions_m[tx], world.rx.positions_m[rx]], axis=1)
         wedges, seams = world.once(find_wedges), world.once(find_seams)
-        profile = np.empty((MOST_CONTACTS, 4))
+        surface = seams, world.skin, world.topology.partners
         families = (
-            (solve_wedges, wedges.edges, 0, wedges[:2]),
-            (solve_wedge_pairs, wedges.edges, 0, wedges[:2]),
-            (
+            Family(solve_wedges, wedges.edges, 0, lambda: wedges[:2]),
+            Family(solve_wedge_pairs, wedges.edges, 0, lambda: wedges[:2]),
+            Family(
                 solve_silhouettes,
                 seams.edges,
                 len(wedges.openings_rad),
-                (seams, world.skin, world.topology.partners, profile),
+                lambda: (*surface, np.empty((MOST_CONTACTS, 4))),
             ),
         )
-        found = []
-        for rows, (solve, edges, first_feature, tables) in zip(candidates, families, strict=True):
-            room, count = -1, FIRST_ROOM if len(rows) else 0
+        return [
+            self._hear(*each, tx, rx, weakest) for each in zip(families, candidates, strict=True)
+        ]
+
+    def _hear(self, family: Family, rows: Ints, tx: Ints, rx: Ints, weakest: Floats) -> Heard:
+        pairs_m = np.stack([self.world.tx.positions_m[tx], self.world.rx.positions_m[rx]], axis=1)
+
+        def work(start: int, stop: int) -> tuple[Turns, Passed]:
+            room, count = -1, FIRST_ROOM if stop > start else 0
             while count > room:
                 room, turns = count, Turns.empty(count, len(self.optics.ratios))
                 if room:
-                    count = solve(rows, pairs_m, weakest, self.views, *tables, self.optics, turns)
-            turns, width = turns.take(slice(count)), 2 * self.views.faces.shape[1]
-            passed = Passed(
-                shares=np.zeros(count),
-                strengths=np.zeros(count),
-                mirrored_m=np.empty((count, width, 3)),
-                mirror_triangles=np.empty((count, width), dtype=np.int64),
+                    given = rows[start:stop], pairs_m, weakest, self.views, *family.tables()
+                    count = family.solve(*given, self.optics, turns)
+            turns = turns.take(slice(count))
+            turns.candidates[:] += start
+            return turns, self._pass(turns, rows, family.edges, tx, rx, weakest)
+
+        parts = in_chunks(work, len(rows), CANDIDATES_PER_TASK)
+        turns, passed = parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
+        return Heard(rows, family.edges, family.first_feature, turns, passed)
+
+    def _pass(
+        self, turns: Turns, rows: Ints, edges: Edges, tx: Ints, rx: Ints, weakest: Floats
+    ) -> Passed:
+        world, count, width = self.world, len(turns.pairs), 2 * self.views.faces.shape[1]
+        passed = Passed(
+            shares=np.zeros(count),
+            strengths=np.zeros(count),
+            mirrored_m=np.empty((count, width, 3)),
+            mirror_triangles=np.empty((count, width), dtype=np.int64),
+        )
+        if count:
+            pass_obstacles(
+                *(turns, rows, tx, rx, weakest, world.tx, world.rx, self.views, edges),
+                *(obstacles_of(world), self.screens, 2 * np.pi / world.wavenumber_rad_m),
+                *(min(world.propagation.max_bounces, MOST_TURNS), sample_lines().copy()),
+                *(np.full((3, 2), -1), passed),
             )
-            if count:
-                pass_obstacles(
-                    *(turns, rows, tx, rx, weakest, world.tx, world.rx, self.views, edges),
-                    *(obstacles_of(world), self.screens, 2 * np.pi / world.wavenumber_rad_m),
-                    *(min(world.propagation.max_bounces, MOST_TURNS), sample_lines().copy()),
-                    *(np.full((3, 2), -1), passed),
-                )
-            found.append(Heard(rows, edges, first_feature, turns, passed))
-        return found
+        return passed
+
+
+def _joined(tables: Sequence[Any]) -> Any:
+    return tables[0]._make(map(np.concatenate, zip(*tables, strict=True)))
 
 
 def optics_of(world: World, radiating: Bools) -> Optics:

@@ -129,6 +129,8 @@ def _locate(
     """
     winding = count = 0
     x, y = place[0] - NUDGE_M[0], place[1] - NUDGE_M[1]
+    (ahead_x, ahead_y, down), detour_m = legs[0], FARTHEST_SQUARED / legs[3]
+    widest_m2 = 0.25 * detour_m * (detour_m + 2.0 * (legs[1] + legs[2]))  # of the last zone
     for edge in range(np.uint64(starts[facet]), np.uint64(starts[facet + 1])):
         x0, y0 = plans_m[edge, 0] - x, plans_m[edge, 1] - y
         x1, y1 = plans_m[edge, 2] - x, plans_m[edge, 3] - y
@@ -137,6 +139,11 @@ def _locate(
         winding += crosses * (1 if area_m2 > 0.0 else -1)
         across, behind, ahead = EDGE_FADE[1], 0.0, 0.0
         if legs[3] > 0.0:
+            # Most edges pass farther from the ray than that zone is wide.
+            skew_m2 = (ahead_x * step[1] - ahead_y * step[0]) ** 2
+            skew_m2 += down * down * (step[0] * step[0] + step[1] * step[1])
+            if (down * area_m2) ** 2 > widest_m2 * skew_m2:
+                continue
             across, behind, ahead = _by_detours(legs, (x0, y0), step)
         # Beside the reflection the detours are lost in rounding, and the quadratic form is exact.
         if legs[3] == 0.0 or across < EXACT_FORM:
