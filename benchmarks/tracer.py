@@ -1,6 +1,6 @@
 """Time the tracer beside Sionna RT, and as its work and its threads grow.
 
-    python -m benchmarks.tracer [canyon munich-1 munich-16 munich-16-spread cars scaling]
+    python -m benchmarks.tracer [canyon cars munich munich-diffraction munich-nodes scaling]
 
 Every measurement is warm, in a process of its own, and leaves out loading the scene.
 """
@@ -12,22 +12,33 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.child import run_python
 
-# Sionna's samples and most paths for each source. The first is about the cheapest setting that
-# finds nearly all it ever does; more samples show what it gains for its time.
-SIONNA_SETTINGS = {
-    "canyon": [(1_000, 10_000), (3_000, 20_000)],
-    "munich-1": [(10_000, 10_000), (1_000_000, 1_000_000)],
-    "munich-16": [(10_000, 30_000), (100_000, 100_000)],
-    "munich-16-spread": [(100_000, 100_000)],
-    "cars": [(10_000, 20_000), (100_000, 200_000)],
+
+class Work(NamedTuple):
+    """A scene, and the settings at which both tracers are timed on it."""
+
+    scene: tuple
+    models: tuple[str, ...]
+    samples: int  # Sionna's, for each source
+    most_paths: int  # likewise
+    diffraction: bool = False
+
+
+WORK = {
+    "canyon": Work(("canyon",), ("physical", "mirror"), 1_000, 10_000),
+    "cars": Work(("cars",), ("physical", "mirror"), 10_000, 20_000),
+    "munich": Work(("munich", 1), ("physical", "mirror"), 10_000, 10_000),
+    "munich-diffraction": Work(("munich", 1), ("physical",), 10**6, 10**6, diffraction=True),
+    "munich-nodes": Work(("munich", 16, True), ("physical",), 100_000, 100_000),
 }
+STRONG_DB = 40.0  # of the strongest path of a pair
 SAME_PATH_M = 1e-3  # Sionna works in float32
 LONG_RUN_S = 5.0  # is repeated only once
 
@@ -52,6 +63,7 @@ def _child(job: dict[str, Any]) -> None:
     warnings.simplefilter("ignore")
     name, *arguments = job["scene"]
     scene = tracer_scenes.SCENES[name](*arguments)
+    scene = replace(scene, propagation=replace(scene.propagation, **job["keys"]))
     if job["sionna"]:
         columns, times = _timed(sionna_peer.prepare(scene, *job["sionna"]), job["repeats"])
         np.savez(job["file"], **columns, **times, complete=False)
@@ -63,36 +75,52 @@ def _child(job: dict[str, Any]) -> None:
         return trace(scene)
 
     paths, times = _timed(work, job["repeats"])
-    columns = {key: getattr(paths, key) for key in ("tx", "rx", "delay_s", "complete")}
+    columns = {key: getattr(paths, key) for key in ("tx", "rx", "delay_s", "gain", "complete")}
     np.savez(job["file"], **columns, **times)
 
 
 def measure(
-    scene: tuple, repeats: int, sionna: tuple = (), afresh: bool = False, **environment: str
+    scene: tuple,
+    repeats: int,
+    keys: dict[str, Any] | None = None,
+    sionna: tuple = (),
+    afresh: bool = False,
+    **environment: str,
 ) -> dict[str, Any]:
     """The paths of a scene, with the time and memory they took. `afresh` rebuilds the BVH."""
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder) / "result.npz")
         job = {"scene": scene, "repeats": repeats, "sionna": sionna, "afresh": afresh, "file": file}
+        job["keys"] = keys or {}
         cost = run_python("-m", "benchmarks.tracer", "--child", json.dumps(job), **environment)
         with np.load(file) as stored:
             return {**stored, "peak_mb": cost.peak_bytes / 1e6}
 
 
-def unmatched(paths: dict[str, Any], among: dict[str, Any]) -> int:
-    """How many of the paths have none of their pair and length in another set."""
+def unmatched(paths: dict[str, Any], among: dict[str, Any]) -> np.ndarray:
+    """Which of the paths have none of their pair and length in another set."""
 
     def keys_m(each: dict[str, Any]) -> np.ndarray:
         return 1e4 * (each["tx"] * 1e3 + each["rx"]) + 299_792_458 * each["delay_s"]
 
     wanted_m, known_m = keys_m(paths), np.sort(keys_m(among))
     first, last = np.searchsorted(known_m, [wanted_m - SAME_PATH_M, wanted_m + SAME_PATH_M])
-    return int((first == last).sum())
+    return first == last
+
+
+def are_strong(paths: dict[str, Any]) -> np.ndarray:
+    pairs, sizes = (
+        np.unique(paths["tx"] * 1000 + paths["rx"], return_inverse=True)[1],
+        abs(paths["gain"]),
+    )
+    greatest = np.zeros(pairs.max() + 1)
+    np.maximum.at(greatest, pairs, sizes)
+    return sizes > greatest[pairs] * 10 ** (-STRONG_DB / 20)
 
 
 def _print_row(scene: str, tracer: str, result: dict[str, Any], note: str) -> None:
     print(
-        f"{scene:17} {tracer:30} {len(result['tx']):9,} {result['wall_s']:8.3f} "
+        f"{scene:18} {tracer:30} {len(result['tx']):9,} {result['wall_s']:8.3f} "
         f"{result['cpu_s']:8.3f} {result['peak_mb']:8.0f}  {note}",
         flush=True,
     )
@@ -103,17 +131,22 @@ def _completeness(result: dict[str, Any]) -> str:
 
 
 def beside_sionna(name: str, repeats: int, with_sionna: bool) -> None:
-    """Sionna builds its BVH while it loads, so the row to compare it with is the first."""
-    ours = measure((name,), repeats)
-    _print_row(name, "raysim", ours, _completeness(ours))
-    _print_row("", "raysim, with BVH and facets", measure((name,), repeats, afresh=True), "")
-    for settings in SIONNA_SETTINGS[name] if with_sionna else []:
-        theirs = measure((name,), repeats, sionna=settings)
-        note = (
-            f"{theirs['wall_s'] / ours['wall_s']:.1f}× our time; misses "
-            f"{unmatched(ours, theirs):,} of ours, has {unmatched(theirs, ours):,} that we lack"
-        )
-        _print_row("", f"Sionna RT, {settings[0]:,} samples", theirs, note)
+    """Sionna builds its BVH while it loads, and we reuse ours."""
+    work, theirs = WORK[name], None
+    keys = {"diffraction": work.diffraction}
+    if with_sionna:
+        theirs = measure(work.scene, repeats, keys, sionna=(work.samples, work.most_paths))
+        _print_row(name, f"Sionna RT, {work.samples:,} samples", theirs, "")
+    for model in work.models:
+        ours = measure(work.scene, repeats, keys | {"model": model})
+        note = _completeness(ours)
+        if theirs:
+            lacked, strong = unmatched(theirs, ours), are_strong(theirs)
+            note = (
+                f"{theirs['wall_s'] / ours['wall_s']:.1f}× as fast; {note}; lacks {lacked.sum():,} "
+                f"of Sionna's, and {(lacked & strong).sum():,} of its {strong.sum():,} strong ones"
+            )
+        _print_row(name, f"raysim, {model}", ours, note)
 
 
 def scaling(repeats: int) -> None:
@@ -137,7 +170,7 @@ def scaling(repeats: int) -> None:
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", nargs="*", default=[*SIONNA_SETTINGS, "scaling"])
+    parser.add_argument("work", nargs="*", default=[*WORK, "scaling"])
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--no-sionna", action="store_true")
     parser.add_argument("--child", help=argparse.SUPPRESS)
@@ -145,11 +178,11 @@ def main() -> None:
     if options.child:
         _child(json.loads(options.child))
         return
-    if unknown := set(options.work) - {*SIONNA_SETTINGS, "scaling"}:
+    if unknown := set(options.work) - {*WORK, "scaling"}:
         parser.error(f"no such work: {', '.join(unknown)}")
     with_sionna = not options.no_sionna and importlib.util.find_spec("sionna") is not None
     measure(("canyon", 4), repeats=1)  # so that no row's memory is the compiler's
-    print(f"{'Work':17} {'Tracer':30} {'Paths':>9} {'Wall, s':>8} {'CPU, s':>8} {'Peak, MB':>8}")
+    print(f"{'Work':18} {'Tracer':30} {'Paths':>9} {'Wall, s':>8} {'CPU, s':>8} {'Peak, MB':>8}")
     for name in options.work:
         if name == "scaling":
             scaling(options.repeats)

@@ -91,9 +91,7 @@ def domes(triangles: int, bounces: int = 2) -> Scene:
 
 SCENES: dict[str, Callable[..., Scene]] = {
     "canyon": canyon,
-    "munich-1": lambda: munich(1),
-    "munich-16": lambda: munich(16),
-    "munich-16-spread": lambda: munich(16, spread=True),
+    "munich": munich,
     "cars": cars,
     "domes": domes,
 }
