@@ -12,6 +12,7 @@ from compop.imaging.detection import (
     nearby_threshold,
 )
 from compop.imaging.fit import Fit
+from compop.imaging.look_ahead import looked_ahead
 from compop.imaging.model_order import ModelOrder, descended, pruned
 from compop.imaging.noise import surprise
 from compop.imaging.regions import (
@@ -34,6 +35,7 @@ _PANEL_M = 1.5  # how far apart the waves off one panel or edge are sought
 _NEAR_M = 7.5  # nearer sources are loud, so only the loudest places are searched for them
 _EXPLORED_BLOCKS, _MOST_EXPLORED_BLOCKS = 800, 12_000  # at a time, and in all
 _ASTIGMATIC_PLACES = 5
+_FEW_ANTENNAS, _LOUD_PLACES = 64, 300
 _WORTHWHILE = 0.08  # share of the unexplained energy
 # After a forecast that has held: the share of the firm waves that repays another round, the margin
 # about them, and the blocks explored for a route that is new.
@@ -47,7 +49,7 @@ class Pursuit:
         self._order, self._reviewed, self._reviews = ModelOrder(sweep), True, 0
         self.fit = Fit(sweep, Waves.none())
         self._explorer = Explorer(sweep)
-        self._explored = 0
+        self._explored, self._looked_in_vain = 0, False
         self._widest_scan = 100  # blocks
         self._most_firm, self._least_cost = 0, np.inf
         self._firm_in_vain = 0  # how many were firm when the crowds were last searched
@@ -90,6 +92,7 @@ class Pursuit:
             self._search_crowds,
             lambda: self._reviews < _MOST_REVIEWS and self._review(),
             self._search_everywhere,
+            self._look_ahead,
             self._search_astigmatic,
         ]
         for _ in range(rounds):
@@ -156,6 +159,19 @@ class Pursuit:
             if self._explored == before:
                 break
         return False
+
+    def _look_ahead(self) -> bool:
+        """If few antennas hear a strong signal that no search has explained."""
+        fit, aperture = self.fit, self.fit.sweep.aperture
+        loud = self._left > max(_EXPLAINED, fit.background.noise)
+        if self._looked_in_vain or not loud or len(aperture) > _FEW_ANTENNAS:
+            return False
+        blocks = places = self._explorer.loudest(fit, _LOUD_PLACES, each=_LOUD_PLACES // 2)
+        for layer in range(1, focus_layers(aperture)):
+            blocks += in_layer(aperture, places, layer)
+        ahead = looked_ahead(fit, blocks, self.threshold)
+        self._looked_in_vain = ahead is fit
+        return ahead is not fit and self._adopt(ahead)
 
     def _search_astigmatic(self) -> bool:
         """An edge's wave may be too faint for any sphere to catch a part of it."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from compop.arrays import Floats, Ints
 from compop.compiled import in_chunks
@@ -66,6 +67,18 @@ def blocks_near(sweep: Sweep, waves: Waves, margin_m: float) -> Blocks:
         waves.aberrations[row, :2],
         waves.tied[row],
     )
+
+
+def along_rays(sweep: Sweep, waves: Waves) -> Blocks:
+    """Every delay, in the direction of each wave and with its focus."""
+    comb, centres = sweep.comb, sweep.aperture.tiles.centres
+    across = 2 if sweep.aperture.flat else 3
+    tiles = cdist(waves.directions[:, :across], centres[:, :across]).argmin(axis=1)
+    slabs = -(-comb.period // WIDTH)
+    rows, slab = np.divmod(np.arange(min(len(waves) * slabs, _MOST_BLOCKS)), slabs)
+    focus = waves.focus[rows, None].repeat(WIDTH, axis=1)
+    plain = np.zeros((len(rows), 2)), np.zeros(len(rows), bool)
+    return Blocks(tiles[rows], waves.slots[rows], slab * WIDTH * comb.bin_m, focus, *plain)
 
 
 def focus_layers(aperture: Aperture, nearest_m: float = 0.0) -> int:

@@ -200,6 +200,14 @@ def test_other_arrays(rng, name):
     assert_all_found(record(rng, images, place(rng)), images)
 
 
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_few_antennas_on_a_narrow_band_where_chance_peaks_are_as_high_as_true_ones(seed):
+    rng = np.random.default_rng(seed)
+    points_m = box(rng, 3, (0, 4.6, 0), rng.uniform(0, 180), (1.2, 0.7, 0.6))
+    images = [Image(points_m), Image(points_m * [-1, 1, 1] + [3, 0, 0], gain_db=-4)]
+    assert_all_found(record(rng, images, random_array(rng, 32), tones=32, snr_db=25), images)
+
+
 def test_a_grid_on_a_narrow_band_owns_up_to_its_lobes(rng):
     images = [Image(box(rng, 2, (3, 40, 0)))]
     radio = {"tones": 16, "step_hz": 1e6, "snr_db": 0}
