@@ -10,11 +10,10 @@ from raysim.geometry.rows import dots, units
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.curved.chains import Chains, join_chains
 from raysim.tracing.curved.scouts import Scouts
-from raysim.tracing.radiation.partition import radiating
+from raysim.tracing.radiation.partition import buildings, radiating
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.world import World
 
-RAYS_PER_END = 60_000
 MOST_RAYS_PER_OBJECT = 10_000  # from one scout
 NEAR_MISS_COS = np.cos(0.3)  # a ray that leaves this close to a scout is worth settling
 GUESSES_PER_ROUTE = 4  # for one pair, by way of the same surfaces
@@ -22,12 +21,12 @@ IMAGING_PANELS = 4  # with three bounces or more, rays are also aimed by way of 
 _PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
 
 
-def launched_guesses(world: World, scouts: Scouts) -> list[Chains]:
+def launched_guesses(world: World, scouts: Scouts, rays: int) -> list[Chains]:
     """For two bounces, three, and so on. Rays leave from both ends, so neither is favoured."""
     tx_m, rx_m = world.tx.positions_m[scouts.tx], world.rx.positions_m[scouts.rx]
     skin, by_bounces = world.skin, []
-    outs = list(_launch(skin, world, tx_m, rx_m))
-    backs = outs if np.array_equal(tx_m, rx_m) else _launch(skin, world, rx_m, tx_m)
+    outs = list(_launch(skin, world, tx_m, rx_m, rays))
+    backs = outs if np.array_equal(tx_m, rx_m) else _launch(skin, world, rx_m, tx_m, rays)
     for out, back in zip(outs, backs, strict=True):
         back = Chains(back.rx, back.tx, back.triangles[:, ::-1], back.feet_m[:, ::-1])
         both = join_chains([out, back])
@@ -36,11 +35,13 @@ def launched_guesses(world: World, scouts: Scouts) -> list[Chains]:
     return by_bounces
 
 
-def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> Iterator[Chains]:
+def _launch(
+    skin: Skin, world: World, origins_m: Floats, targets_m: Floats, count: int
+) -> Iterator[Chains]:
     """The near misses of each number of bounces, from an origin (`tx`) to a target (`rx`)."""
     surfaces, max_bounces = world.surfaces, world.scene.propagation.max_bounces
     radiates = radiating(world)
-    aims_m = _aims(skin, surfaces, radiates, len(origins_m), max_bounces)
+    aims_m = _aims(world, radiates, len(origins_m), count)
     origins = np.arange(len(aims_m)) % len(origins_m)
     points_m = origins_m[origins]
     directions = units(aims_m - points_m)
@@ -64,22 +65,28 @@ def _launch(skin: Skin, world: World, origins_m: Floats, targets_m: Floats) -> I
             yield Chains(origins[rays], targets, triangles[rays], feet_m[rays])
 
 
-def _aims(
-    skin: Skin, surfaces: Surfaces, radiates: Bools, origins: int, max_bounces: int
-) -> Floats:
+def aimed_triangles(world: World) -> Ints:
+    """The curved ones in the scene's order, but for those of a city's buildings."""
+    surfaces = world.surfaces
+    rows = np.flatnonzero(
+        (world.skin.regions >= 0) & ~world.once(buildings)[surfaces.facets.facet_of]
+    )
+    return rows[np.argsort(surfaces.source_faces[rows])]
+
+
+def _aims(world: World, radiates: Bools, origins: int, most: int) -> Floats:
     """Points spread by area over the curved surfaces, as many on one object as on another."""
-    curved = np.flatnonzero(skin.regions >= 0)
-    curved = curved[np.argsort(surfaces.source_faces[curved])]
+    skin, surfaces, curved = world.skin, world.surfaces, world.once(aimed_triangles)
     owners, areas_m2 = surfaces.mesh_of[curved], surfaces.areas_m2[curved]
     shares = np.cumsum(areas_m2 / np.bincount(owners, areas_m2)[owners])
-    count = min(RAYS_PER_END, MOST_RAYS_PER_OBJECT * round(shares[-1]) * origins)
+    count = min(most, MOST_RAYS_PER_OBJECT * round(shares[-1]) * origins)
     steps = np.arange(count) + 0.5
     weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
     weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
     chosen = curved[np.searchsorted(shares, steps / count * shares[-1])]
     a, b, c = skin.triangles_m[chosen].transpose(1, 0, 2)
     aims_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
-    if max_bounces < 3:
+    if world.propagation.max_bounces < 3:
         return aims_m
     facets = surfaces.facets
     flat_m2 = np.bincount(facets.facet_of, surfaces.areas_m2 * ~radiates)
@@ -124,6 +131,12 @@ def _near_misses(
 
 
 def _normals_at(skin: Skin, triangles: Ints, points_m: Floats) -> Floats:
-    a, b, c = (skin.triangles_m[triangles] - points_m[:, None]).transpose(1, 0, 2)
-    areas = np.linalg.norm([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=2)
-    return units(np.einsum("kr,rkj->rj", areas, skin.normals[triangles]))
+    corners_m = skin.triangles_m.take(triangles, axis=0)
+    first, second, offset = (
+        each - corners_m[:, 0] for each in (corners_m[:, 1], corners_m[:, 2], points_m)
+    )
+    xx, xy, yy = dots(first, first), dots(first, second), dots(second, second)
+    x, y = dots(offset, first), dots(offset, second)
+    of_b, of_c = yy * x - xy * y, xx * y - xy * x
+    weights = np.column_stack([xx * yy - xy * xy - of_b - of_c, of_b, of_c])
+    return units(np.einsum("rk,rkj->rj", weights, skin.normals.take(triangles, axis=0)))

@@ -12,12 +12,13 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import on_threads
 from raysim.tracing.curved.chains import Chains, Settled, follow, illuminate, join_chains, settle
-from raysim.tracing.curved.launched_search import launched_guesses
+from raysim.tracing.curved.launched_search import aimed_triangles, launched_guesses
 from raysim.tracing.curved.scouts import Leads, choose_scouts, nearest_scouts
 from raysim.tracing.rays import Bundle
 from raysim.tracing.world import World
 
 LAUNCHING_PAIRS = 128
+RAYS_PER_END, SCOUTS_RAYS_PER_END = 60_000, 20_000  # scouts pass on only their strongest anyway
 SHARING_SCOUTS = 4  # at each end, that pool what they found
 GUESSES_PER_TASK = 8192
 # Scouts pass on nothing this much weaker than the strongest that they found.
@@ -42,12 +43,15 @@ class Glints:
 
 def find_glints(world: World) -> Glints:
     """Search for the paths that meet a curved surface, and a second one or a small facet."""
-    if world.propagation.max_bounces < 2 or not (world.skin.regions >= 0).any():
+    if world.propagation.max_bounces < 2 or not world.once(_is_curved):
         return Glints([], complete=True)
+    if not len(world.once(aimed_triangles)):
+        return Glints([], complete=False)
     tx_m, rx_m = world.tx.positions_m, world.rx.positions_m
     scouts = choose_scouts(tx_m, rx_m, LAUNCHING_PAIRS)
-    found = [_lit(world, settle(world, each)) for each in launched_guesses(world, scouts)]
     everyone = len(scouts.tx) * len(scouts.rx) == len(tx_m) * len(rx_m)
+    guesses = launched_guesses(world, scouts, RAYS_PER_END if everyone else SCOUTS_RAYS_PER_END)
+    found = [_lit(world, settle(world, each)) for each in guesses]
     weakest = 0.0 if everyone else WEAKEST_LEAD * max(each[1].max(initial=0) for each in found)
     nearest = nearest_scouts(tx_m, scouts.tx, 1), nearest_scouts(rx_m, scouts.rx, 1)
     leads = [
@@ -55,6 +59,10 @@ def find_glints(world: World) -> Glints:
         for chains, strengths in found
     ]
     return Glints([(_pool(world, each), *nearest) for each in leads], complete=False)
+
+
+def _is_curved(world: World) -> bool:
+    return bool((world.skin.regions >= 0).any())
 
 
 def _follow_leads(world: World, leads: Leads, nearest: tuple[Ints, Ints]) -> list[Bundle]:

@@ -7,11 +7,13 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.em.fresnel import stack_coefficients
 from raysim.tracing.diffraction.bodies import body_triangles
+from raysim.tracing.radiation.block_kernels import Skins
 from raysim.tracing.radiation.corners import Corners, list_corners
-from raysim.tracing.radiation.partition import Partition, partition
-from raysim.tracing.radiation.rim_kernels import Rims
-from raysim.tracing.radiation.rims import find_rims
+from raysim.tracing.radiation.grains import find_grains
+from raysim.tracing.radiation.partition import Partition, buildings, partition
+from raysim.tracing.radiation.rims import CONDUCTOR, find_rims
 from raysim.tracing.radiation.shapes import distinct_triangles, last_copies, shapes_of, surfaces_of
+from raysim.tracing.radiation.tiles import Tiles
 from raysim.tracing.world import World
 
 # An object is cut into bodies of this radius, or of this share of its size if that is more.
@@ -27,27 +29,25 @@ class Body(NamedTuple):
 
     carrier: int  # that object
     members: Ints  # (m,) int64: its triangles, in the order of its mesh
-    radiates: Bools  # (m,) false for a mirror, of which only the rims do
+    triangles: Ints  # those that radiate. Of a mirror, only the rims do
     rims: Ints  # (r,) rows of all the rims
-    beside: Ints  # (r,) one of its triangles beside each
     corners: Corners
     probes_m: Floats  # (PROBES, 3) spread over it by area
-    probed: Ints  # (PROBES,) their triangles
+    probed: Ints  # (PROBES,) their facets
+    middle_m: Floats  # (3,)
     resolution_m: float
-
-    @property
-    def triangles(self) -> Ints:
-        """Those that radiate."""
-        return self.members[self.radiates]
+    is_whole: bool  # whether its object has no other body
 
 
 class Bodies(NamedTuple):
     """All that radiates."""
 
     bodies: list[Body]
-    rims: Rims
-    reflections: Floats  # (materials,) the magnitude of each coefficient, head on
-    surface_of: Ints  # (T,) see `surfaces_of`
+    skins: Skins
+    probes_m: Floats  # (bodies, PROBES, 3)
+    probed: Ints  # (bodies, PROBES)
+    balls_m: Floats  # (bodies, 4) the centre and the radius of their probes
+    tiles: dict[tuple[int, float], Tiles]  # of those that large arrays have lit
 
 
 def bodies_of(world: World) -> Bodies:
@@ -66,7 +66,7 @@ def _notebook(world: World) -> dict[str, tuple[np.ndarray, Bodies]]:
 def _gather(world: World, divided: Partition) -> Bodies:
     facets, surface_of = world.surfaces.facets, surfaces_of(world)
     radiating, reflections = divided.facets[facets.facet_of], _reflections(world)
-    rimmed = radiating | world.once(body_triangles)
+    rimmed = radiating | world.once(body_triangles) & ~world.once(buildings)[facets.facet_of]
     triangles = np.flatnonzero(rimmed & world.once(distinct_triangles))
     triangles = triangles[np.argsort(world.surfaces.source_faces[triangles])]
     body_of = _divide(world, triangles, surface_of)
@@ -78,18 +78,28 @@ def _gather(world: World, divided: Partition) -> Bodies:
         _by_body(body_of[each], count)
         for each in (surface_of[triangles], surface_of[beside], corners.facets.min(axis=1))
     )
+    counts = np.bincount([world.object_of[triangles[own[0]]] for own in of_triangles])
     bodies = [
-        _body(
-            world,
-            triangles[own],
-            radiating,
-            of_rims[i],
-            beside[of_rims[i]],
-            corners.take(of_corners[i]),
-        )
+        _body(world, triangles[own], radiating, of_rims[i], corners.take(of_corners[i]), counts)
         for i, own in enumerate(of_triangles)
     ]
-    return Bodies(bodies, rims, reflections, surface_of)
+    skins = Skins(
+        *(world.material_of, surface_of.astype(np.int64), reflections, facets.facet_of),
+        *(facets.frames, facets.half_sizes_m, rims, *_grains(world, reflections)),
+    )
+    probes = (
+        np.array([each.probes_m for each in bodies]),
+        np.array([each.probed for each in bodies]),
+    )
+    return Bodies(bodies, skins, *probes, np.array([ball_round(each) for each in probes[0]]), {})
+
+
+def _grains(world: World, reflections: Floats) -> tuple[Floats, Floats]:
+    """Like edge currents, they need a conductor and `diffraction`."""
+    if not world.propagation.diffraction:
+        return np.empty((0, 3)), np.zeros(len(world.material_of))
+    grains, contrasts = world.once(find_grains)
+    return grains, contrasts * (reflections[world.material_of] > CONDUCTOR)
 
 
 def _divide(world: World, triangles: Ints, surface_of: Ints) -> Ints:
@@ -113,7 +123,7 @@ def _by_body(bodies: Ints, count: int) -> list[Ints]:
 
 
 def _body(
-    world: World, triangles: Ints, radiating: Bools, rims: Ints, beside: Ints, corners: Corners
+    world: World, triangles: Ints, radiating: Bools, rims: Ints, corners: Corners, counts: Ints
 ) -> Body:
     corners_m, steps = shapes_of(world).triangles_m[triangles], np.arange(PROBES) + 0.5
     weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
@@ -129,16 +139,22 @@ def _body(
     probes_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
     carrier = int(world.object_of[triangles[0]])
     return Body(
-        carrier,
-        triangles,
-        radiating[triangles],
-        rims,
-        beside,
-        corners,
-        probes_m,
-        triangles[rows],
-        resolution_m,
+        carrier=carrier,
+        members=triangles,
+        triangles=triangles[radiating[triangles]],
+        rims=rims,
+        corners=corners,
+        probes_m=probes_m,
+        probed=world.surfaces.facets.facet_of[triangles[rows]].astype(np.int64),
+        middle_m=probes_m.mean(axis=0),
+        resolution_m=resolution_m,
+        is_whole=bool(counts[carrier] == 1),
     )
+
+
+def ball_round(points_m: Floats) -> Floats:
+    """(4,) the centre and the radius of one that holds them."""
+    return np.append(points_m.mean(axis=0), _radius_m(points_m))
 
 
 def _radius_m(points_m: Floats) -> float:

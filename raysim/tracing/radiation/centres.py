@@ -1,141 +1,195 @@
-"""One body, lit one way: from its elements to the rays of its scattering centres."""
+"""From a body's lit patches to its scattering centres, and to their rays."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
-from raysim.tracing.radiation import elements as el
+from raysim.lanes import WIDTH
+from raysim.tracing.radiation import columns as col
+from raysim.tracing.radiation.block_kernels import NOTE_COLUMNS, Blocks
 from raysim.tracing.radiation.bodies import Bodies
-from raysim.tracing.radiation.centre_kernels import Table, gather_centres, place_centres
-from raysim.tracing.radiation.face_kernels import cut_faces
-from raysim.tracing.radiation.integral_kernels import (
-    MOMENTS,
-    PAIRS_AT_ONCE,
-    ROWS,
-    SPLIT,
-    SUMS,
-    integrate,
+from raysim.tracing.radiation.centre_kernels import (
+    SPARE_CENTRES,
+    Limits,
+    Scratch,
+    find_centres,
 )
-from raysim.tracing.radiation.node_kernels import DEEPEST, NODE_COLUMNS
-from raysim.tracing.radiation.rim_kernels import cut_rims
-from raysim.tracing.radiation.shapes import scenery_of, shapes_of
-from raysim.tracing.radiation.sight_kernels import View
+from raysim.tracing.radiation.columns import CENTRE_ROWS, MOMENTS, SUM_ROWS, WAVENUMBER
+from raysim.tracing.radiation.effort import Effort
+from raysim.tracing.radiation.integral_kernels import NODE_ROWS
+from raysim.tracing.radiation.node_kernels import View
+from raysim.tracing.radiation.patch_kernels import FIRST_NODE, MOST_NODES, SITE, Patches
+from raysim.tracing.radiation.ray_kernels import Table, place_centres
+from raysim.tracing.radiation.routes import Leg
+from raysim.tracing.radiation.shapes import first_triangles, scenery_of, shapes_of
+from raysim.tracing.radiation.sight_kernels import GOLDEN
+from raysim.tracing.radiation.wavefront_kernels import Centres
 from raysim.tracing.rays import Bundle, Rays
 from raysim.tracing.world import World
 
-FIRST_ROOM = 1 << 15  # elements; a body that has more is cut again
-MOST_CENTRES = 4096
 BAND_RAD = 1.0  # the most that an element's phase may turn from its centre's, at the band's edge
 
-_scratch = threading.local()
+
+class Patchwork(NamedTuple):
+    """Patches in float32, and how the antennas see their sites."""
+
+    patches: Patches
+    sights: list[Floats]  # as in `Lit`
+
+    @classmethod
+    def of(cls, patches: Patches, sights: list[Floats]) -> "Patchwork":
+        """From patches as they are cut."""
+        rows, nodes = patches.rows.astype(np.float32), patches.nodes.astype(np.float32)
+        return cls(patches._replace(rows=rows, nodes=nodes), sights)
+
+    def joined(self, other: "Patchwork") -> "Patchwork":
+        """End to end."""
+        spans, (_, _, nodes, elements) = other.patches.spans.copy(), self.patches
+        spans[:, :SITE] += [len(nodes), len(nodes), len(elements), len(elements)]
+        spans[:, SITE] += len(self.sights[0])
+        columns = zip(self.patches, other.patches._replace(spans=spans), strict=True)
+        sights = zip(self.sights, other.sights, strict=True)
+        return Patchwork(Patches._make(map(np.concatenate, columns)), [*map(np.vstack, sights)])
+
+    def louder_than(self, faintest: float) -> "Patchwork":
+        """The faces that curve so gently somewhere that a glint there would have that integral."""
+        rows, spans, nodes, _ = self.patches
+        size, nearness = nodes[:, col.LONGEST_H], nodes[:, col.NEARNESS].astype(np.float64)
+        bends, misfits = (nodes[:, each : each + 3].T for each in (col.BEND, col.MISFIT))
+        xx, xy, yy = size * (0.5 * bends + size * misfits)
+        least = 0.5 * nearness + nodes[:, col.LOBE]
+        zones = 0.5 / np.sqrt(np.maximum((xx + least) * (yy + least) - xy * xy, least**2))
+        loud = np.maximum.reduceat(zones * size * nearness**2 / 8, spans[:, FIRST_NODE]) > faintest
+        return self._replace(patches=self.patches._replace(rows=rows[loud], spans=spans[loud]))
 
 
-class Centres(NamedTuple):
-    """C scattering centres. Their elements last only until this thread next cuts a body."""
+class Heard(NamedTuple):
+    """The centres of one lighting."""
 
-    view: View
-    elements: Floats  # (E, COLUMNS)
-    members: Ints  # and the rest as for `integrate`
-    placing: Floats
-    firsts: Ints
-    stops: Ints
-    reflections: Floats  # (C,) the magnitude of each material's coefficient, head on
-
-    def take(self, rows: Ints) -> "Centres":
-        """Some of them."""
-        return self._replace(
-            firsts=self.firsts[rows], stops=self.stops[rows], reflections=self.reflections[rows]
-        )
-
-    def integrate(self, images_m: Floats) -> Floats:
-        """(C, P, SUMS) for the (2, P, 3) antennas, as they appear from the body."""
-        sums = np.empty((len(self.firsts), images_m.shape[1], SUMS))
-        integrate(
-            *(self.elements, self.members, self.placing, self.firsts, self.stops, *images_m),
-            *(self.view.wavenumber_rad_m, np.empty(ROWS * PAIRS_AT_ONCE), sums),
-        )
-        return sums
-
-    def powers(self, sums: Floats) -> Floats:
-        """(C, P) in the unit of the sums, and roughly with each material."""
-        powers = (sums[..., :2] ** 2).sum(axis=2) + (sums[..., SPLIT : SPLIT + 4] ** 2).sum(axis=2)
-        return powers * self.reflections[:, None] ** 2
+    centres: Centres
+    pairs: Ints  # (2, P) each row's antennas, among their apertures'
+    powers: Floats  # (n, m) of all the centres; NaN for the pairs that were not worked out
+    scale: float  # as in `Blocks`
 
 
-def find_centres(
-    world: World, bodies: Bodies, view: View, triangles: Ints, rims: Ints
-) -> Centres | None:
-    """Cut the triangles and rims into elements, and gather those."""
-    elements = _cut(world, bodies, view, triangles, rims)
-    if not len(elements):
-        return None
-    own = elements[:, el.TRIANGLE].astype(np.int64)
-    materials = world.material_of[own]
-    # Rounded, so that the ties of a symmetric body fall alike however it is turned.
-    by_strength = np.argsort(-elements[:, el.STRENGTH].astype(np.float32), kind="stable")
-    by_length = np.argsort(elements[:, el.LENGTH])
-    places = elements[:, [el.LENGTH, el.MIDDLE, el.MIDDLE + 1, el.MIDDLE + 2]]
-    notes = np.column_stack([places, materials, bodies.surface_of[own]]).take(by_length, axis=0)
-    ranks, members = np.empty((2, len(own)), dtype=np.int64)
-    ranks[by_length] = np.arange(len(own))
-    placing, starts = np.empty(len(own)), np.empty(MOST_CENTRES + 1, dtype=np.int64)
-    half_band_rad_m = world.wavenumber_rad_m * (world.band.frequency_ratios.max() - 1)
-    count = gather_centres(
-        *(elements, by_strength, by_length, np.ascontiguousarray(notes), view),
-        *(BAND_RAD / max(half_band_rad_m, 1e-9), np.ones(len(own), dtype=np.bool_)),
-        *(members, placing, starts, ranks),
+def count_blocks(legs: tuple[Leg, Leg]) -> list[int]:
+    """If the transmit antennas are taken one by one, and if the receive antennas are."""
+    tx, rx = (each.aperture for each in legs)
+    return [len(tx.antennas) * len(rx.groups.probes), len(rx.antennas) * len(tx.groups.probes)]
+
+
+def _single_end(legs: tuple[Leg, Leg], view: View) -> int:
+    """That with fewer blocks, or else the nearer: the same antennas, whichever of them send."""
+    nearness = [np.linalg.norm(each.images_m.mean(axis=0) - view.origin_m) for each in legs]
+    tx, rx = zip(count_blocks(legs), nearness, strict=True)
+    return int(tx > rx)
+
+
+def _spread_blocks(singles: Floats, probes: Floats, most: int | None) -> Ints:
+    """(B, 2) the blocks whose antennas see anything: all, or so many that are spread among them."""
+    chosen = np.argwhere(
+        np.outer(singles.any(axis=1), probes.any(axis=0).reshape(-1, WIDTH).any(1))
     )
-    firsts, stops = starts[:count], starts[1 : count + 1]
-    reflections = bodies.reflections[materials[members[firsts]]]
-    return Centres(view, elements, members, placing, firsts, stops, reflections)
+    if most and len(chosen) > most:
+        chosen = chosen[(np.arange(most) * GOLDEN % 1 * len(chosen)).astype(int)]
+    return np.ascontiguousarray(chosen)
+
+
+def _blocks_of(legs: tuple[Leg, Leg], view: View, sights: list[Floats], end: int) -> Blocks:
+    singles, others = (
+        (legs[i].images_m - view.origin_m) / view.wavelength_m for i in (end, 1 - end)
+    )
+    groups = legs[1 - end].aperture.groups
+    probes, members = (others[np.where(each < 0, each[:, :1], each)] for each in groups[:2])
+    return Blocks(
+        singles=singles.astype(np.float32),
+        groups=np.ascontiguousarray(probes.transpose(0, 2, 1), dtype=np.float32),
+        members=np.ascontiguousarray(members.transpose(0, 2, 1), dtype=np.float32),
+        starts=groups.starts,
+        weights=groups.weights,
+        radii=np.sqrt(((probes - probes[:, :1]) ** 2).sum(axis=2).max(axis=1)),
+        singles_send=end == 0,
+        single_sights=np.ascontiguousarray(sights[end].T),
+        group_sights=sights[1 - end].take(groups.probes.ravel(), axis=1)
+        * (groups.probes.ravel() >= 0),
+        scale=float(np.prod([np.abs(each).max() + view.resolution for each in (singles, others)])),
+    )
+
+
+def _scratch(patches: int, centres: int) -> Scratch:
+    rows = MOST_NODES * NODE_ROWS, patches * SUM_ROWS, *[centres * CENTRE_ROWS] * 2
+    work, sums, own, carried = (np.empty(each * WIDTH, dtype=np.float32) for each in rows)
+    free, members, leaders = np.empty((3, patches), dtype=np.int64)
+    notes = np.empty((patches, NOTE_COLUMNS))
+    return Scratch(work, sums, notes, free, members, own, carried, leaders)
+
+
+def hear(
+    world: World,
+    bodies: Bodies,
+    legs: tuple[Leg, Leg],
+    view: View,
+    work: Patchwork,
+    effort: Effort,
+    loudest: Floats,  # (n, m)
+    most_blocks: int | None = None,
+) -> Heard:
+    """Integrate the patches for all pairs, or for a sample of them."""
+    end, count = _single_end(legs, view), len(work.patches.rows)
+    blocks, lanes = _blocks_of(legs, view, work.sights, end), legs[1 - end].aperture.groups.members
+    chosen = _spread_blocks(blocks.single_sights, blocks.group_sights, most_blocks)
+    most, turned = min(effort.most_centres, count), np.transpose if end else np.asarray
+    loud = turned(loudest).take(np.where(lanes < 0, lanes[:, :1], lanes).ravel(), axis=1)
+    loud = (loud * blocks.scale**2).astype(np.float32)
+    limits = Limits(
+        deepest=BAND_RAD / (WAVENUMBER * max(world.band.frequency_ratios.max() - 1, 1e-6)),
+        faintest_share=effort.faintest_share,
+        most=most,
+        loudest=loud,
+        quietest=np.minimum.reduceat(loud, blocks.starts[:-1] * WIDTH, axis=1),
+    )
+    room = int(np.diff(blocks.starts)[chosen[:, 1]].sum()) * WIDTH * most
+    out = Centres(np.empty((room, CENTRE_ROWS), np.float32), np.empty((room, 3), np.int64))
+    found, scratch = np.full_like(loud, np.nan), _scratch(count, min(count, SPARE_CENTRES * most))
+    made = find_centres(
+        view, work.patches, bodies.skins, blocks, chosen, limits, scratch, found, out
+    )
+    out, powers, lanes = (
+        Centres(out.sums[:made], out.owners[:made]),
+        np.empty_like(loudest),
+        lanes.ravel(),
+    )
+    turned(powers)[:, lanes[lanes >= 0]] = found[:, lanes >= 0].astype(np.float64) / blocks.scale**2
+    pairs = np.array([out.owners[:, 0], lanes.take(out.owners[:, 1])])
+    return Heard(out, pairs[::-1] if end else pairs, powers, blocks.scale)
 
 
 def make_rays(
-    world: World, centres: Centres, sums: Floats, images_m: Floats, weakest: Floats, pairs: Ints
+    world: World, legs: tuple[Leg, Leg], view: View, work: Patchwork, heard: Heard
 ) -> Bundle:
-    """A ray for each centre and each of the (2, P) pairs, if it has the (P,) `weakest` power."""
-    view, facets = centres.view, world.surfaces.facets
-    room, turns = sums[..., 0].size, 1 + int((view.mirrors >= 0).sum())
-    wavenumbers_rad_m = world.band.coatings.wavenumbers_rad_m
+    """A ray for each row. Antennas are counted as in the whole arrays."""
+    count, turns = heard.pairs.shape[1], 1 + sum(len(each.mirrors) for each in legs)
     table = Table(
-        pairs=np.empty(room, dtype=np.int64),
-        lengths_m=np.empty(room),
-        points_m=np.empty((room * turns, 3)),
-        normals=np.empty((room * turns, 3)),
-        triangles=np.empty(room * turns, dtype=np.int32),
-        facets=np.empty(room * turns, dtype=np.int32),
-        kinds=np.empty(room * turns, dtype=np.int32),
-        factors=np.empty((room, len(wavenumbers_rad_m)), dtype=np.complex128),
-        dyads=np.empty((room, 1, 3, 3), dtype=np.complex128),
+        lengths_m=np.empty(count),
+        points_m=np.empty((count * turns, 3)),
+        normals=np.empty((count * turns, 3)),
+        triangles=np.empty(count * turns, dtype=np.int32),
+        facets=np.empty(count * turns, dtype=np.int32),
+        kinds=np.empty(count * turns, dtype=np.int32),
+        factors=np.empty((count, len(world.band.fit)), dtype=np.complex128),
+        dyads=np.empty((count, 1, 3, 3), dtype=np.complex128),
     )
-    count, dyads = place_centres(
-        *(
-            scenery_of(world),
-            shapes_of(world),
-            world.skin.neighbours,
-            facets.members,
-            facets.starts,
-        ),
-        *(view, centres.elements[centres.members[centres.firsts]], sums, images_m),
-        weakest / (centres.reflections[:, None] ** 2 + 1e-30),
-        *(wavenumbers_rad_m, np.empty(MOMENTS, dtype=np.complex128), table),
+    ends = list(zip(legs, heard.pairs, strict=True))
+    dyads = place_centres(
+        *(scenery_of(world), shapes_of(world), world.skin.neighbours, world.once(first_triangles)),
+        *(view, work.patches.rows, heard.centres, 1 / heard.scale),
+        *(leg.images_m.take(rows, axis=0) for leg, rows in ends),
+        *(legs[0].mirrors, legs[1].mirrors, world.band.frequency_ratios),
+        *(np.empty(MOMENTS, dtype=np.complex128), table),
     )
-    tx, rx = pairs.take(table.pairs[:count], axis=1)
-    at_hits: list[np.ndarray] = [column[: count * turns].copy() for column in table[2:7]]
-    rays = Rays(tx, rx, np.full(count, turns), table.lengths_m[:count].copy(), *at_hits)
-    return Bundle(rays, table.factors[:count].copy(), table.dyads[:dyads].copy())
-
-
-def _cut(world: World, bodies: Bodies, view: View, triangles: Ints, rims: Ints) -> Floats:
-    scene = scenery_of(world), shapes_of(world), view
-    stacks = np.empty((3 + DEEPEST, NODE_COLUMNS)), np.empty((DEEPEST + 4, 5), dtype=np.int64)
-    count = FIRST_ROOM
-    while True:
-        if len(getattr(_scratch, "elements", ())) < count:
-            _scratch.elements = np.empty((2 * count, el.COLUMNS))
-        count = cut_faces(*scene, triangles, *stacks, _scratch.elements)
-        count = cut_rims(*scene, bodies.rims, rims, *stacks, _scratch.elements, count)
-        if count <= len(_scratch.elements):
-            return _scratch.elements[:count]
+    tx, rx = (leg.aperture.antennas.take(rows) for leg, rows in ends)
+    rays, is_ray = Rays(tx, rx, np.full(count, turns), *table[:6]), np.isfinite(table.lengths_m)
+    if is_ray.all():
+        return Bundle(rays, table.factors, table.dyads[:dyads])
+    return Bundle(rays.take(is_ray), table.factors[is_ray], table.dyads[:dyads])

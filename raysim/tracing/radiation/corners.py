@@ -37,13 +37,15 @@ def are_neighbours(world: World, facets: Ints, others: Ints) -> np.ndarray:
     return gaps_m < np.hypot(*half_sizes_m[facets].T) + np.hypot(*half_sizes_m[others].T)
 
 
-def find_open_corners(world: World, small: Ints) -> Ints:
-    """(n, 2) neighbours among the `small` facets that face each other, both ways round.
+def find_open_corners(world: World, flat: Ints) -> Ints:
+    """(n, 2) neighbours among the `flat` facets that face each other, both ways round.
 
     Each is given as 2 · facet, plus 1 for the side against the facet's normal.
     """
     surfaces, facets = world.surfaces, world.surfaces.facets
-    faces = np.repeat(np.column_stack([2 * small, 2 * small + 1]), len(BEARINGS_RAD))
+    if len(flat) < 2:
+        return np.empty((0, 2), dtype=np.int64)
+    faces = np.repeat(np.column_stack([2 * flat, 2 * flat + 1]), len(BEARINGS_RAD))
     own, bearings = faces >> 1, np.resize(BEARINGS_RAD, len(faces))[:, None]
     starts_m, normals = facets.frames[own, CENTRE], _normals(world, faces)
     steps_m = np.cos(bearings) * facets.frames[own, U] + np.sin(bearings) * facets.frames[own, V]
@@ -51,7 +53,7 @@ def find_open_corners(world: World, small: Ints) -> Ints:
     steps_m = 2 * radii_m * (steps_m + RISE * normals)
     hits, shares = surfaces.first_triangles(starts_m, starts_m + steps_m)
     others = facets.facet_of[hits]
-    rows = np.flatnonzero((hits >= 0) & (others != own) & np.isin(others, small))
+    rows = np.flatnonzero((hits >= 0) & (others != own) & np.isin(others, flat))
     rows = rows[are_neighbours(world, own[rows], others[rows])]
     behind = np.einsum("ij,ij->i", facets.frames[others[rows], NORMAL], steps_m[rows]) > 0
     pairs = np.column_stack([faces[rows], 2 * others[rows] + behind])
@@ -80,26 +82,37 @@ def list_corners(world: World, pairs: Ints) -> Corners:
 
 
 def aimed_corners(
-    corners: Corners, images_m: Floats, radii_m: Floats, bounces: int, wavelength_m: float
+    corners: Corners,
+    ends_m: list[Floats],  # (a, 3) and (b, 3) images of antennas
+    margin_rad: float,  # how far other pairs may be from those
+    bounces: int,
+    wavelength_m: float,
+    faintest: float,  # the least integral that matters
 ) -> list[list[int]]:
-    """The sequences, of so many facets or fewer, that pass a wave between the (2, 3) antennas."""
-    legs_m = images_m[:, None] - corners.centres_m
-    distances_m = np.linalg.norm(legs_m, axis=2)
-    headings, least = -legs_m[0] / distances_m[0, :, None], np.ones(len(corners.areas_m2))
+    """The sequences, of so many facets or fewer, that pass a wave between any of those pairs."""
     is_triple = corners.facets[:, 1] != corners.facets[:, 2]
+    nearest_m = [
+        np.linalg.norm(each[:, None] - corners.centres_m, axis=2).min(0) for each in ends_m
+    ]
+    bounds = corners.areas_m2 / (nearest_m[0] * nearest_m[1] + 1e-12)
+    rows = np.flatnonzero((2 + is_triple <= bounces) & (bounds > faintest))
+    corners, is_triple = corners.take(rows), is_triple[rows]
+    legs_m = [each[:, None] - corners.centres_m for each in ends_m]
+    backs, ons = (each / np.linalg.norm(each, axis=2, keepdims=True) for each in legs_m)
+    headings, least = -backs, np.ones(backs.shape[:2])
     for turn, normals in enumerate(corners.normals.transpose(1, 0, 2)):
-        cosines = -np.einsum("ij,ij->i", headings, normals)
-        headings = headings + 2 * cosines[:, None] * normals
+        cosines = -np.einsum("asj,sj->as", headings, normals)
+        headings = headings + 2 * cosines[..., None] * normals
         least = np.where(is_triple | (turn < 2), np.minimum(least, cosines), least)
-    misses = np.linalg.norm(headings - legs_m[1] / distances_m[1, :, None], axis=1)
+    aims = np.einsum("asj,bsj->abs", headings, ons).max(axis=1)
+    misses = np.maximum(np.sqrt(np.maximum(2 - 2 * aims, 0.0)) - margin_rad, 0.0)
     sizes_m = np.sqrt(corners.areas_m2)
-    lobes = wavelength_m / sizes_m + ((sizes_m + radii_m[:, None]) / distances_m).sum(axis=0)
-    aimed = (least > 0) & (misses < FOLLOWED_LOBES * lobes) & (2 + is_triple <= bounces)
-    strengths = (corners.areas_m2 * least / (1 + (3 * misses / lobes) ** 2))[aimed]
-    rows = np.flatnonzero(aimed)
-    if len(rows) > MOST_SEQUENCES:  # a sequence and its reverse may tie, and go together
-        rows = rows[strengths > (1 - 1e-6) * np.sort(strengths)[-MOST_SEQUENCES]]
-    return [corners.facets[row, : 2 + is_triple[row]].tolist() for row in rows]
+    misses /= wavelength_m / sizes_m + sum(sizes_m / (each[rows] + 1e-12) for each in nearest_m)
+    strengths = (least * (misses < FOLLOWED_LOBES) / (1 + misses)).max(axis=0) * bounds[rows]
+    kept = strengths > faintest
+    if kept.sum() > MOST_SEQUENCES:  # a sequence and its reverse may tie, and go together
+        kept = strengths > (1 - 1e-6) * np.sort(strengths)[-MOST_SEQUENCES]
+    return [corners.facets[row, : 2 + is_triple[row]].tolist() for row in np.flatnonzero(kept)]
 
 
 def _normals(world: World, faces: Ints) -> Floats:

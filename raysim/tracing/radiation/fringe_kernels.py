@@ -2,7 +2,9 @@
 
 import math
 
+from raysim.arrays import Floats
 from raysim.compiled import inlined, subroutine
+from raysim.geometry.vectors import Vector, at, dot
 
 NEAR_POLE_RAD = 1e-4  # two poles cancel at each boundary, and are evaluated this far from it
 STRONGEST = 4.0  # at grazing incidence, first-order theory has a pole that nothing cancels
@@ -36,3 +38,19 @@ def fringe_weights(source_rad: float, sink_rad: float, n: float) -> tuple[float,
         sides += sign * (1.0 * (angle_rad < math.pi) - 1.0 * (angle_rad > outside_rad - math.pi))
     unlike = scale / (cosine - math.cos(difference / n)) + 0.25 * sides * math.tan(0.5 * difference)
     return min(max(like, -STRONGEST), STRONGEST), min(max(unlike, -STRONGEST), STRONGEST)
+
+
+@inlined
+def _round_wedge(wedges: Floats, rim: int, direction: Vector) -> float:
+    """The angle from one face. A direction inside the wedge counts as along the nearer face."""
+    outside_rad = wedges[rim, 2, 0] * math.pi
+    angle_rad = math.atan2(dot(direction, at(wedges, rim, 1)), dot(direction, at(wedges, rim, 0)))
+    angle_rad += 2 * math.pi * (angle_rad < 0.5 * outside_rad - math.pi - 1e-6)
+    return min(max(angle_rad, 0.0), outside_rad)
+
+
+@subroutine
+def fringe_toward(wedges: Floats, rim: int, back: Vector, on: Vector) -> tuple[float, float]:
+    """`fringe_weights` of one of `Rims.wedges`, for the directions of two antennas."""
+    angles_rad = _round_wedge(wedges, rim, back), _round_wedge(wedges, rim, on)
+    return fringe_weights(angles_rad[0], angles_rad[1], wedges[rim, 2, 0])

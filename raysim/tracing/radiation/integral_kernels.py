@@ -1,235 +1,286 @@
-"""The radiation integral of each scattering centre, for many pairs of antennas at once.
+"""The radiation integral over one patch, for sixteen pairs of antennas at once: echoes.md (2).
 
-The inner loops run over the pairs, without branches, so that they compile to vector instructions.
+A complex number is a pair of lanes. Each node is looked at once, and its elements share the result.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
-from raysim.compiled import inlined, kernel
-from raysim.geometry.small_maths import lagging, times
-from raysim.geometry.vectors import Vector, add, along, cross, dot, norm, scaled, sub
-from raysim.tracing.radiation import elements as el
-from raysim.tracing.radiation.elements import LOCAL, NODE, NORMAL, POINT, TAIL, P, Q
-from raysim.tracing.radiation.node_kernels import get
+from raysim.arrays import Floats
+from raysim.compiled import inlined, subroutine
+from raysim.geometry.vectors import add, along, dot, scaled, sub
+from raysim.lanes import WIDTH, Lanes, any_less, cos_sin, load, splat, sqrt, store, where_less
+from raysim.tracing.radiation import columns as col
+from raysim.tracing.radiation.columns import LOCAL, TAIL, WAVENUMBER
+from raysim.tracing.radiation.leg_kernels import (
+    Pairs,
+    Vectors,
+    get,
+    larger,
+    legs_to,
+    load_vectors,
+    magnitude,
+    smaller,
+)
+from raysim.tracing.radiation.patch_kernels import (
+    ELEMENT_STOP,
+    FIRST_ELEMENT,
+    FIRST_NODE,
+    NODE_STOP,
+    Patches,
+)
 
-PAIRS_AT_ONCE = 64
-VECTOR = 8  # the loops run to a multiple of this
-MOMENTS = 5  # of the extra length, from which the band follows
-# The rows of a centre's sums. Complex ones take two: the moments, two of the part that grows with
-# the frequency, and the polarisations' split. Then the weight and the weighted sum of its places.
-GROWING, SPLIT = 2 * MOMENTS, 2 * MOMENTS + 4
-PLACE, SUMS = SPLIT + 4, SPLIT + 8
-SOURCE, SINK, REFERENCE, ROWS = SUMS, SUMS + 3, SUMS + 6, SUMS + 7  # more rows of the scratch
 SMALL_RAD = 0.1  # below this difference of phase, a series replaces a quotient
+MOST_LAG_RAD = 1.0  # that is allowed for; only an antenna next to an element gives it more
+# The rows of a node's lanes: its extra length, exp(−jk·that), the amplitude a, v², the part of h
+# along the surface, and jk · n × W. On a rim, the second to the last are jk times its current, u²,
+# and (jk)² times the wave from its end.
+EXTRA, PHASOR, AMPLITUDE, SQUARED, SLOPE, FLUX, NODE_ROWS = 0, 1, 3, 4, 5, 8, 11
+END_WAVE = AMPLITUDE
 
-Node = tuple[Vector, Vector, Vector, Vector]
-
-
-@inlined
-def _node(elements: Floats, i: int, first: int) -> Node:
-    return (
-        get(elements, i, first + POINT),
-        get(elements, i, first + NORMAL),
-        get(elements, i, first + P),
-        get(elements, i, first + Q),
-    )
+Phasors = tuple[Lanes, Lanes]
+Sums = Any  # the moments, the growing part, the weighted place and the weight
 
 
 @inlined
-def _at(row: int, pair: int) -> np.uint64:
-    """Unsigned, since an index that might wrap round would keep the loops scalar."""
-    return np.uint64(row * PAIRS_AT_ONCE + pair)
+def row_of(array: Floats, row: int) -> Lanes:
+    return load(array, row * WIDTH)
 
 
 @inlined
-def _vector(work: Floats, row: int, pair: int) -> Vector:
-    return work[_at(row, pair)], work[_at(row + 1, pair)], work[_at(row + 2, pair)]
+def put_row(array: Floats, row: int, value: Lanes) -> None:
+    store(array, row * WIDTH, value)
 
 
 @inlined
-def _add(work: Floats, row: int, pair: int, value: complex) -> None:
-    work[_at(row, pair)] += value.real
-    work[_at(row + 1, pair)] += value.imag
+def put_vectors(array: Floats, row: int, a: Vectors) -> None:
+    put_row(array, row, a[0])
+    put_row(array, row + 1, a[1])
+    put_row(array, row + 2, a[2])
 
 
 @inlined
-def _tally(
-    work: Floats, pair: int, value: complex, extra_m: float, point: Vector, weight: float
-) -> None:
-    squared_m2 = extra_m * extra_m
-    _add(work, 0, pair, value)
-    _add(work, 2, pair, times(value, extra_m))
-    _add(work, 4, pair, times(value, squared_m2))
-    _add(work, 6, pair, times(value, squared_m2 * extra_m))
-    _add(work, 8, pair, times(value, squared_m2 * squared_m2))
-    _add(work, PLACE, pair, complex(weight, weight * point[0]))
-    _add(work, PLACE + 2, pair, complex(weight * point[1], weight * point[2]))
+def _plus(a: Phasors, b: Phasors, factor: Lanes) -> Phasors:
+    return a[0] + b[0] * factor, a[1] + b[1] * factor
 
 
 @inlined
-def _fade(squared: float, ends: tuple[float, float]) -> float:
-    """As `small_maths.fade`, with no division."""
+def _times(a: Phasors, factor: Lanes) -> Phasors:
+    return a[0] * factor, a[1] * factor
+
+
+@inlined
+def _lagged(a: Phasors, lag_rad: Lanes) -> Phasors:
+    """a · exp(−j · lag), for a small lag."""
+    cosine = 1.0 - 0.5 * lag_rad * lag_rad
+    return a[0] * cosine + a[1] * lag_rad, a[1] * cosine - a[0] * lag_rad
+
+
+@inlined
+def _fade(squared: Lanes, ends: tuple[float, float]) -> Lanes:
+    """As `small_maths.fade`."""
     share = (ends[1] - squared) * (1.0 / (ends[1] - ends[0]))
-    share = min(max(share, 0.0), 1.0)
+    share = smaller(larger(share, splat(0.0)), splat(1.0))
     return share * share * (3.0 - 2.0 * share)
 
 
 @inlined
-def _look(node: Node, work: Floats, pair: int) -> tuple[float, Vector, float, float, Vector]:
-    """A node's extra length, h, 1/(d₁d₂), v², and jk times n × W of echoes.md (2)."""
-    point, normal, p, q = node
-    back, on = sub(_vector(work, SOURCE, pair), point), sub(_vector(work, SINK, pair), point)
-    back_m, on_m = norm(back), norm(on)
-    spreading = 1.0 / (back_m * on_m + 1e-12)
-    half = scaled(along(scaled(back, on_m), on, back_m), spreading)
-    of_p, of_q = dot(p, half), dot(q, half)
-    squared = of_p * of_p + of_q * of_q
-    scale = (1.0 - _fade(squared, LOCAL)) / max(squared, LOCAL[0])
-    scale *= 0.5 * abs(dot(normal, half)) * spreading
-    flux = along(scaled(cross(normal, p), of_p * scale), cross(normal, q), of_q * scale)
-    return back_m + on_m - work[_at(REFERENCE, pair)], half, spreading, squared, flux
-
-
-@inlined
-def _turned(value: complex, scale: float) -> complex:
-    """value · j · scale"""
-    return complex(-value.imag * scale, value.real * scale)
-
-
-@inlined
-def _edge_mean(start: complex, end: complex, lag_rad: float) -> complex:
-    """The mean of a phasor whose phase runs evenly between two."""
-    small = abs(lag_rad) < SMALL_RAD
-    series = times(start + end, 0.5 + lag_rad * lag_rad * (1 / 24))
-    quotient = _turned(end - start, 1.0 / (1.0 if small else lag_rad))
-    return series if small else quotient
-
-
-@inlined
-def _peak(squared: float) -> float:
+def _peak(squared: Lanes) -> Lanes:
     """Weighs places, so that their mean is the specular point."""
     root = 1.0 / (1.0 + 0.5 * squared)
     return (root * root) * (root * root)
 
 
-@inlined
-def _add_face(
-    elements: Floats, i: int, wavenumber: float, own: float, pairs: int, work: Floats
+@subroutine
+def look_at_nodes(
+    patches: Patches,
+    patch: int,
+    pairs: Pairs,
+    side: float,  # +1 if the antennas are on the side of the normals, and else −1
+    seen: Lanes,  # multiplies the currents
+    widening: float,  # of the Fresnel zone, squared
+    fringe: float,  # 1 for a fringe current, and else 0
+    work: Floats,  # (MOST_NODES · NODE_ROWS · WIDTH,) out
 ) -> None:
-    """The triangle's integral, less the waves from its three edges."""
-    a, b, c = _node(elements, i, 0), _node(elements, i, NODE), _node(elements, i, 2 * NODE)
-    ab, bc, ca = sub(b[0], a[0]), sub(c[0], b[0]), sub(a[0], c[0])
-    area, middle = scaled(cross(ab, bc), 0.5), get(elements, i, el.MIDDLE)
-    lags = get(elements, i, el.LAGS)
-    bent, per_k = lagging((lags[0] + lags[1] + lags[2]) / 3), 0.5 / wavenumber
-    bent_ab, bent_bc = lagging(2 / 3 * lags[0]), lagging(2 / 3 * lags[1])
-    bent_ca, weight = lagging(2 / 3 * lags[2]), own * norm(area)
-    for pair in range(pairs):
-        a_m, half_a, spreading, v_a, flux_a = _look(a, work, pair)
-        b_m, half_b, spreading_b, v_b, flux_b = _look(b, work, pair)
-        c_m, half_c, spreading_c, v_c, flux_c = _look(c, work, pair)
-        e_a, e_b = lagging(wavenumber * a_m), lagging(wavenumber * b_m)
-        e_c = lagging(wavenumber * c_m)
-        d_ab, d_bc = wavenumber * (b_m - a_m), wavenumber * (c_m - b_m)
-        d_ca = -d_ab - d_bc
-        e_ab, e_bc = _edge_mean(e_a, e_b, d_ab), _edge_mean(e_b, e_c, d_bc)
-        e_ca, squares = _edge_mean(e_c, e_a, d_ca), d_ab * d_ab + d_bc * d_bc + d_ca * d_ca
-        # The second divided difference, from all three pairs of edges at once.
-        small = squares < SMALL_RAD * SMALL_RAD
-        total = times(e_ab, d_ca - d_bc) + times(e_bc, d_ab - d_ca) + times(e_ca, d_bc - d_ab)
-        quotient = _turned(total, 2.0 / (1.0 if small else squares))
-        mean = times(e_ab + e_bc + e_ca, 1 / 3) if small else quotient
-        seen_m2 = abs(dot(area, add(add(half_a, half_b), half_c))) * (1 / 18)
-        whole = times(mean * bent, seen_m2 * (spreading + spreading_b + spreading_c))
-        edges = times(e_ab * bent_ab, dot(ab, add(flux_a, flux_b)))
-        edges += times(e_bc * bent_bc, dot(bc, add(flux_b, flux_c)))
-        edges += times(e_ca * bent_ca, dot(ca, add(flux_c, flux_a)))
-        squared = (v_a + v_b + v_c) * (1 / 3)
-        value = times(whole + _turned(edges, per_k), _fade(squared, TAIL))
-        extra_m, growing = (a_m + b_m + c_m) * (1 / 3), times(whole, _fade(squared, LOCAL))
-        _tally(work, pair, value, extra_m, middle, weight * _peak(squared))
-        _add(work, GROWING, pair, growing)
-        _add(work, GROWING + 2, pair, times(growing, extra_m))
+    """The metric of echoes.md (3) at each node, and the field W that follows from it."""
+    nodes, first = patches.nodes, patches.spans[patch, FIRST_NODE]
+    is_rim = patches.rows[patch, col.KIND] != col.FACE
+    for node in range(first, patches.spans[patch, NODE_STOP]):
+        back, on, per_back, per_on, extra = legs_to(pairs, get(nodes, node, col.POINT))
+        x, y, half = get(nodes, node, col.X), get(nodes, node, col.Y), add(back, on)
+        back_x, back_y, on_x, on_y = dot(back, x), dot(back, y), dot(on, x), dot(on, y)
+        h_x, h_y, rise = back_x + on_x, back_y + on_y, dot(half, get(nodes, node, col.NORMAL))
+        size = sqrt(dot(half, half))
+        of_back, of_on = per_back * (0.5 * widening), per_on * (0.5 * widening)
+        least = of_back + of_on + nodes[node, col.LOBE]
+        own = along(
+            scaled(get(nodes, node, col.BEND), splat(0.5)), get(nodes, node, col.MISFIT), size
+        )
+        own = along(
+            scaled(own, size), (back_x * back_x, back_x * back_y, back_y * back_y), 0.0 - of_back
+        )
+        xx, xy, yy = along(own, (on_x * on_x, on_x * on_y, on_y * on_y), 0.0 - of_on)
+        xx, yy = xx + least, yy + least
+        per_determinant = 1.0 / larger(xx * yy - xy * xy, 1e-6 * xx * yy)
+        m_x, m_y = (yy * h_x - xy * h_y) * per_determinant, (xx * h_y - xy * h_x) * per_determinant
+        squared, spreading = magnitude(m_x * h_x + m_y * h_y), seen * per_back * per_on
+        amplitude = larger(rise * (0.5 * side), splat(0.0)) * spreading
+        scale = amplitude * (1.0 - _fade(squared, LOCAL)) / larger(squared, splat(LOCAL[0]))
+        flux, slope = (
+            along(scaled(y, m_x * scale), x, 0.0 - m_y * scale),
+            along(scaled(x, h_x), y, h_y),
+        )
+        if is_rim:
+            tangent = get(patches.rows, patch, col.FIRST_AXIS)
+            t_x, t_y, along_rim = dot(tangent, x), dot(tangent, y), dot(slope, tangent)
+            width = (xx * (t_x * t_x) + xy * (2.0 * t_x * t_y) + yy * (t_y * t_y)) / widening
+            sharpness = 1.0 / (width + patches.rows[patch, col.RIM_LOBE])
+            flux = along(scaled(flux, splat(1.0 - fringe)), tangent, spreading * fringe)
+            squared = along_rim * along_rim * sharpness
+            scale = (1.0 - _fade(squared, LOCAL)) / larger(squared, splat(LOCAL[0]))
+            amplitude = dot(flux, tangent) * along_rim * sharpness * scale
+        row, (cosine, sine) = (node - first) * NODE_ROWS, cos_sin(0.0 - extra)
+        put_vectors(work, row + EXTRA, (extra, cosine, sine))
+        put_row(work, row + AMPLITUDE, amplitude)
+        put_row(work, row + SQUARED, squared)
+        put_vectors(work, row + SLOPE, slope)
+        put_vectors(work, row + FLUX, flux)
 
 
 @inlined
-def _end(
-    node: Node, tangent: Vector, sharpness: float, fringe: float, work: Floats, pair: int
-) -> tuple[float, Vector, float, float]:
-    """A rim's extra length, jk times its current, u², and (jk)² times the wave from its end."""
-    extra_m, half, spreading, _, flux = _look(node, work, pair)
-    current = along(scaled(flux, 1.0 - fringe), tangent, fringe * spreading)
-    slope = dot(along(tangent, node[1], -dot(tangent, node[1])), half)
-    squared = slope * slope * sharpness
-    scale = (1.0 - _fade(squared, LOCAL)) / max(squared, LOCAL[0])
-    return extra_m, current, squared, dot(current, tangent) * slope * sharpness * scale
+def _phasor(work: Floats, node: int) -> Phasors:
+    return row_of(work, node + PHASOR), row_of(work, node + PHASOR + 1)
 
 
 @inlined
-def _add_rim(
-    elements: Floats, i: int, wavenumber: float, own: float, pairs: int, work: Floats
-) -> None:
-    """The wave from a stretch of rim, less those from its ends; or the wave from a rim's end."""
-    a, b, tangent = _node(elements, i, 0), _node(elements, i, NODE), get(elements, i, el.TANGENT)
-    chord, middle, per_k = sub(b[0], a[0]), get(elements, i, el.MIDDLE), 1.0 / wavenumber
-    bent, fringe = lagging(2 / 3 * elements[i, el.LAGS]), elements[i, el.IS_FRINGE]
-    of_a, of_b = elements[i, el.END_WEIGHTS], elements[i, el.END_WEIGHTS + 1]
-    sharp_a, sharp_b = elements[i, el.SHARPNESS], elements[i, el.SHARPNESS + 1]
-    like, unlike, twist = get(elements, i, el.LIKE)
-    fades = 1.0 if elements[i, el.KIND] == el.SEGMENT else 0.0
-    weight = own * (norm(chord) + per_k)
-    for pair in range(pairs):
-        a_m, current_a, u_a, end_a = _end(a, tangent, sharp_a, fringe, work, pair)
-        b_m, current_b, u_b, end_b = _end(b, tangent, sharp_b, fringe, work, pair)
-        e_a, e_b = lagging(wavenumber * a_m), lagging(wavenumber * b_m)
-        mean = _edge_mean(e_a, e_b, wavenumber * (b_m - a_m)) * bent
-        value = _turned(mean, -0.5 * per_k * dot(chord, add(current_a, current_b)))
-        value -= times(times(e_a, of_a * end_a) + times(e_b, of_b * end_b), per_k * per_k)
-        squared = 0.5 * (u_a + u_b) * fades
-        value = times(value, _fade(squared, TAIL))
-        _tally(work, pair, times(value, like), 0.5 * (a_m + b_m), middle, weight * _peak(squared))
-        _add(work, SPLIT, pair, times(value, unlike))
-        _add(work, SPLIT + 2, pair, times(value, twist))
+def _edge(work: Floats, a: int, b: int, edge: Vectors) -> tuple[Lanes, Phasors, Lanes, Lanes]:
+    """The change of phase along an edge, its mean phasor, its middle's lag, and its flux."""
+    change_rad = WAVENUMBER * (row_of(work, b + EXTRA) - row_of(work, a + EXTRA))
+    start, end, squared = _phasor(work, a), _phasor(work, b), change_rad * change_rad
+    series, quotient = 0.5 + squared * (1 / 24), 1.0 / change_rad
+    mean = (
+        where_less(
+            squared, SMALL_RAD**2, (start[0] + end[0]) * series, (start[1] - end[1]) * quotient
+        ),
+        where_less(
+            squared, SMALL_RAD**2, (start[1] + end[1]) * series, (end[0] - start[0]) * quotient
+        ),
+    )
+    turn = sub(load_vectors(work, b + SLOPE), load_vectors(work, a + SLOPE))
+    flux = add(load_vectors(work, a + FLUX), load_vectors(work, b + FLUX))
+    lag_rad = smaller(
+        larger(dot(turn, edge) * (WAVENUMBER / 8), splat(-MOST_LAG_RAD)), splat(MOST_LAG_RAD)
+    )
+    return change_rad, mean, lag_rad, dot(flux, edge)
 
 
-@kernel
+@inlined
+def _no_sums() -> Sums:
+    zero = splat(0.0)
+    none = zero, zero
+    return none, none, none, none, none, none, none, (zero, zero, zero), zero
+
+
+@inlined
+def _tallied(
+    sums: Sums, value: Phasors, growing: Phasors, extra: Lanes, middle: Vectors, weight: Lanes
+) -> Sums:
+    squared = extra * extra
+    return (
+        (sums[0][0] + value[0], sums[0][1] + value[1]),
+        _plus(sums[1], value, extra),
+        _plus(sums[2], value, squared),
+        _plus(sums[3], value, squared * extra),
+        _plus(sums[4], value, squared * squared),
+        (sums[5][0] + growing[0], sums[5][1] + growing[1]),
+        _plus(sums[6], growing, extra),
+        along(sums[7], middle, weight),
+        sums[8] + weight,
+    )
+
+
+@inlined
+def _mean(work: Floats, row: int, a: int, b: int, c: int) -> Lanes:
+    return (row_of(work, a + row) + row_of(work, b + row) + row_of(work, c + row)) * (1 / 3)
+
+
+@inlined
+def _face(sums: Sums, elements: Floats, i: int, work: Floats, reference: Lanes) -> Sums:
+    """Add a triangle's integral, less the waves from its three edges."""
+    a, b, c = get(elements, i, 0)
+    a, b, c = NODE_ROWS * np.int64(a), NODE_ROWS * np.int64(b), NODE_ROWS * np.int64(c)
+    squared = _mean(work, SQUARED, a, b, c)
+    if not any_less(squared, TAIL[1]):
+        return sums
+    d_ab, e_ab, lag_ab, flux_ab = _edge(work, a, b, get(elements, i, col.EDGES))
+    d_bc, e_bc, lag_bc, flux_bc = _edge(work, b, c, get(elements, i, col.EDGES + 3))
+    d_ca, e_ca, lag_ca, flux_ca = _edge(work, c, a, get(elements, i, col.EDGES + 6))
+    # The second divided difference, from all three pairs of edges at once.
+    squares = d_ab * d_ab + d_bc * d_bc + d_ca * d_ca
+    total = _plus(_plus(_times(e_ab, d_ca - d_bc), e_bc, d_ab - d_ca), e_ca, d_bc - d_ab)
+    quotient = 2.0 / squares
+    mean = (
+        where_less(
+            squares,
+            SMALL_RAD**2,
+            (e_ab[0] + e_bc[0] + e_ca[0]) * (1 / 3),
+            0.0 - total[1] * quotient,
+        ),
+        where_less(
+            squares, SMALL_RAD**2, (e_ab[1] + e_bc[1] + e_ca[1]) * (1 / 3), total[0] * quotient
+        ),
+    )
+    current = _mean(work, AMPLITUDE, a, b, c) * elements[i, col.AREA]
+    whole = _times(_lagged(mean, (lag_ab + lag_bc + lag_ca) * (1 / 3)), current)
+    edges = _times(_lagged(e_ab, lag_ab * (2 / 3)), flux_ab)
+    edges = _plus(edges, _lagged(e_bc, lag_bc * (2 / 3)), flux_bc)
+    edges = _plus(edges, _lagged(e_ca, lag_ca * (2 / 3)), flux_ca)
+    value = whole[0] - edges[1] * (0.5 / WAVENUMBER), whole[1] + edges[0] * (0.5 / WAVENUMBER)
+    tail, extra = _fade(squared, TAIL), _mean(work, EXTRA, a, b, c) - reference
+    value, growing = _times(value, tail), _times(whole, _fade(squared, LOCAL))
+    middle = get(elements, i, col.MIDDLE)
+    return _tallied(sums, value, growing, extra, middle, current * tail * _peak(squared))
+
+
+@inlined
+def _rim(sums: Sums, elements: Floats, i: int, tip: float, work: Floats, reference: Lanes) -> Sums:
+    """Add the wave from a stretch of rim, less those from its ends; or that from a rim's end."""
+    a, b = NODE_ROWS * np.int64(elements[i, 0]), NODE_ROWS * np.int64(elements[i, 1])
+    _, mean, lag_rad, flux = _edge(work, a, b, get(elements, i, col.EDGES))
+    mean, flux = _lagged(mean, lag_rad * (2 / 3)), flux * (0.5 / WAVENUMBER)
+    of_a = row_of(work, a + END_WAVE) * ((tip if tip else 1.0) / WAVENUMBER**2)
+    of_b = row_of(work, b + END_WAVE) * ((0.0 if tip else 1.0) / WAVENUMBER**2)
+    value = _plus((mean[1] * flux, 0.0 - mean[0] * flux), _phasor(work, a), 0.0 - of_a)
+    squared = (row_of(work, a + SQUARED) + row_of(work, b + SQUARED)) * (0.0 if tip else 0.5)
+    tail = _fade(squared, TAIL)
+    value = _times(_plus(value, _phasor(work, b), of_b), tail)
+    extra = (row_of(work, a + EXTRA) + row_of(work, b + EXTRA)) * 0.5 - reference
+    weight = magnitude(of_a if tip else flux) * tail * _peak(squared)
+    return _tallied(sums, value, _no_sums()[0], extra, get(elements, i, col.MIDDLE), weight)
+
+
+@subroutine
 def integrate(
-    elements: Floats,  # (E, COLUMNS)
-    members: Ints,  # rows of those, centre after centre, each one's leader first
-    placing: Floats,  # (E,) 1 for the elements that say where their centre is, and else 0
-    firsts: Ints,  # (C,) where each centre begins among the members
-    stops: Ints,  # (C,)
-    sources_m: Floats,  # (P, 3) as they appear from the body
-    sinks_m: Floats,  # (P, 3)
-    wavenumber_rad_m: float,
-    work: Floats,  # (ROWS · PAIRS_AT_ONCE,) scratch
-    sums: Floats,  # (C, P, SUMS) out; lengths count from that by way of the leader's middle
+    patches: Patches,
+    patch: int,
+    reference: Lanes,  # the extra length that the moments count from
+    work: Floats,  # from `look_at_nodes`
+    out: Floats,  # rows of lanes
+    first: int,  # out: SUM_ROWS of them from here
 ) -> None:
-    for start in range(0, len(sources_m), PAIRS_AT_ONCE):
-        count = min(PAIRS_AT_ONCE, len(sources_m) - start)
-        pairs = min(VECTOR * math.ceil(count / VECTOR), PAIRS_AT_ONCE) if count > 1 else 1
-        for pair in range(pairs):
-            for axis in range(3):
-                given = start + min(pair, count - 1)
-                work[(SOURCE + axis) * PAIRS_AT_ONCE + pair] = sources_m[given, axis]
-                work[(SINK + axis) * PAIRS_AT_ONCE + pair] = sinks_m[given, axis]
-        for centre in range(len(firsts)):
-            middle = get(elements, members[firsts[centre]], el.MIDDLE)
-            for pair in range(pairs):
-                back, on = _vector(work, SOURCE, pair), _vector(work, SINK, pair)
-                length_m = norm(sub(back, middle)) + norm(sub(on, middle))
-                work[REFERENCE * PAIRS_AT_ONCE + pair] = length_m
-                for row in range(SUMS):
-                    work[row * PAIRS_AT_ONCE + pair] = 0.0
-            for member in range(firsts[centre], stops[centre]):
-                i = members[member]
-                if elements[i, el.KIND] == el.FACE:
-                    _add_face(elements, i, wavenumber_rad_m, placing[i], pairs, work)
-                else:
-                    _add_rim(elements, i, wavenumber_rad_m, placing[i], pairs, work)
-            for pair in range(count):
-                for row in range(SUMS):
-                    sums[centre, start + pair, row] = work[row * PAIRS_AT_ONCE + pair]
+    kind, sums = patches.rows[patch, col.KIND], _no_sums()
+    elements = range(patches.spans[patch, FIRST_ELEMENT], patches.spans[patch, ELEMENT_STOP])
+    if kind == col.FACE:
+        for i in elements:
+            sums = _face(sums, patches.elements, i, work, reference)
+    else:
+        tip = np.float64(patches.rows[patch, col.SIZE]) if kind == col.TIP else 0.0
+        for i in elements:
+            sums = _rim(sums, patches.elements, i, tip, work, reference)
+    for row, value in enumerate(sums[:7]):
+        put_row(out, first + 2 * row, value[0])
+        put_row(out, first + 2 * row + 1, value[1])
+    put_vectors(out, first + col.PLACE, sums[7])
+    put_row(out, first + col.WEIGHT, sums[8])
+    put_row(out, first + col.LENGTH, reference)

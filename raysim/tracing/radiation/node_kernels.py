@@ -1,11 +1,14 @@
-"""Points of a body as a pair of antennas sees them, for the kernels that cut it into elements."""
+"""Points of a body's smooth surface, and triangles between them, halved until they are small."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.vectors import (
+    ZERO,
     Vector,
     add,
     along,
@@ -13,27 +16,29 @@ from raysim.geometry.vectors import (
     cross,
     dot,
     norm,
-    row,
     scaled,
     sub,
     unit,
 )
-from raysim.tracing.radiation.elements import NODE, NORMAL, POINT, P, Q
-from raysim.tracing.radiation.sight_kernels import RX, TX, Scenery, View, sees
+from raysim.lanes import splat
+from raysim.tracing.radiation import columns as col
+from raysim.tracing.radiation.columns import NORMAL, POINT, WEIGHTS
+from raysim.tracing.radiation.leg_kernels import (
+    get,
+    greatest,
+    larger,
+    legs_to,
+    sampled_ends,
+    smaller,
+)
 from raysim.tracing.surfaces.patch_kernels import corners_of, mixed, surface_at
 
-# Beside an element's columns, a node has its barycentric weights, the part of h along the surface,
-# the path's length, n·h/(2d₁d₂), how far h differs within the groups, and its tolerance.
-WEIGHTS, SLOPE = NODE, NODE + 3
-PATH, AMPLITUDE, SWAY, TOLERANCE, NODE_COLUMNS = range(NODE + 6, NODE + 11)
-
-# Of the middle of an element's edge, against a straight line: as a rule, and for a faint glint.
-TOLERANCES_RAD = (0.08, 0.6)
-LONGEST_PHASE_RAD = 30.0  # along an element, so that it has one delay over the band
-SHORTEST_EDGE_RAD = 1.0  # nothing shorter than this over k is halved
-DEEPEST = 48  # halvings of one triangle
+SHORTEST_EDGE = 1 / col.WAVENUMBER  # nothing shorter is halved
+SAME_VIEW_RAD = 0.05  # between two nodes, summed over both ends, for one to stand for the other
+# A surface that bends less than this has a loud glint, and so is always cut this finely.
+GENTLE_BEND, GENTLE_TOLERANCE_RAD = 1 / 200, 0.3
 EVERYTHING = 4.0  # a squared width that no h exceeds
-TIE = 1e-6  # equal edges of a regular mesh are told apart by this, however it is turned
+TIE = 1e-3  # equal edges of a regular mesh are told apart by this, however it is turned
 
 
 class Shapes(NamedTuple):
@@ -51,10 +56,19 @@ class Shapes(NamedTuple):
     overlaps: Bools  # (T,) whether triangles of that facet cover each other
 
 
-@inlined
-def get(table: Floats, i: int, column: int) -> Vector:
-    """table[i, column : column + 3]"""
-    return table[i, column], table[i, column + 1], table[i, column + 2]
+class View(NamedTuple):
+    """How a body is to be cut, for some pairs of antennas."""
+
+    origin_m: Vector  # the body's middle
+    wavelength_m: float
+    samples: Floats  # (V, 6, WIDTH) float32: both images of pairs that stand for all, in lanes
+    margin: float  # how far the h of any pair may be from that of a sample
+    nearest: float  # elements are cut as if no antenna were nearer than this
+    resolution: float  # of shadows on the body
+    tolerance_rad: float  # of the middle of an element's edge, against a straight line
+    floor: float  # the least amplitude that matters, over that of free space
+    faintest: float  # the least integral that matters
+    whole: bool  # a corner's aperture ends at no rim, so all of it is integrated
 
 
 @inlined
@@ -70,130 +84,170 @@ def perpendicular(a: Vector) -> Vector:
 
 
 @inlined
-def _form(diagonal: Vector, off: Vector, a: Vector, b: Vector) -> float:
-    """aᵀ T b"""
-    return (
-        dot(diagonal, (a[0] * b[0], a[1] * b[1], a[2] * b[2]))
-        + off[0] * (a[0] * b[1] + a[1] * b[0])
-        + off[1] * (a[1] * b[2] + a[2] * b[1])
-        + off[2] * (a[2] * b[0] + a[0] * b[2])
-    )
-
-
-@subroutine
-def locate(
-    shapes: Shapes,
-    view: View,
-    triangle: int,
-    weights: Vector,
-    widening: float,  # of the Fresnel zone, squared
-    nodes: Floats,
-    node: int,  # out: this row
-) -> None:
-    """A point of the surface, with the metric of echoes.md (3)."""
-    if shapes.curved[triangle]:
-        point, normal = surface_at(shapes.triangles_m, shapes.normals, triangle, weights)
-    else:
-        point, normal = foot_of(shapes, triangle, weights), at(shapes.normals, triangle, 0)
-    back, on = sub(row(view.images_m, TX), point), sub(row(view.images_m, RX), point)
-    back_m, on_m = norm(back) + 1e-9, norm(on) + 1e-9
-    per_back, per_on = 1.0 / back_m, 1.0 / on_m
-    back, on = scaled(back, per_back), scaled(on, per_on)
-    half, half_wave_m = add(back, on), math.pi / view.wavenumber_rad_m
-
-    x = perpendicular(normal)
-    y = cross(normal, x)
-    least = EVERYTHING if view.whole else shapes.lobes[triangle]
-    xx, xy, yy = least, 0.0, least
-    for leg, per_m in ((back, per_back), (on, per_on)):
-        a, b, scale = dot(leg, x), dot(leg, y), widening * half_wave_m * per_m
-        xx, xy, yy = xx + scale * (1.0 - a * a), xy - scale * a * b, yy + scale * (1.0 - b * b)
-    if shapes.curved[triangle]:
-        diagonal = off = (0.0, 0.0, 0.0)
-        of_misfit = dot(half, half)
-        of_bend = half_wave_m * math.sqrt(of_misfit)
-        for corner in range(3):
-            fan, weight = shapes.fans[triangle, corner], weights[corner]
-            diagonal = along(diagonal, at(shapes.bends, fan, 0), weight * of_bend)
-            diagonal = along(diagonal, at(shapes.misfits, fan, 0), weight * of_misfit)
-            off = along(off, at(shapes.bends, fan, 1), weight * of_bend)
-            off = along(off, at(shapes.misfits, fan, 1), weight * of_misfit)
-        xx, yy = xx + _form(diagonal, off, x, x), yy + _form(diagonal, off, y, y)
-        xy += _form(diagonal, off, x, y)
-
-    lean, rise = xy / xx, dot(normal, half)
-    keep(nodes, node, POINT, point)
-    keep(nodes, node, NORMAL, normal)
-    keep(nodes, node, P, scaled(x, 1.0 / math.sqrt(xx)))
-    keep(nodes, node, Q, scaled(along(y, x, -lean), 1.0 / math.sqrt(yy - lean * xy)))
-    keep(nodes, node, WEIGHTS, weights)
-    keep(nodes, node, SLOPE, along(half, normal, -rise))
-    nodes[node, PATH], nodes[node, AMPLITUDE] = back_m + on_m, 0.5 * rise * per_back * per_on
-    zone_m2 = 2.0 * half_wave_m**2 / math.sqrt(xx * yy - xy * xy)
-    faintness = view.loud / (abs(nodes[node, AMPLITUDE]) * zone_m2 + 1e-300)
-    nodes[node, TOLERANCE] = min(TOLERANCES_RAD[0] * max(faintness, 1.0), TOLERANCES_RAD[1])
-    nodes[node, SWAY] = min(view.radii_m[TX] * per_back + view.radii_m[RX] * per_on, 2.0)
-
-
-@inlined
 def foot_of(shapes: Shapes, triangle: int, weights: Vector) -> Vector:
     """The point of the bare triangle, under the smooth surface."""
     a, b, c = corners_of(shapes.triangles_m, triangle)
     return mixed(a, b, c, weights)
 
 
-@inlined
-def width_along(nodes: Floats, node: int, direction: Vector) -> float:
-    """The greatest direction·h at which v is 1."""
-    p, q = get(nodes, node, P), get(nodes, node, Q)
-    normal = get(nodes, node, NORMAL)
-    across = cross(normal, direction)
-    return math.sqrt(dot(p, across) ** 2 + dot(q, across) ** 2) / abs(dot(normal, cross(p, q)))
-
-
-@inlined
-def lag_rad(nodes: Floats, a: int, b: int, wavenumber_rad_m: float) -> float:
-    """How far the phase midway between two nodes is behind the mean of theirs."""
-    edge = sub(get(nodes, b, POINT), get(nodes, a, POINT))
-    return 0.125 * wavenumber_rad_m * dot(sub(get(nodes, b, SLOPE), get(nodes, a, SLOPE)), edge)
+@subroutine
+def _in_frame(
+    tensors: Floats, fans: Ints, triangle: int, weights: Vector, x: Vector, y: Vector
+) -> Vector:
+    """xx, xy and yy of the corners' tensors, interpolated."""
+    diagonal = off = ZERO
+    for corner in range(3):
+        fan, weight = fans[triangle, corner], weights[corner]
+        diagonal = along(diagonal, at(tensors, fan, 0), weight)
+        off = along(off, at(tensors, fan, 1), weight)
+    rows = (diagonal[0], off[0], off[2]), (off[0], diagonal[1], off[1])
+    last = off[2], off[1], diagonal[2]
+    of_x, of_y = mixed(rows[0], rows[1], last, x), mixed(rows[0], rows[1], last, y)
+    return dot(of_x, x), dot(of_x, y), dot(of_y, y)
 
 
 @subroutine
-def excess(
-    nodes: Floats, a: int, b: int, warp_m: float, longest_m: float, wavenumber_rad_m: float
-) -> float:
+def _locate(
+    shapes: Shapes, view: View, triangle: int, weights: Vector, nodes: Floats, node: int
+) -> None:
+    """Fill a node's row, but for what depends on the antennas."""
+    if shapes.curved[triangle]:
+        point, normal = surface_at(shapes.triangles_m, shapes.normals, triangle, weights)
+    else:
+        point, normal = foot_of(shapes, triangle, weights), at(shapes.normals, triangle, 0)
+    point, x = scaled(sub(point, view.origin_m), 1.0 / view.wavelength_m), perpendicular(normal)
+    y, bend, misfit = cross(normal, x), ZERO, ZERO
+    if shapes.curved[triangle]:
+        bend = _in_frame(shapes.bends, shapes.fans, triangle, weights, x, y)
+        misfit = _in_frame(shapes.misfits, shapes.fans, triangle, weights, x, y)
+    keep(nodes, node, POINT, point)
+    keep(nodes, node, NORMAL, normal)
+    keep(nodes, node, col.X, x)
+    keep(nodes, node, col.Y, y)
+    keep(nodes, node, col.BEND, scaled(bend, view.wavelength_m))
+    keep(nodes, node, col.MISFIT, misfit)
+    keep(nodes, node, WEIGHTS, weights)
+    nodes[node, col.LOBE] = EVERYTHING if view.whole else shapes.lobes[triangle]
+
+
+@subroutine
+def _relate(view: View, nodes: Floats, node: int, a: int, b: int) -> None:
+    """Fill in what depends on the antennas: from two other nodes, if those are near enough."""
+    point = get(nodes, node, POINT)
+    offset = sub(point, get(nodes, a, POINT))
+    if a != node and dot(offset, offset) * nodes[a, col.NEARNESS] ** 2 < SAME_VIEW_RAD**2:
+        for column in (col.LONGEST_H, col.NEARNESS):
+            nodes[node, column] = 0.5 * (nodes[a, column] + nodes[b, column])
+        return
+    squared = nearness = splat(0.0)
+    for sample in range(len(view.samples)):
+        back, on, per_back, per_on, _ = legs_to(sampled_ends(view.samples, sample), point)
+        half = add(back, on)
+        own = smaller(per_back, splat(1.0 / view.nearest)) + smaller(
+            per_on, splat(1.0 / view.nearest)
+        )
+        squared, nearness = larger(squared, dot(half, half)), larger(nearness, own)
+    nodes[node, col.LONGEST_H] = min(math.sqrt(greatest(squared)) + view.margin, 2.0)
+    nodes[node, col.NEARNESS] = greatest(nearness)
+
+
+@inlined
+def locate(
+    shapes: Shapes, view: View, triangle: int, weights: Vector, nodes: Floats, node: int
+) -> None:
+    """Fill the row of a corner. The first corner comes first."""
+    _locate(shapes, view, triangle, weights, nodes, node)
+    _relate(view, nodes, node, 0, 0)
+
+
+@inlined
+def _excess(nodes: Floats, a: int, b: int, warp: float, step: float, tolerance_rad: float) -> float:
     """Above 1, an edge must be halved. Both triangles beside it decide alike."""
     edge = sub(get(nodes, b, POINT), get(nodes, a, POINT))
-    step = sub(get(nodes, b, WEIGHTS), get(nodes, a, WEIGHTS))
-    squared_m2, phase_rad = dot(edge, edge), wavenumber_rad_m * (nodes[b, PATH] - nodes[a, PATH])
-    if squared_m2 * wavenumber_rad_m**2 < SHORTEST_EDGE_RAD**2:
+    turn = sub(get(nodes, b, NORMAL), get(nodes, a, NORMAL))
+    share, squared = sub(get(nodes, b, WEIGHTS), get(nodes, a, WEIGHTS)), dot(edge, edge)
+    if squared < SHORTEST_EDGE**2:
         return 0.0
-    error_rad = abs(lag_rad(nodes, a, b, wavenumber_rad_m))
-    error_rad += wavenumber_rad_m * warp_m * dot(step, step)
-    return max(
-        error_rad / min(nodes[a, TOLERANCE], nodes[b, TOLERANCE]),
-        (phase_rad / LONGEST_PHASE_RAD) ** 2,
-        squared_m2 / (longest_m * (1.0 + TIE)) ** 2,
+    # How far the path by way of the edge's middle departs from the mean of those by its ends.
+    sag = abs(dot(turn, edge)) * (nodes[a, col.LONGEST_H] + nodes[b, col.LONGEST_H])
+    sag = (sag + squared * (nodes[a, col.NEARNESS] + nodes[b, col.NEARNESS])) / 16
+    sag += warp * dot(share, share)
+    bend = min(
+        nodes[a, col.BEND] + nodes[a, col.BEND + 2], nodes[b, col.BEND] + nodes[b, col.BEND + 2]
     )
-
-
-@inlined
-def faces_both(shapes: Shapes, triangle: int, source: Vector, sink: Vector) -> bool:
-    """Whether both antennas are on one side of a bare triangle."""
-    a, b, c = corners_of(shapes.triangles_m, triangle)
-    normal = cross(sub(b, a), sub(c, a))
-    return dot(sub(source, a), normal) * dot(sub(sink, a), normal) > 0.0
+    if bend < GENTLE_BEND and tolerance_rad < 1.0:  # of an element, not of a piece
+        tolerance_rad = min(tolerance_rad, GENTLE_TOLERANCE_RAD)
+    return max(col.WAVENUMBER * sag / tolerance_rad, squared / (step * (1.0 + TIE)) ** 2)
 
 
 @subroutine
-def is_lit(scenery: Scenery, view: View, triangle: int, point: Vector, normal: Vector) -> bool:
-    """Whether both antennas see a point, and it is not the backing of either."""
-    for end in range(2):
-        image = row(view.images_m, end)
-        if abs(dot(sub(image, point), normal)) < view.backings_m[end]:
-            return False
-        if end == RX and image == row(view.images_m, TX) and view.mirrors[RX, 0] < 0:
-            break
-        if not sees(scenery, view.mirrors, end, point, triangle, image):
-            return False
+def halve(
+    shapes: Shapes,
+    view: View,
+    triangle: int,
+    step: float,
+    tolerance_rad: float,
+    nodes: Floats,  # (3 + the most halvings, NODE_COLUMNS)
+    pending: Ints,  # (more rows than that, 4) three nodes and the depth; a rim's last two are one
+    top: int,
+) -> bool:
+    """Put the halves of a pending triangle in its row and the next, unless it is small enough."""
+    a, b, c, depth = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]
+    worst, first, second, third, is_rim = 1.0, a, a, a, b == c
+    warp = shapes.warps_m[triangle] / view.wavelength_m
+    for _ in range(1 if is_rim else 3):
+        own = _excess(nodes, a, b, warp, step, tolerance_rad)
+        if own > worst * (1.0 + TIE):
+            worst, first, second, third = own, a, b, c
+        a, b, c = b, c, a
+    middle = 3 + depth  # all that is still pending is shallower, so this node is free
+    if first == second or middle == len(nodes):
+        return False
+    weights = scaled(add(get(nodes, first, WEIGHTS), get(nodes, second, WEIGHTS)), 0.5)
+    _locate(shapes, view, triangle, weights, nodes, middle)
+    _relate(view, nodes, middle, first, second)
+    for row, start, end in ((top, first, middle), (top + 1, middle, second)):
+        pending[row, 0], pending[row, 1], pending[row, 2] = start, end, end if is_rim else third
+        pending[row, 3] = depth + 1
     return True
+
+
+@subroutine
+def enclose(nodes: Floats, members: Ints, pieces: Floats, i: int) -> None:
+    """Fill in a piece's bounds from some nodes. A rim's first axis is given."""
+    centre = normal = ZERO
+    for node in members:
+        centre, normal = add(centre, get(nodes, node, POINT)), add(normal, get(nodes, node, NORMAL))
+    centre, normal = scaled(centre, 1.0 / len(members)), unit(normal)
+    lean, squared = scaled(perpendicular(normal), 1e-6), 0.0
+    for node in members:
+        offset, own = sub(get(nodes, node, POINT), centre), cross(normal, get(nodes, node, NORMAL))
+        squared = max(squared, dot(offset, offset))
+        lean = own if dot(own, own) > (1.0 + TIE) * dot(lean, lean) else lean
+    first = unit(lean) if pieces[i, col.KIND] == col.FACE else get(pieces, i, col.FIRST_AXIS)
+    keep(pieces, i, POINT, centre)
+    keep(pieces, i, NORMAL, normal)
+    pieces[i, col.RADIUS] = math.sqrt(squared)
+    pieces[i, col.LEAST_LOBE] = nodes[members[0], col.LOBE]
+    for column, axis in ((col.FIRST_AXIS, first), (col.SECOND_AXIS, cross(normal, first))):
+        tilt = bend = misfit = 0.0
+        for node in members:
+            x, y = dot(axis, get(nodes, node, col.X)), dot(axis, get(nodes, node, col.Y))
+            form = x * x, 2.0 * x * y, y * y
+            tilt = max(tilt, abs(dot(axis, get(nodes, node, NORMAL))))
+            bend = max(bend, dot(form, get(nodes, node, col.BEND)))
+            misfit = max(misfit, dot(form, get(nodes, node, col.MISFIT)))
+        keep(pieces, i, column, axis)
+        keep(pieces, i, column + col.TILT, (tilt, bend, misfit))
+
+
+@inlined
+def area_of(a: Vector, b: Vector, c: Vector) -> float:
+    return 0.5 * norm(cross(sub(b, a), sub(c, a)))
+
+
+@inlined
+def start_pending(pending: Ints, second: int, third: int) -> np.int64:
+    """Put the first three nodes, or fewer, on an empty stack. Returns its height."""
+    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, second, third, 0
+    return np.int64(1)

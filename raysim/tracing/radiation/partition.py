@@ -1,15 +1,14 @@
 """Which triangles radiate their currents, and which stay mirrors: echoes.md."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
-from raysim.tracing.parts import (
-    PLAIN,
-    by_part,
-)
+from raysim.geometry.rows import dots
+from raysim.tracing.parts import FACETS, PLAIN, Part, by_part
 from raysim.tracing.radiation.corners import are_neighbours, find_open_corners
 from raysim.tracing.world import World
 
@@ -17,6 +16,8 @@ from raysim.tracing.world import World
 # faces would each bring the same edge waves, and so those must be faint.
 MIRROR_ZONES, CORNER_ZONES = 2.0, 6.0
 SQUARE_COS = 0.1  # of the angle between the faces of a corner that returns a wave
+# Scenery with so many facets of this area is a city, and its objects of this length are buildings.
+CITY_WALLS, WALL_M2, BUILDING_M = 2000, 4.0, 3.0
 
 
 class Partition(NamedTuple):
@@ -36,19 +37,49 @@ def partition(world: World) -> Partition:
     facets, known = world.surfaces.facets, world.once(_notebook)
     if not (world.physics.finite and len(facets.frames)):
         return Partition(np.zeros(len(facets.frames), dtype=np.bool_), np.empty((0, 2), np.int64))
+    curved, flat, centres_m, widths_m = world.once(_flat_facets)
+    nearness = sum(1 / _farthest_m(centres_m, ends.positions_m) for ends in (world.tx, world.rx))
+    zones = widths_m * np.sqrt(nearness * world.wavenumber_rad_m / (2 * np.pi))
+    small, narrow = flat[zones < CORNER_ZONES], flat[zones < MIRROR_ZONES]
+    last = known.get("last")
+    if last and np.array_equal(last[0], small) and np.array_equal(last[1], narrow):
+        return last[2]
+    corners, radiates = world.once(_open_corners), curved.copy()
+    corners = corners[np.isin(corners >> 1, small).all(axis=1)]
+    radiates[narrow], normals = True, facets.frames[corners >> 1, NORMAL]
+    radiates[corners[np.abs(dots(normals[:, 0], normals[:, 1])) < SQUARE_COS] >> 1] = True
+    divided = Partition(radiates, corners[radiates[corners >> 1].all(axis=1)])
+    known["last"] = small, narrow, divided
+    return divided
+
+
+@by_part(PLAIN)
+def buildings(world: World) -> Bools:
+    """(F,) the facets of a city's larger objects, which are too many to radiate unless curved."""
+    surfaces, facets = world.surfaces, world.surfaces.facets
+    areas_m2 = np.bincount(facets.facet_of, surfaces.areas_m2, len(facets.frames))
+    if np.count_nonzero(areas_m2 >= WALL_M2) < CITY_WALLS:
+        return np.zeros(len(areas_m2), dtype=np.bool_)
+    sizes_m = np.array([np.ptp(each.mesh.bounds_m, axis=0).max() for each in world.scene.objects])
+    return sizes_m[world.object_of[facets.members[facets.starts[:-1]]]] > BUILDING_M
+
+
+def _flat_facets(world: World) -> tuple[Bools, Ints, Floats, Floats]:
+    """(F,) which are curved; and the rows, centres and widths of the others that may radiate."""
+    facets = world.surfaces.facets
     curved = world.skin.regions[facets.members[facets.starts[:-1]]] >= 0
-    nearness = sum(
-        1 / _farthest_m(facets.frames[:, CENTRE], ends.positions_m) for ends in (world.tx, world.rx)
-    )
-    zones = world.once(_widths_m) * np.sqrt(nearness * world.wavenumber_rad_m / (2 * np.pi))
-    small = np.flatnonzero(~curved & (zones < CORNER_ZONES))
-    last = known.get("corners")
-    if last is None or not np.array_equal(last[0], small):
-        last = known["corners"] = small, find_open_corners(world, small)
-    corners, radiates = last[1], curved | (zones < MIRROR_ZONES)
-    normals = facets.frames[corners >> 1, NORMAL]
-    radiates[corners[np.abs((normals[:, 0] * normals[:, 1]).sum(axis=1)) < SQUARE_COS] >> 1] = True
-    return Partition(radiates, corners[radiates[corners >> 1].all(axis=1)])
+    flat = np.flatnonzero(~curved & ~world.once(buildings))
+    return curved, flat, facets.frames[flat, CENTRE], world.once(_widths_m)[flat]
+
+
+def _faces(columns: Sequence[Ints], parts: Sequence[Part]) -> Ints:
+    """The kind of column that holds sides of facets."""
+    return 2 * FACETS([each >> 1 for each in columns], parts) + (np.concatenate(columns) & 1)
+
+
+@by_part(_faces)
+def _open_corners(world: World) -> Ints:
+    return find_open_corners(world, world.once(_flat_facets)[1])
 
 
 def are_radiated(world: World, sequences: Ints) -> Bools:
@@ -86,7 +117,7 @@ def _widths_m(world: World) -> Floats:
     return np.sqrt(6 * np.maximum(xx + yy - np.hypot(xx - yy, 2 * xy), 0.0))
 
 
-def _notebook(world: World) -> dict[str, tuple[Ints, Ints]]:
+def _notebook(world: World) -> dict[str, tuple[Ints, Ints, Partition]]:
     return {}
 
 

@@ -7,7 +7,7 @@ from raysim.geometry.facet_kernels import NORMAL
 from raysim.geometry.rows import dots, units
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.fields.panels import outlines_of
-from raysim.tracing.radiation.rim_kernels import BORROWED, FRINGE, OWN, Rims
+from raysim.tracing.radiation.piece_kernels import BORROWED, FRINGE, OWN, Rims
 from raysim.tracing.radiation.shapes import distinct_triangles, shapes_of, surfaces_of
 from raysim.tracing.surfaces.topology import next_corner
 from raysim.tracing.world import World

@@ -1,27 +1,41 @@
 """The paths that one body radiates, with flat mirrors before and after it: echoes.md."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from compop.progress import steps
+from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import on_threads
-from raysim.tracing.radiation.bodies import Bodies, Body, bodies_of
-from raysim.tracing.radiation.budget import FAINTEST_SHARE, weigh_lightings
-from raysim.tracing.radiation.centres import find_centres, make_rays
-from raysim.tracing.radiation.integral_kernels import VECTOR
-from raysim.tracing.radiation.lightings import Lighting, apertures, images_of
+from raysim.tracing.ends import Ends
+from raysim.tracing.kinds import REFLECTION
+from raysim.tracing.radiation.apertures import aperture_of
+from raysim.tracing.radiation.bodies import Bodies, bodies_of
+from raysim.tracing.radiation.effort import FINE, Effort, effort_for
+from raysim.tracing.radiation.lightings import Lighting, radiate
 from raysim.tracing.radiation.partition import partition
-from raysim.tracing.radiation.routes import find_legs, group_for, mirror_sequences
-from raysim.tracing.rays import Bundle, join_rays
+from raysim.tracing.radiation.routes import Leg, in_sight, leg_of, mirror_sequences
+from raysim.tracing.rays import Bundle
 from raysim.tracing.world import World
 
-FEW_PAIRS = 16  # so many are each worked out alone
-FAINTEST = 10 ** (-37 / 10)  # of the power of all a body's centres, for one to be kept
-PAIRS_PER_CALL = 2048
-MANY_PAIRS = 5000  # summed over the lightings, for arrays to count as large
-# If the table would pass so many rows, each lighting keeps only its strongest centres.
+OTHERS_SHARE = 0.3  # by way of a mirror, a body is judged against this much of all bodies' power
+# If the table could pass so many rows, each lighting keeps only its strongest centres.
 MOST_ROWS, FEWEST_CENTRES = 500_000, 4
+# A run of one end's antennas is taken together. Its length, and the pairs of one at the receiver.
+LONGEST_RUN, SHORTEST_RUN, PAIRS_PER_RUN = 512, 64, 16_384
+LIGHTINGS_PER_STEP = 16  # of the progress that is shown
+
+
+class _End(NamedTuple):
+    """The ways from the bodies to one end's antennas."""
+
+    ends: Ends
+    run: int  # antennas
+    sequences: Ints  # (R, 2) of mirrors
+    seen: Bools  # (runs, bodies, R)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,79 +44,115 @@ class Echoes:
 
     world: World  # with the whole arrays
     bodies: Bodies | None
-    lightings: list[Lighting]
-    most_centres: int  # of each
+    lightings: dict[int, list[Lighting]]  # by the first receive antenna of their run
+    effort: Effort
     complete: bool
+    last: dict[int, list[Bundle]] = field(default_factory=dict)  # of a run that a block ended in
 
     def solve(self, block: World) -> list[Bundle]:
-        """Integrate each lighting for the pairs that are in the block."""
-        found = on_threads(lambda each: list(self._radiate(each, block.rx_rows)), self.lightings)
-        bundles = [bundle for each in found for bundle in each]
-        if not bundles:
-            return []
-        rays, factors, dyads, _ = zip(*bundles, strict=True)
-        return [Bundle(join_rays(rays), np.concatenate(factors), np.concatenate(dyads))]
+        """Radiate to each run of receive antennas that reaches into the block."""
+        rows, found = block.rx_rows, []
+        runs = [
+            (first, own[0].legs[1].aperture.antennas[-1]) for first, own in self.lightings.items()
+        ]
+        for first, last in steps(
+            [each for each in runs if each[0] < rows.stop and each[1] >= rows.start]
+        ):
+            bundles = self.last.pop(first, None) or self._radiate(self.lightings[first])
+            if last >= rows.stop:
+                self.last[first] = bundles
+            found += [_within(each, rows) for each in bundles]
+        return found
 
-    def _radiate(self, lighting: Lighting, block: slice) -> Iterator[Bundle]:
-        world, tx, rx = self.world, lighting.tx, lighting.rx
-        everyone = np.array(np.meshgrid(tx.group.members, rx.group.members, indexing="ij"))
-        everyone = everyone.reshape(2, -1)
-        pairs = everyone[:, (everyone[1] >= block.start) & (everyone[1] < block.stop)]
-        if not pairs.size or self.bodies is None:
-            return
-        # A few pairs say which centres matter. Golden steps spread them over both groups.
-        samples = (np.arange(VECTOR) * (np.sqrt(5) - 1) / 2 % 1 * everyone.shape[1]).astype(int)
-        samples = everyone[:, samples] if everyone.shape[1] > VECTOR else everyone
-        loudest = lighting.power * FAINTEST_SHARE / FAINTEST
-        for view, triangles, rims, share in apertures(world, lighting):
-            centres = find_centres(world, self.bodies, view, triangles, rims)
-            if centres is None:
-                continue
-            sums = centres.integrate(images_of(world, view, samples))
-            powers = centres.powers(sums)
-            totals = np.maximum(powers.sum(axis=0), loudest) + 1e-300
-            shares = (powers / totals).max(axis=1).astype(np.float32)
-            rows = np.argsort(-shares, kind="stable")[: self.most_centres]
-            rows = rows[shares[rows] > FAINTEST]
-            centres = centres.take(rows)
-            for start in range(0, pairs.shape[1] if len(rows) else 0, PAIRS_PER_CALL):
-                some = pairs[:, start : start + PAIRS_PER_CALL]
-                images_m = images_of(world, view, some)
-                own = sums[rows] if np.array_equal(some, samples) else centres.integrate(images_m)
-                weakest = FAINTEST * np.maximum(centres.powers(own).sum(axis=0), loudest)
-                rows_in_block = some - [[0], [block.start]]
-                bundle = make_rays(world, centres, own, images_m, weakest, rows_in_block)
-                bundle.factors[:] *= share
-                yield bundle
-            loudest = loudest if view.whole else float(totals.min())
+    def _radiate(self, lightings: list[Lighting]) -> list[Bundle]:
+        """The direct lightings come first, since the others are judged against their power."""
+        assert self.bodies is not None
+        bodies, bundles = self.bodies, []
+        of_body: dict[tuple[int, int], Floats] = {}
+        of_all: dict[int, Floats] = {}
+
+        def work(lighting: Lighting) -> tuple[list[Bundle], Floats]:
+            run, loudest = _first(lighting.legs[0]), np.zeros([len(x.open_) for x in lighting.legs])
+            if lighting.turns > 1:
+                loudest += OTHERS_SHARE * of_all.get(run, 0.0) * self.effort.shares_sites
+                loudest = np.maximum(loudest, of_body.get((id(lighting.body), run), 0.0))
+            return radiate(self.world, bodies, lighting, self.effort, loudest)
+
+        direct = [each for each in lightings if each.turns == 1]
+        stages = direct, [each for each in lightings if each.turns > 1]
+        size = LIGHTINGS_PER_STEP
+        batches = [own[i : i + size] for own in stages for i in range(0, len(own), size)]
+        for batch in steps(batches, [len(each) for each in batches]):
+            for lighting, (own, powers) in zip(batch, on_threads(work, batch), strict=True):
+                bundles += own
+                if lighting.turns == 1:
+                    run = _first(lighting.legs[0])
+                    of_body[id(lighting.body), run] = powers
+                    of_all[run] = of_all.get(run, 0.0) + powers
+        return bundles
+
+
+def _first(leg: Leg) -> int:
+    return int(leg.aperture.antennas[0])
+
+
+def _within(bundle: Bundle, rows: slice) -> Bundle:
+    """The rays that end at those receive antennas, which then count from 0."""
+    rays, factors, dyads, _ = bundle
+    inside = (rays.rx >= rows.start) & (rays.rx < rows.stop)
+    if not inside.all():
+        dyads = dyads[np.repeat(inside, rays.bounces)[rays.kinds != REFLECTION]]
+        rays, factors = rays.take(inside), factors[inside]
+    return Bundle(replace(rays, rx=rays.rx - rows.start), factors, dyads)
 
 
 def find_echoes(world: World) -> Echoes:
-    """Find which groups of antennas see each body, directly or in mirrors."""
-    if not partition(world).facets.any():
-        return Echoes(world, None, [], 0, complete=True)
+    """Find which runs of antennas see each body, directly or in mirrors."""
+    radiates = partition(world).facets
+    if not radiates.any():
+        return Echoes(world, None, {}, FINE, complete=True)
     bodies, max_bounces = bodies_of(world), world.propagation.max_bounces
-    few = len(world.tx.positions_m) * len(world.rx.positions_m) <= FEW_PAIRS
-    ends = [(each, mirror_sequences(world, each)) for each in (world.tx, world.rx)]
+    senders, mirrors = len(world.tx.positions_m), np.flatnonzero(~radiates)
+    effort = effort_for(senders, len(world.rx.positions_m))
+    # Probes may miss a body that is nearly hidden. Where that costs little, none is trusted.
+    sure = len(bodies.bodies) == 1 or (max_bounces == 1 and effort is FINE)
+    run = min(max(PAIRS_PER_RUN // senders, SHORTEST_RUN), LONGEST_RUN)
+    wanted = np.ones(len(bodies.bodies), dtype=np.bool_)
+    rx = _sightings(world, bodies, world.rx, run, mirrors, wanted, sure)
+    tx = _sightings(world, bodies, world.tx, LONGEST_RUN, mirrors, rx.seen.any(axis=(0, 2)), sure)
+    lightings = []
+    for body in np.flatnonzero(tx.seen.any(axis=(0, 2))).tolist():
+        legs = [list(_legs(world, bodies, effort, body, each)) for each in (tx, rx)]
+        lightings += [Lighting(bodies.bodies[body], pair) for pair in product(*legs)]
+    lightings = [each for each in lightings if each.turns <= max_bounces]
+    most = max(MOST_ROWS // max(sum(each.pairs for each in lightings), 1), FEWEST_CENTRES)
+    alone = all(not leg.aperture.dense.gap_rad for each in lightings for leg in each.legs)
+    complete = max_bounces == 1 and sure and alone and effort is FINE
+    by_run: dict[int, list[Lighting]] = {}
+    for each in lightings:
+        by_run.setdefault(_first(each.legs[1]), []).append(each)
+    effort = effort._replace(most_centres=min(most, effort.most_centres), lightings=len(lightings))
+    return Echoes(world, bodies, by_run, effort, complete)
 
-    def light(body: Body) -> tuple[list[Lighting], bool]:
-        legs, alone = [], True
-        for antennas, sequences in ends:
-            groups = group_for(body, antennas.positions_m, few)
-            alone &= len(groups) == len(antennas.positions_m)
-            sure = few or len(bodies.bodies) == 1
-            legs.append(find_legs(world, body, antennas, groups, sequences, sure))
-        return [
-            Lighting(body, tx, rx)
-            for tx in legs[0]
-            for rx in legs[1]
-            if len(tx.mirrors) + len(rx.mirrors) < max_bounces
-        ], alone and sure
 
-    found = on_threads(light, bodies.bodies)
-    lightings = [lighting for each, _ in found for lighting in each]
-    complete = max_bounces == 1 and all(sure for _, sure in found)
-    if sum(each.pairs for each in lightings) > MANY_PAIRS:
-        lightings, complete = weigh_lightings(world, bodies, lightings), False
-    pairs = max(sum(each.pairs for each in lightings), 1)
-    return Echoes(world, bodies, lightings, max(MOST_ROWS // pairs, FEWEST_CENTRES), complete)
+def _sightings(
+    world: World, bodies: Bodies, ends: Ends, run: int, mirrors: Ints, wanted: Bools, sure: bool
+) -> _End:
+    """Of the `wanted` bodies. If `sure`, all count as in direct sight."""
+    starts, sequences = range(0, len(ends.positions_m), run), mirror_sequences(world, ends, mirrors)
+    seen = np.tile(wanted[:, None], (len(starts), 1, len(sequences)))
+    for start, own in zip(starts, seen, strict=True):
+        own[:, 0] &= not sure
+        if own.any():
+            in_sight(world, bodies, ends.positions_m[start : start + run], sequences, own)
+        own[:, 0] |= sure
+    return _End(ends, run, sequences, seen)
+
+
+def _legs(world: World, bodies: Bodies, effort: Effort, body: int, end: _End) -> Iterator[Leg]:
+    wavelength_m = 2 * np.pi / world.wavenumber_rad_m
+    for run in np.flatnonzero(end.seen[:, body].any(axis=1)).tolist():
+        antennas = slice(run * end.run, (run + 1) * end.run)
+        aperture = aperture_of(bodies.bodies[body], end.ends, antennas, wavelength_m, effort)
+        legs = (leg_of(world, end.ends, aperture, x) for x in end.sequences[end.seen[run, body]])
+        yield from (each for each in legs if each.open_.any())

@@ -42,6 +42,12 @@ def scenery_of(world: World) -> Scenery:
     )
 
 
+def first_triangles(world: World) -> Ints:
+    """(F,) one of each facet."""
+    facets = world.surfaces.facets
+    return facets.members[facets.starts[:-1]].astype(np.int64)
+
+
 def surfaces_of(world: World) -> Ints:
     """(T,) each triangle's flat facet, or one facet that stands for its smooth surface."""
     return np.where(world.skin.regions >= 0, world.skin.regions, world.surfaces.facets.facet_of)

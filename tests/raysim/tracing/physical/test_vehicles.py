@@ -29,7 +29,8 @@ def assert_plausible(mesh):
     assert np.isfinite(paths.band_terms).all()
     assert over_a_mirror.max() < 3
     assert (paths.hit_facets < 0).any()
-    assert len(set(paths.rx[rows])) > 18
+    in_shadow = set(range(24)) - set(paths.rx[paths.bounces == 0])
+    assert set(paths.rx[rows]) | in_shadow == set(range(24))
     low, high = mesh.bounds_m
     assert ((paths.hit_points_m > low - 1) & (paths.hit_points_m < high + 1)).all()
 

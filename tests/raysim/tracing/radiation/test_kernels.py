@@ -3,34 +3,33 @@
 import numpy as np
 import pytest
 
-from raysim.tracing.radiation import elements as el
 from raysim.tracing.radiation.fringe_kernels import fringe_weights
-from raysim.tracing.radiation.integral_kernels import PAIRS_AT_ONCE, ROWS, SUMS, integrate
-from tests.raysim.tracing.physical.rigs import WAVENUMBER, directions
+from raysim.tracing.radiation.probe_kernels import choose_probes
 
 
-@pytest.mark.parametrize("size", [1e-5, 1e-3, 0.02])
-@pytest.mark.parametrize("pairs", [1, 70])
-def test_a_triangle_is_the_sum_of_its_points(size, pairs):
-    corners = size * np.array([[0, 0, 0], [1, 0.2, 0], [0.3, 0.8, 0]])
-    element = np.zeros((1, el.COLUMNS))
-    for node, corner in enumerate(corners):
-        element[0, node * el.NODE :][:6] = *corner, 0, 0, 1
-    sources, sinks = (1e4 * (directions(pairs, seed) + np.array([0, 0, 1.1])) for seed in (0, 1))
-    sums, one = np.empty((1, pairs, SUMS)), np.array([0])
-    work = np.empty(ROWS * PAIRS_AT_ONCE)
-    integrate(element, one, np.ones(1), one, one + 1, sources, sinks, WAVENUMBER, work, sums)
+def probes_of(positions, spacing):
+    count = len(positions)
+    rows, gaps, weights = np.empty(count, int), np.empty(count), np.empty((count, count), "f4")
+    found = choose_probes(positions, np.full(count, spacing), count // 2, rows, gaps, weights)
+    return rows[:found], gaps, weights[:found]
 
-    steps, weights = np.polynomial.legendre.leggauss(60)
-    u, v = (each.ravel() for each in np.meshgrid(*[0.5 * (steps + 1)] * 2))
-    points = u[:, None] * corners[1] + ((1 - u) * v)[:, None] * corners[2]
-    areas = np.outer(weights, weights).ravel() * (1 - u) / 4 * np.cross(*corners[1:])[2]
-    for source, sink, found in zip(sources, sinks, sums[0], strict=True):
-        back, on = (np.linalg.norm(each - points, axis=1) for each in (source, sink))
-        extra = back + on - np.linalg.norm(source) - np.linalg.norm(sink)
-        terms = areas * 0.5 * (source[2] / back + sink[2] / on) / (back * on)
-        expected = (terms * np.exp(-1j * WAVENUMBER * extra)).sum()
-        assert abs(complex(*found[:2]) - expected) < 3e-4 * terms.sum()
+
+def test_probes_cover_an_array_and_stand_for_themselves():
+    positions = np.random.default_rng(0).uniform(0, [0, 1.4, 0.8], (200, 3))
+    rows, gaps, weights = probes_of(positions, 0.2)
+    distances = np.linalg.norm(positions[:, None] - positions[rows], axis=2)
+    assert gaps == pytest.approx(distances.min(axis=1))
+    assert gaps.max() <= 0.2 < np.sort(distances[rows], axis=1)[:, 1].min()
+    assert weights[:, rows] == pytest.approx(np.eye(len(rows)))
+    assert weights.min() >= 0
+    assert weights.sum(axis=0) == pytest.approx(1, abs=1e-6)
+    assert np.median(np.linalg.norm(weights.T @ positions[rows] - positions, axis=1)) < 0.01
+
+
+def test_weights_are_continuous_along_a_row_whose_ends_are_probes():
+    rows, _, weights = probes_of(np.outer(np.arange(401), [0.005, 0, 0]), 0.1)
+    assert {0, 400} <= set(rows)
+    assert np.abs(np.diff(weights, axis=1)).max() < 0.08
 
 
 @pytest.mark.parametrize("angle", [0.3, 1.0, np.pi / 2, 2.5])

@@ -12,7 +12,7 @@ from raysim.scene.meshes import read_mesh
 from raysim.scene.model import Antennas
 from raysim.scene.objects.primitives import plane
 from raysim.scene.objects.vehicles import vehicle
-from raysim.tracing.radiation import search
+from raysim.tracing.radiation import effort
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.references import kirchhoff, sampled
 from tests.raysim.tracing.physical.rigs import (
@@ -76,7 +76,7 @@ def test_large_arrays_hear_what_each_pair_hears_alone_in_any_blocks(monkeypatch)
     alone = [
         band_db(trace(scene_of([vehicle("sedan")], tx[i], rx[2 * i]))).item() for i in range(6)
     ]
-    monkeypatch.setattr(search, "MANY_PAIRS", 0)
+    monkeypatch.setattr(effort, "FEW_BLOCKS", 0)
     paths = trace(scene)
     on_car = paths.take(paths.bounces == 1)
     together = band_db(on_car.take(on_car.hit_objects == 0))[range(6), range(0, 12, 2)]
