@@ -59,6 +59,8 @@ def _folded(far: FarField) -> tuple[Floats, Floats, Complexes]:
     theta_deg = places.real % 360
     beyond, at_pole = theta_deg > 180, theta_deg % 180 == 0
     across = far.fields * (-1 if far.fields.shape[1] == 2 else 1)
+    if far.fields.shape[1] == 2 and _is_folded_already(theta_deg, places.imag, far.fields):
+        across[beyond] *= -1
     rows = [~beyond, beyond | (at_pole & beyond.any())]
     return (
         np.round(np.concatenate([theta_deg[rows[0]], -theta_deg[rows[1]] % 360]), _DECIMALS),
@@ -67,6 +69,24 @@ def _folded(far: FarField) -> tuple[Floats, Floats, Complexes]:
         ),
         np.concatenate([far.fields[rows[0]], across[rows[1]]]),
     )
+
+
+def _is_folded_already(theta_deg: Floats, phi_deg: Floats, fields: Complexes) -> bool:
+    """Whether components beyond a pole are along the θ̂ and φ̂ of θ below 180°.
+
+    HFSS carries its axes on through a pole, and not every tool does. The field must be continuous
+    where the two halves of the sphere meet, which tells.
+    """
+    first, last = phi_deg == phi_deg.min(), phi_deg == phi_deg.max()
+    agreement = 0.0
+    for one, other in ((first, last), (last, first)):
+        near, far = one & (theta_deg > 0) & (theta_deg < 180), other & (theta_deg > 180)
+        mirrored_deg = np.round(360 - theta_deg[far], _DECIMALS)
+        _, own, theirs = np.intersect1d(
+            np.round(theta_deg[near], _DECIMALS), mirrored_deg, return_indices=True
+        )
+        agreement += np.vdot(fields[near][own], fields[far][theirs]).real
+    return bool(agreement > 0 and np.ptp(phi_deg) < 200)
 
 
 def _require_whole_sphere(thetas_deg: Floats, phis_deg: Floats, cells: Ints) -> None:

@@ -16,11 +16,15 @@ _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 MSI_CUT = re.compile(
     r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]+(\d{1,9})[ \t]*$", re.IGNORECASE | re.MULTILINE
 )
-FFD_HEAD = re.compile(rf"\s*(?:{_NUMBER}[ \t]+{_NUMBER}[ \t]+\d+\s*\n\s*){{2}}")
+_COMMENT = re.compile(r"(?m)(?://|#|^[ \t]*%).*")
 
 
 def _numbers(text: str) -> Floats:
-    words = text.split()
+    """Parted by spaces, semicolons or commas; unless every comma is the only one in its number."""
+    words = text.replace(";", " ").split()
+    if "," in text:
+        are_decimal = "." not in text and all(re.fullmatch(_NUMBER, each) for each in words)
+        words = " ".join(words).replace(",", "." if are_decimal else " ").split()
     try:
         numbers = np.array(words, dtype=np.float64)
     except ValueError:
@@ -39,21 +43,26 @@ def _require_count(found: int, wanted: float, what: str) -> None:
 
 
 def read_ffs(text: str, frequency_hz: float | None) -> FarField:
-    """A CST farfield source. It states its own axes, and the power that was lost."""
-    pieces = re.split(r"^\s*//\s*>>.*samples.*$", text, flags=re.MULTILINE)
-    head, *blocks = (re.sub(r"//.*|Farfield", "", each).replace(",", " ") for each in pieces)
-    stated = _numbers(head)
-    if not blocks or len(stated) < 9 + 4 * len(blocks) or len(stated) > 11 + 4 * len(blocks):
-        raise InputError("this is no whole CST farfield source. Export it again.")
-    powers = stated[-4 * len(blocks) :].reshape(-1, 4)
-    z, x = stated[-4 * len(blocks) - 6 : -4 * len(blocks)].reshape(2, 3)
-    if not np.allclose([x, z], np.eye(3)[::2], atol=1e-6):
+    """A CST farfield source. It states its own axes, and the power that was lost.
+
+    Its comments differ from one writer to the next, so only the numbers' places count.
+    """
+    version, *rest = re.split("(?i)farfield", _COMMENT.sub("", text), maxsplit=1)
+    numbers = _numbers("".join(rest))
+    count = int(np.clip(numbers[0], 0, len(numbers))) if len(numbers) else 0
+    if not re.fullmatch(r"\s*3(?:[.,]0*)?\s*", version) or not 0 < count < (len(numbers) - 10) / 4:
+        raise InputError(
+            "this is no whole CST farfield source of version 3, with the data type Farfield. "
+            "Export it again."
+        )
+    if not np.allclose(numbers[4:10], [0, 0, 1, 1, 0, 0], atol=1e-6):
         raise InputError("its zAxis and xAxis are turned. Export it in the global axes.")
+    powers, blocks = numbers[10 : 10 + 4 * count].reshape(-1, 4), numbers[10 + 4 * count :]
     found_hz = nearest_frequency(powers[:, 3], frequency_hz)
     index = int(np.argmax(powers[:, 3] == found_hz))
-    numbers = _numbers(blocks[index])
-    _require_count(max(len(numbers) - 2, 0), 6 * max(numbers[:2].prod(), 1), "its far field")
-    rows, (radiated, _, stimulated, _) = numbers[2:].reshape(-1, 6), powers[index]
+    _require_count(len(blocks), count * (2 + 6 * max(blocks[:2].prod(), 1)), "its far field")
+    rows = blocks.reshape(count, -1)[index, 2:].reshape(-1, 6)
+    radiated, _, stimulated, _ = powers[index]
     efficiency = radiated / stimulated if min(radiated, stimulated) > 0 else 1.0
     return FarField(
         rows[:, 1], rows[:, 0], rows[:, 2::2] + 1j * rows[:, 3::2], efficiency, found_hz
@@ -62,20 +71,24 @@ def read_ffs(text: str, frequency_hz: float | None) -> FarField:
 
 def read_ffd(text: str, frequency_hz: float | None) -> FarField:
     """An HFSS far field: the ranges of θ and φ, and then rE with φ running fastest."""
-    head = FFD_HEAD.match(text)
-    if head is None:
+    text, declared = _COMMENT.sub("", text), r"(?i)frequencies[\s,;]+(\d{1,9})"
+    head, *rest = re.split(r"(?i)frequency[ \t,;]+(\S+)", re.sub(declared, "", text, count=1))
+    numbers, found_hz = _numbers(head), None
+    ranges, numbers = numbers[:6], numbers[6:]
+    if len(ranges) < 6 or (ranges[2::3] % 1).any() or ranges[2::3].min() < 1:
         raise InputError("an HFSS far field starts with the ranges of θ and φ. Export it again.")
-    body = re.sub(r"(?i)^\s*frequencies\s+\d+", "", text[head.end() :])
-    first, *rest = re.split(r"(?i)frequency\s+(\S+)", body)
-    found_hz = None
+    if (count := re.search(declared, text)) and int(count[1]) != len(rest) // 2:
+        raise InputError(
+            f"it has {len(rest) // 2} of its {count[1]} frequencies. It may be cut short."
+        )
     if rest:
         stated_hz = _numbers(" ".join(rest[::2]))
+        _require_count(len(stated_hz), len(rest) // 2, "its list of frequencies")
         found_hz = nearest_frequency(stated_hz, frequency_hz)
-        first = rest[1 + 2 * int(np.argmax(stated_hz == found_hz))]
-    ranges, numbers = _numbers(head[0]).reshape(2, 3), _numbers(first)
-    _require_count(len(numbers), 4 * max(ranges[:, 2].prod(), 1), "its far field")
+        numbers = _numbers(rest[1 + 2 * int(np.argmax(stated_hz == found_hz))])
+    _require_count(len(numbers), 4 * ranges[2::3].prod(), "its far field")
     theta_deg, phi_deg = np.meshgrid(
-        *(np.linspace(a, b, int(n)) for a, b, n in ranges), indexing="ij"
+        *(np.linspace(a, b, int(n)) for a, b, n in ranges.reshape(2, 3)), indexing="ij"
     )
     fields = numbers.view(np.complex128).reshape(-1, 2)
     return FarField(theta_deg.ravel(), phi_deg.ravel(), fields, 1.0, found_hz)
@@ -107,9 +120,11 @@ def read_msi(text: str) -> FarField:
     theta_rad, phi_rad = sphere_grid(181, 361)
     down_deg, phi_deg = np.degrees(theta_rad) - 90, np.degrees(phi_rad)
     front = np.clip(0.5 + np.cos(phi_rad), 0, 1)
+    # A beam that is aimed aside has its vertical cut through its own peak, and not through 0°.
+    shared_db = min(loss_db("HORIZONTAL", 0), loss_db("VERTICAL", down_deg[:, 0]).min())
     total_db = (
         loss_db("HORIZONTAL", -phi_deg)
-        + front * (loss_db("VERTICAL", down_deg) - loss_db("HORIZONTAL", 0))
+        + front * (loss_db("VERTICAL", down_deg) - shared_db)
         + (1 - front) * (loss_db("VERTICAL", 180 - down_deg) - loss_db("HORIZONTAL", 180))
     )
     total_db = np.clip(total_db, 0, max(each[1].max() for each in cuts.values()))

@@ -135,7 +135,9 @@ def _ends(rings: list[Floats]) -> np.ndarray:
 
 def _names(footprints: list[Footprint], prefix: str, taken: Container[str]) -> list[str]:
     """A building's own name, if it has one that no other shares; else with its id."""
-    given = [str(each.tag("name") or each.id) for each in footprints]
+    given = [
+        re.sub(r"[\s\x00-\x1f]+", " ", str(x.tag("name") or "")).strip() or x.id for x in footprints
+    ]
     counts, names = Counter(given), dict[str, None]()
     for name, each in zip(given, footprints, strict=True):
         name = f"{name} ({each.id})" if counts[name] > 1 and name != each.id else name

@@ -25,6 +25,7 @@ from raysim.scene.objects.scene_object import SceneObject
 from raysim.scene.objects.vehicles import PEOPLE, VEHICLES
 from raysim.scene.pose import Pose
 
+_CLEARANCE = 0.05  # of its height, under a vehicle that is a box
 _OTHER_WORDS = {"car": "passenger", "van": "delivery", "lorry": "truck", "bike": "bicycle"}
 
 
@@ -95,7 +96,9 @@ def _class_by_name(name: str) -> str:
 
 def _keys(kind: VehicleType) -> dict[str, object]:
     if kind.shape == "box":
-        return {"size_m": kind.size_m, "material": "car_paint"}
+        (length_m, width_m, height_m), lift_m = kind.size_m, _CLEARANCE * kind.size_m[2]
+        size_m = length_m, width_m, height_m - lift_m
+        return {"size_m": size_m, "position_m": (0, 0, lift_m), "material": "car_paint"}
     return {"height_m": kind.size_m[2]} if kind.shape in PEOPLE else {}
 
 

@@ -28,6 +28,8 @@ def read_packed_text(path: Path, max_bytes: int) -> str:
             raise InputError(
                 f"{path}: unpacks to over {max_bytes >> 20:,} MiB, the limit. Split it."
             )
+    if not data or data.isspace():
+        raise InputError(f"{path}: the file is empty. Export or copy it again.")
     return decode_text(data)
 
 

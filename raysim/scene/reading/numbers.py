@@ -10,9 +10,9 @@ _PLAIN_CHARACTERS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+"
-    digits = rf"(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
-    return re.compile(rf"[+-]?(?:{digits})(?:[eEdD][+-]?[0-9]+)?")
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+(?:[{decimal}][0-9]*)?"
+    plain = rf"(?:[0-9]+(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})")  # 1.000E+03 sets no thousands apart
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}

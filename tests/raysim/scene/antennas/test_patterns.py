@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -124,6 +126,33 @@ def test_a_files_axes_are_turned_to_the_antennas(tmp_path):
     )
 
 
+def half_folded():
+    """θ runs from −180°, but each direction keeps its usual axes."""
+    theta, phi = (each.ravel() for each in np.mgrid[-175:181:5, -90:91:5])
+    a, b = tilted_dipole(np.radians(abs(theta)), np.radians(phi + 180 * (theta < 0)))
+    head = "theta_deg phi_deg e_theta_re e_theta_im e_phi_re e_phi_im"
+    return f"{head}\n{lines(theta, phi, a.real, a.imag, b.real, b.imag)}"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "efficiency"),
+    [
+        # Ansys's manual has commas or semicolons between numbers, and keywords in lower case.
+        ("a.ffd", re.sub(r"(?<=\d) ", ",", exported("ffd")).lower(), 1),
+        ("a.ffd", re.sub(r"(?<=\d) ", ";", exported("ffd")).replace(".", ","), 1),
+        # CST's own macros write other comments than its export does.
+        ("a.ffs", re.sub(r"// >>.*", "// phi, theta", exported("ffs")), 0.5),
+        ("a.txt", half_folded(), 1),
+    ],
+    ids=["commas", "decimal commas", "other comments", "folded"],
+)
+def test_other_writers_of_those_formats_are_read_alike(tmp_path, name, text, efficiency):
+    (tmp_path / name).write_text(text)
+    found = np.array(raysim.read_pattern(tmp_path / name, 58e9).fields(THETA, PHI))
+    expected = np.sqrt(efficiency) * np.array(tilted_dipole(THETA, PHI))
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
 def msi(gain="GAIN 5.85", right_deg=0, down_deg=0):
     angles = np.arange(360)
     level = 8 - element_dbi(np.pi / 2, np.radians(angles - right_deg))
@@ -131,6 +160,13 @@ def msi(gain="GAIN 5.85", right_deg=0, down_deg=0):
     upright[91:270] = 30
     cuts = f"HORIZONTAL 360\n{lines(angles, level)}\nVERTICAL 360\n{lines(angles, upright)}\n"
     return f"NAME sector\nFREQUENCY 57000\n{gain}\nTILT ELECTRICAL\n{cuts}"
+
+
+def test_an_msi_beam_that_is_aimed_aside_keeps_its_vertical_width(tmp_path):
+    (tmp_path / "a.msi").write_text(msi("GAIN 8 dBi", right_deg=40))
+    theta = np.radians([90.0, 100, 115])
+    found = raysim.read_pattern(tmp_path / "a.msi").fields(theta, np.radians([-40.0] * 3))[0]
+    assert 20 * np.log10(abs(found)) == pytest.approx(element_dbi(theta, 0 * theta), abs=0.05)
 
 
 def test_msi_cuts_run_clockwise_and_downward_from_a_gain_in_dbd(tmp_path):

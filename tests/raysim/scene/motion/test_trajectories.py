@@ -133,6 +133,7 @@ def test_degrees_of_latitude_become_metres(tmp_path):
     [
         ("0,1,2\n1,2,3\n", "no line names a time"),
         ("time_s,x,y\n", "no rows"),
+        ("time_s;x;y\n0;1,5;2\n1.000E+03;2,5;2\n", "different decimal marks"),
         ("time_s,x,y\n0,1,2\n1,2,\n", "line 3: a coordinate is missing"),
         ("time_s,x,y\n0,1,2\n1,nan,3\n", 'line 3: "nan" is not a number'),
         ("time_s,x,y\n0,1,2\n0,5,2\n", "lines 2 and 3 give different places"),
