@@ -1,13 +1,13 @@
 """A map of Munich, 200 m square in 2 m cells, beside Sionna RT's. Needs `raysim[peers]`.
 
-Each is timed until 95% of the cells that its own converged map reaches are within 1 dB of that map.
-Walls are opaque concrete in both, with three reflections. Add `diffraction` to have that too.
+Each runs until 95% of the cells above −160 dB are within 1 dB of its converged map. Name a case:
+`marble` is Munich as it comes, with walls that let waves through, and `opaque` is all concrete.
 """
 
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,78 +18,86 @@ from raysim.tracing.store import forget_surfaces
 
 CENTRE_M, SIDE_M, CELL_M = (8.5, 21.0, 1.5), 200.0, 2.0
 REGION_M = [each + side * SIDE_M / 2 for side in (-1, 1) for each in CENTRE_M[:2]]
-FAINTEST_DB = -160.0  # about 60 dB below free space
+FAINTEST = 1e-16  # about 60 dB below free space
+# The scene's changes, and Sionna RT's depth, which counts passages as well as reflections.
+CASES = {"marble": ({}, 8), "opaque": ({"object.city.material": "concrete"}, 3)}
+OUR_RAYS, CONVERGED_RAYS = 3e5 * 1.6 ** np.arange(6), 8e6
+PEER_RAYS = 4e6 * 2 ** np.arange(5)
 
-Mapper = Callable[[float, int], np.ndarray]  # from a number of rays and a seed, to gains in dB
+Mapper = Callable[[float, int], np.ndarray]  # from a number of rays and a seed, to gains
 
 
 def ours(scene: raysim.Scene) -> Mapper:
-    def gains_db(rays: float, seed: int) -> np.ndarray:
+    def gains(rays: float, seed: int) -> np.ndarray:
         forget_surfaces()
         limits = {"tolerance_db": 1e-9, "max_rays": int(rays), "seed": seed}
-        return raysim.coverage(scene, CENTRE_M[2], CELL_M, REGION_M, **limits).path_gain_db
+        found = raysim.coverage(scene, CENTRE_M[2], CELL_M, REGION_M, **limits)
+        return 10 ** (found.path_gain_db / 10)
 
-    return gains_db
+    return gains
 
 
-def sionnas(scene: raysim.Scene) -> Mapper:
+def sionnas(scene: raysim.Scene, depth: int) -> Mapper:
     import sionna.rt as rt
 
     world, solver = sionna_peer.world_of(rt, scene), rt.RadioMapSolver()
-    plane = {
-        "center": CENTRE_M,
-        "orientation": [0, 0, 0],
-        "size": [SIDE_M] * 2,
-        "cell_size": [CELL_M] * 2,
-    }
-    physics = {"max_depth": 3, "refraction": False, "diffraction": scene.propagation.diffraction}
+    plane = {"center": CENTRE_M, "orientation": [0, 0, 0], "size": [SIDE_M] * 2}
+    settings = plane | {"cell_size": [CELL_M] * 2, "max_depth": depth, "refraction": depth > 3}
 
-    def gains_db(rays: float, seed: int) -> np.ndarray:
-        found = solver(world, **plane, **physics, samples_per_tx=int(rays), seed=seed)
-        return 10 * np.log10(found.path_gain.numpy()[0].astype(np.float64) + 1e-300)
+    def gains(rays: float, seed: int) -> np.ndarray:
+        # Its directions are a lattice, which only another count of rays moves.
+        found = solver(world, **settings, samples_per_tx=int(rays) + 1001 * seed, seed=seed)
+        return found.path_gain.numpy()[0].astype(np.float64)
 
-    return gains_db
+    gains(1e4, 0)  # compiles
+    return gains
 
 
-def share_within(found_db: np.ndarray, converged_db: np.ndarray) -> float:
-    reached = converged_db > FAINTEST_DB
-    return float((np.abs(found_db[reached] - converged_db[reached]) < 1).mean())
+def share_within(found: np.ndarray, converged: np.ndarray) -> float:
+    ratios = found[converged > FAINTEST] / converged[converged > FAINTEST]
+    return float(((ratios > 10**-0.1) & (ratios < 10**0.1)).mean())
 
 
-def time_needed_s(
-    name: str, mapper: Mapper, converged_db: np.ndarray, tries: Iterable[float]
-) -> np.ndarray:
-    """Of CPU, and by the clock. If no try is enough, those of the last."""
-    for rays in tries:
-        start_s = np.array([time.process_time(), time.perf_counter()])
-        share = share_within(mapper(rays, 1), converged_db)
-        took_s = [time.process_time(), time.perf_counter()] - start_s
-        print(f"{name:10}{rays:12,.0f} rays, {took_s.round(2)} s of CPU and time: {share:.1%}")
+def timed(name: str, rays: float, work: Callable[[], float]) -> tuple[float, float]:
+    """The share that `work` finds, and its CPU time."""
+    start_s = time.process_time()
+    share, took_s = work(), time.process_time() - start_s
+    print(f"{name:10}{rays:12,.0f} rays{took_s:6.1f} s of CPU{share:7.1%}", flush=True)
+    return share, took_s
+
+
+def main(case: str) -> None:
+    warnings.simplefilter("ignore", raysim.InputWarning)
+    changes, depth = CASES[case]
+    scene = raysim.load_scene(MUNICH, changes)
+    own, peer, means = ours(scene), sionnas(scene, depth), []
+    converged = own(CONVERGED_RAYS, 0)  # what error it still has counts against us
+    for rays in OUR_RAYS:
+        share, own_s = timed("raysim", rays, lambda n=rays: share_within(own(n, 1), converged))
         if share >= 0.95:
             break
-    return took_s
 
+    def halves(rays: float) -> float:
+        """Its map would take hours to converge. Half the difference of two halves errs as their
+        mean does, but for the cells that neither has reached, which favours it.
+        """
+        one, other = peer(rays / 2, 1), peer(rays / 2, 2)
+        means.append((one + other) / 2)
+        return share_within(one, means[-1])
 
-def main(diffraction: bool) -> None:
-    warnings.simplefilter("ignore", raysim.InputWarning)
-    changes = {"object.city.material": "concrete", "propagation.diffraction": diffraction}
-    scene = raysim.load_scene(MUNICH, changes)
-    own, peer = ours(scene), sionnas(scene)
-    own_db, peer_db = own(1e7, 0), peer(1e8, 0)
-    own_s = time_needed_s("raysim", own, own_db, 3e5 * 1.6 ** np.arange(6))
-    peer_s = time_needed_s("Sionna RT", peer, peer_db, 4e6 * 1.4 ** np.arange(7))
+    for rays in PEER_RAYS:
+        peer_share, peer_s = timed("Sionna RT", rays, lambda n=rays: halves(n))
+        if peer_share >= 0.95:
+            break
+    bound = "" if peer_share >= 0.95 else "less than "
+    print(f"Ours over Sionna RT's: {bound}{own_s / peer_s:.2f}" + " (unconverged)" * (share < 0.95))
+    loud = converged > 1e3 * FAINTEST
+    apart_db = 10 * np.log10(converged[loud] / (means[-1][loud] + 1e-300))
     print(
-        "Ours over Sionna RT's: {:.2f} of the CPU, and {:.2f} of the time".format(*own_s / peer_s)
-    )
-    both = (own_db > FAINTEST_DB) & (peer_db > FAINTEST_DB)
-    bias_db = np.median(own_db[both] - peer_db[both])
-    print(f"Converged: {share_within(own_db, peer_db):.1%} agree; median {bias_db:+.2f} dB")
-    usual = raysim.coverage(scene, CENTRE_M[2], CELL_M, REGION_M, seed=2)
-    truly = share_within(usual.path_gain_db, own_db)
-    print(
-        f"By default: {usual.rays:,} rays, {usual.share_within:.1%} stated, and {truly:.1%} found"
+        f"Above −130 dB, {np.mean(abs(apart_db) < 1):.0%} of the cells agree within 1 dB, and "
+        f"the median difference is {np.median(apart_db):+.2f} dB"
     )
 
 
 if __name__ == "__main__":
-    main("diffraction" in sys.argv)
+    main(*sys.argv[1:] or ["marble"])

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from raysim.channel.frames import Progress, silent, trace_frames
+from compop.progress import Progress, silent
+from raysim.channel.frames import trace_frames
 from raysim.channel.response import MAX_RESPONSE_BYTES, frequency_response
 from raysim.errors import InputError, require_type
 from raysim.files import FilePath, written_whole

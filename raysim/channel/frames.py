@@ -1,21 +1,16 @@
 """A moving scene, traced at one time after another."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from compop.progress import Progress, silent
 from raysim.errors import InputError
 from raysim.scene.model import Scene, require_scene
 from raysim.tracing.paths import Paths
 from raysim.tracing.trace import trace
 
 _MOST_REPORTS = 20  # each may be a line of a log
-
-Progress = Callable[[str], None]
-
-
-def silent(_: str) -> None:
-    """Report no progress."""
 
 
 def trace_frames(

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from compop.progress import Progress, silent
 from raysim.arrays import Complexes, Floats, Ints
-from raysim.channel.frames import Progress, silent, trace_frames
+from raysim.channel.frames import trace_frames
 from raysim.channel.response import band_amplitudes, band_shapes
 from raysim.channel.tones import sum_tones
 from raysim.constants import SPEED_OF_LIGHT_M_S

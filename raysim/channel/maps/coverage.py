@@ -7,10 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
+from compop.progress import Progress, silent
 from raysim.arrays import Floats, Ints
-from raysim.channel.frames import Progress, silent
 from raysim.channel.maps.grid_kernels import Grid
-from raysim.channel.maps.solver import ESTIMATES, FAINT, rounds
+from raysim.channel.maps.solver import FAINT, rounds
+from raysim.channel.maps.strata import ESTIMATES
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath, write_arrays
 from raysim.scene.model import Scene, Transmitter, require_scene
@@ -22,7 +23,9 @@ _USUAL_CELLS = 100  # along the longer side
 WANTED_SHARE = 0.95
 # Cells that a sliver of a beam lights may have had no ray yet, and the estimates cannot show it.
 _STOPPING_SHARE = 0.975
+_IN_THE_DARK = 0.25  # of the rays, after which a map that none has reached is taken to be dark
 _NEAR = 0.03  # of the map's size or distance: a target that the first rays cannot miss
+_NEAREST_M = 2.0
 _USUAL_RAYS = 20_000_000
 
 
@@ -119,11 +122,12 @@ def _map(
     if not sender.antennas.present:
         return np.zeros((grid.rows, grid.columns)), np.zeros((grid.rows, grid.columns)), 1.0, 0
     progress(f'Mapping "{sender.name}"')
-    for estimates, free, rays in rounds(world, grid, sender.antennas, seed):
+    for latest in rounds(world, grid, sender.antennas, seed, max_rays):
+        estimates, free, rays = latest
         gains = estimates.mean(axis=0)
         share = _share_within(estimates[:, gains > FAINT * free], tolerance_db)
         progress(f'Mapping "{sender.name}": {share:.0%} of cells within {tolerance_db:g} dB')
-        if share >= _STOPPING_SHARE or rays >= max_rays:
+        if share >= _STOPPING_SHARE and (gains.any() or rays > _IN_THE_DARK * max_rays):
             break
     gains[gains < world.floor**2 * free] = 0.0
     errors = estimates.std(axis=0, ddof=1) / np.sqrt(ESTIMATES) / np.where(gains > 0, gains, np.inf)
@@ -146,7 +150,12 @@ def _usual_region_m(scene: Scene) -> Floats:
     upright_m = [each for each in bounds_m if np.ptp(each[:, 2]) > 1e-3]
     places_m = np.vstack([scene.tx_positions_m, scene.rx_positions_m, *upright_m])[:, :2]
     margin_m = max(0.05 * np.ptp(places_m, axis=0).max(), 5.0)
-    return np.concatenate([places_m.min(axis=0) - margin_m, places_m.max(axis=0) + margin_m])
+    low_m, high_m = places_m.min(axis=0) - margin_m, places_m.max(axis=0) + margin_m
+    if len(upright_m) < len(bounds_m):  # the margin ends with the ground
+        all_m = np.vstack([places_m, np.vstack(bounds_m)[:, :2]])
+        if np.ptp(all_m, axis=0).min() > 2 * margin_m:
+            low_m, high_m = low_m.clip(all_m.min(axis=0)), high_m.clip(max=all_m.max(axis=0))
+    return np.concatenate([low_m, high_m])
 
 
 def _grid(
@@ -171,7 +180,7 @@ def _grid(
     half_m = min(cell_m / 2, 1.0, _clearance_m(world, z, float(sizes_m.prod())))
     middle_m = 0.5 * (corners_m[:2] + corners_m[2:])
     farthest_m = np.linalg.norm(world.scene.tx_positions_m[:, :2] - middle_m, axis=1).max()
-    wide_m = _NEAR * float(max(sizes_m.max(), farthest_m))
+    wide_m = max(_NEAR * float(max(sizes_m.max(), farthest_m)), _NEAREST_M)
     return Grid((x, y, z), cell_m, int(rows), int(columns), half_m, wide_m)
 
 

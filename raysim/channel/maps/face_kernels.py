@@ -2,10 +2,18 @@
 
 import math
 
-from raysim.channel.maps.cast_kernels import NORMAL, first_hit
+from raysim.channel.maps.cast_kernels import (
+    CLEAR_M,
+    CORNER,
+    FIRST_SIDE,
+    NORMAL,
+    SECOND_SIDE,
+    first_hit,
+)
 from raysim.channel.maps.grid_kernels import (
     Grid,
-    span_in_slab,
+    Guide,
+    aimed_density,
 )
 from raysim.channel.maps.ray_queue import (
     Scratch,
@@ -21,6 +29,7 @@ from raysim.geometry.vectors import (
     add,
     along,
     at,
+    cross,
     dot,
     reflect,
     scaled,
@@ -34,17 +43,54 @@ from raysim.tracing.fields.polarisation import Field, power, reflected
 @inlined
 def face_met(scenery: Scenery, triangle: int, direction: Vector) -> tuple[int, int, Vector]:
     """Its material, the column of the tables for this incidence, and its normal."""
-    normal = at(scenery.tree.triangles, triangle, NORMAL)
+    normal = at(scenery.triangles, triangle, NORMAL)
     column = min(int(abs(dot(direction, normal)) * COSINES), COSINES - 1)
     return int(scenery.material_of[triangle]), column, normal
 
 
 @inlined
-def mirrored(scenery: Scenery, triangle: int, direction: Vector, field: Field) -> Field:
-    """The field that the face would reflect if it were smooth."""
-    material, column, normal = face_met(scenery, triangle, direction)
+def mirrored(
+    scenery: Scenery, triangle: int, direction: Vector, normal: Vector, field: Field
+) -> Field:
+    """The field that the face would reflect about that normal, if it were not rough."""
+    material, column, _ = face_met(scenery, triangle, direction)
     te, tm = scenery.coefficients[material, column, 0], scenery.coefficients[material, column, 1]
     return reflected(field, direction, reflect(direction, normal), normal, te, tm)
+
+
+@inlined
+def sinc_draw(scratch: Scratch) -> float:
+    """An x with the density (sin x / x)² / π, by rejection from Cauchy's."""
+    while True:
+        x = math.tan(math.pi * (uniform(scratch) - 0.5))
+        if 2.0 * uniform(scratch) * x * x <= math.sin(x) ** 2 * (1.0 + x * x):
+            return x
+
+
+@subroutine
+def body_normal(
+    scenery: Scenery, scratch: Scratch, triangle: int, point: Vector, direction: Vector
+) -> Vector:
+    """The normal that mirrors a ray off a body: coverage.md, Bodies.
+
+    That is the smooth surface's own, or one that sends it somewhere in a flat face's lobe.
+    """
+    face, normal = scenery.face_of[triangle], at(scenery.triangles, triangle, NORMAL)
+    normal = scaled(normal, -math.copysign(1.0, dot(normal, direction)))
+    one, other = at(scenery.lobes_rad, face, 0), at(scenery.lobes_rad, face, 1)
+    if dot(one, one) > 0.0:
+        flat = along(direction, normal, -dot(direction, normal))
+        flat = along(along(flat, one, sinc_draw(scratch)), other, sinc_draw(scratch))
+        onward = along(flat, normal, math.sqrt(1.0 - dot(flat, flat)))
+    else:
+        first = at(scenery.triangles, triangle, FIRST_SIDE)
+        second = at(scenery.triangles, triangle, SECOND_SIDE)
+        offset, area = sub(point, at(scenery.triangles, triangle, CORNER)), cross(first, second)
+        u, v = dot(cross(offset, second), area), dot(cross(first, offset), area)
+        smooth = scaled(at(scenery.corner_normals, face, 0), dot(area, area) - u - v)
+        smooth = along(smooth, at(scenery.corner_normals, face, 1), u)
+        onward = reflect(direction, unit(along(smooth, at(scenery.corner_normals, face, 2), v)))
+    return unit(sub(onward, direction)) if dot(onward, normal) > 0.0 else normal
 
 
 @inlined
@@ -81,7 +127,6 @@ def is_far_side(
 @subroutine
 def carry(
     scenery: Scenery,
-    scratch: Scratch,
     start: Vector,
     direction: Vector,
     way_m: float,
@@ -91,7 +136,11 @@ def carry(
     """The field after a straight way, through whatever passes it; 0 if it falls below `least`."""
     entered = -1
     while True:
-        triangle, distance_m = first_hit(scenery.tree, start, direction, way_m, scratch.stack)
+        clear = along(start, direction, CLEAR_M)
+        triangle, distance_m = first_hit(
+            scenery.tree, scenery.triangles, clear, direction, way_m - CLEAR_M
+        )
+        distance_m += CLEAR_M
         decay_per_m = medium_decay_per_m(scenery, entered, direction)
         if decay_per_m > 0.0:
             field = times(field, math.exp(-0.5 * decay_per_m * distance_m))
@@ -106,27 +155,31 @@ def carry(
 
 @inlined
 def _scattering_direction(
-    grid: Grid, scratch: Scratch, point: Vector, normal: Vector
+    grid: Grid, guide: Guide, scratch: Scratch, point: Vector, normal: Vector
 ) -> tuple[Vector, float]:
-    """Anywhere in the hemisphere, or as likely toward any point of the slab; and its density."""
+    """Anywhere in the hemisphere, or as likely toward a cell of the guide's; and its density."""
     u, v = uniform(scratch), uniform(scratch)
-    sizes_m = grid.cell_m * grid.columns, grid.cell_m * grid.rows, 2 * grid.half_m
     if uniform(scratch) < 0.5:
         level, turn_rad = math.sqrt(1 - u * u), 2 * math.pi * v
         onward = level * math.cos(turn_rad), level * math.sin(turn_rad), u
         onward = scaled(onward, math.copysign(1.0, dot(onward, normal)))
     else:
-        offset = u * sizes_m[0], v * sizes_m[1], (uniform(scratch) - 0.5) * sizes_m[2]
+        drawn, cell, last = uniform(scratch), 0, len(guide.summed_aims) - 1
+        while cell < last:
+            middle = (cell + last) // 2
+            cell, last = (middle + 1, last) if guide.summed_aims[middle] < drawn else (cell, middle)
+        row, column = divmod(cell, grid.columns)
+        z_m = (2 * uniform(scratch) - 1) * grid.half_m
+        offset = grid.cell_m * (column + u), grid.cell_m * (row + v), z_m
         onward = unit(sub(add(grid.corner_m, offset), point))
-    near_m, far_m = span_in_slab(grid, point, onward, grid.half_m, 0.0)
-    aimed = max(far_m**3 - near_m**3, 0.0) / (3 * sizes_m[0] * sizes_m[1] * sizes_m[2])
-    return onward, 0.5 * (aimed + 0.5 / math.pi)
+    return onward, 0.5 * (aimed_density(grid, guide.aims, point, onward) + 0.5 / math.pi)
 
 
 @subroutine
 def scattered(
     scenery: Scenery,
     grid: Grid,
+    guide: Guide,
     scratch: Scratch,
     triangle: int,
     point: Vector,
@@ -137,7 +190,7 @@ def scattered(
     material, column, normal = face_met(scenery, triangle, direction)
     specular = reflect(direction, normal)
     normal = scaled(normal, -1.0 if dot(direction, normal) > 0.0 else 1.0)
-    onward, density = _scattering_direction(grid, scratch, point, normal)
+    onward, density = _scattering_direction(grid, guide, scratch, point, normal)
     cosine = min(dot(onward, normal), 1 - 1e-9)
     if not cosine > 0.0:
         return onward, (0j, 0j, 0j)

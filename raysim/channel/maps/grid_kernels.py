@@ -27,9 +27,11 @@ class Guide(NamedTuple):
 
     gains: Floats  # (rows, columns) never 0
     # A ray plays Russian roulette if it is weaker than the first where it nears the map, and also
-    # than the second, which is the power that is worth following to another turn.
+    # than the second where it starts, which is the power that is worth following to another turn.
     least_powers: Floats  # (rows, columns)
-    least_to_turn: float
+    least_to_turn: Floats  # (rows, columns)
+    aims: Floats  # (rows, columns) the chance that a scattered ray is aimed at each
+    summed_aims: Floats  # (rows · columns,) cumulative
 
 
 class Tally(NamedTuple):
@@ -67,10 +69,11 @@ def span_in_slab(
 def half_thickness_m(grid: Grid, direction: Vector, is_diffuse: bool) -> float:
     """A thicker slab counts a ray in more cells, but moves a shadow's edge by thickness / slope.
 
-    So it is thin for sloping rays with sharp shadows. Level rays would never cross a plane.
+    So it is thin for sloping rays with sharp shadows. Level rays would never cross a plane, and
+    theirs has a flat top: a thickness that changed there would bias a source in the plane.
     """
     slope = abs(direction[2])
-    sharp_m = grid.cell_m * max(_BLUR * slope, 0.1 * (1 - slope / _LEVEL))
+    sharp_m = grid.cell_m * max(_BLUR * slope, _BLUR * (1 - (slope / _LEVEL) ** 2))
     return grid.half_m if is_diffuse else min(sharp_m, grid.half_m)
 
 
@@ -89,6 +92,35 @@ def transition_power(x: float) -> float:
     return rising / (1.0 + 1.484 * math.sqrt(x) - 0.18 * x + rising)
 
 
+@inlined
+def _across_cell(
+    grid: Grid, start: Vector, direction: Vector, cell: tuple[int, int], span: tuple[float, float]
+) -> tuple[float, int, int]:
+    """Where a ray that is in a cell leaves it, within the span; and the next row and column."""
+    row, column = cell
+    x_m = grid.corner_m[0] + grid.cell_m * (column + (direction[0] >= 0)) - start[0]
+    y_m = grid.corner_m[1] + grid.cell_m * (row + (direction[1] >= 0)) - start[1]
+    to_column_m, to_row_m = x_m / (direction[0] + 1e-200), y_m / (direction[1] + 1e-200)
+    next_m = max(min(to_column_m, to_row_m, span[1]), span[0])
+    if to_column_m < to_row_m:
+        return next_m, row, column + (1 if direction[0] >= 0 else -1)
+    return next_m, row + (1 if direction[1] >= 0 else -1), column
+
+
+@subroutine
+def aimed_density(grid: Grid, aims: Floats, start: Vector, direction: Vector) -> float:
+    """Per steradian, of rays that are aimed at a random point of a random cell's slab."""
+    here_m, last_m = span_in_slab(grid, start, direction, grid.half_m, 0.0)
+    if not here_m < last_m:
+        return 0.0
+    total, (row, column) = 0.0, cell_at(grid, along(start, direction, min(here_m + 1e-9, last_m)))
+    while here_m < last_m and 0 <= row < grid.rows and 0 <= column < grid.columns:
+        chance = aims[row, column]
+        next_m, row, column = _across_cell(grid, start, direction, (row, column), (here_m, last_m))
+        total, here_m = total + chance * (next_m**3 - here_m**3), next_m
+    return total / (6 * grid.half_m * grid.cell_m**2)
+
+
 @subroutine
 def leave_power(
     grid: Grid,
@@ -103,25 +135,17 @@ def leave_power(
     """Add to each cell the power times the length of the ray within it."""
     here_m, last_m = span
     row, column = cell_at(grid, along(start, direction, min(here_m + 1e-9, last_m)))
-    row_step, column_step = (1 if direction[1] >= 0 else -1), (1 if direction[0] >= 0 else -1)
-    per_x, per_y = 1.0 / (direction[0] + 1e-200), 1.0 / (direction[1] + 1e-200)
+    if edge[0] > 0.0:
+        density /= transition_power(edge[0])
     while here_m < last_m and 0 <= row < grid.rows and 0 <= column < grid.columns:
-        to_column_m = (
-            grid.corner_m[0] + grid.cell_m * (column + (column_step > 0)) - start[0]
-        ) * per_x
-        to_row_m = (grid.corner_m[1] + grid.cell_m * (row + (row_step > 0)) - start[1]) * per_y
-        next_m = max(min(to_column_m, to_row_m, last_m), here_m)
+        cell = row, column
+        next_m, row, column = _across_cell(grid, start, direction, cell, (here_m, last_m))
         gain, middle_m = density * (next_m - here_m), 0.5 * (here_m + next_m)
         if decay_per_m > 0.0:
             gain *= math.exp(-decay_per_m * middle_m)
         if edge[0] > 0.0:
             since_m = edge[2] + middle_m
             gain *= transition_power(edge[0] * since_m / (edge[1] + since_m))
-            gain /= transition_power(edge[0])
-        tally.gains[row, column] += gain
-        tally.marks[0] += (gain / (tally.guide.gains[row, column] + gain)) ** 2
-        if to_column_m < to_row_m:
-            column += column_step
-        else:
-            row += row_step
+        tally.gains[cell] += gain
+        tally.marks[0] += (gain / (tally.guide.gains[cell] + gain)) ** 2
         here_m = next_m

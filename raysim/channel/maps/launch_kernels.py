@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raysim.arrays import Complexes, Floats, Ints
+from raysim.channel.maps.cast_kernels import CLEAR_M
 from raysim.channel.maps.face_kernels import (
     carry,
 )
@@ -20,7 +21,7 @@ from raysim.channel.maps.scenery import Scenery
 from raysim.channel.maps.strata import Draws, marked, place_in
 from raysim.channel.maps.walk_kernels import follow
 from raysim.compiled import inlined, kernel
-from raysim.geometry.vectors import ZERO, norm, row, scaled, sub
+from raysim.geometry.vectors import ZERO, along, norm, row, scaled, sub
 from raysim.tracing.ends import Ends, end_field
 from raysim.tracing.fields.polarisation import power
 
@@ -60,7 +61,7 @@ def direct_gains(
             way_m = norm(step) + 1e-300
             direction = scaled(step, 1 / way_m)
             field = end_field(senders, own, direction)
-            field = carry(scenery, scratch, start, direction, way_m, field, floor * power(field))
+            field = carry(scenery, start, direction, way_m, field, floor * power(field))
             total += power(field) / max(2 * scenery.wavenumber_rad_m * way_m, 1.0) ** 2
         gains[index] = total / points
 
@@ -85,10 +86,8 @@ def launch(
             direction = level * math.cos(azimuth_rad), level * math.sin(azimuth_rad), z
             antenna = any_antenna(senders, scratch)
             field = times(end_field(senders, antenna, direction), amplitude)
-            start, counts = (
-                row(senders.positions_m, antenna),
-                (np.int64(0), np.int64(DIRECT), np.int64(-1)),
-            )
+            start = along(row(senders.positions_m, antenna), direction, CLEAR_M)
+            counts = np.int64(0), np.int64(DIRECT), np.int64(-1)
             waiting = queue(scratch, np.int64(0), (start, direction, ZERO), field, counts)
             backing = senders.carriers[antenna], senders.backing_radii_m[antenna]
             follow(scenery, grid, tally, scratch, waiting, backing)

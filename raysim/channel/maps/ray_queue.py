@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Complexes, Floats, Ints
-from raysim.channel.maps.cast_kernels import new_stack
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.vectors import (
     Vector,
@@ -13,7 +12,7 @@ from raysim.geometry.vectors import (
 )
 from raysim.tracing.fields.polarisation import Field, power
 
-MOST_WAITING = 48
+MOST_WAITING = 128  # more than all the splits, and two rays for each turn
 DIRECT, SPECULAR, DIFFUSE = range(3)  # a ray scatters or diffracts only once
 START, DIRECTION, EDGE = range(3)
 TURNS, KIND, SHEET = range(3)
@@ -25,7 +24,6 @@ class Scratch(NamedTuple):
     vectors: Floats  # (MOST_WAITING, 3, 3)
     fields: Complexes  # (MOST_WAITING, 3)
     counts: Ints  # (MOST_WAITING, 3); the last is the triangle just passed, or −1
-    stack: Floats
     random: np.ndarray  # (1,) uint64
 
 
@@ -35,7 +33,6 @@ def new_scratch(seed: int) -> Scratch:
         np.empty((MOST_WAITING, 3, 3)),
         np.empty((MOST_WAITING, 3), dtype=np.complex128),
         np.empty((MOST_WAITING, 3), dtype=np.int64),
-        new_stack(),
         np.array([seed], dtype=np.uint64),
     )
 

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Complexes, Floats, Ints
-from raysim.channel.maps.cast_kernels import NORMAL, Hierarchy, hierarchy_of
+from raysim.channel.maps.cast_kernels import NORMAL, lay_out_triangles
 from raysim.compiled import kernel
 from raysim.em.air import field_decay_per_m
 from raysim.em.fresnel import roughness_factor, stack_coefficients
 from raysim.em.lobes import lobe
+from raysim.geometry.facet_kernels import U
+from raysim.geometry.ray_tree import RayTree
+from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.surfaces.passable import opaque_triangles, outward_signs
 from raysim.tracing.world import World
 
@@ -21,7 +24,12 @@ _LOBE_BINS = (16, 32, 128)
 class Scenery(NamedTuple):
     """T triangles and M materials, at the band's centre. Solids' normals point outward."""
 
-    tree: Hierarchy
+    tree: RayTree
+    triangles: Floats  # (T, 4, 3) as in `cast_kernels`
+    # (T,) each one's row of the next two, or −1: a body's faces reflect as its surface does
+    face_of: Ints
+    corner_normals: Floats  # (B, 3, 3) on a smooth surface
+    lobes_rad: Floats  # (B, 2, 3) a flat face's two axes, times λ over π times its width; else 0
     material_of: Ints  # (T,)
     facet_of: Ints  # (T,)
     object_of: Ints  # (T,)
@@ -41,11 +49,11 @@ class Scenery(NamedTuple):
 def scenery_of(world: World) -> Scenery:
     """For `world.once`."""
     surfaces, coatings = world.surfaces, world.band.coatings
-    tree = hierarchy_of(surfaces.bvh.links, surfaces.bvh.boxes, surfaces.triangles_m)
+    triangles = lay_out_triangles(surfaces.triangles_m)
     passes = ~opaque_triangles(world) if len(world.material_of) else np.empty(0, dtype=np.bool_)
     if passes.any():
         outward = world.topology.face_normals * world.once(outward_signs)[:, None]
-        tree.triangles[(outward * tree.triangles[:, NORMAL]).sum(axis=1) < 0, NORMAL] *= -1
+        triangles[(outward * triangles[:, NORMAL]).sum(axis=1) < 0, NORMAL] *= -1
     media = np.ascontiguousarray(coatings.permittivities[:, len(world.band.fit) // 2])
     coefficients = np.empty((len(media), COSINES, 4), dtype=np.complex128)
     specular = np.empty((len(media), COSINES))
@@ -57,7 +65,9 @@ def scenery_of(world: World) -> Scenery:
     lobe_of = np.array([shapes.index((x.pattern, x.exponent)) for x in rough], dtype=np.int64)
     centre_hz = np.array([world.scene.radio.centre_hz])
     return Scenery(
-        tree,
+        surfaces.ray_tree,
+        triangles,
+        *_body_faces(world),
         world.material_of.astype(np.int32),
         surfaces.facets.facet_of.astype(np.int32),
         world.object_of.astype(np.int32),
@@ -73,6 +83,19 @@ def scenery_of(world: World) -> Scenery:
         2 * float(field_decay_per_m(centre_hz)[0]) if world.propagation.atmosphere else 0.0,
         world.propagation.max_bounces,
     )
+
+
+def _body_faces(world: World) -> tuple[Ints, Floats, Floats]:
+    face_of, facets = np.full(len(world.material_of), -1, dtype=np.int32), world.surfaces.facets
+    if not (world.physics.curved and len(face_of)):
+        return face_of, np.empty((0, 3, 3)), np.empty((0, 2, 3))
+    rows = np.flatnonzero(world.once(body_triangles))
+    face_of[rows], own = np.arange(len(rows)), facets.facet_of[rows]
+    angles_rad = (world.skin.regions[rows, None] < 0) / (
+        world.wavenumber_rad_m * facets.half_sizes_m[own] + 1.0
+    )
+    lobes_rad = np.ascontiguousarray(angles_rad[..., None] * facets.frames[own, U:])
+    return face_of, world.skin.normals[rows], lobes_rad
 
 
 def _lobe_table(name: str, exponent: float) -> Floats:

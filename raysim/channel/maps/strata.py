@@ -13,10 +13,11 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined
 
+ESTIMATES = 4  # independent ones, whose spread is the stated error
 GOLDEN = (5**0.5 - 1) / 2
 SCORE, RAYS, NEAR, HITS = range(4)
-_SPLIT_RAYS = 48  # of one round
-_SPLIT_HITS = 12  # rays that reached the map: with fewer, the quarters' scores are noise
+_SPLIT_RAYS = 16  # of one round
+_SPLIT_HITS = 3  # rays that reached the map: with fewer, the quarters' scores are noise
 _MEMORY = 0.6  # older scores were judged against a worse map
 # Shares of a round that look for what the scores have missed: anywhere, and near the plane.
 _BLIND, _NEARBY = 0.2, 0.25

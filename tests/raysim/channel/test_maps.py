@@ -1,14 +1,12 @@
+"""Maps, and the kernels `launch` and `launch_from_edges`, against closed forms and the tracer."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import modfresnelm
 
 import raysim
 from raysim import Antennas, InputError, InputWarning, Receiver
-from raysim.channel.maps.cast_kernels import first_hit, hierarchy_of, new_stack
-from raysim.channel.maps.grid_kernels import transition_power
-from raysim.geometry.surfaces import build_surfaces
 from tests.support.scenes import ROAD, WALL, C, small_scene
 
 GROUND = ROAD | {"size_m": [4000, 4000]}
@@ -36,27 +34,6 @@ def traced_db(scene, found):
     paths = raysim.trace(replace(scene, receiver=Receiver(Antennas(probes_m, polarisation="dual"))))
     powers = np.bincount(paths.rx % x_m.size, np.abs(paths.gain) ** 2, x_m.size)
     return 10 * np.log10(powers.reshape(x_m.shape) / len(scene.tx_positions_m) + 1e-300)
-
-
-def test_the_nearest_first_walk_finds_what_the_tracers_does():
-    rng = np.random.default_rng(0)
-    corners_m = rng.normal(0, 5, (200, 1, 3)) + rng.normal(0, 1, (200, 3, 3))
-    surfaces = build_surfaces([raysim.Mesh.from_arrays(corners_m, np.arange(600))])
-    tree = hierarchy_of(surfaces.bvh.links, surfaces.bvh.boxes, surfaces.triangles_m)
-    starts_m, directions = rng.normal(0, 3, (2, 60, 3))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    found = [
-        first_hit(tree, tuple(a), tuple(b), 30.0, new_stack())[0]
-        for a, b in zip(starts_m, directions, strict=True)
-    ]
-    assert found == surfaces.first_triangles(starts_m, starts_m + 30 * directions)[0].tolist()
-    assert 10 < np.count_nonzero(np.array(found) >= 0) < 60
-
-
-def test_the_transition_function_is_kouyoumjian_and_pathaks():
-    x = np.logspace(-4, 3, 50)
-    exact = 4 * x * np.abs(modfresnelm(np.sqrt(x))[0]) ** 2
-    assert [transition_power(each) for each in x] == pytest.approx(exact, rel=0.007)
 
 
 def test_free_space_is_friis_far_from_the_origin_too():
@@ -112,11 +89,42 @@ def test_a_corner_lights_its_shadow_as_in_the_tracer_within_the_stated_error(mat
     errors_db = found.path_gain_db - traced_db(scene, found)
     assert np.quantile(np.abs(errors_db), 0.95) < 0.5
     assert found.path_gain_db.max() < -115
-    again = raysim.coverage(
-        scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4, max_rays=3e6, seed=1
-    )
-    stated_db = np.sqrt(np.mean(found.error_db**2 + again.error_db**2))
-    assert np.std(found.path_gain_db - again.path_gain_db) == pytest.approx(stated_db, rel=0.4)
+    maps = [found] + [
+        raysim.coverage(scene, 1.5, 1, (28, -12, 36, -4), tolerance_db=0.4, max_rays=3e6, seed=x)
+        for x in range(1, 4)
+    ]
+    spread_db = np.sqrt(np.var([each.path_gain_db for each in maps], axis=0, ddof=1).mean())
+    stated_db = np.sqrt(np.mean([each.error_db**2 for each in maps]))
+    assert spread_db == pytest.approx(stated_db, rel=0.4)
+
+
+def test_two_edges_in_turn_light_the_ground_behind_a_building_and_nothing_lights_its_inside():
+    house = BLOCK | {"material": "metal", "size_m": [6, 400, 8], "position_m": [10, 0, 0]}
+    scene = scene_of(house, GROUND, tx_m=(-10, 0, 6), propagation__diffraction=True)
+    found = raysim.coverage(scene, 1.5, 2, (8, -2, 30, 2), max_rays=1e6)
+    assert np.isneginf(found.path_gain_db[:, :2]).all()
+    assert found.path_gain_db[:, 4:] == pytest.approx(traced_db(scene, found)[:, 4:], abs=0.5)
+
+
+POLE = {"name": "pole", "shape": "cylinder", "radius_m": 0.5, "height_m": 60, "material": "metal"}
+
+
+def test_waves_creep_round_a_pole_as_in_the_tracer():
+    scene = scene_of(POLE | {"position_m": [8, 0, -30]}, propagation__diffraction=True)
+    found = raysim.coverage(scene, 6, 0.02, (11, 0.2, 11.02, 0.5), max_rays=3e5)
+    assert found.path_gain_db.max() < -82 - 15
+    assert found.path_gain_db == pytest.approx(traced_db(scene, found), abs=0.5)
+
+
+def test_a_faceted_ball_reflects_evenly_as_a_smooth_one_does():
+    ball = {"name": "ball", "shape": "sphere", "radius_m": 1, "material": "metal"}
+    beam = {"transmitter__car__pattern": "patch"}  # which sends nothing back to the map
+    scene = scene_of(ball | {"position_m": [3, 0, 1]}, tx_m=(0, 0, 1), **beam)
+    found = raysim.coverage(scene, 1, 1, (-4, -1, -1, 1), tolerance_db=0.3)
+    out_m, back_m = 2, np.hypot(3 - found.x_m, found.y_m[:, None]) - 1
+    spreading = 1 / (out_m + back_m + 2 * out_m * back_m)
+    expected_db = 10 * np.log10(4 * (C / 28e9 / (4 * np.pi) * spreading) ** 2)
+    assert found.path_gain_db == pytest.approx(expected_db, abs=0.6)
 
 
 def test_each_transmitter_has_its_map_and_a_beam_its_gain(tmp_path):
