@@ -91,7 +91,7 @@ def graft_ray_trees(
         widths.insert(0, -(-widths[0] // WIDTH))
     top = sum(widths[:-1])
     empty = np.repeat(np.array([NOWHERE, -NOWHERE], dtype=np.float32), 3)[:, None]
-    children = np.concatenate([np.zeros((top, WIDTH), np.int32), *(x.children for x in trees)])
+    children = np.concatenate([np.full((top, WIDTH), ~0, np.int32), *(x.children for x in trees)])
     boxes = np.concatenate([np.broadcast_to(empty, (top, 6, WIDTH)), *(x.boxes for x in trees)])
     nodes, first = top + np.cumsum([0, *(len(each.children) for each in trees)]), 0
     for start, stop, part, own_m in zip(nodes, nodes[1:], parts, triangles_m, strict=False):
