@@ -1,13 +1,15 @@
 """The estimator on random scenes, or on noise. Seeds from 5,000 up are kept out of its tuning.
 
 Each trial is added to --journal as it ends, and a seed that is already there is not run again.
+`both` mixes 500 `traffic` scenes with 200 of `street`, so that it may be stopped at any time.
 """
 
 import argparse
 import json
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ LOUD_DB = 20.0
 FALSE_M = 0.1  # a point is false if no antenna lies within this, nor within four deviations
 INTERVAL = 1.96  # deviations: at least 95% of errors, whatever the shape of their ellipsoid
 OBSERVABLE_M = 0.1
+FIRST_UNSEEN = 5000
+SCENES = {"traffic": 500, "street": 200, "meshes": 100, "noise": 1000}
 CARS = [
     {"mesh": "prius_hybrid/Hybrid.obj", "units": "cm", "forward": "-y"},
     {"mesh": "hatchback/hatchback.obj", "units": "in", "forward": "-y"},
@@ -56,9 +60,24 @@ def noise_trial(seed: int) -> Row:
     return {"vehicles": len(compop.locate(capture).vehicles)}
 
 
-def trial(scene: raysim.Scene, seed: int, with_layout: bool) -> Row:
+def simulated(
+    kind: str, seed: int, options: argparse.Namespace
+) -> tuple[compop.Capture, raysim.Truth]:
+    """From the folder of captures if they are there, so that another estimator can be scored."""
+    if options.captures is None:
+        return raysim.simulate(scene_of(kind, seed, options), seed)
+    stem = options.captures / f"{kind}-{options.access}-{seed}"
+    capture_path, truth_path = Path(f"{stem}.npz"), Path(f"{stem}-truth.npz")
+    if not truth_path.exists():
+        capture, truth = raysim.simulate(scene_of(kind, seed, options), seed)
+        options.captures.mkdir(parents=True, exist_ok=True)
+        capture.save(capture_path)
+        truth.save(truth_path)
+    return compop.load_capture(capture_path), raysim.load_truth(truth_path)
+
+
+def trial(capture: compop.Capture, truth: raysim.Truth, seed: int, with_layout: bool) -> Row:
     """The estimator gets the capture, and the layout in a frame that is turned and moved."""
-    capture, truth = raysim.simulate(scene, seed)
     (true,), turn = truth.vehicles, np.exp(2j * np.pi * np.random.default_rng(seed).random())
     offsets_m = true.points_m - true.points_m.mean(axis=0)
     level_m = offsets_m[:, :2] @ [1, 1j] * turn
@@ -68,6 +87,7 @@ def trial(scene: raysim.Scene, seed: int, with_layout: bool) -> Row:
     row: Row = {"cpu_s": time.process_time() - began_s, "vehicles": len(estimate.vehicles)}
     score = raysim.score(replace(estimate, vehicles=estimate.vehicles[:1]), truth)
     row |= {"status": score.status, "hausdorff_m": score.hausdorff_m}
+    row["reason"] = estimate.vehicles[0].reason if estimate.vehicles else None
     row["hidden"] = not any(each.mirrors == () for each in true.routes)
     row["bound_m"] = position_bound_m(truth, capture.frequencies_hz)
     if score.status == "located":
@@ -138,43 +158,53 @@ def summary(rows: list[Row]) -> dict[str, str]:
     }
 
 
+def schedule(kind: str, seeds: list[int] | None) -> list[tuple[str, int]]:
+    """Each kind's seeds, spread evenly through the run."""
+    jobs = []
+    for each in ("traffic", "street") if kind == "both" else (kind,):
+        own = range(*seeds or (FIRST_UNSEEN, FIRST_UNSEEN + SCENES[each]))
+        jobs += [(row / len(own), each, seed) for row, seed in enumerate(own)]
+    return [job[1:] for job in sorted(jobs)]
+
+
 def main() -> None:
     """Print the totals."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=["street", "traffic", "meshes", "noise"])
-    parser.add_argument(
-        "--seeds", type=int, nargs=2, default=[5000, 5200], metavar=("FIRST", "END")
-    )
+    parser.add_argument("kind", choices=["both", *SCENES])
+    parser.add_argument("--seeds", type=int, nargs=2, metavar=("FIRST", "END"))
     parser.add_argument("--access", choices=["shared", "orthogonal"], default="shared")
     parser.add_argument("--layout", action="store_true", help="tell the estimator the layout")
     parser.add_argument("--vehicles", type=Path, default=Path("../shared/meshes/vehicles"))
     parser.add_argument("--journal", type=Path, default=Path("results/estimator.jsonl"))
+    parser.add_argument("--captures", type=Path, help="a folder to keep and reuse them in")
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop early, after this long")
     options = parser.parse_args()
-    name, end_s = (
-        f"{options.kind} {options.access} {options.layout}",
-        time.monotonic() + 60 * options.minutes,
-    )
+    end_s, rows = time.monotonic() + 60 * options.minutes, defaultdict[str, list[Row]](list)
     options.journal.parent.mkdir(parents=True, exist_ok=True)
     options.journal.touch()
     earlier = map(json.loads, options.journal.read_text().splitlines())
-    rows = {each["seed"]: each for each in earlier if each["name"] == name}
-    for seed in range(*options.seeds):
-        if seed not in rows and time.monotonic() < end_s:
-            if options.kind == "noise":
+    done = {(each["name"], each["seed"]): each for each in earlier}
+    for kind, seed in schedule(options.kind, options.seeds):
+        name = f"{kind} {options.access} {options.layout}"
+        if (name, seed) not in done and time.monotonic() < end_s:
+            if kind == "noise":
                 row = noise_trial(seed)
             else:
-                row = trial(scene_of(options.kind, seed, options), seed, options.layout)
-            rows[seed] = {"name": name, "seed": seed, **row}
+                row = trial(*simulated(kind, seed, options), seed, options.layout)
+            done[name, seed] = {"name": name, "seed": seed, **row}
             with options.journal.open("a") as journal:
-                print(json.dumps(rows[seed]), file=journal)
-    chosen = [row for seed, row in rows.items() if seed in range(*options.seeds)]
-    if options.kind == "noise":
-        print(f"A vehicle in {sum(each['vehicles'] > 0 for each in chosen)} of {len(chosen)}")
-        return
-    print_head("Figure", "Value")
-    for line in summary(chosen).items():
-        print_row(line)
+                print(json.dumps(done[name, seed]), file=journal)
+        if (name, seed) in done:
+            rows[kind].append(done[name, seed])
+    if noise := rows.pop("noise", None):
+        print(f"A vehicle in {sum(each['vehicles'] > 0 for each in noise)} of {len(noise)}")
+    elif rows:
+        if options.kind == "both":
+            rows["both"] = list(chain(*rows.values()))
+        columns = [summary(each) for each in rows.values()]
+        print_head("Figure", *(f"{len(own)} of {kind}" for kind, own in rows.items()))
+        for figure in columns[0]:
+            print_row([figure, *(each[figure] for each in columns)])
 
 
 if __name__ == "__main__":
