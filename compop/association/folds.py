@@ -7,13 +7,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from compop.arrays import Floats
+from compop.association.seeds import find_road
 from compop.geometry.isometry import bisector, moved, reflection
 from compop.geometry.routes import MAX_TURNS, Optics
 from compop.geometry.surfaces import flat
+from compop.inference.densities import WIDEST_VEHICLE_M
 from compop.inference.fit import Fit
 from compop.inference.model import NONE, Model
+from compop.inference.observations import Observations
 
-_WIDEST_VEHICLE_M = 3.0  # the law allows 2.6 m, and wing mirrors
 _NEAREST_WALL_M = 0.2
 _UPRIGHT = 0.1
 _MOST_PAIRS = 600
@@ -24,12 +26,12 @@ def is_too_wide(points_m: Floats) -> bool:
     """Whether no vehicle could hold them. What one could may be symmetric, and is not folded."""
     across = np.exp(1j * np.radians(np.arange(0, 180, 3)))
     return bool(
-        np.ptp(((points_m[:, :2] @ [1, 1j])[:, None] * across).real, 0).min() > _WIDEST_VEHICLE_M
+        np.ptp(((points_m[:, :2] @ [1, 1j])[:, None] * across).real, 0).min() > WIDEST_VEHICLE_M
     )
 
 
-def folds(fit: Fit) -> Iterator[Model]:
-    """In each known plane that cuts the vehicle, and then in the one that pairs most antennas."""
+def folds(seen: Observations, fit: Fit) -> Iterator[Model]:
+    """In each known wall that cuts the vehicle, in the one that pairs most, and in a road."""
     model = fit.model
     if model.layout is not None:
         return
@@ -41,6 +43,11 @@ def folds(fit: Fit) -> Iterator[Model]:
         yield _folded(
             model.with_surface(flat(plane, model.extent.centre_m)), len(model.optics.surfaces)
         )
+    if model.optics.road is None:
+        loudest = np.argmax(model.heard * seen.snr[model.links], axis=1)
+        sources = model.links[np.arange(len(loudest)), loudest]
+        if (plane := find_road(seen, sources, model.points_m)) is not None:
+            yield _folded(model.with_surface(flat(plane, np.zeros(3))), len(model.optics.surfaces))
 
 
 def _pairing_plane(fit: Fit) -> Floats | None:
@@ -79,6 +86,9 @@ def _folded(model: Model, wall: int) -> Model:
         else:
             route = (wall, *route)
         if own.any() and len(route) <= MAX_TURNS:
+            # The road and an upright wall make one image in either order.
+            kind = model.optics.walls(route), len(route)
+            route = next((r for r in routes if (model.optics.walls(r), len(r)) == kind), route)
             if route not in routes:
                 routes.append(route)
                 misfit.append(model.misfit[column])

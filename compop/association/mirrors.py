@@ -12,6 +12,7 @@ from compop.geometry.routes import MAX_TURNS, Route, meets, meets_about, routes_
 from compop.geometry.surfaces import is_road
 
 _OTHER_ORDER = 0.02  # only to break a tie
+_PLUMB_RAD = 0.01
 _SHIFT = 5.0  # an error that turns an image by a length shifts it by about this many
 
 
@@ -76,6 +77,16 @@ class Mirrors:
                     behind, error = bool(option >= options), errors[option, row]
                     best, least = Way(mirrors, routes[row], behind, option % options, error), cost
         return best
+
+    def twin_of(self, way: Way) -> Way | None:
+        """The same with the road, or without, if the walls are upright and so commute with it."""
+        walls = tuple(each for each in way.route if each not in self.roads)
+        if len(self.roads) != 1 or len(walls) >= MAX_TURNS:
+            return None
+        (road,) = self.roads
+        if np.any(np.abs(self.planes[list(walls), :3] @ self.planes[road, :3]) > _PLUMB_RAD):
+            return None
+        return way._replace(mirrors=self, route=walls if road in way.route else (*walls, road))
 
     def _known(self, sight: Sight, turns: int) -> tuple[Sequence[Route], Floats, Floats]:
         gaps_m = moved(self._isometries[turns], sight.antennas_m) - sight.images_m[:, None]

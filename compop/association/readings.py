@@ -13,6 +13,7 @@ from compop.association.images import along
 from compop.association.mirrors import Mirrors, Sight, Way
 from compop.association.placements import placements
 from compop.geometry.isometry import UP, inverse, moved, reflection, unit
+from compop.geometry.routes import Route
 from compop.geometry.surfaces import copy, is_road
 from compop.inference.evidence import turns_needed
 from compop.inference.fit import Fit
@@ -31,6 +32,7 @@ _MOST_READINGS = 6
 
 class _Image(NamedTuple):
     column: int  # of the model's links
+    walls: Route  # the same for an image and for its twin in the road
     antennas: Ints  # that it shares with others
     probes_m: Floats  # (P, 3) a few of those
     isometry: Floats  # (4, 4)
@@ -83,30 +85,28 @@ def _images(seen: Observations, fit: Fit) -> list[_Image]:
     labels, tree = model.labels(seen), KDTree(model.points_m)
     ties = model.heard & (model.shared[:, None] | ~np.any(model.heard[model.shared], axis=0))
     walls = [model.optics.walls(route) for route in model.optics.routes]
-    for column in np.flatnonzero(~model.optics.bent).tolist():
-        antennas = np.flatnonzero(ties[:, column])
-        others = np.any(model.heard[antennas][:, [each != walls[column] for each in walls]], axis=1)
-        antennas = antennas[others] if others.any() else antennas
-        points_m, isometry = (
-            model.points_m[antennas],
-            model.optics.isometry(model.optics.routes[column]),
-        )
-        blur_m = np.median(seen.blur_m[model.links[antennas, column]] + fit.own_std_m[antennas])
-        blur_m += model.misfit[column, :2] @ [REACH_M, 1]
-        symmetries = [np.eye(4)]
-        for flip in _flips(points_m):
-            gaps_m, nearest = tree.query(moved(flip, points_m))
-            named = labels[antennas] >= 0
-            if np.mean(gaps_m < 3 * blur_m) > 0.8 and np.all(
-                labels[nearest[named]] == labels[antennas[named]]
-            ):
-                symmetries.append(flip)
-        allowed_m = float(_LEAST_ERROR_M + 2 * blur_m)
-        images.append(
-            _Image(column, antennas, _spread(points_m), isometry, np.array(symmetries), allowed_m)
-        )
-        minor = len(antennas) < _MAJOR_SHARE * ties.sum(axis=0).max()
-        keys.append((minor, np.linalg.norm(moved(isometry, model.extent.centre_m[None]))))
+    flat = np.flatnonzero(~model.optics.bent).tolist()
+    for own in dict.fromkeys(walls[column] for column in flat):
+        columns = [column for column in flat if walls[column] == own]
+        antennas = np.flatnonzero(ties[:, columns].any(axis=1))
+        antennas = antennas[model.tied[antennas]] if model.tied[antennas].any() else antennas
+        points_m, links = model.points_m[antennas], model.links[antennas][:, columns]
+        blur_m = np.median(seen.blur_m[links[links >= 0]]) + np.median(fit.own_std_m[antennas])
+        blur_m += np.max(model.misfit[columns, :2] @ [REACH_M, 1])
+        flips, named = _flips(points_m), labels[antennas] >= 0
+        gaps_m, nearest = tree.query(moved(flips, points_m))
+        fitting = np.mean(gaps_m < 3 * blur_m, axis=1) > 0.8
+        fitting &= np.all(labels[nearest[:, named]] == labels[antennas[named]], axis=1)
+        symmetries = np.vstack([np.eye(4)[None], flips[fitting]])
+        probes_m, allowed_m = _spread(points_m), float(_LEAST_ERROR_M + 2 * blur_m)
+        for column in columns:
+            isometry = model.optics.isometry(model.optics.routes[column])
+            images.append(_Image(column, own, antennas, probes_m, isometry, symmetries, allowed_m))
+            minor = (
+                np.sum(ties[antennas, column])
+                < _MAJOR_SHARE * np.sum(ties & model.tied[:, None], axis=0).max()
+            )
+            keys.append((minor, np.linalg.norm(moved(isometry, model.extent.centre_m[None]))))
     return [images[row] for row in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
@@ -120,8 +120,8 @@ def _spread(points_m: Floats) -> Floats:
     return points_m[chosen]
 
 
-def _flips(points_m: Floats) -> list[Floats]:
-    """(4, 4) the symmetries that upright points may have: about their level principal axes."""
+def _flips(points_m: Floats) -> Floats:
+    """(7, 4, 4) the symmetries that upright points may have: about their level principal axes."""
     centre_m = points_m.mean(axis=0)
     offsets_m = points_m - centre_m
     along_level = np.append(np.linalg.eigh(offsets_m[:, :2].T @ offsets_m[:, :2])[1][:, 1], 0)
@@ -133,7 +133,7 @@ def _flips(points_m: Floats) -> list[Floats]:
             unit(a) if abs(a @ b) > 0.9 else b for a, b in zip(nearest, normals, strict=True)
         ]
     choices = [(np.eye(4), reflection(np.append(each, each @ centre_m))) for each in normals]
-    return [a @ b @ c for a, b, c in product(*choices)][1:]
+    return np.array([a @ b @ c for a, b, c in product(*choices)][1:])
 
 
 def _read(
@@ -146,10 +146,15 @@ def _read(
         if ways[row] is not None or tried[row] == len(mirrors.planes):
             continue
         image, tried[row] = images[row], len(mirrors.planes)
-        images_m = moved(image.isometry @ image.symmetries, image.probes_m)
-        ways[row] = way = mirrors.way_to(
-            Sight(moved(placement, image.probes_m), images_m, image.allowed_m)
-        )
+        twins = (way for way, other in zip(ways, images, strict=True) if other.walls == image.walls)
+        twin = next(filter(None, twins), None)
+        way = None if twin is None else mirrors.twin_of(twin)
+        if way is None or any(each and each.route == way.route for each in ways):
+            options = image.symmetries if twin is None else image.symmetries[[twin.option]]
+            images_m = moved(image.isometry @ options, image.probes_m)
+            way = mirrors.way_to(Sight(moved(placement, image.probes_m), images_m, image.allowed_m))
+            way = way._replace(option=twin.option) if way and twin else way
+        ways[row] = way
         mirrors = mirrors if way is None else way.mirrors
         made = [each for each in ways if each is not None]
         walls = [tuple(m for m in each.route if m not in mirrors.roads) for each in made]
@@ -181,14 +186,16 @@ def _as_model(
             new, route = along(new, way, rows, points_m.mean(axis=0))
             if way.option:
                 undone_m = moved(inverse(image.symmetries[way.option]), model.points_m[antennas])
-                gaps_m, antennas = tree.query(undone_m)
-                antennas, sources = (
-                    each[gaps_m < 2 * image.allowed_m] for each in (antennas, sources)
-                )
+                gaps_m, nearest = tree.query(undone_m)
+                # What only this image shows turns over with it. The rest trade places.
+                own = ~model.tied[antennas]
+                points_m[antennas[own]] = moved(reading.placement, undone_m[own])
+                kept = own | (gaps_m < 2 * image.allowed_m)
+                antennas, sources = np.where(own, antennas, nearest)[kept], sources[kept]
         if route in new.optics.routes:
             links = new.links.copy()
             links[antennas, new.optics.routes.index(route)] = sources
             new = replace(new, links=links)
         else:
             new = new.with_route(route, antennas, sources, model.misfit[image.column])
-    return new.tidied()
+    return replace(new, points_m=points_m).tidied()

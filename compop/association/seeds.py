@@ -27,7 +27,7 @@ def seed(
     pass for one body.
     """
     points_m = seen.spherical_m(rows, clock_m)
-    found = _find_road(seen, rows, points_m)
+    found = find_road(seen, rows, points_m)
     given = None if road is None else surveyed(road)
     surface = given if found is None else flat(found, np.zeros(3))
     return _seed(seen, rows, points_m, clock_m, surface, preferred[rows]).tidied()
@@ -68,7 +68,7 @@ def _seed(
     return model.with_route((0,), np.cumsum(own)[upper[own[upper]]] - 1, rows[lower[own[upper]]])
 
 
-def _find_road(seen: Observations, rows: Ints, points_m: Floats) -> Floats | None:
+def find_road(seen: Observations, rows: Ints, points_m: Floats) -> Floats | None:
     """(4,) the level plane that pairs most sources, unless they only make a symmetric body."""
     labels, snr, blur_m = seen.labels[rows], seen.snr[rows], seen.blur_m[rows]
     loudest = np.lexsort((-snr, labels < 0))[:_SEEDS]

@@ -13,6 +13,7 @@ _LOG_PEAK = (
     math.lgamma(DEGREES / 2 + 1.5) - math.lgamma(DEGREES / 2) - 1.5 * math.log(DEGREES * np.pi)
 )
 CAR_M = np.array([1.5, 1.5, 0.6])  # how far a point on a car may be from some others
+WIDEST_VEHICLE_M = 3.0  # the law allows 2.6 m, and wing mirrors
 
 
 def whitener(covariance: Floats) -> Floats:

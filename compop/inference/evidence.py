@@ -112,7 +112,7 @@ def weigh(
     odds *= model.shared
     rungs = np.log2(model.misfit / LEAST_MISFIT).sum()
     total = np.maximum(odds, 0).sum() + log_occam + log_prior(model.optics) - RUNG_COST * rungs
-    total -= TURN_COST * np.log1p(model.cut_off(model.points_m[model.shared]).sum(axis=0)).sum()
+    total -= TURN_COST * model.cut_off(model.points_m[model.tied]).sum()
     total -= DECISIVE * _edges_turning_back(model)
     named = labels[model.shared & (labels >= 0)]
     total -= 2 * DECISIVE * (len(named) - len(np.unique(named)))

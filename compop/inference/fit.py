@@ -176,7 +176,8 @@ class _Problem:
         """The sandwich estimate sees errors that the stated ones miss. It may only widen them."""
         members = self.owners == np.arange(len(self.follow))[:, None]
         scores = members @ np.einsum("nkg,nk->ng", self.rows[..., 3:-1], self.rows[..., -1])
-        return max(1.0, float(np.sum(scores @ self.covariance * scores)) / len(self.std))
+        measured = len(self.std) - np.sum(np.diag(self.covariance) / self.std**2)  # not by priors
+        return max(1.0, float(np.sum(scores @ self.covariance * scores) / max(measured, 1)))
 
 
 def _layout_rows(model: Model) -> Floats:

@@ -42,6 +42,7 @@ def _add(row: Array, factor: float, other: Array) -> None:
 def compare(
     arriving: Array,
     rates: Array,
+    drifts: Array,
     sources: Array,
     measured: Array,
     axes: Array,
@@ -58,6 +59,7 @@ def compare(
     Args:
         arriving: (N, 6) each apparent source, and its curvature.
         rates: (N, 6, 3 + U) of those, by the antenna and by the surfaces.
+        drifts: (N, 3, 2) how the receiver moves against each, for its two speeds.
         measured: (S, 5) each source's pseudo-range, curvature and time.
         axes, levers, shared_errors: (S, 2, 3), (S, 3, 3) and (S, 6, J), as in `Observations`.
         common: c times the clock offset; five speeds if `lag_s` is not zero; the J errors.
@@ -66,10 +68,11 @@ def compare(
     """
     first, errors = 3 + len(common), shared_errors.shape[2]
     for n in range(len(sources)):
-        source, own = sources[n], rows[n]
+        source, own, drift = sources[n], rows[n], drifts[n]
         x, y, z, time_s = arriving[n, 0], arriving[n, 1], arriving[n, 2], measured[source, 4]
-        if lag_s > 0:
-            x, y = x - time_s * common[4], y - time_s * common[5]
+        for j in range(2 * (lag_s > 0)):
+            step_m = time_s * common[4 + j]
+            x, y, z = x - step_m * drift[0, j], y - step_m * drift[1, j], z - step_m * drift[2, j]
         length_m = math.sqrt(x * x + y * y + z * z) + 1e-9
         direction = (x / length_m, y / length_m, z / length_m)
         for k in range(3):
@@ -82,8 +85,8 @@ def compare(
                     part = (axes[source, k, i] - turn * part) / length_m
                 _add(own[k, :3], part, rates[n, i])
                 _add(own[k, first:-1], part, rates[n, i, 3:])
-                if lag_s > 0 and i < 2:
-                    own[k, 7 + i] = -part * time_s
+                if lag_s > 0:
+                    _add(own[k, 7:9], -part * time_s, drift[i])
             _add(own[3 + k, :3], 1.0, rates[n, 3 + k])
             _add(own[3 + k, first:-1], 1.0, rates[n, 3 + k, 3:])
             own[k, -1], own[3 + k, -1] = turn, arriving[n, 3 + k] - measured[source, 1 + k]
@@ -95,7 +98,9 @@ def compare(
 
         lag_m = length_m - common[0] - measured[source, 0]
         for i in range(5 * (lag_s > 0)):  # a path that lengthens during the sweep seems longer
-            by_speed = lag_s * (own[2, i] if i < 3 else -direction[i - 3])
+            by_speed = lag_s * own[2, i] * (i < 3)
+            for j in range(3 * (i >= 3)):
+                by_speed -= lag_s * direction[j] * drift[j, i - 3]
             own[2, 4 + i] += by_speed
             lag_m += by_speed * common[1 + i]
         own[2, -1] = lag_m - wrap_m * np.rint(lag_m / wrap_m)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.geometry.kernels import PLANE
+from compop.geometry.kernels import BACK, PLANE
 from compop.geometry.routes import Optics, Route
 from compop.geometry.surfaces import Surface
 from compop.inference import kernels
@@ -16,6 +16,7 @@ from compop.inference.densities import Extent
 from compop.inference.observations import LEAST_MISFIT, Observations
 
 NONE = -1
+_LEVEL = np.eye(3)[:, :2]  # the directions of the receiver's two speeds
 PARTS = np.array([[0, 0, 1], [2, 2, 2]])  # which of a route's three misfits each residual has
 
 
@@ -178,8 +179,13 @@ def linearise(
     seen: Observations, model: Model, points_m: Floats, routes: Ints, sources: Ints
 ) -> Linear:
     """Compare what N antennas send along their routes with N sources: estimator.md (3)."""
+    drifts = np.broadcast_to(_LEVEL, (len(model.optics.routes), 3, 2)).copy()
     if seen.moving:
         points_m = points_m + seen.sources.times_s[sources, None] * model.common[1:4]
+        # What comes from behind a flat array is mirrored, and so is the array's motion.
+        for back in np.flatnonzero(model.optics.kinds == BACK):
+            behind = np.any(model.optics.turns == back, axis=1)
+            drifts[behind] = model.optics.surfaces[back].isometry[:3, :2]
     columns = 3 + model.optics.starts[-1]
     arriving = model.optics.arriving(points_m, routes, columns)
     rows = np.zeros((len(sources), 6, columns + len(model.common) + 1))
@@ -187,6 +193,7 @@ def linearise(
     kernels.compare(
         np.concatenate([arriving.apparent_m, arriving.curvatures], axis=1),
         arriving.jacobian,
+        drifts[routes],
         np.ascontiguousarray(sources),
         seen.measured,
         seen.axes,

@@ -104,7 +104,13 @@ def _note(seen: Observations, verdict: Verdict, known: Priors, reason: str) -> s
         depth_m = abs(model.optics.surfaces[model.optics.road].plane[3])
         if abs(depth_m - known.receiver_height_m) > _HEIGHT_TOLERANCE_M:
             return f"The road is heard {depth_m:.2f} m down, not at the given height."
-    if known.antenna_layout_m is not None and model.layout is None and verdict.hand == 0:
+    if model.layout is not None and verdict.unlisted:
+        rows = ", ".join(map(str, np.flatnonzero(~model.heard.any(axis=1))))
+        return (
+            f"An antenna is heard where the layout has none, and not its rows {rows}: check them."
+        )
+    unposed = known.antenna_layout_m is not None and model.layout is None and verdict.hand == 0
+    if unposed and len(model.points_m) > 3 and not seen.image.fault:
         return "The given antenna layout does not fit the antennas that were heard."
     if model.layout is not None and "antenna layout" in reason:  # a remedy that has been tried
         return seen.image.fault or "The layout was used, and one more path would settle it."

@@ -15,11 +15,13 @@ from compop.inference.fit import Fit
 from compop.inference.model import Model
 from compop.inference.observations import Observations
 from compop.metrics import nearest_distances_m
+from compop.sources import Image
 
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
 _LEAST_TIED = 0.5
 _PARALLEL = np.cos(np.radians(5))
+_WHOLE_IMAGE = 0.8  # of the antennas that its first wall shows alone
 _LEAST_PATH = 4  # sources
 _MOST_UNEXPLAINED = 0.25  # of the power, for an answer that only assumes its direct path
 _SETTLE = "A direct path, a double bounce or a mirror at another angle would settle it."
@@ -32,18 +34,25 @@ class Verdict(NamedTuple):
     rival: Fit | None  # nearly as probable, and elsewhere
     hand: float  # the log odds of the given layout against its mirror image
     outside_region: bool
+    unlisted: int = 0  # antennas that tie routes and are not in the layout, if some row is unheard
 
 
 def judge(seen: Observations, verdict: Verdict, strays: Bools) -> tuple[Status, str, Floats]:
     """The status, the reason, and the (F, 3) directions along which the vehicle is free."""
     fit, free = verdict.fit, free_directions(verdict.fit)
-    assumed = verdict.hand < DECISIVE and rests_on_assumption(fit.model)
+    assumed = rests_on_assumption(fit.model)
     objection = next(_objections(seen, verdict, free, strays, assumed), None)
     if objection is not None:
         if verdict.rival is not None and not len(free):
             gap_m = verdict.rival.model.extent.centre_m - fit.model.extent.centre_m
             free = gap_m[None] / np.linalg.norm(gap_m)
         return "ambiguous", objection, free
+    if assumed and verdict.hand > DECISIVE and not _has_unknown_route(fit.model):
+        reason = (
+            f"Heard {_heard(fit.model)}, as the handedness of its layout confirms. Only a lone "
+            "double bounce, or a wall behind a flat array, would look the same."
+        )
+        return "located", reason, free
     if assumed:
         reason = (
             f"Heard {_heard(fit.model)}, if the nearest image is what it seems. A vehicle hidden "
@@ -51,6 +60,11 @@ def judge(seen: Observations, verdict: Verdict, strays: Bools) -> tuple[Status, 
         )
         return "assumed_direct", reason, free
     return "located", f"Heard {_heard(fit.model)}; no other position explains that as well.", free
+
+
+def is_a_line(image: Image) -> bool:
+    """Whether the array is too thin to tell directions about its length."""
+    return bool(np.linalg.eigvalsh(image.aperture_m2)[1] * image.wavenumber_rad_m**2 < 0.1)
 
 
 def is_settled(fit: Fit) -> bool:
@@ -119,6 +133,11 @@ def _objections(
 ) -> Iterator[str]:
     """The weightiest first."""
     model, image = verdict.fit.model, seen.image
+    if is_a_line(image):
+        yield (
+            "The receive antennas lie on one line, so the vehicle is free on a circle about "
+            "it. An array that also spans a second direction would settle it."
+        )
     if image.plane_normal is not None and not image.facing_known:
         yield (
             "A flat array cannot tell its front from its back, so the mirror image of this answer "
@@ -182,10 +201,14 @@ def _hangs_on_a_glimpse(model: Model) -> bool:
     normals = np.array([optics.surfaces[wall].plane[:3] for wall in optics.lone_walls])
     if () in shown or optics.bent.any() or len(normals) < 2:
         return False
-    doubles = [count for walls, count in shown.items() if len(walls) > 1]
-    singles = [count for walls, count in shown.items() if len(walls) == 1]
-    parallel = np.abs(normals @ normals[0]).min() > _PARALLEL
-    return bool(parallel and len(doubles) == 1 and 2 * doubles[0] < min(singles))
+    doubles = [walls for walls in shown if len(walls) > 1]
+    if len(doubles) != 1 or np.abs(normals @ normals[0]).min() < _PARALLEL:
+        return False
+    # A surface that is never heard alone is small or mostly hidden, and shows few antennas.
+    counts = dict(
+        zip(dict.fromkeys(map(optics.walls, optics.routes)), model.ways.sum(axis=0), strict=True)
+    )
+    return bool(counts[doubles[0]] < _WHOLE_IMAGE * counts.get(doubles[0][:1], np.inf))
 
 
 def _may_be_aliased(seen: Observations, model: Model) -> bool:
@@ -210,7 +233,8 @@ def _against_a_direct_path(seen: Observations, model: Model, strays: Bools) -> I
             "Part of the signal comes by a shorter path than the nearest image, so the vehicle is "
             "probably hidden. Its antenna layout or orthogonal access would help to place it."
         )
-    power = np.abs(seen.sources.amplitudes) ** 2 * seen.sources.coverage
+    sizes = np.abs(seen.sources.amplitudes)
+    power = (sizes / sizes.max()) ** 2 * seen.sources.coverage
     stray = power[rows].sum() + seen.image.unexplained * power.sum()
     share = stray / (stray + power[model.links[model.heard]].sum())
     if share > _MOST_UNEXPLAINED:

@@ -8,7 +8,8 @@ import numpy as np
 
 from compop.arrays import Bools, Floats
 from compop.association.bends import across_edges, further_bends, other_shapes
-from compop.association.folds import folds
+from compop.association.flips import flips
+from compop.association.folds import folds, is_too_wide
 from compop.association.hidden import hidden_vehicles
 from compop.association.images import further_images, further_routes
 from compop.association.layout import posed
@@ -18,12 +19,13 @@ from compop.association.seeds import seed
 from compop.geometry.kernels import COPY, CUBIC, QUADRIC
 from compop.geometry.routes import Optics
 from compop.geometry.surfaces import bend
-from compop.inference.evidence import DECISIVE, TURN_COST
+from compop.inference.evidence import DECISIVE, TURN_COST, UNKNOWN_ROUTE_TURNS
 from compop.inference.fit import Fit, fit_model
 from compop.inference.model import NONE, Model
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.status import Verdict, is_elsewhere, is_settled
+from compop.metrics import nearest_distances_m
 
 _MOST_ROUTES = 32
 _ROUGH_SHARE = 0.1
@@ -47,7 +49,11 @@ class Search:
 
     def run(self, clocks: list[int], hidden: bool) -> Verdict | None:
         """From the spherical sources of some of imaging's clocks, and from `hidden` starts too."""
-        fits = self._ranked(chain.from_iterable(map(self._in_flat_mirrors, clocks)))
+        fits: list[Fit] = []
+        for clock in clocks:
+            # A clock with under half of the sources that the best model ties cannot beat it.
+            if not fits or 2 * np.sum(self.seen.sources.clock == clock) > len(_tied(fits[0].model)):
+                fits = self._ranked(fits + self._in_flat_mirrors(clock))
         leaders = self._leaders(fits)
         fits = self._ranked([*map(self.completed, leaders), *fits[len(leaders) :]])
         left = self.free & (self.seen.snr > 2 * self.seen.image.detection_snr)
@@ -67,13 +73,16 @@ class Search:
         """On the first of some ranked fits."""
         best, layout_m = fits[0], self.known.antenna_layout_m
         rival = next((each for each in self._leaders(fits)[1:] if is_elsewhere(each, best)), None)
-        hand = 0.0
+        hand, unlisted = 0.0, 0
         if layout_m is not None:
             bare = fit_model(self.seen, replace(best.model, layout=None).tidied(), 2)
             mirrored = self._with_layout(bare, layout_m * _MIRRORED)
             hand = best.evidence.total - mirrored.evidence.total
             hand *= best.model.layout is not None or mirrored.model.layout is not None
-        return Verdict(self._with_doubts(best), rival, hand, self._is_outside(best))
+            if not best.model.heard.any(axis=1).all() and (freed := self.settled(bare.model)):
+                gaps_m = nearest_distances_m(freed.model.points_m, best.model.points_m)
+                unlisted = int(np.sum(freed.model.tied & (gaps_m > 0.1 + 4 * freed.std_m)))
+        return Verdict(self._with_doubts(best), rival, hand, self._is_outside(best), unlisted)
 
     def _with_doubts(self, fit: Fit) -> Fit:
         """A real panel is no polynomial, and what it adds passes for geometry.
@@ -151,19 +160,19 @@ class Search:
         """The readings of a model's images, with the best grown further."""
         grown = self.settled(grown.model) or grown
         for _ in range(_MOST_READINGS):
-            others = [self._fitted(each) for each in readings(self.seen, grown, self.known)]
+            models = (readings(self.seen, each, self.known) for each in (grown, *flips(grown)))
+            others = [self._fitted(each) for each in chain.from_iterable(models)]
             fits = self._ranked([grown, *others])
             best = fits[0] if fits[0] is grown else self.settled(fits[0].model) or fits[0]
             grown = self._grown(best)
             if grown is best:
                 break
-        if self.known.antenna_layout_m is not None:
-            return self._ranked(
-                self._with_layout(each, self.known.antenna_layout_m) for each in fits
-            )
         # The others keep their distance from the best, whatever its links have gained since.
         lift = grown.evidence.total - fits[0].evidence.total
-        return [grown, *(_lifted(each, lift) for each in fits[1:])]
+        fits, layout_m = [grown, *(_lifted(e, lift) for e in fits[1:])], self.known.antenna_layout_m
+        if layout_m is None:
+            return fits
+        return self._ranked(self._with_layout(each, layout_m) for each in fits)
 
     def _grown(self, fit: Fit, bends: bool = False, contrary: bool = False) -> Fit:
         seen, free = self.seen, self.free
@@ -184,7 +193,12 @@ class Search:
     def _regrouped(self, fit: Fit) -> Iterator[Model]:
         """An antenna that was first taken for its own image can only be mended by starting over."""
         if fit.model.layout is None and fit.model.shared.any():
-            yield from folds(fit)
+            yield from folds(self.seen, fit)
+            # A copy may hold the very antennas that would show the fold.
+            known = np.flatnonzero(list(map(fit.model.optics.is_known, fit.model.optics.routes)))
+            wide = 0 < len(known) < len(fit.model.optics.routes) and is_too_wide(fit.model.points_m)
+            if wide and (bare := self.settled(fit.model.tidied(known))) is not None:
+                yield from folds(self.seen, bare)
             yield relinked(self.seen, fit, self.free, afresh=True)
 
     def _reshaped(self, fit: Fit) -> Fit:
@@ -212,16 +226,27 @@ class Search:
             ):
                 continue
             trial = self.settled(proposal, -np.inf if patient else fit.evidence.total)
-            # A copy is on trust: a reading may yet find it a simpler route.
-            trust = np.sum(proposal.optics.kinds == COPY) > np.sum(fit.model.optics.kinds == COPY)
-            trust &= trial is not None and len(_tied(trial.model)) > len(_tied(fit.model)) + 1
             if (
                 trial is not None
-                and trial.evidence.total > fit.evidence.total + 1 - 3 * TURN_COST * trust
+                and trial.evidence.total + self._trust(fit, trial) > fit.evidence.total + 1
             ):
                 return trial
             self.refused.add(key)
         return fit
+
+    def _trust(self, fit: Fit, trial: Fit) -> float:
+        """A new copy is taken on credit, since a reading may yet find it a simpler route.
+
+        Labelled sources are the vehicle's by some route or other, so theirs gets its whole cost.
+        """
+        before, after = fit.model, trial.model
+        if np.sum(after.optics.kinds == COPY) <= np.sum(before.optics.kinds == COPY):
+            return 0.0
+        new = np.setdiff1d(_tied(after), _tied(before))
+        if len(_tied(after)) < len(_tied(before)) + 2:
+            return 0.0
+        named = np.sum(self.seen.labels[np.intersect1d(new, after.links[:, -1])] >= 0) > 1
+        return TURN_COST * UNKNOWN_ROUTE_TURNS * (1 if named else 0.5)
 
     def _fitted(self, model: Model) -> Fit | None:
         if not model.heard.any():

@@ -6,15 +6,17 @@ from compop.arrays import Bools
 from compop.estimate import Vehicle
 from compop.geometry.kernels import PLANE
 from compop.inference.evidence import DECISIVE
+from compop.inference.ghosts import WHOLE
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.report import clusters, describe
-from compop.inference.status import Verdict, walls_heard
+from compop.inference.status import Verdict, is_a_line, walls_heard
 from compop.search.greedy import Search
 from compop.sources import Image
 
 _CLOCKS = 2
-_MOST_STRAYS = 0.25  # of a further vehicle's energy
+_SAME_CLOCK_M = 0.3  # motion within the sweep shifts a route's delay by up to this
+_MOST_CURVED = (0.02, 0.5)  # of a further vehicle's energy: unsigned, and signed
 _LEAST_ANTENNAS = 4  # of a further vehicle
 _FAINTEST_DB = 15.0  # by which its antennas may seem weaker than the loudest vehicle's
 
@@ -49,7 +51,7 @@ def find_verdicts(seen: Observations, known: Priors) -> list[Verdict]:
     if first is None:
         return []
     verdicts = [first]
-    for clock in order:
+    for clock in [] if is_a_line(seen.image) else order:
         free = strays_of(seen, verdicts)
         if seen.orthogonal:
             free &= ~np.isin(seen.labels, seen.labels[~free])
@@ -75,35 +77,39 @@ def _may_be_a_vehicle(seen: Observations, own: Bools, earlier: list[Verdict]) ->
 
 
 def _is_another(seen: Observations, verdict: Verdict, earlier: list[Verdict], free: Bools) -> bool:
-    """Whether it is a vehicle, and no glints or clutter of an earlier one.
+    """Whether it is a vehicle, and not an earlier one in a curved panel.
 
-    Those can pass for spherical waves on another clock. But no flat wall shows them twice, they
-    seem to come from weak antennas, and they lie amid others that fit no clock. While the first
-    vehicle leaves much unexplained, whatever else is heard is likelier to be that vehicle too.
+    That can pass for spherical waves on another clock. But no flat wall shows them twice, they seem
+    to come from weak antennas, and other waves off curved panels come with them. A vehicle that
+    shows each signature once, to the whole array, may stand amid more of those.
     """
     model, first = verdict.fit.model, earlier[0].fit.model
+    gaps_m = [seen.wrapped(model.common[0] - each.fit.model.clock_m) for each in earlier]
+    if np.abs(gaps_m).min() < _SAME_CLOCK_M and not seen.orthogonal:
+        return False
     if np.any(model.optics.kinds[list(walls_heard(model))] == PLANE):
-        return True
-    own = model.links[model.heard]
-    strengths = np.abs(seen.sources.amplitudes) * seen.sources.ranges_m
-    loudest, usual = (
-        np.quantile(strengths[rows], 0.75) for rows in (first.links[first.heard], own)
-    )
-    gaps = np.linalg.norm(seen.own_keys[free, None, :5] - seen.own_keys[own, :5], axis=2)
-    amid = np.sum(seen.snr[free][gaps.min(axis=1) < 1]) / np.sum(seen.snr[own])
-    curved = np.sum(seen.snr[free & (seen.sources.clock < 0)]) / np.sum(seen.snr[own])
-    return bool(
-        len(model.points_m) >= _LEAST_ANTENNAS
-        and (seen.orthogonal or 20 * np.log10(loudest / usual) < _FAINTEST_DB)
-        and (seen.orthogonal or max(amid - 1, curved) < _MOST_STRAYS)
-    )
+        return verdict.fit.evidence.total > DECISIVE
+    if len(model.points_m) < _LEAST_ANTENNAS or seen.orthogonal:
+        return len(model.points_m) >= _LEAST_ANTENNAS
+    own, found = model.links[model.heard], seen.sources
+    strengths = np.abs(found.amplitudes) * found.ranges_m
+    loudest, usual = (np.quantile(strengths[e], 0.75) for e in (first.links[first.heard], own))
+    clocks = found.clock[~free].tolist() + found.clock[own].tolist()
+    curved = free & np.isin(found.clock, [-1, *clocks])  # another clock may be a third vehicle's
+    for each in (other.fit.model for other in earlier):
+        curved[each.links[each.heard & each.optics.bent]] = True
+    curved[own] = False
+    labels = model.labels(seen)
+    signed = sorted(labels[labels >= 0]) == [0, 1] and np.mean(found.coverage[own] < WHOLE) < 0.25
+    share = seen.snr[curved].sum() / seen.snr[own].sum()
+    return bool(20 * np.log10(loudest / usual) < _FAINTEST_DB and share < _MOST_CURVED[int(signed)])
 
 
 def unplaced(image: Image) -> Vehicle:
     """What to say when something is heard, and no route explains it."""
     reason = image.fault or (
-        "A transmitter is heard, but only off curved panels or round edges, and too few of its "
-        "antennas appear on two routes. Orthogonal access, or more signal, would help to place it."
+        "A transmitter is heard, but too few of its antennas appear on two routes, as happens off "
+        "curved panels. Orthogonal access, or more signal, would help to place it."
     )
     points_m = image.positions_m
     return Vehicle(points_m, "ambiguous", reason, virtual_images=tuple(clusters(points_m)))

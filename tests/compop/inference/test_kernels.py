@@ -8,7 +8,7 @@ import pytest
 from compop.association.links import Claims, assigned
 from compop.association.registration import Cloud, congruent
 from compop.geometry.isometry import moved, reflection
-from compop.geometry.surfaces import flat
+from compop.geometry.surfaces import back, flat
 from compop.inference.densities import whitener
 from compop.inference.fit import eliminated
 from compop.inference.model import NONE, Linear, Model, linearise
@@ -91,3 +91,13 @@ def test_the_point_with_the_best_claims_chooses_first_and_no_source_is_taken_twi
     assert links.tolist() == [[3, 1], [0, 2], [NONE, NONE]]
     assert accepted.tolist() == [True, True, False]
     assert taken.tolist() == [True] * 4 + [False]
+
+
+def test_a_wall_behind_recedes_from_a_receiver_that_drives_forward():
+    rng = np.random.default_rng(0)
+    points, rows = car(rng, 3), np.arange(3)
+    seen = Observations(sources_of(rng, hear(rng, points, [[]]), lag_s=5e-3))
+    model = Model.empty(seen, 3.0, points).with_route((0, 1), rows, rows)
+    model = model.with_surface(flat(np.array([1.0, 0, 0, -3]), np.zeros(3)))
+    linear = linearise(seen, model.with_surface(back(np.eye(3)[0])), points, 0 * rows, rows)
+    assert linear.jacobian[:, 2, 7] == pytest.approx(5e-3, rel=0.02)

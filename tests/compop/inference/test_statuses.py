@@ -178,3 +178,32 @@ def test_vehicles_are_told_apart_by_their_clocks():
     assert [each.clock_offset_s for each in found] == pytest.approx([1e-8, 2e-8, 3e-8], abs=1e-10)
     for vehicle, points in zip(found[:2], cars, strict=False):
         assert nearest_distances_m(points, vehicle.points_m).max() < 0.015
+
+
+def test_a_mistyped_row_of_the_layout_is_named():
+    rng = np.random.default_rng(0)
+    points = car(rng, 8)
+    layout = points - points.mean(axis=0)
+    layout[5, 0] += 0.6
+    sources = sources_of(rng, hear(rng, points, [[A], [B], [C]], snr_db=35))
+    assert "rows 5:" in vehicles_in(sources, antenna_layout_m=layout)[0].reason
+
+
+def test_a_line_array_leaves_a_circle_free():
+    rng = np.random.default_rng(0)
+    sources = sources_of(rng, hear(rng, car(rng, 8), [[]]))
+    (vehicle,) = vehicles_in(replace(sources, aperture_m2=np.diag([0, 0.08, 0])))
+    assert (vehicle.status, "one line" in vehicle.reason) == ("ambiguous", True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_sides_that_only_the_masts_tie_together(seed):
+    rng = np.random.default_rng(seed)
+    points = car(rng, 16, yaw_deg=0)
+    left = points[:, 1] > 0.5
+    heard = np.repeat([left, ~left], 4, axis=0) | (np.arange(16) < 2)
+    routes = [[wall, *road] for wall in (A, C, B, E) for road in ([], [ROAD])]
+    sources = sources_of(rng, hear(rng, points, routes, heard=heard, snr_db=[40, 34] * 4))
+    (vehicle,) = vehicles_in(sources)
+    assert vehicle.status == "located"
+    assert hausdorff_m(vehicle.points_m, points) < 0.02

@@ -1,0 +1,197 @@
+"""What passes for an antenna and is none, and how much of it a capture holds.
+
+    fringe   A wave from an edge near the path, a sidelobe or a grating lobe. It comes beside an
+             antenna's own wave, at almost the same delay.
+    glint    A wave off the body or the mirror. It comes near an antenna's own, and later.
+    mount    The antenna's image in the panel behind it, on every route.
+    image    The vehicle in a mirror that has not been found: a cluster, not all within the vehicle.
+    clutter  Anywhere, and noise.
+
+Fringes and glints lie at no particular scale from their antenna. The number above a power P goes as
+1/√P, as for an edge's wave, whose power falls as the square of its angle from the shadow's edge.
+How many there are of each, on each route, is learnt from the capture.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from compop.arrays import Bools, Floats, Ints
+from compop.inference.densities import log_student
+from compop.inference.fit import Fit
+from compop.inference.model import Model, linearise
+from compop.inference.observations import Observations
+
+_REACH_M = (0.03, 3.0)  # over which a ghost's distance from its antenna is even in logarithm
+_DETOUR_WAVELENGTHS = 2.0  # at which a knife edge's wave is 22 dB down
+_BOUNDARY_DB = 6.0  # and it is never less far down than on the shadow's boundary
+_RANGE_DB = 20.0  # a rate counts the ghosts that are within this of their route's level
+_NEPER_DB = 20.0 / np.log(10)
+_PRIOR_RATE = 0.05  # for each antenna; it is worth as much as seeing one ghost
+_IMAGE_M, _IMAGE_DB = 0.8, 5.0  # the spread of an image about one of its sources
+_ADJOINING = 0.1  # the odds that such an image adjoins the vehicle
+_BESIDE_M3, _STREET_M3 = 200.0, 2000.0
+WHOLE = 0.9  # of the array
+_PARTIAL = 0.3  # the share of ghosts that reach less
+_AS_LOUD = 0.1  # the odds that a whole wave is no fainter than its antenna's: a lobe, or a facet
+_REPEATED = 0.05  # the share of fringes and glints that come alike along two ways
+_MOUNT_M = (0.02, 0.2)  # twice an antenna's distance from its panel
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """The loudest source of each of A points, then n spherical ones that no vehicle explains."""
+
+    routes: Ints  # (A,)
+    sources: Ints  # (A + n,)
+    places_m: Floats  # (A + n, 3) where each seems to be
+    levels_db: Floats  # (A + n,)
+    partial: Bools  # (A + n,) which reach only part of the array
+    route_levels_db: Floats  # (R,) of an antenna that faces each route
+    floors_db: Floats  # (R,) of a source that can just be found
+
+    @classmethod
+    def of(cls, seen: Observations, fit: Fit, strays: Bools) -> "Heard":
+        """Given which sources no vehicle explains."""
+        model, found = fit.model, seen.sources
+        routes = np.argmax(model.heard * seen.snr[model.links], axis=1)
+        others = np.flatnonzero(strays & (found.clock >= 0))
+        sources = np.append(model.links[np.arange(len(routes)), routes], others)
+        near_m = np.linalg.norm(model.optics.arriving(model.points_m, routes).apparent_m, axis=1)
+        lengths_m = seen.lengths_m(
+            sources, model.clock_m, np.append(near_m, found.ranges_m[others])
+        )
+        levels_db = 20 * np.log10(np.abs(found.amplitudes) + 1e-300)
+        floors_db = levels_db - 10 * np.log10(seen.snr / seen.image.detection_snr)
+        tops, floors = np.zeros((2, model.links.shape[1]))
+        for route in np.flatnonzero(model.heard.any(axis=0)):
+            heard, links = model.heard[:, route], model.links[:, route]
+            floors[route] = floors_db[links[heard]].min()
+            # Ghosts may outnumber the antennas, and those that tie routes may all face away.
+            groups = (levels_db[links[own]] for own in (heard, heard & model.tied) if own.any())
+            tops[route] = max(np.sort(each)[int(0.7 * len(each))] for each in groups)
+        places_m, partial = lengths_m[:, None] * seen.directions[sources], found.coverage < WHOLE
+        return cls(routes, sources, places_m, levels_db[sources], partial[sources], tops, floors)
+
+    @property
+    def losses_db(self) -> Floats:
+        """(A,) below the route's level."""
+        return np.maximum(self.route_levels_db[self.routes] - self.levels_db[: len(self.routes)], 0)
+
+
+class Ghosts:
+    """Their intensity at each point of a fit, given the chance that it is `inside` the vehicle."""
+
+    def __init__(self, seen: Observations, fit: Fit, heard: Heard, inside: Floats) -> None:
+        beside = 1 - inside
+        outside = _ADJOINING * beside / (inside + _ADJOINING * beside)
+        self.near, self.image = _near_densities(seen, fit, heard), _image_density(heard)
+        self.image[:, : len(outside)] *= outside
+        depths_db = np.maximum(heard.route_levels_db - heard.floors_db, _BOUNDARY_DB)
+        self.audible = np.expm1(depths_db / _NEPER_DB) / np.expm1(_RANGE_DB / _NEPER_DB)
+        noise = np.exp(-np.maximum(seen.sources.log_evidence[heard.sources], 0))
+        self.clutter = (1 / _STREET_M3 + noise) / _RANGE_DB
+        self.clutter[: len(outside)] += _PRIOR_RATE * len(outside) / _BESIDE_M3 / _IMAGE_DB * beside
+        self.log_marks, self.mounts = (
+            _log_marks(seen, fit, heard),
+            _mount_densities(fit.model, heard),
+        )
+        by_chance = np.exp(-np.maximum(fit.evidence.antennas, 0))
+        self.repeated, self.mount_rate = (
+            np.where(fit.model.tied, _REPEATED + by_chance, 1),
+            _PRIOR_RATE,
+        )
+        # Antennas as loud as one another must not teach that each is the other's ghost.
+        self.fainter = expit(heard.route_levels_db[:, None] - heard.levels_db - _BOUNDARY_DB / 2)
+        self.rates = np.full((2, len(depths_db)), _PRIOR_RATE)  # of fringes and of glints
+        self.in_images = np.full(len(noise), 0.5)
+
+    def log_intensity(self, weights: Floats) -> Floats:
+        """(A,) per m³ and decibel, given the chance that each point is an antenna. It learns."""
+        false = np.append(1 - weights, np.ones(len(self.clutter) - len(weights)))
+        near, rest = self.near @ weights, self.image @ (self.in_images * false) + self.clutter
+        parts = near * self.rates[..., None]
+        total = parts.sum(axis=(0, 1)) + rest
+        shares, self.in_images = parts * false / total, rest / total
+        # Each route's rate has a gamma prior about that of all routes.
+        shares *= self.fainter
+        counts, exposure = shares.sum(axis=2), weights.sum() * self.audible
+        overall = (counts.sum(axis=1) + 1) / (exposure.sum() + 1 / _PRIOR_RATE)
+        exposure = exposure + 1 / overall[:, None]
+        self.rates = (counts + 1) / exposure
+        others = self.rates[..., None] - shares / exposure[..., None]  # none vouches for itself
+        total = (np.sum(near * others, axis=(0, 1)) + rest)[: len(weights)]
+        total *= self.repeated
+        mounts = self.mounts @ weights
+        mounted = self.mount_rate * mounts
+        found = np.sum(false[: len(weights)] * mounted / (total + mounted))
+        self.mount_rate = (found + _PRIOR_RATE) / (weights.sum() + 1)
+        return np.log(total + mounted) + self.log_marks
+
+
+def _mount_densities(model: Model, heard: Heard) -> Floats:
+    """(A, A) per m³ and decibel, of each antenna's image in the panel that it is mounted on."""
+    gaps_m, losses_db = (
+        np.hypot(cdist(model.points_m, model.points_m), _MOUNT_M[0]),
+        heard.losses_db,
+    )
+    fainter = expit(2 * (losses_db[:, None] - losses_db - _BOUNDARY_DB)) * (1 - np.eye(len(gaps_m)))
+    near = (gaps_m < _MOUNT_M[1]) / (4 * np.pi * np.log(_MOUNT_M[1] / _MOUNT_M[0]) * gaps_m**3)
+    return near * fainter / _RANGE_DB
+
+
+def _near_densities(seen: Observations, fit: Fit, heard: Heard) -> Floats:
+    """(2, R, A + n, A) per m³ and decibel, of one fringe and one glint of each antenna.
+
+    It has them on every route, even where its own wave is blocked.
+    """
+    model = fit.model
+    count, ways = model.links.shape
+    routes, parents = np.divmod(np.arange(count * ways), count)
+    images_m = np.nan_to_num(model.optics.arriving(model.points_m[parents], routes).apparent_m)
+    gaps_m = cdist(heard.places_m, images_m)
+    rows, columns = np.nonzero(
+        (gaps_m < _REACH_M[1]) & (np.arange(len(gaps_m))[:, None] != parents)
+    )
+    gaps_m, routes, parents = (
+        np.hypot(gaps_m[rows, columns], _REACH_M[0]),
+        routes[columns],
+        parents[columns],
+    )
+    detour_m = _DETOUR_WAVELENGTHS * 2 * np.pi / seen.image.wavenumber_rad_m
+    blur_m = np.sqrt(seen.covariance[heard.sources, 0, 2, 2] + detour_m**2)[rows]
+    lags = np.linalg.norm(heard.places_m, axis=1)[rows] - np.linalg.norm(images_m, axis=1)[columns]
+    lags /= blur_m
+
+    losses_db = heard.route_levels_db[:, None] - heard.levels_db
+    counts = np.exp(losses_db / _NEPER_DB) / (_NEPER_DB * np.expm1(_RANGE_DB / _NEPER_DB))
+    # A wave that a shadow splits across the array is as loud in each part.
+    as_loud = np.where(heard.partial, 1, _AS_LOUD) * expit(losses_db + _BOUNDARY_DB / 2)
+    levels = counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB))
+    sheet = levels[routes, rows] / (2 * np.pi * np.log(_REACH_M[1] / _REACH_M[0]) * gaps_m**2)
+    densities = np.zeros((2, ways, len(heard.sources), count))
+    densities[0, routes, rows, parents] = sheet / (2 * blur_m * (1 + (lags - 0.5) ** 2) ** 1.5)
+    densities[1, routes, rows, parents] = sheet * expit(lags) / gaps_m
+    return densities
+
+
+def _image_density(heard: Heard) -> Floats:
+    """(A + n, A + n) per m³ and decibel, of one source of an image about each other."""
+    keys = np.column_stack([heard.places_m / _IMAGE_M, heard.levels_db / _IMAGE_DB])
+    density = np.exp(-cdist(keys, keys, "sqeuclidean") / 2) - np.eye(len(keys))
+    return density / (4 * np.pi**2 * _IMAGE_M**3 * _IMAGE_DB)
+
+
+def _log_marks(seen: Observations, fit: Fit, heard: Heard) -> Floats:
+    """(A,) the chance that a ghost has a point's curvature and coverage."""
+    model, sources = fit.model, heard.sources[: len(heard.routes)]
+    linear = linearise(seen, model, model.points_m, heard.routes, sources)
+    gaps, noise = linear.gaps[:, 3:], model.noise(seen, heard.routes, sources)[:, 1]
+    # A turn at d metres from the antenna adds d / L² to the curvature. Half of all turns are flat.
+    excess = np.array([0.0, 0.0, 1.0, 3.0])[:, None] / linear.lengths_m**2
+    shapes = log_student(gaps, noise + excess[..., None, None] ** 2 * np.eye(3))
+    curved = np.exp(shapes - shapes[0]).mean(axis=0)
+    shaded = np.where(heard.partial[: len(sources)], _PARTIAL, 1 - _PARTIAL)
+    return np.log(shaded * curved)
