@@ -43,6 +43,22 @@ def close_pairs(
 
 
 @kernel
+def raise_floors(
+    pairs: Array, gaps: Array, energies: Array, spills: Array, power: float, floors: Array
+) -> None:
+    """To what the stronger of each pair spills on the weaker, falling as that power of the gap."""
+    for pair in range(len(pairs)):
+        strong, weak = pairs[pair, 0], pairs[pair, 1]
+        if energies[strong] < energies[weak]:
+            strong, weak = weak, strong
+        if spills[strong] > floors[weak]:
+            square = 0.0
+            for axis in range(gaps.shape[1]):
+                square += gaps[pair, axis] ** 2
+            floors[weak] = max(floors[weak], spills[strong] / max(square, 1.0) ** (power / 2))
+
+
+@kernel
 def join(pairs: Array, largest: int, labels: Array, sizes: Array) -> None:
     """Union-find, from labels 0, 1, … and sizes of 1. No cluster grows beyond `largest`."""
     for pair in range(len(pairs)):

@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from compop.arrays import Bools, Floats
 from compop.imaging.backprojection import CELLS_PER_BLOCK
+from compop.imaging.cluster_kernels import raise_floors
 from compop.imaging.fit import Fit
 from compop.imaging.noise import detection_threshold, surprise
 from compop.imaging.sweep import Sweep
@@ -101,17 +102,15 @@ def skirts(fit: Fit, new: Waves, new_energies: Floats) -> Floats:
 
     def spread(hosts: Waves, shares: Floats, cells: float, depth: float, power: float) -> None:
         pairs, gaps = sweep.neighbours(hosts, cells, depth)
-        swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
-        strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
-        distances = np.maximum(np.linalg.norm(gaps, axis=1), 1)
-        np.maximum.at(floors, weak, (energies * shares)[strong] / distances**power)
+        raise_floors(pairs, gaps, energies, energies * shares, power, floors)
 
     shares = np.repeat([_SKIRT, _NEW_SKIRT], [len(fit.waves), len(new)])
     spread(waves, shares, 6, 4.0, 1.5)
     if len(sweep.aperture.lobes):  # a misfit shows at every lobe, so only the delay parts them
         spread(waves.but(directions=0 * waves.directions), shares, 1.5, 1.0, 2.0)
     if envelopes.size:  # an envelope may have steps, whose image falls as the angle squared
-        shares = np.pad(np.minimum(envelopes.var(axis=1), _STEP_SKIRT), (0, len(new)))
+        shares, uneven = np.zeros(len(waves)), np.flatnonzero(fit.waves.uneven)
+        shares[uneven] = np.minimum(envelopes[uneven].var(axis=1), _STEP_SKIRT)
         spread(waves, shares, _LINE_CELLS, 3 * _LINE_CELLS, 2.0)
     return floors
 

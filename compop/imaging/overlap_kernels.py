@@ -3,7 +3,7 @@
 import numpy as np
 
 from compop.compiled import allocating_kernel, kernel
-from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, wavefront_at
+from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, tabulate_wave, wavefront_at
 from compop.simd import (
     WIDTH,
     alternate,
@@ -21,7 +21,8 @@ Array = np.ndarray
 
 @kernel
 def overlap(
-    geometry: Array,
+    antennas: Array,
+    table: Array,
     envelopes: Array,
     pairs: Array,  # (P, 2) waves
     sizes: Array,  # (P,) how many rows and columns to fill
@@ -29,6 +30,7 @@ def overlap(
     signs: Array,  # (P,) what the whole wraps that were taken off that give
     turns_per_m: float,
     half_band: float,  # rad/m
+    geometry: Array,  # (2, R, M) float32 scratch
     terms: Array,  # (6, M) float32 scratch
     products: Array,  # (P, ≤ R, ≤ R) complex128, out
 ) -> None:
@@ -36,7 +38,12 @@ def overlap(
     _, rows, count = geometry.shape
     wavenumber = -2 * np.pi * turns_per_m
     for pair in range(len(pairs)):
-        one, other = pairs[pair, 0] * rows * count, pairs[pair, 1] * rows * count
+        if pair == 0 or pairs[pair, 0] != pairs[pair - 1, 0]:
+            tabulate_wave(antennas, table, pairs[pair, 0], geometry, 0)
+        one = other = 0
+        if pairs[pair, 1] != pairs[pair, 0]:
+            tabulate_wave(antennas, table, pairs[pair, 1], geometry, 1)
+            other = rows * count
         for first in range(0, count, WIDTH):
             gap = load(geometry, one + first) - load(geometry, other + first)
             taper = load(geometry, one + count + first) * load(geometry, other + count + first)

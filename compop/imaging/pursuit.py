@@ -36,6 +36,7 @@ _NEAR_M = 7.5  # nearer sources are loud, so only the loudest places are searche
 _EXPLORED_BLOCKS, _MOST_EXPLORED_BLOCKS = 800, 12_000  # at a time, and in all
 _ASTIGMATIC_PLACES = 5
 _FEW_ANTENNAS, _LOUD_PLACES = 64, 300
+_STRAGGLERS = 0.01  # share of the waves
 _WORTHWHILE = 0.08  # share of the unexplained energy
 # After a forecast that has held: the share of the firm waves that repays another round, the margin
 # about them, and the blocks explored for a route that is new.
@@ -48,6 +49,9 @@ class Pursuit:
     def __init__(self, sweep: Sweep) -> None:
         self._order, self._reviewed, self._reviews = ModelOrder(sweep), True, 0
         self.fit = Fit(sweep, Waves.none())
+        self._waiting = (
+            Waves.none()
+        )  # candidates so few and faint that they can join the next review
         self._explorer = Explorer(sweep)
         self._explored, self._looked_in_vain = 0, False
         self._widest_scan = 100  # blocks
@@ -99,11 +103,16 @@ class Pursuit:
             if not any(search() for search in searches):
                 break
         self._review()
+        self._add(self._waiting)
         return self.fit
 
     def _search_nearby(self) -> bool:
         """This and the other searches tell whether they made progress."""
-        return bool(len(self.fit.waves)) and self._add(self._near(self.fit.waves, _MARGIN_M))
+        new = self._near(self.fit.waves, _MARGIN_M)
+        if len(new) > _STRAGGLERS * len(self.fit.waves) or self._repay_a_round(new, 0):
+            return self._add(new)
+        self._waiting = new
+        return False
 
     def _calibrate(self) -> bool:
         """Once no loud path is left to find."""
@@ -140,7 +149,10 @@ class Pursuit:
         """What was decided amid paths that were not found yet may be wrong, and hide others."""
         if self._reviewed or not len(self.fit.waves):
             return False
-        fit, self._order.shaping = descended(self.fit, thorough=True), True
+        fit = self.fit
+        if len(self._waiting):
+            fit, self._waiting = Fit(fit.sweep, fit.waves + self._waiting), Waves.none()
+        fit, self._order.shaping = descended(fit, thorough=True), True
         progress = self._adopt(fit, review=True)
         self._reviewed, self._reviews = True, self._reviews + 1
         return progress
@@ -186,20 +198,23 @@ class Pursuit:
         new = new[: max(min(_MOST_WAVES, sweep.samples.size // 4) - len(self.fit.waves), 0)]
         if not len(new):
             return False
+        self._waiting = Waves.none()
         return self._adopt(descended(Fit(sweep, self.fit.waves + new)))
 
     def _gather(self) -> None:
         """Add the waves close to those found, until only a few faint ones are left."""
         for _ in range(MOST_ROUNDS):
-            if not len(new := self._near(self.fit.waves, _BRIEF_MARGIN_M)):
+            new = self._near(self.fit.waves, _BRIEF_MARGIN_M)
+            if not (self._repay_a_round(new, _BRIEF_GAIN * self._most_firm) and self._add(new)):
                 return
-            energies, levels = self._strengths(new)
-            firm = np.sum(energies > self.threshold * np.maximum(levels, self.fit.background.noise))
-            many = firm > _BRIEF_GAIN * self._most_firm
-            if not (
-                (many or self._is_worthwhile(energies.sum(), self.fit.cost)) and self._add(new)
-            ):
-                return
+
+    def _repay_a_round(self, new: Waves, few: float) -> bool:
+        """Whether more than a few candidates are firm, or they explain much."""
+        if not len(new):
+            return False
+        energies, levels = self._strengths(new)
+        firm = np.sum(energies > self.threshold * np.maximum(levels, self.fit.background.noise))
+        return firm > few or self._is_worthwhile(energies.sum(), self.fit.cost)
 
     def _adopt(self, fit: Fit, *, review: bool = False) -> bool:
         """Go on from this fit. Progress is more firm waves than ever, or much less residual."""

@@ -1,5 +1,7 @@
 """From fitted waves, in the aperture's terms, to `Wavefronts` in the capture's frame."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from compop.arrays import Floats, Ints
@@ -139,6 +141,11 @@ def _shared_errors(fit: Fit, waves: Waves, calibration: Calibration) -> Floats:
 def _inverted(matrices: Floats) -> Floats:
     """Of symmetric matrices that rounding may have left short of positive."""
     scales = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))[..., None] + 1e-150
-    strengths, vectors = np.linalg.eigh(matrices / scales / scales.swapaxes(1, 2))
+    scaled = matrices / scales / scales.swapaxes(1, 2)
+    with suppress(np.linalg.LinAlgError):
+        roots = np.linalg.inv(np.linalg.cholesky(scaled + 1e-12 * np.eye(scaled.shape[1])))
+        roots /= scales.swapaxes(1, 2)
+        return roots.swapaxes(1, 2) @ roots
+    strengths, vectors = np.linalg.eigh(scaled)
     vectors /= scales
     return vectors / np.maximum(np.abs(strengths), 1e-12)[:, None] @ vectors.swapaxes(1, 2)

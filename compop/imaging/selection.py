@@ -19,6 +19,7 @@ _SUSPICION = 4.0  # standard deviations of unevenness
 ENVELOPE_CELLS = 5  # how far an envelope spreads a wave's image
 _MOST_VALUES = 100_000  # beams times antennas, at a time
 _PASSES = 3
+_SLIGHT_BEND_RAD = 0.3
 _SPARSE_LOAD = 0.015  # waves for each range cell and antenna; with more, what is left is theirs
 _PANEL_CELLS = 20  # within which curved waves may have met one panel
 _STEEPEST_SLOPE = 0.2  # RMS over the band; beyond this it is two waves
@@ -38,7 +39,9 @@ def reshaped(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
     # In a crowd, what is left beside a wave is the others', until they are found.
     crowded = fit.background.load(fit.waves) > 2 * _SPARSE_LOAD
     waiting &= review | ~crowded | (fit.levels < 2 * fit.background.noise)
-    waiting |= review & shaped
+    # A wave that was found beside a curved one has its astigmatism, without having paid for it.
+    bends = np.hypot(*fit.waves.aberrations[:, :2].T) * fit.sweep.aperture.focus_rad_m
+    waiting |= review & (shaped | (fit.waves.curved & (bends < _SLIGHT_BEND_RAD)))
     rows = np.flatnonzero(waiting)[np.argsort(-fit.energies[waiting], kind="stable")]
     noise = fit.background.noise * fit.background.kept(fit.waves)
     for _ in range(_PASSES):

@@ -133,7 +133,8 @@ class Sweep:
         comb, products = self.comb, np.zeros((len(pairs), size, size), complex)
         gaps_m = waves.delays_m[pairs[:, 0]] - waves.delays_m[pairs[:, 1]]
         overlap(
-            self.geometry(waves, aberrations=size > _rates(False)),
+            self.antennas,
+            self._table(waves),
             waves.envelopes,
             np.ascontiguousarray(pairs, np.int64),
             np.full(len(pairs), size) if sizes is None else sizes,
@@ -141,6 +142,7 @@ class Sweep:
             comb.wrap_signs(gaps_m / comb.wrap_m),
             1 / comb.wavelength_m,
             np.sqrt(3) * comb.spread,
+            np.empty((2, _rates(size > _rates(False)), self.antennas.shape[1]), np.float32),
             np.empty((6, self.antennas.shape[1]), np.float32),
             products,
         )

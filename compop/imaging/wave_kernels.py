@@ -14,7 +14,7 @@ Shared arguments:
 
 import numpy as np
 
-from compop.compiled import allocating_kernel, inlined, kernel
+from compop.compiled import allocating_kernel, inlined, kernel, subroutine
 from compop.simd import (
     WIDTH,
     Lanes,
@@ -140,17 +140,23 @@ def fill_table(
     return check - check == 0
 
 
+@subroutine
+def tabulate_wave(antennas: Array, table: Array, wave: int, geometry: Array, row: int) -> None:
+    """Put a wave's geometry in that row."""
+    _, rows, count = geometry.shape
+    for first in range(0, count, WIDTH):
+        excess, taper, a, b, bulge = wavefront_at(antennas, first, table, wave)
+        at = row * rows * count + first
+        store(geometry, at, excess)
+        store(geometry, at + count, taper)
+        _store_rates(geometry, at, count, rows, a, b, bulge)
+
+
 @kernel
 def tabulate(antennas: Array, table: Array, geometry: Array) -> None:
     """Fill in each wave's geometry."""
-    _, rows, count = geometry.shape
     for wave in range(len(table)):
-        for first in range(0, count, WIDTH):
-            excess, taper, a, b, bulge = wavefront_at(antennas, first, table, wave)
-            at = wave * rows * count + first
-            store(geometry, at, excess)
-            store(geometry, at + count, taper)
-            _store_rates(geometry, at, count, rows, a, b, bulge)
+        tabulate_wave(antennas, table, wave, geometry, wave)
 
 
 @kernel
