@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from compop.imaging.autofocus_kernels import project
+from compop.imaging.cluster_kernels import raise_floors
 from compop.imaging.fit import Fit
 from compop.imaging.fourier import Transform, fast_length
 from compop.imaging.hessian import Clusters, Hessian
@@ -105,3 +106,10 @@ def test_a_wave_that_is_not_finite_reaches_no_kernel():
     sweep = sweep_of(rng)
     with pytest.raises(FloatingPointError):
         sweep.synthesise(some_waves(rng, sweep, 2).but(focus=np.array([0.1, np.nan])))
+
+
+def test_a_floor_is_the_greatest_spill_of_a_stronger_neighbour():
+    pairs, gaps = np.array([[0, 1], [2, 0], [1, 2]]), np.array([[3.0, 4], [0, 0.5], [0, 2]])
+    energies, floors = np.array([1.0, 100, 10]), np.zeros(3)
+    raise_floors(pairs, gaps, energies, energies / 10, 2.0, floors)
+    assert floors == pytest.approx([max(10 / 25, 1), 0, 10 / 4])
