@@ -19,6 +19,8 @@ from compop.imaging.waves import Waves, tangents
 from compop.progress import Progress, silent
 from compop.sources import UNLABELLED, Image, Wavefronts
 
+_GREATEST_UNIT = 1e100  # of amplitude, so that powers stay finite; beyond it only ratios are kept
+
 
 def form_image(
     capture: Capture, progress: Progress = silent, expected: Wavefronts | None = None
@@ -40,6 +42,7 @@ def form_image(
     trouble = fault(fit, sure, left, left_snr)
     aperture, comb, rows = sweep.aperture, sweep.comb, np.flatnonzero(sure)
 
+    unit = min(max(screened.scale, 1 / _GREATEST_UNIT), _GREATEST_UNIT)
     duration_s = capture.tone_duration_s or 0.0
     sources, clocks_m = _no_sources(), np.empty((2, 0))
     if len(rows):
@@ -48,7 +51,7 @@ def form_image(
         sources = wavefronts(fit, rows, clocks, pursuit.calibration, odds)
         sources = replace(
             sources,
-            amplitudes=sources.amplitudes * screened.scale,
+            amplitudes=sources.amplitudes * unit,
             signature=signature_labels(capture, screened, pursuit.calibration, fit, clocks.labels)[
                 rows
             ],
@@ -68,7 +71,7 @@ def form_image(
         doppler_lag_s=duration_s * capture.centre_hz / capture.step_hz,
         plane_normal=aperture.axes[2] if aperture.flat else None,
         facing_known=capture.facing is not None,
-        noise_power=fit.background.noise * screened.scale**2 * bool(sweep.samples.any()),
+        noise_power=fit.background.noise * unit**2 * bool(sweep.samples.any()),
         detection_snr=pursuit.threshold,
         unexplained=left,
         notes=notes(screened, pursuit.calibration),

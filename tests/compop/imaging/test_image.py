@@ -255,6 +255,17 @@ def test_any_pose_on_a_map_and_any_scale(rng):
     assert cdist(turn.apply(here_m) + shift_m, there_m).min(axis=1).max() < 5e-4
 
 
+@pytest.mark.parametrize("scale", [1e-170, 1e160])
+def test_samples_whose_squares_no_float_holds(rng, scale):
+    images = two_images(rng, 3)
+    capture = record(rng, images)
+    scaled = {key: getattr(capture, key) * scale for key in ("samples", "signature_samples")}
+    image = assert_all_found(replace(capture, **scaled), images)
+    assert np.sum(np.abs(image.sources.amplitudes) ** 2) / image.noise_power == pytest.approx(
+        10, rel=0.1
+    )
+
+
 def test_a_flat_array_says_which_side_it_took_and_a_deep_one_knows(rng):
     images = [Image(box(rng, 5, (1, -8, 0)))]
     flat = form_image(record(rng, images, facing=None))
