@@ -92,7 +92,7 @@ def full_vehicle():
         0.01,
         (compop.Mirror(np.array([0.0, 1, 0]), 2.0),),
         (compop.VirtualImage(points_m + 3, None, (("panel", 0), ("mirror", 0))),),
-        pose=compop.Pose(np.eye(3), points_m[0]),
+        pose=compop.Pose(points_m[0], np.eye(3)),
         point_std_m=np.array([0.01, 0.02]),
         point_probability=np.array([1.0, 0.75]),
         velocity_m_s=np.array([-1.0, 0, 0]),
