@@ -139,6 +139,8 @@ def _run_frames(
 
 
 def _rows(result: "Result") -> list[tuple[str, str]]:
+    from compop.metrics import point_errors_m
+
     score, truth = result.score, result.truth
     routes = sum(len(each.routes) for each in truth.vehicles)
     antennas = f"{len(truth.points_m)} × {len(truth.rx_positions_m)} antennas"
@@ -148,6 +150,8 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
     ]
     if score.estimated_points:
         error = f"Hausdorff {length_text(score.hausdorff_m)}, RMS {length_text(score.rms_error_m)}"
+        errors_m = point_errors_m(result.estimate.points_m, truth.points_m)
+        error += f", median {length_text(median(errors_m))}"
         if score.clock_error_s is not None:
             error += f", clock {time_text(score.clock_error_s)}"
         rows.append(("Error", error))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compop.estimate import Estimate
-from compop.metrics import nearest_distances_m
+from compop.metrics import nearest_distances_m, point_errors_m
 from compop.terminal import counted, length_text
 from raysim.arrays import Floats
 from raysim.geometry.mesh import Mesh
@@ -183,7 +183,8 @@ def _verdict(result: Result) -> tuple[str, str]:
         return f"{name}: no vehicle", cause if result.truth.anything_arrived else "Nothing arrived."
     title = f"{name}: {score.status.replace('_', ' ')}"
     if score.status != "ambiguous":
-        title += f", RMS error {length_text(score.rms_error_m)}"
+        errors_m = point_errors_m(result.estimate.points_m, result.truth.points_m)
+        title += f", median error {length_text(np.median(errors_m))}" if len(errors_m) else ""
         title += f", Hausdorff distance {length_text(score.hausdorff_m)}"
     reason = next(each.reason for each in result.estimate.vehicles if each.status == score.status)
     return title, reason[:1].upper() + reason[1:]

@@ -18,6 +18,7 @@ from raysim.validation.run import Result
 
 _RANGE_DB = 40.0
 _FEW_ARRIVALS = 150
+_OUTLYING = 10  # times the median error: a linear axis would then show nothing of the rest
 _BOUNCE_COLOURS = ("#0b5fd6", "#f0602b", "#00997a", "#8a4fd3", "#6b7480")
 
 
@@ -127,7 +128,12 @@ def plot_errors(axes: Axes, result: Result) -> None:
     axes.set_title(f"{counted(len(errors_m), 'point')}: {counts}", size=9.5)
     axes.set_xlabel(scale.title, size=9)
     axes.set_ylabel("share within", size=9)
-    axes.set_xlim(left=0)
+    if errors_m.max() > _OUTLYING * np.median(errors_m) > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+    else:
+        axes.set_xlim(left=0)
     axes.tick_params(labelsize=8)
 
 

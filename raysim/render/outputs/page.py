@@ -35,6 +35,8 @@ _MAIN: Rectangle = (0.015, 0.135, 0.69, 0.765)
 _CLOSE_UP: Rectangle = (0.715, 0.48, 0.27, 0.39)
 _CHART: Rectangle = (0.76, 0.2, 0.215, 0.22)
 _BARS_LEFT = 0.76
+# Rows and type size. The first that clears the colour bars is taken.
+_LEGEND_SHAPES = ((1, 9), (4, 9), (5, 8), (6, 6.5), (8, 5))
 _HALO = [withStroke(linewidth=3, foreground="white")]
 
 
@@ -140,14 +142,14 @@ def _key(figure: Figure, drawings: list[Drawing]) -> None:
     entries = sorted(named.values(), key=lambda item: type(item).__name__, reverse=True)
     right = figure.bbox.width * (_BARS_LEFT - 0.01 if scales else 1)
     renderer = FigureCanvasAgg(figure).get_renderer()
-    for rows, size in ((4, 9), (5, 8), (6, 6.5), (8, 5)):  # the largest that clears the bars
+    for rows, size in _LEGEND_SHAPES:
         figure.legends.clear()
         legend = figure.legend(
             [_swatch(item) for item in entries],
             [textwrap.shorten(item.name, 30, placeholder="…") for item in entries],
             loc="upper left",
             bbox_to_anchor=(0.01, 0.135),
-            ncols=max(4, -(-len(entries) // rows)),
+            ncols=max(1, -(-len(entries) // rows)),
             fontsize=size,
             columnspacing=1.4,
             labelspacing=0.4,
