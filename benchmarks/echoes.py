@@ -7,7 +7,6 @@ It needs the reference data at ../shared, and `vehicles` needs the `peers` extra
 
 import argparse
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +29,8 @@ VEHICLES = {
     "kenney/vehicle-truck-red.glb": None,
     "chassis-draco.glb": None,
 }
-RING_M, RING_HEIGHT_M, RING_PLACES = 15.0, 0.8, 20
+RING_M, RING_HEIGHT_M = 15.0, 0.8
+SURFACES = ["bare", "tracer", "file"]
 # TR 38.901 Rel-19's car, 10° above level, as coded in NIST's 5GNRad: dBsm, and azimuths.
 SECTORS = {"front": (14.3, 0), "oblique": (7.1, 45), "side": (20.1, 90), "back": (14.2, 180)}
 SECTOR_HALF_WIDTH_DEG = 10
@@ -69,38 +69,50 @@ def with_traced_normals(scene: raysim.Scene) -> raysim.Mesh:
     return replace(car, corner_normals=normals)
 
 
-def brute_force(car: raysim.Mesh, places_m: Floats) -> Iterator[np.ndarray]:
-    """(K,) for each place: the integral over every lit piece of the smooth surface."""
+def brute_force(car: raysim.Mesh, places_m: Floats, cubic: bool) -> Floats:
+    """(n,) the band's mean power, in dB, of the integral over every lit piece: see `cut_up`."""
     rays = trimesh.Trimesh(car.vertices_m, car.faces, process=False).ray
-    flat_m, smooth_m = drive_by.cut_up(car, cubic=True)
+    flat_m, smooth_m = drive_by.cut_up(car, cubic)
     centres_m, normals = flat_m.mean(axis=1), drive_by.area_vectors(flat_m)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    fields = []
     for place_m in places_m:
         sides = np.sign(((place_m - centres_m) * normals).sum(axis=1, keepdims=True))
         lifted_m = centres_m + 5e-5 * sides * normals
         lit = ~rays.intersects_any(lifted_m, place_m - lifted_m)
-        yield drive_by.radiated(smooth_m[lit], place_m, place_m)
+        fields.append(drive_by.radiated(smooth_m[lit], place_m, place_m))
+    return drive_by.decibels(np.array(fields))
 
 
-def vehicles(creases_deg: list[float]) -> None:
-    """The band's mean power all round each downloaded vehicle, against the integral."""
-    angles = 2 * np.pi * (np.arange(RING_PLACES) + 0.2) / RING_PLACES
+def traced(scene: raysim.Scene, places_m: Floats) -> Floats:
+    """(n,) the same from a trace at each place."""
+    fields = []
+    for place_m in places_m[:, None]:
+        ends = (raysim.Transmitter("radar", place_m),), raysim.Receiver(place_m)
+        paths = raysim.trace(replace(scene, transmitters=ends[0], receiver=ends[1]))
+        fields.append(raysim.frequency_response(paths, scene.radio.frequencies_hz)[0, 0])
+    return drive_by.decibels(np.array(fields))
+
+
+def vehicles(places: int, surfaces: list[str]) -> None:
+    """The median and the 90th percentile of the error, all round each downloaded vehicle.
+
+    The integral is over the `bare` triangles, which the tracer is then told to keep; over the
+    `tracer`'s smooth surface; or over the one that the `file`'s normals give by another rule.
+    """
+    angles = 2 * np.pi * (np.arange(places) + 0.2) / places
     places_m = np.c_[RING_M * np.cos(angles), RING_M * np.sin(angles), 0 * angles + RING_HEIGHT_M]
-    print("mesh                           crease  median   90%  bias")
+    print(f"{'mesh':31}", *(f"{each:>10}" for each in surfaces))
     for file, units in VEHICLES.items():
         car = raysim.read_mesh(SHARED / "meshes/vehicles" / file, units, on_ground=True)
-        for crease_deg in creases_deg:
-            scene, found = scene_at(car, places_m[0], crease_deg), []
-            for place_m in places_m[:, None]:
-                ends = (raysim.Transmitter("radar", place_m),), raysim.Receiver(place_m)
-                paths = raysim.trace(replace(scene, transmitters=ends[0], receiver=ends[1]))
-                found.append(raysim.frequency_response(paths, scene.radio.frequencies_hz)[0, 0])
-            expected = np.array(list(brute_force(with_traced_normals(scene), places_m)))
-            errors = drive_by.decibels(np.array(found)) - drive_by.decibels(expected)
-            median, most = np.percentile(np.abs(errors), [50, 90])
-            print(
-                f"{file:31} {crease_deg:5.0f} {median:7.1f} {most:5.1f} {np.median(errors):+5.1f}"
-            )
+        print(f"{file:31}", end="")
+        for surface in surfaces:
+            scene = scene_at(car, places_m[0], 0.0 if surface == "bare" else 30.0)
+            own = replace(car, corner_normals=None) if surface == "bare" else car
+            own = with_traced_normals(scene) if surface == "tracer" else own
+            errors = traced(scene, places_m) - brute_force(own, places_m, surface == "tracer")
+            print("{:6.1f}{:5.1f}".format(*np.percentile(np.abs(errors), [50, 90])), end="")
+        print(flush=True)
 
 
 def car(step_deg: float) -> None:
@@ -141,11 +153,12 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*", default=["measured", "vehicles", "car", "speed"])
     parser.add_argument("--step-deg", type=float, default=1.0)
-    parser.add_argument("--crease-deg", type=float, nargs="+", default=[30.0, 0.0])
+    parser.add_argument("--places", type=int, default=20)
+    parser.add_argument("--surfaces", nargs="+", choices=SURFACES, default=SURFACES)
     options = parser.parse_args()
     parts = {
         "measured": lambda: measured(options.step_deg),
-        "vehicles": lambda: vehicles(options.crease_deg),
+        "vehicles": lambda: vehicles(options.places, options.surfaces),
         "car": lambda: car(2 * options.step_deg),
         "speed": speed,
     }

@@ -37,6 +37,7 @@ class Body(NamedTuple):
     middle_m: Floats  # (3,)
     resolution_m: float
     is_whole: bool  # whether its object has no other body
+    is_building: bool  # of a city
 
 
 class Bodies(NamedTuple):
@@ -47,6 +48,7 @@ class Bodies(NamedTuple):
     probes_m: Floats  # (bodies, PROBES, 3)
     probed: Ints  # (bodies, PROBES)
     balls_m: Floats  # (bodies, 4) the centre and the radius of their probes
+    are_buildings: Bools  # (bodies,)
     tiles: dict[tuple[int, float], Tiles]  # of those that large arrays have lit
 
 
@@ -91,7 +93,14 @@ def _gather(world: World, divided: Partition) -> Bodies:
         np.array([each.probes_m for each in bodies]),
         np.array([each.probed for each in bodies]),
     )
-    return Bodies(bodies, skins, *probes, np.array([ball_round(each) for each in probes[0]]), {})
+    return Bodies(
+        bodies,
+        skins,
+        *probes,
+        np.array([ball_round(each) for each in probes[0]]),
+        np.array([each.is_building for each in bodies]),
+        {},
+    )
 
 
 def _grains(world: World, reflections: Floats) -> tuple[Floats, Floats]:
@@ -149,6 +158,7 @@ def _body(
         middle_m=probes_m.mean(axis=0),
         resolution_m=resolution_m,
         is_whole=bool(counts[carrier] == 1),
+        is_building=bool(world.once(buildings)[world.surfaces.facets.facet_of[triangles[0]]]),
     )
 
 

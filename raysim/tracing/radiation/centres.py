@@ -40,8 +40,7 @@ class Patchwork(NamedTuple):
     @classmethod
     def of(cls, patches: Patches, sights: list[Floats]) -> "Patchwork":
         """From patches as they are cut."""
-        rows, nodes = patches.rows.astype(np.float32), patches.nodes.astype(np.float32)
-        return cls(patches._replace(rows=rows, nodes=nodes), sights)
+        return cls(patches._replace(rows=patches.rows.astype(np.float32)), sights)
 
     def joined(self, other: "Patchwork") -> "Patchwork":
         """End to end."""

@@ -1,5 +1,6 @@
 """How finely the bodies are worked out: echoes.md, Arrays."""
 
+import math
 from typing import NamedTuple
 
 from raysim.lanes import WIDTH
@@ -21,8 +22,9 @@ class Effort(NamedTuple):
     shadow_zones: float  # no antenna is farther from one whose shadows are traced
     wave_zones: float  # or from one for which the integral is taken
     faintest_share: float  # of a body's power, for a centre to be kept
+    least_part: float  # of such a centre's amplitude, that a rim, a corner or a face must reach
     most_centres: int = 4096  # of one lighting, for each pair
-    lightings: int = 1  # that share the effort
+    lightings: float = 1  # that share the effort
 
     def tolerance_rad(self, pieces: int, blocks: int) -> float:
         """The finest that so many lit pieces can have at little cost."""
@@ -30,8 +32,9 @@ class Effort(NamedTuple):
         return min(max(wanted_rad, FINEST_RAD), self.loosest_rad)
 
 
-FINE = Effort(0.25, 1e-6, 1.0, False, 10, 0.5, 0.0, 10 ** (-37 / 10))
-COARSE = Effort(0.6, 0.75, 5.0, True, 5, 0.8, 0.8, 10 ** (-25 / 10))
+FINE = Effort(0.25, 1e-6, 1.0, False, 10, 0.5, 0.0, 10 ** (-37 / 10), 0.25)
+COARSE = Effort(0.6, 0.75, 5.0, True, 5, 1.2, 1.0, 10 ** (-25 / 10), 1.0)
+BUILDINGS = COARSE._replace(lightings=math.inf)  # a city's are always cut as loosely as may be
 
 
 def effort_for(senders: int, receivers: int) -> Effort:

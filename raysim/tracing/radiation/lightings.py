@@ -28,9 +28,7 @@ from raysim.tracing.radiation.tiles import (
 from raysim.tracing.rays import Bundle
 from raysim.tracing.world import World
 
-# A part is left out if it cannot have this share of the amplitude that a centre needs.
-LEAST_PART = 0.25
-QUIET_PERCENTILE = 25  # of the pairs, by whose power that is judged
+QUIET_PERCENTILE = 25  # of the pairs, by whose power the parts of a body are judged
 PILOT_BLOCKS = 4  # tell the power for large arrays
 
 
@@ -57,8 +55,8 @@ def radiate(
     Powers are those of the integral in echoes.md (1). A pair's counts as at least its `loudest`.
     """
     body, legs = lighting
-    view, skins = _view_of(world, body, legs, effort), bodies.skins
-    radius = 0.5 * view.resolution * (effort.shares_sites or are_many(legs))
+    view, skins = view_of(world, body, legs, effort), bodies.skins
+    radius = view.resolution * (effort.shares_sites or are_many(legs))
     if effort.shares_sites:
         tiles = heard_tiles(view, _all_faces(world, bodies, body, view))
     else:
@@ -105,7 +103,7 @@ def _radiate_corners(
     world: World, bodies: Bodies, lighting: Lighting, effort: Effort, loudest: Floats
 ) -> Iterator[Bundle]:
     for facet, legs in _corners(world, lighting, _faintest(loudest, effort)):
-        view = _view_of(world, lighting.body, legs, effort)
+        view = view_of(world, lighting.body, legs, effort)
         step_m = float(np.sqrt(outlines_of(world).areas_m2[facet])) / effort.corner_steps
         view = view._replace(resolution=step_m / view.wavelength_m, whole=True)
         tiles = tile_each(
@@ -123,10 +121,13 @@ def _faintest(powers: Floats, effort: Effort) -> float:
     if not len(powers):
         return 0.0
     rank = len(powers) * QUIET_PERCENTILE // 100
-    return LEAST_PART * float(np.sqrt(effort.faintest_share * np.partition(powers, rank)[rank]))
+    return effort.least_part * float(
+        np.sqrt(effort.faintest_share * np.partition(powers, rank)[rank])
+    )
 
 
-def _view_of(world: World, body: Body, legs: tuple[Leg, Leg], effort: Effort) -> View:
+def view_of(world: World, body: Body, legs: tuple[Leg, Leg], effort: Effort) -> View:
+    """The pairs of sparse probes stand for all."""
     wavelength_m, origin_m = 2 * np.pi / world.wavenumber_rad_m, body.middle_m
     one, other = (
         (each.images_m[each.aperture.sparse.rows] - origin_m) / wavelength_m for each in legs

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
-from raysim.compiled import in_chunks
+from raysim.compiled import on_threads
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.rows import dots
 from raysim.tracing.ends import Ends
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.radiation.apertures import Aperture
-from raysim.tracing.radiation.bodies import Bodies, ball_round
+from raysim.tracing.radiation.bodies import PROBES, Bodies, ball_round
 from raysim.tracing.radiation.shapes import scenery_of
-from raysim.tracing.radiation.sight_kernels import probe_routes
+from raysim.tracing.radiation.sight_kernels import RAYS_PER_PROBE, Scenery, probe_routes
 from raysim.tracing.world import World
 
 # Of the mirrors that look largest from an end, so many may light a body; and so many in twos.
 SINGLE_MIRRORS, PAIRED_MIRRORS = 24, 5
+BUILDING_PROBES = 24
 PROBINGS_PER_TASK = 4096  # of a body, by one route, for one antenna
 
 
@@ -56,20 +57,37 @@ def mirror_sequences(world: World, ends: Ends, mirrors: Ints) -> Ints:
 def in_sight(
     world: World, bodies: Bodies, antennas_m: Floats, sequences: Ints, seen: Bools
 ) -> None:
-    """Keep those of the (bodies, R) ways along which a probe on the body sees an antenna."""
+    """Keep those of the (bodies, R) ways along which a probe on the body sees an antenna.
+
+    A city's building is heard only directly, and through no wall.
+    """
     scenery, ball_m = scenery_of(world), ball_round(antennas_m)
-
-    def probe(start: int, stop: int) -> None:
-        some = slice(start, stop)
-        points_m, facets = bodies.probes_m[some], bodies.probed[some]
-        balls_m = np.vstack([bodies.balls_m[some], ball_m])
-        probe_routes(scenery, points_m, facets, balls_m, antennas_m, sequences, seen[some])
-
-    in_chunks(
-        probe,
-        len(seen),
-        smallest_chunk=1 + PROBINGS_PER_TASK // (len(sequences) * min(len(antennas_m), 8)),
+    seen[bodies.are_buildings, 1:] = False
+    solid = scenery._replace(
+        obstacles=scenery.obstacles._replace(opaque=world.once(_all_triangles))
     )
+    size, tasks = (
+        1 + PROBINGS_PER_TASK // (len(sequences) * min(len(antennas_m), RAYS_PER_PROBE)),
+        [],
+    )
+    for kind, among, count in ((False, scenery, PROBES), (True, solid, BUILDING_PROBES)):
+        rows = np.flatnonzero((bodies.are_buildings == kind) & seen.any(axis=1))
+        tasks += [(rows[start : start + size], among, count) for start in range(0, len(rows), size)]
+
+    def probe(task: tuple[Ints, Scenery, int]) -> None:
+        rows, among, count = task
+        points_m, facets = (
+            np.ascontiguousarray(each[rows, :count]) for each in (bodies.probes_m, bodies.probed)
+        )
+        balls_m, own = np.vstack([bodies.balls_m[rows], ball_m]), seen[rows]
+        probe_routes(among, points_m, facets, balls_m, antennas_m, sequences, own)
+        seen[rows] = own
+
+    on_threads(probe, tasks)
+
+
+def _all_triangles(world: World) -> Bools:
+    return np.ones(len(world.material_of), dtype=np.bool_)
 
 
 def leg_of(world: World, ends: Ends, aperture: Aperture, sequence: Ints) -> Leg:

@@ -14,14 +14,13 @@ from raysim.tracing.ends import Ends
 from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.radiation.apertures import aperture_of
 from raysim.tracing.radiation.bodies import Bodies, bodies_of
-from raysim.tracing.radiation.effort import FINE, Effort, effort_for
+from raysim.tracing.radiation.effort import BUILDINGS, FINE, Effort, effort_for
 from raysim.tracing.radiation.lightings import Lighting, radiate
 from raysim.tracing.radiation.partition import partition
 from raysim.tracing.radiation.routes import Leg, in_sight, leg_of, mirror_sequences
 from raysim.tracing.rays import Bundle
 from raysim.tracing.world import World
 
-OTHERS_SHARE = 0.3  # by way of a mirror, a body is judged against this much of all bodies' power
 # If the table could pass so many rows, each lighting keeps only its strongest centres.
 MOST_ROWS, FEWEST_CENTRES = 500_000, 4
 # A run of one end's antennas is taken together. Its length, and the pairs of one at the receiver.
@@ -65,7 +64,7 @@ class Echoes:
         return found
 
     def _radiate(self, lightings: list[Lighting]) -> list[Bundle]:
-        """The direct lightings come first, since the others are judged against their power."""
+        """By way of a mirror, a body is judged against its direct echo, or all so far."""
         assert self.bodies is not None
         bodies, bundles = self.bodies, []
         of_body: dict[tuple[int, int], Floats] = {}
@@ -74,21 +73,24 @@ class Echoes:
         def work(lighting: Lighting) -> tuple[list[Bundle], Floats]:
             run, loudest = _first(lighting.legs[0]), np.zeros([len(x.open_) for x in lighting.legs])
             if lighting.turns > 1:
-                loudest += OTHERS_SHARE * of_all.get(run, 0.0) * self.effort.shares_sites
+                loudest += of_all.get(run, 0.0) * self.effort.shares_sites
                 loudest = np.maximum(loudest, of_body.get((id(lighting.body), run), 0.0))
-            return radiate(self.world, bodies, lighting, self.effort, loudest)
+            effort = self.effort
+            if lighting.body.is_building:
+                effort = BUILDINGS._replace(most_centres=effort.most_centres)
+            return radiate(self.world, bodies, lighting, effort, loudest)
 
         direct = [each for each in lightings if each.turns == 1]
-        stages = direct, [each for each in lightings if each.turns > 1]
+        stages = direct, sorted((x for x in lightings if x.turns > 1), key=lambda x: x.turns)
         size = LIGHTINGS_PER_STEP
         batches = [own[i : i + size] for own in stages for i in range(0, len(own), size)]
         for batch in steps(batches, [len(each) for each in batches]):
             for lighting, (own, powers) in zip(batch, on_threads(work, batch), strict=True):
                 bundles += own
+                run = _first(lighting.legs[0])
+                of_all[run] = of_all.get(run, 0.0) + powers
                 if lighting.turns == 1:
-                    run = _first(lighting.legs[0])
                     of_body[id(lighting.body), run] = powers
-                    of_all[run] = of_all.get(run, 0.0) + powers
         return bundles
 
 
@@ -113,9 +115,11 @@ def find_echoes(world: World) -> Echoes:
         return Echoes(world, None, {}, FINE, complete=True)
     bodies, max_bounces = bodies_of(world), world.propagation.max_bounces
     senders, mirrors = len(world.tx.positions_m), np.flatnonzero(~radiates)
+    mirrors = mirrors[:0] if bodies.are_buildings.all() else mirrors
     effort = effort_for(senders, len(world.rx.positions_m))
     # Probes may miss a body that is nearly hidden. Where that costs little, none is trusted.
     sure = len(bodies.bodies) == 1 or (max_bounces == 1 and effort is FINE)
+    sure = sure and not bodies.are_buildings.any()
     run = min(max(PAIRS_PER_RUN // senders, SHORTEST_RUN), LONGEST_RUN)
     wanted = np.ones(len(bodies.bodies), dtype=np.bool_)
     rx = _sightings(world, bodies, world.rx, run, mirrors, wanted, sure)

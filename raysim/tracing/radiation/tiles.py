@@ -1,6 +1,7 @@
 """The parts of a body that may be heard, in tiles that are lit or shaded as a whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from raysim.tracing.radiation.patch_kernels import (
     FIRST_ELEMENT,
     MOST_NODES,
     SITE,
+    SPAN_COLUMNS,
     Patches,
     cut_patches,
     group_pieces,
@@ -24,6 +26,8 @@ from raysim.tracing.radiation.shapes import scenery_of, shapes_of
 from raysim.tracing.world import World
 
 FIRST_ROOM = 1 << 16  # pieces, nodes or elements; a body that has more is cut again
+LARGEST_SPARE = 1 << 23  # floats of scratch that are kept for the next body
+_SPARES: list[Floats] = []
 
 
 class Tiles(NamedTuple):
@@ -62,13 +66,14 @@ def are_fringes(skins: Skins, pieces: Floats) -> Bools:
 
 
 def tile_each(skins: Skins, pieces: Floats, radius: float, shares_sites: bool) -> Tiles:
-    """A tile for each piece, in cells of that radius. A site's largest piece is its first."""
+    """A tile for each piece, in cells of that radius and sites of half. Largest pieces lead."""
     triangles = pieces[:, col.TRIANGLE].astype(np.int64)
     order = sites = cells = np.arange(len(pieces))
     if radius:
         keys = skins.surfaces[triangles] * len(skins.reflections) + skins.materials[triangles]
         keys = 3 * keys + (pieces[:, col.RIM] >= 0) + are_fringes(skins, pieces)
         cells, grouped, chains = np.empty((3, len(pieces)), dtype=np.int64)
+        np.minimum(pieces[:, col.STEP], 0.5 * radius, out=pieces[:, col.STEP])
         group_pieces(pieces, keys, radius, cells, grouped, np.empty((len(pieces), 4)), chains)
         if shares_sites:
             # Rounded, so that equal pieces keep their order however the body is turned.
@@ -85,7 +90,7 @@ def tile_faces(world: World, skins: Skins, view: View, triangles: Ints) -> Tiles
     """All of a body's faces, for antennas anywhere: about a tile for each site."""
     far = np.full((1, *view.samples.shape[1:]), 1e12, dtype=np.float32)
     view = view._replace(samples=far, margin=4.0, tolerance_rad=np.inf)
-    each = tile_each(skins, face_pieces(world, view, triangles), 0.5 * view.resolution, True)
+    each = tile_each(skins, face_pieces(world, view, triangles), view.resolution, True)
     firsts = np.flatnonzero(np.diff(each.sites, prepend=-1))
     runs = np.column_stack([firsts, np.append(firsts[1:], len(each.sites))[: len(firsts)]])
     sites = each.take(firsts)._replace(runs=runs)
@@ -103,32 +108,57 @@ def heard_tiles(view: View, tiles: Tiles) -> Tiles:
 
 
 def cut_up(world: World, view: View, tiles: Tiles, sites: Ints) -> Patches:
-    """The tiles as elements. Each patch is given the number of its tile's site."""
+    """The tiles as elements, with nodes in float32. A patch is given its tile's `sites`."""
     pieces = int((tiles.runs[:, 1] - tiles.runs[:, 0]).sum())
-    count, room = -1, FIRST_ROOM + 4 * pieces
-    while count < 0:
-        patches = Patches(
-            rows=np.empty((pieces, col.PIECE_COLUMNS)),
-            spans=np.empty((pieces, patch_kernels.SPAN_COLUMNS), dtype=np.int64),
-            nodes=np.empty((room, col.NODE_COLUMNS)),
-            elements=np.empty((room, col.ELEMENT_COLUMNS), dtype=np.float32),
-        )
-        count, nodes, elements = cut_patches(
-            *(shapes_of(world), view, tiles.rows, tiles.runs, tiles.pieces, tiles.triangles, sites),
-            *(*_stacks(patch_kernels.DEEPEST), np.arange(MOST_NODES), patches),
-        )
+    rows, spans = np.empty((pieces, col.PIECE_COLUMNS)), np.empty((pieces, SPAN_COLUMNS), np.int64)
+    room = FIRST_ROOM + 4 * pieces
+    while True:
+        with (
+            _scratch(room, col.NODE_COLUMNS) as nodes,
+            _scratch(room, col.ELEMENT_COLUMNS // 2) as own,
+        ):
+            patches = Patches(rows, spans, nodes, own.view(np.float32))
+            count, nodes_made, made = cut_patches(
+                *(
+                    shapes_of(world),
+                    view,
+                    tiles.rows,
+                    tiles.runs,
+                    tiles.pieces,
+                    tiles.triangles,
+                    sites,
+                ),
+                *(*_stacks(patch_kernels.DEEPEST), np.arange(MOST_NODES), patches),
+            )
+            if count >= 0:
+                nodes, elements = (
+                    nodes[:nodes_made].astype(np.float32),
+                    patches.elements[:made].copy(),
+                )
+                return Patches(rows[:count], spans[:count], nodes, elements)
         room *= 4
-    ends = count, count, nodes, elements
-    return Patches._make(column[:end] for column, end in zip(patches, ends, strict=True))
 
 
 def _pieces(find: Callable[..., int], *arguments: object) -> Floats:
-    count = 2 * FIRST_ROOM
+    count = FIRST_ROOM
     while True:
-        pieces = np.empty((count + 1, col.PIECE_COLUMNS))
-        count = find(*arguments, *_stacks(piece_kernels.DEEPEST), pieces)
-        if count < len(pieces):
-            return pieces[:count]
+        with _scratch(count + 1, col.PIECE_COLUMNS) as pieces:
+            count = find(*arguments, *_stacks(piece_kernels.DEEPEST), pieces)
+            if count < len(pieces):
+                return pieces[:count].copy()
+
+
+@contextmanager
+def _scratch(rows: int, columns: int) -> Iterator[Floats]:
+    """At least so many rows, used before if possible: fresh pages cost more than filling them."""
+    try:
+        spare = _SPARES.pop()
+    except IndexError:
+        spare = np.empty(0)
+    spare = spare if len(spare) >= rows * columns else np.empty(rows * columns)
+    yield spare[: len(spare) // columns * columns].reshape(-1, columns)
+    if len(spare) <= LARGEST_SPARE:
+        _SPARES.append(spare)
 
 
 def _stacks(deepest: int) -> tuple[Floats, Ints]:

@@ -30,7 +30,7 @@ FEWEST_PATHS = 10  # for each pair; with fewer, speckle is no longer Rayleigh's
 _UNSEEN = 0.05
 _GRAZING = 0.1  # added to cosines, since a directive lobe is not silent along its surface
 # The trial with the probes may cost this share of the budget, and choose one route in this many.
-_TRIAL_COST, _MOST_SURPLUS = 0.5, 10.0
+_TRIAL_COST, _MOST_SURPLUS = 0.5, 6.0
 _BY_POWER = 0.8  # of the paths; the rest keep the faint tail of the delay profile
 
 
@@ -146,14 +146,19 @@ def _probe(
     probes, count = probes_of(ends), len(scatterers.ranks)
     shares, strengths = np.zeros((2, len(mirrors), count, 2))
     for row, mirror in enumerate(mirrors):
-        legs = find_legs(world, probes, scatterers, np.full(count, mirror))
+        own = (
+            probes
+            if probes is ends or mirror == DIRECT
+            else probes.take(np.arange(0, len(probes.carriers), 2))
+        )
+        legs = find_legs(world, own, scatterers, np.full(count, mirror))
         cells = 2 * legs.rows + (legs.cosines < 0)
         for table, weights in ((shares, None), (strengths, np.abs(legs.cosines) + _GRAZING)):
-            table[row] = np.bincount(cells, weights, 2 * count).reshape(-1, 2)
-    strengths = np.sqrt(strengths / len(probes.positions_m))
+            table[row] = np.bincount(cells, weights, 2 * count).reshape(-1, 2) / len(own.carriers)
+    strengths = np.sqrt(strengths)
     if probes is ends:
-        return strengths, shares / len(probes.positions_m)
-    return np.maximum(strengths, _UNSEEN), np.maximum(shares / len(probes.positions_m), _UNSEEN**2)
+        return strengths, shares
+    return np.maximum(strengths, _UNSEEN), np.maximum(shares, _UNSEEN**2)
 
 
 def _large_mirrors(world: World) -> Ints:

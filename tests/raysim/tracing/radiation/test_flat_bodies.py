@@ -84,7 +84,7 @@ def test_an_edge_seen_edge_on_returns_only_the_field_along_it(polarisation, shar
     assert found == pytest.approx(share * 0.2**2 / np.pi, abs=0.1 * 0.2**2 / np.pi)
 
 
-@pytest.mark.parametrize("distance", [10, 50, 1000])
+@pytest.mark.parametrize("distance", [3, 10, 50, 1000])
 @pytest.mark.parametrize("turn", [(0, 0, 0), (0.4, -1.1, 0.7)])
 def test_a_trihedral_has_its_textbook_cross_section(distance, turn):
     mesh = messy(placed(trihedral(0.08), turn=turn))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from scipy.special import hankel2, jv
 
 from raysim.channel.response import frequency_response
 from raysim.scene.load import load_scene
@@ -12,7 +13,9 @@ from raysim.scene.meshes import read_mesh
 from raysim.scene.model import Antennas
 from raysim.scene.objects.primitives import plane
 from raysim.scene.objects.vehicles import vehicle
-from raysim.tracing.radiation import effort
+from raysim.tracing.assembly import compile_scene
+from raysim.tracing.radiation import effort, partition
+from raysim.tracing.store import forget_surfaces
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.references import kirchhoff, sampled
 from tests.raysim.tracing.physical.rigs import (
@@ -24,7 +27,10 @@ from tests.raysim.tracing.physical.rigs import (
     fields,
     grid_mesh,
     placed,
+    plate,
     scene_of,
+    together,
+    tube,
 )
 
 
@@ -85,6 +91,45 @@ def test_large_arrays_hear_what_each_pair_hears_alone_in_any_blocks(monkeypatch)
     monkeypatch.setattr("raysim.tracing.trace.PAIRS_PER_BLOCK", 30)
     gains = np.concatenate([block.gain for block in trace_in_blocks(scene)])
     assert np.array_equal(np.sort(gains), np.sort(paths.gain))
+
+
+def test_an_echo_fades_smoothly_along_a_drive_into_a_shadow():
+    screen = placed(plate(2, 2), (3, 2.5, 0))
+    rx = np.outer(np.arange(1.5, 4.5, 0.005), [0, 1, 0]) + np.array([6, 0, 0])
+    rows, paths = echoes([ball("icosphere", 1280, 0.3), screen], [5, -3, 0], rx)
+    sizes = np.abs(fields(rows[paths.hit_objects[paths.hit_starts[rows]] == 0], paths))
+    assert sizes[-1] == 0
+    assert np.abs(np.diff(sizes)).max() < 0.06 * sizes[0]
+    assert rx[(sizes < 0.5 * sizes[0]).argmax(), 1] == pytest.approx(3.15, abs=0.25)
+
+
+def test_a_thin_rod_echoes_the_field_along_it_as_the_exact_series():
+    size, orders, angles = 3.0, np.arange(-20, 21), np.linspace(-np.pi / 2, np.pi / 2, 2001)
+    exact = ((-1.0) ** orders * jv(orders, size) / hankel2(orders, size)).sum()
+    optics = np.trapezoid(0.5 * size * np.cos(angles) * np.exp(2j * size * np.cos(angles)), angles)
+    rod, radar = tube(size / WAVENUMBER, 0.2), [500, 0, 0]
+    corrected, plain = (
+        fields(*echoes([rod], radar, radar, diffraction=each, floor_db=200))
+        for each in (True, False)
+    )
+    assert abs(corrected / plain - exact / optics) < 0.5 * abs(1 - exact / optics)
+
+
+def test_a_citys_flat_facets_stay_mirrors_but_a_target_in_it_radiates(monkeypatch):
+    street = [
+        together(plate(0.05, 4), placed(plate(4, 4), (0, 9, 0))),
+        placed(plate(0.1, 0.1), (0, 2, 0)),
+    ]
+
+    def radiating():
+        forget_surfaces()
+        world = compile_scene(scene_of(street, [20, 0, 0], [20, 1, 0]))
+        return set(world.object_of[partition.radiating(world)])
+
+    assert radiating() == {0, 1}
+    monkeypatch.setattr(partition, "CITY_WALLS", 1)
+    assert radiating() == {1}
+    forget_surfaces()
 
 
 def test_a_cars_flat_back_is_heard_by_its_edges(shared):
