@@ -51,7 +51,9 @@ def _launch(
     triangles, feet_m = np.empty((len(origins), 0), dtype=np.int64), np.empty((len(origins), 0, 3))
     for bounce in range(max_bounces):
         hits, shares = surfaces.first_triangles(points_m, points_m + reach_m * directions)
-        live = np.flatnonzero(hits >= 0)
+        # A ray goes on only while it may still meet two things that radiate.
+        met = radiates[triangles].sum(axis=1) + radiates[hits]
+        live = np.flatnonzero((hits >= 0) & (met + max_bounces - 1 - bounce >= 2))
         origins, hits, directions = origins[live], hits[live], directions[live]
         points_m = points_m[live] + reach_m * shares[live, None] * directions
         triangles = np.column_stack([triangles[live], hits])

@@ -33,7 +33,9 @@ class Effort(NamedTuple):
 
 
 FINE = Effort(0.25, 1e-6, 1.0, False, 10, 0.5, 0.0, 10 ** (-37 / 10), 0.25)
-COARSE = Effort(0.6, 0.75, 5.0, True, 5, 1.2, 1.0, 10 ** (-25 / 10), 1.0)
+COARSE = Effort(0.6, 0.75, 5.0, True, 5, 1.2, 1.2, 10 ** (-25 / 10), 1.0)
+# For a few antennas among several bodies, by way of a mirror. Tiling a whole body would not pay.
+MIRRORED = COARSE._replace(shares_sites=False)
 BUILDINGS = COARSE._replace(lightings=math.inf)  # a city's are always cut as loosely as may be
 
 

@@ -4,39 +4,15 @@ import math
 
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel
-from raysim.geometry.vectors import ZERO, Vector, add, along, cross, dot, norm, row, scaled, sub
+from raysim.geometry.vectors import norm, row, sub
 
 # Equal distances in a regular array are told apart by this, however it is turned.
 TIE = 1e-6
-SLACK = 0.05  # probes that spread less than this share of their reach say nothing of a slope
 
 
 @inlined
 def _gap_m(positions_m: Floats, one: int, other: int) -> float:
     return norm(sub(row(positions_m, one), row(positions_m, other)))
-
-
-@inlined
-def _level(positions_m: Floats, probes: Ints, weights: Floats, i: int, slack_m: float) -> None:
-    """Tilt an antenna's weights, so that they put it where it is, as far as positive ones can."""
-    mean, total = ZERO, 0.0
-    for each, probe in enumerate(probes):
-        offset = sub(row(positions_m, probe), row(positions_m, i))
-        mean, total = along(mean, offset, weights[each, i]), total + weights[each, i]
-    mean, slack = scaled(mean, 1.0 / total), slack_m**2
-    x, y, z = (slack, 0.0, 0.0), (0.0, slack, 0.0), (0.0, 0.0, slack)
-    for each, probe in enumerate(probes):
-        offset = sub(row(positions_m, probe), add(row(positions_m, i), mean))
-        own = scaled(offset, weights[each, i] / total)
-        x, y, z = along(x, own, offset[0]), along(y, own, offset[1]), along(z, own, offset[2])
-    tilt: Vector = dot(mean, cross(y, z)), dot(mean, cross(z, x)), dot(mean, cross(x, y))
-    tilt, total = scaled(tilt, 1.0 / dot(x, cross(y, z))), 0.0
-    for each, probe in enumerate(probes):
-        offset = sub(row(positions_m, probe), add(row(positions_m, i), mean))
-        weights[each, i] *= max(1.0 - dot(offset, tilt), 0.0)
-        total += weights[each, i]
-    for each in range(len(probes)):
-        weights[each, i] /= total
 
 
 @kernel
@@ -67,9 +43,11 @@ def choose_probes(
     for i in range(len(gaps_m)):
         widest = max(widest, gaps_m[i] / spacings_m[i])
     for i in range(len(gaps_m)):
-        reach_m = 2.0 * widest * spacings_m[i]
+        total, reach_m = 0.0, 2.0 * widest * spacings_m[i]
         for each in range(count):
             gap_m = _gap_m(positions_m, i, probes[each])
             weights[each, i] = max(gaps_m[i] / gap_m - gaps_m[i] / reach_m, 0.0) if gap_m else 1.0
-        _level(positions_m, probes[:count], weights, i, SLACK * reach_m)
+            total += weights[each, i]
+        for each in range(count):
+            weights[each, i] /= total
     return count

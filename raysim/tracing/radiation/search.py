@@ -14,7 +14,7 @@ from raysim.tracing.ends import Ends
 from raysim.tracing.kinds import REFLECTION
 from raysim.tracing.radiation.apertures import aperture_of
 from raysim.tracing.radiation.bodies import Bodies, bodies_of
-from raysim.tracing.radiation.effort import BUILDINGS, FINE, Effort, effort_for
+from raysim.tracing.radiation.effort import BUILDINGS, FINE, MIRRORED, Effort, effort_for
 from raysim.tracing.radiation.lightings import Lighting, radiate
 from raysim.tracing.radiation.partition import partition
 from raysim.tracing.radiation.routes import Leg, in_sight, leg_of, mirror_sequences
@@ -72,12 +72,10 @@ class Echoes:
 
         def work(lighting: Lighting) -> tuple[list[Bundle], Floats]:
             run, loudest = _first(lighting.legs[0]), np.zeros([len(x.open_) for x in lighting.legs])
+            effort = self._effort_for(lighting, len(bodies.bodies))
             if lighting.turns > 1:
-                loudest += of_all.get(run, 0.0) * self.effort.shares_sites
+                loudest += of_all.get(run, 0.0) * (effort.coarseness > 1)
                 loudest = np.maximum(loudest, of_body.get((id(lighting.body), run), 0.0))
-            effort = self.effort
-            if lighting.body.is_building:
-                effort = BUILDINGS._replace(most_centres=effort.most_centres)
             return radiate(self.world, bodies, lighting, effort, loudest)
 
         direct = [each for each in lightings if each.turns == 1]
@@ -92,6 +90,14 @@ class Echoes:
                 if lighting.turns == 1:
                     of_body[id(lighting.body), run] = powers
         return bundles
+
+    def _effort_for(self, lighting: Lighting, bodies: int) -> Effort:
+        effort = self.effort
+        if lighting.body.is_building:
+            return BUILDINGS._replace(most_centres=effort.most_centres)
+        if lighting.turns > 1 and bodies > 1 and not effort.shares_sites:
+            return MIRRORED._replace(most_centres=effort.most_centres, lightings=effort.lightings)
+        return effort
 
 
 def _first(leg: Leg) -> int:

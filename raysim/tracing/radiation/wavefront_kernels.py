@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, subroutine
-from raysim.geometry.vectors import Vector, add, along, dot, scaled, sub
-from raysim.lanes import WIDTH, Lanes, any_less, cos_sin, splat, sqrt, where_less
+from raysim.geometry.vectors import ZERO, Vector, add, along, cross, dot, scaled, sub
+from raysim.lanes import WIDTH, Lanes, any_less, cos_sin, splat, sqrt, total, where_less
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import BASIS, CENTRE_ROWS, POWER, SPLIT
 from raysim.tracing.radiation.integral_kernels import put_row, put_vectors, row_of
-from raysim.tracing.radiation.leg_kernels import NEAREST, load_vectors
+from raysim.tracing.radiation.leg_kernels import NEAREST, Vectors, load_vectors
+
+FLAT_SHARE = 0.003  # of a group's squared radius: probes that spread less say nothing of a motion
 
 
 class Centres(NamedTuple):
@@ -34,6 +38,34 @@ def power_of(centres: Floats, first: int) -> Lanes:
     return power
 
 
+@inlined
+def _summed(a: Vectors, weight: Lanes) -> Vector:
+    return (
+        np.float64(total(a[0] * weight)),
+        np.float64(total(a[1] * weight)),
+        np.float64(total(a[2] * weight)),
+    )
+
+
+@subroutine
+def _motion(probes: Floats, centres: Floats, first: int, step: Vectors) -> Vectors:
+    """How far a centre moves as an antenna takes a step, by a linear fit to all the probes."""
+    weight = row_of(centres, first + col.WEIGHT)
+    weight = weight / total(weight)
+    at_probes, place = load_vectors(probes, 0), load_vectors(centres, first + col.PLACE)
+    at_probes = sub(at_probes, (probes[0, 0], probes[1, 0], probes[2, 0]))
+    ridge = FLAT_SHARE * total(dot(at_probes, at_probes)) / WIDTH + NEAREST
+    offset, place = sub(at_probes, _summed(at_probes, weight)), sub(place, _summed(place, weight))
+    x = add(_summed(offset, weight * offset[0]), (ridge, 0.0, 0.0))
+    y = add(_summed(offset, weight * offset[1]), (0.0, ridge, 0.0))
+    z = add(_summed(offset, weight * offset[2]), (0.0, 0.0, ridge))
+    motion, per_volume = scaled(ZERO, weight), 1.0 / dot(x, cross(y, z))
+    for axis, inverse in enumerate((cross(y, z), cross(z, x), cross(x, y))):
+        share = dot(step, scaled(inverse, per_volume))
+        motion = along(motion, _summed(place, weight * offset[axis]), share)
+    return motion
+
+
 @subroutine
 def carry_wave(
     probes: Floats,  # (3, WIDTH) float32
@@ -48,14 +80,15 @@ def carry_wave(
     By Fermat's principle that is exact for any astigmatic wavefront, though the glint moves.
     """
     at_antennas, weight = load_vectors(antennas, 0), splat(1e-37)
-    place = scaled(_in_lane(centres, first + col.PLACE, 0), weight)
+    place, beyond = scaled(_in_lane(centres, first + col.PLACE, 0), weight), scaled(ZERO, weight)
     for probe in range(WIDTH):
         share = row_of(weights, probe) * centres[(first + col.WEIGHT) * WIDTH + probe]
-        place, weight = (
-            along(place, _in_lane(centres, first + col.PLACE, probe), share),
-            weight + share,
-        )
-    place = scaled(place, 1.0 / weight)
+        place = along(place, _in_lane(centres, first + col.PLACE, probe), share)
+        own = probes[0, probe], probes[1, probe], probes[2, probe]
+        beyond, weight = along(beyond, sub(at_antennas, own), share), weight + share
+    place, beyond = scaled(place, 1.0 / weight), scaled(beyond, 1.0 / weight)
+    if any_less(NEAREST, dot(beyond, beyond)):
+        place = add(place, _motion(probes, centres, first, beyond))
     for row in range(col.PLACE):
         put_row(out, first + row, splat(0.0))
     put_vectors(out, first + col.PLACE, place)
