@@ -8,9 +8,6 @@ receive antenna m, at wavenumber k, the phase
 The unknowns are the antennas, the clock offset σ, each surface's shape, and the phases φ.
 Amplitudes are unknown too, and tell nothing of these. Sources count as resolved from one another,
 so the bound is optimistic where two of them share a resolution cell.
-
-The information is kept as its square root and reduced by QR: a carrier phase and a barely
-observable mirror can differ by more digits than the Fisher matrix itself would hold.
 """
 
 from collections.abc import Sequence
@@ -18,19 +15,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import null_space
+from scipy import sparse
+from scipy.sparse import csr_array
 
-from compop.analysis.bent_routes import BentRoutes, Turn, numbered_route
+from compop.analysis.information import Covariance, deviation, triangle_of
+from compop.analysis.surfaces import Surfaces, Turn, numbered_route
 from compop.arrays import Floats
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.errors import InputError
 from compop.estimate import Edge, Mirror, Panel
 from compop.geometry.isometry import axes_across, unit
 
-# A vague prior on every unknown keeps the factors regular. What the data leave free comes out
-# near the prior, far above anything they determine, and is reported as infinite.
-_PRIOR_STD = 1e7
-_UNOBSERVABLE_STD = 1e3
 _ROWS_PER_SOURCE = 8
 _UNKNOWNS_PER_ANTENNA = 4  # position and phase
 
@@ -92,21 +87,15 @@ def cramer_rao_bound(
     snr = np.where(weights.any(axis=2), snr, 0.0)
 
     centre_m = rx_positions_m.mean(axis=0)
-    planes = [Mirror(each.normal, each.offset_m - each.normal @ centre_m) for each in mirrors]
     wavenumbers = 2 * np.pi * np.asarray(frequencies_hz) / SPEED_OF_LIGHT_M_S
 
     # Columns: an antenna's position and phase | cσ | the surfaces' unknowns | a phase a route.
-    bent = BentRoutes(planes, panels, edges, centre_m)
+    surfaces = Surfaces(mirrors, panels, edges, centre_m)
     clock = _UNKNOWNS_PER_ANTENNA
-    geometry = slice(clock + 1, clock + 1 + bent.unknowns)
+    geometry = slice(clock + 1, clock + 1 + surfaces.unknowns)
     rows = np.zeros((len(antennas_m), len(routes), _ROWS_PER_SOURCE, geometry.stop + len(routes)))
     for index, route in enumerate(numbered):
-        if max(route, default=-1) < len(planes):
-            images_m, by_antenna, by_mirrors = _unfold(antennas_m - centre_m, planes, route)
-            rates = np.zeros((len(images_m), 6, 3 + bent.unknowns))
-            rates[:, :3, :3], rates[:, :3, 3 : 3 + 3 * len(planes)] = by_antenna, by_mirrors
-        else:
-            images_m, rates = bent.unfold(antennas_m - centre_m, route)
+        images_m, rates = surfaces.unfold(antennas_m - centre_m, route)
         factor = _source_factor(images_m, rx_positions_m - centre_m, weights[index], wavenumbers)
         factor *= np.sqrt(2 * snr[index])[:, None, None]
         if not shared_phase:
@@ -118,40 +107,16 @@ def cramer_rao_bound(
         rows[:, index, :, geometry] = by_image @ rates[..., 3:]
 
     own_variance, common_variance = _variances(rows.reshape(len(rows), -1, rows.shape[-1]))
-    antenna_std_m = _std(own_variance[:, :3].sum(axis=1))
+    antenna_std_m = deviation(own_variance[:, :3].sum(axis=1))
     heard_std_m = antenna_std_m[snr.any(axis=0)]
-    mirror_variance = common_variance[1 : 1 + 3 * len(planes)].reshape(-1, 3)
+    mirror_variance = common_variance[1 : 1 + 3 * len(mirrors)].reshape(-1, 3)
     return Bound(
         position_std_m=float(np.sqrt(np.mean(heard_std_m**2))) if len(heard_std_m) else np.inf,
         antenna_std_m=antenna_std_m,
-        clock_std_s=float(_std(common_variance[0])) / SPEED_OF_LIGHT_M_S,
-        mirror_tilt_std_rad=_std(mirror_variance[:, :2].sum(axis=1)),
-        mirror_distance_std_m=_std(mirror_variance[:, 2]),
+        clock_std_s=float(deviation(common_variance[0])) / SPEED_OF_LIGHT_M_S,
+        mirror_tilt_std_rad=deviation(mirror_variance[:, :2].sum(axis=1)),
+        mirror_distance_std_m=deviation(mirror_variance[:, 2]),
     )
-
-
-def _unfold(
-    antennas_m: Floats, mirrors: Sequence[Mirror], route: Sequence[int]
-) -> tuple[Floats, Floats, Floats]:
-    """The (N, 3) images along a route, with derivatives by antenna (3, 3) and mirrors (N, 3, 3L).
-
-    A mirror's unknowns are the turns of its normal toward two tangents, and its offset.
-    """
-    images_m = antennas_m
-    by_antenna = np.eye(3)
-    by_mirrors = np.zeros((len(antennas_m), 3, 3 * len(mirrors)))
-    for index in route:
-        normal = np.asarray(mirrors[index].normal, dtype=np.float64)
-        tangents = null_space(normal[None])  # (3, 2)
-        heights_m = images_m @ normal - mirrors[index].offset_m
-        flip = np.eye(3) - 2 * np.outer(normal, normal)
-        by_antenna, by_mirrors = flip @ by_antenna, flip @ by_mirrors
-        by_mirrors[:, :, 3 * index : 3 * index + 2] -= 2 * (
-            normal[:, None] * (images_m @ tangents)[:, None] + heights_m[:, None, None] * tangents
-        )
-        by_mirrors[:, :, 3 * index + 2] += 2 * normal
-        images_m = mirrors[index].reflect(images_m)
-    return images_m, by_antenna, by_mirrors
 
 
 def _source_factor(
@@ -168,7 +133,7 @@ def _source_factor(
     x, y = (axes_across(unit(images_m[heard])) @ rx_positions_m.T).swapaxes(0, 1)
     rates = np.dstack([unit(images_m[heard, None] - rx_positions_m), x * x / 2, x * y, y * y / 2])
     means = shares[:, None] @ rates  # (n, 1, 6)
-    spreads = _triangle(np.sqrt(shares)[..., None] * (rates - means))
+    spreads = triangle_of(np.sqrt(shares)[..., None] * (rates - means))
     factor[heard, 0, :6], factor[heard, 0, 7] = -wavenumbers.mean() * means[:, 0], 1.0
     factor[heard, 1, :6], factor[heard, 1, 6] = -wavenumbers.std() * means[:, 0], wavenumbers.std()
     factor[heard, 2 : 2 + spreads.shape[1], :6] = np.sqrt(np.mean(wavenumbers**2)) * spreads
@@ -180,24 +145,11 @@ def _variances(rows: Floats) -> tuple[Floats, Floats]:
 
     `rows` (N, any, 4 + G) is the square root of the information that each antenna brings.
     """
-    own = _UNKNOWNS_PER_ANTENNA
-    count, _, columns = rows.shape
-    prior = np.eye(columns) / _PRIOR_STD
-    own_prior = np.broadcast_to(prior[:own], (count, own, columns))
-    triangles = _triangle(np.concatenate([rows, own_prior], axis=1))
-    left_over = triangles[:, own:, own:].reshape(-1, columns - own)
-    common_root = np.linalg.inv(_triangle(np.vstack([left_over, prior[own:, own:]])))
-    own_root = np.linalg.inv(triangles[:, :own, :own])
-    inherited = own_root @ triangles[:, :own, own:] @ common_root
-    return (own_root**2).sum(axis=2) + (inherited**2).sum(axis=2), (common_root**2).sum(axis=1)
-
-
-def _triangle(rows: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(rows, mode="r"))
-
-
-def _std(variance: Floats) -> Floats:
-    return np.where(variance < _UNOBSERVABLE_STD**2, np.sqrt(variance), np.inf)
+    own, local = _UNKNOWNS_PER_ANTENNA, _UNKNOWNS_PER_ANTENNA * len(rows)
+    parts = [sparse.block_diag(list(rows[..., :own])), csr_array(np.vstack(list(rows[..., own:])))]
+    root = csr_array(sparse.hstack(parts))
+    variances = Covariance(root, local).variances(sparse.eye_array(root.shape[1], format="csr"))
+    return variances[:local].reshape(-1, own), variances[local:]
 
 
 def _broadcast(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:

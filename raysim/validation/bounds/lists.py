@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
+from compop.analysis.information import Entries
+from compop.analysis.surfaces import unfold
 from compop.estimate import Mirror
 from raysim.arrays import Floats
 from raysim.channel.waveforms import cells, path_list
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.validation.bounds.information import Entries
-from raysim.validation.bounds.unknowns import Route, Unknowns, unfold
+from raysim.validation.bounds.unknowns import Route, Unknowns
 
 _PER_PATH = 5
 

@@ -12,11 +12,12 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from compop.analysis.information import Entries, rows_by_label, triangle_of
+from compop.analysis.surfaces import unfold
 from raysim.arrays import Bools, Floats, Ints
 from raysim.channel.waveforms import cells
 from raysim.constants import SPEED_OF_LIGHT_M_S
-from raysim.validation.bounds.information import Entries, rows_by_label, triangle_of
-from raysim.validation.bounds.unknowns import Route, Unknowns, unfold
+from raysim.validation.bounds.unknowns import Route, Unknowns
 
 # Up to this many samples × sources², all sources are taken together, and the bound is exact.
 MOST_EXACT_WORK = 2e6

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
+from compop.analysis.information import PRIOR_STD, triangle_of
 from raysim.arrays import Floats
-from raysim.validation.bounds.information import PRIOR_STD, triangle_of
 from raysim.validation.bounds.vehicles import FrameBound, scaled
 
 

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from compop.estimate import Mirror
-from raysim.arrays import Floats, Ints
-from raysim.channel.waveforms.cells import tangents
+from compop.analysis.information import Entries
+from raysim.arrays import Ints
 from raysim.simulation.truth import TrueRoute, Truth
-from raysim.validation.bounds.information import Entries
 
 
 class Route(NamedTuple):
@@ -73,31 +71,3 @@ def mapped_mirrors(truth: Truth) -> list[int]:
     """The mirrors that a map shows: all but those on the vehicles that are to be found."""
     carriers = {each.carrier for each in truth.vehicles}
     return [index for index, name in enumerate(truth.mirror_objects) if name not in carriers]
-
-
-def tilt_axes(normal: Floats) -> Floats:
-    """(3, 2) the directions in which a unit normal can turn."""
-    rising = tangents(normal.round(12) + 0.0)[:, 1]  # rounding must not pick a level plane's axes
-    return np.column_stack([rising, np.cross(normal, rising)])
-
-
-def unfold(
-    points_m: Floats, planes: Sequence[Mirror], pivot_m: Floats
-) -> tuple[Floats, Floats, list[Floats]]:
-    """The (n, 3) images in the planes in turn, and their derivatives.
-
-    Those are by the points (3, 3), and by each plane (n, 3, 3): its two tilts about `pivot_m`, and
-    its offset.
-    """
-    images_m, by_point = points_m, np.eye(3)
-    by_planes: list[Floats] = []
-    for plane in planes:
-        normal, flip = plane.normal, np.eye(3) - 2 * np.outer(plane.normal, plane.normal)
-        across = tilt_axes(normal)
-        heights_m = images_m @ normal - plane.offset_m
-        along_m = (images_m - pivot_m) @ across
-        by_tilts = -2 * (normal[:, None] * along_m[:, None] + heights_m[:, None, None] * across)
-        by_offset = np.broadcast_to(2 * normal[:, None], (len(images_m), 3, 1))
-        by_planes = [flip @ each for each in by_planes] + [np.dstack([by_tilts, by_offset])]
-        images_m, by_point = plane.reflect(images_m), flip @ by_point
-    return images_m, by_point, by_planes

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from raysim.arrays import Bools, Floats
-from raysim.simulation.truth import DETECTABLE_SNR_DB, TrueRoute, Truth
-from raysim.validation.bounds.information import (
+from compop.analysis.information import (
     PRIOR_STD,
     Covariance,
     Entries,
     deviation,
     triangle_of,
 )
+from compop.analysis.surfaces import tilt_axes
+from raysim.arrays import Bools, Floats
+from raysim.simulation.truth import DETECTABLE_SNR_DB, TrueRoute, Truth
 from raysim.validation.bounds.lists import list_information
 from raysim.validation.bounds.samples import sample_information
-from raysim.validation.bounds.unknowns import Route, Unknowns, mapped_mirrors, tilt_axes
+from raysim.validation.bounds.unknowns import Route, Unknowns, mapped_mirrors
 
 MAX_ROUTES = 48  # a vehicle's strongest; the cost grows as the cube of their number
 _SAME_PLANE_DIGITS = 6  # a mirror that agrees this well in two frames has not moved

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from raysim.arrays import Floats, Ints
+from compop.arrays import Floats, Ints
 
 # A vague prior on every unknown keeps the factors regular. What the data leave free comes out
 # near the prior, far above anything that they determine, and is reported as infinite.
