@@ -75,3 +75,9 @@ def axes_across(directions: Floats) -> Floats:
     level = np.hypot(x, y)
     rows = [-y / level, x / level, 0 * z, -z * x / level, -z * y / level, level]
     return np.stack(rows, axis=-1).reshape(*directions.shape[:-1], 2, 3)
+
+
+def turn_about_z(yaw_rad: float) -> Floats:
+    """(3, 3) from +x toward +y."""
+    cos, sin = np.cos(yaw_rad), np.sin(yaw_rad)
+    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from compop.arrays import Bools
+from compop.bodies.report import off_bodies
 from compop.estimate import Vehicle
 from compop.geometry.kernels import PLANE
 from compop.inference.evidence import DECISIVE
@@ -28,9 +29,15 @@ def find_vehicles(image: Image, priors: Priors) -> tuple[Vehicle, ...]:
     if not len(image.sources):
         return (unplaced(image),)
     seen, known = Observations(image), priors.about(image.centre_m)
+    found = off_bodies(seen, known)
+    if found is not None and found.is_ragged:
+        return (found.vehicle,)
     verdicts = find_verdicts(seen, known)
     strays = strays_of(seen, verdicts)
-    return tuple(describe(seen, each, known, strays)[0] for each in verdicts) or (unplaced(image),)
+    vehicles = tuple(describe(seen, each, known, strays)[0] for each in verdicts)
+    if found is not None and found.is_better_than(vehicles):
+        return (found.vehicle,)
+    return vehicles or (unplaced(image),)
 
 
 def strays_of(seen: Observations, verdicts: list[Verdict]) -> Bools:
