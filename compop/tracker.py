@@ -10,8 +10,7 @@ from compop.errors import InputError
 from compop.imaging.image import form_image
 from compop.inference.priors import Priors
 from compop.progress import Progress, silent
-from compop.tracking.follower import Follower
-from compop.tracking.frames import follow
+from compop.tracking.frames import Tracker
 from compop.tracks import Tracks
 
 
@@ -36,8 +35,8 @@ def track(
     if frame_interval_s is not None and not 0 < frame_interval_s < np.inf:
         raise InputError(f"frame_interval_s is {frame_interval_s}, and must be a positive time.")
     priors = Priors.checked(receiver_height_m, search_region_m, antenna_layout_m)
-    followers: list[Follower] = []
-    times_s: list[float] = []
+    tracker = Tracker(priors)
+    times_s = tracker.times_s
     for frame, capture in enumerate(captures):
         if not isinstance(capture, Capture):
             kind = type(capture).__name__
@@ -52,8 +51,8 @@ def track(
             )
         capture.require_locatable()
         progress(f"Tracking frame {frame + 1}")
-        times_s.append(float(time_s))
-        follow(followers, form_image(priors.faced(capture)), frame, times_s[-1], priors)
+        image = form_image(priors.faced(capture), expected=tracker.forecast(time_s))
+        tracker.add(image, float(time_s))
     if not times_s:
         raise InputError("captures is empty. Give at least one.")
-    return Tracks(np.array(times_s), tuple(each.track(times_s) for each in followers))
+    return tracker.tracks()

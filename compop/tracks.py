@@ -16,7 +16,7 @@ class Track:
     frames: tuple[int, ...]  # indices into the captures, rising
     times_s: Floats  # (T,)
     vehicles: tuple[Vehicle, ...]  # as it is in each, with its velocity and outline
-    # Of its clock offset, in seconds a second, give or take 1 / (step_hz · the frames' interval).
+    # Of its clock offset, in seconds a second, modulo 1 / (step_hz · the frames' interval).
     clock_drift: float | None = None
 
 
@@ -26,6 +26,7 @@ class Tracks:
 
     times_s: Floats  # (F,)
     tracks: tuple[Track, ...] = ()
+    notes: tuple[str, ...] = ()  # as an estimate's, on the first capture that needs any
 
     def at(self, frame: int) -> Estimate:
         """The vehicles of one frame."""
@@ -52,4 +53,5 @@ def load_tracks(path: FilePath) -> Tracks:
         )
         if any(not len(t.frames) == len(t.times_s) == len(t.vehicles) for t in tracks):
             raise ValueError("a track's frames, times_s and vehicles differ in number")
-        return Tracks(np.array(listed(stored["times_s"]), float), tracks)
+        notes = tuple(map(str, listed(stored.get("notes"))))
+        return Tracks(np.array(listed(stored["times_s"]), float), tracks, notes)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Floats
+from compop.constants import SPEED_OF_LIGHT_M_S
 
 _STEADIER = 4.0 ** -np.arange(6)  # shares of the largest acceleration, that the smoother tries
 
@@ -71,6 +72,12 @@ class Dynamics(NamedTuple):
                 state = update(state, each)
             states.append(state)
         return states, likelihood
+
+
+# Of x, y, z and yaw: road speeds, and firm braking or steering.
+POSE = Dynamics(np.array([15.0, 15.0, 0.5, 0.5]), np.array([3.0, 3.0, 0.3, 0.5]))
+# Of c times the clock offset: a crystal that is off by 1 ppm, and wanders by 1 ppb in a second.
+CLOCK = Dynamics(np.array([1e-6 * SPEED_OF_LIGHT_M_S]), np.array([1e-9 * SPEED_OF_LIGHT_M_S]))
 
 
 def _onward(lapse_s: float, count: int) -> Floats:

@@ -8,8 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from compop.arrays import Floats, Ints
-from compop.geometry.isometry import UP
+from compop.arrays import Columns, Floats, Ints
+from compop.geometry.isometry import UP, turn_about_z
 
 _SEEDS = 4
 _SLACK_M = 0.12  # a vehicle turns a little between frames
@@ -24,6 +24,7 @@ class Points(NamedTuple):
     own_covariance: Floats  # (N, 3, 3)
     shared_errors: Floats  # (N, 3, G) by independent errors of unit variance
     probability: Floats  # (N,)
+    lasting: Floats  # (3, 3) the covariance of an error of them all that the next frame repeats
 
 
 class Placed(NamedTuple):
@@ -34,14 +35,8 @@ class Placed(NamedTuple):
     pairs: Ints  # (2, n) rows of the shape and of the points
 
 
-def turn_of(yaw_rad: float) -> Floats:
-    """(3, 3) about the vertical."""
-    cos, sin = np.cos(yaw_rad), np.sin(yaw_rad)
-    return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-
-
 @dataclass(frozen=True, eq=False)
-class Shape:
+class Shape(Columns):
     """A antennas."""
 
     points_m: Floats  # (A, 3)
@@ -56,7 +51,7 @@ class Shape:
 
     def at(self, pose: Floats) -> tuple[Floats, Floats]:
         """The (A, 3) antennas in the world, and their (A, 3, 4) derivatives by the pose."""
-        arms_m = self.points_m @ turn_of(pose[3]).T
+        arms_m = self.points_m @ turn_about_z(pose[3]).T
         rates = np.dstack([np.tile(np.eye(3), (len(arms_m), 1, 1)), np.cross(UP, arms_m)])
         return pose[:3] + arms_m, rates
 
@@ -69,7 +64,7 @@ class Shape:
         gaps_m = KDTree(arms_m).query(points.points_m - shifts_m[:, None])[0]
         votes = np.sum(np.exp(-((gaps_m / (_SLACK_M + 2 * blur_m)) ** 2)), axis=1)
         nearest = np.argmax(votes - 0.1 * np.linalg.norm(shifts_m - guess[:3], axis=1))
-        pose, turn = np.append(shifts_m[nearest], guess[3]), turn_of(guess[3])
+        pose, turn = np.append(shifts_m[nearest], guess[3]), turn_about_z(guess[3])
         known = turn @ self.covariance @ turn.T + _RIGID_M**2 * np.eye(3)
         spread_m = np.hypot(np.sqrt(np.trace(known, axis1=1, axis2=2))[:, None], blur_m)
         for slack_m in _SLACK_M * np.array([2, 1, 0.5, 0.25]):
@@ -86,11 +81,12 @@ class Shape:
             misses_m = points.points_m[found] - placed_m[own]
             pose = pose + covariance @ np.einsum("npi,ni->p", pulls, misses_m)
         shared = covariance @ np.sum(pulls @ points.shared_errors[found], axis=0)
+        covariance[:3, :3] += points.lasting  # a change of routes changes even that
         return Placed(pose, covariance + shared @ shared.T, pairs)
 
     def updated(self, points: Points, placed: Placed) -> "Shape":
         """With one more frame's antennas: some known, and some new."""
-        (own, found), turn = placed.pairs, turn_of(placed.pose[3])
+        (own, found), turn = placed.pairs, turn_about_z(placed.pose[3])
         local_m, errors = (
             (points.points_m - placed.pose[:3]) @ turn,
             turn.T @ points.own_covariance @ turn,

@@ -8,7 +8,7 @@ import pytest
 import compop
 from compop.inference.priors import Priors
 from compop.metrics import nearest_distances_m
-from compop.tracking.frames import follow
+from compop.tracking.frames import Tracker
 from tests.support.signals import Image, box, record
 from tests.support.virtual_sources import C, car, hear, sources_of, specular, vehicles_in
 
@@ -30,10 +30,10 @@ def frames(routes_by_frame):
 
 
 def tracked(routes_by_frame):
-    followers, made = [], list(frames(routes_by_frame))
+    tracker, made = Tracker(Priors()), list(frames(routes_by_frame))
     for frame, (_, image) in enumerate(made):
-        follow(followers, image, frame, frame / 10, Priors())
-    (track,) = (each.track([frame / 10 for frame in range(len(made))]) for each in followers)
+        tracker.add(image, frame / 10)
+    (track,) = tracker.tracks().tracks
     return track, made
 
 
@@ -51,6 +51,19 @@ def test_a_track_beats_its_frames_and_measures_velocity_and_drift():
         assert vehicle.velocity_m_s == pytest.approx(VELOCITY, abs=0.1)
         assert vehicle.outline.heading_deg == pytest.approx(10, abs=1)
         assert error < 4 * vehicle.position_std_m
+
+
+def test_the_forecast_is_the_next_frame():
+    tracker, made = Tracker(Priors()), list(frames([[[A], [B], [D]]] * 4))
+    for frame, (_, image) in enumerate(made[:3]):
+        tracker.add(image, frame / 10)
+    expected, last, true = (
+        each.directions * each.pseudo_ranges_m[:, None]
+        for each in (tracker.forecast(0.3), made[2][1].sources, made[3][1].sources)
+    )
+    assert nearest_distances_m(true, expected).max() < 0.1
+    assert np.median(nearest_distances_m(true, last)) > 0.2
+    assert tracker.forecast(1.5) is None  # a full search is due
 
 
 def test_a_loss_of_paths_is_bridged():

@@ -33,7 +33,7 @@ def test_follow_rays_gives_lengths_their_slopes_and_their_rates():
     values = np.array([12.0, -2.0, -0.4, 0.5, 0.0, 1.0, 9.0])
     out, rates = follow(values)
     along = [(lengths(step) - lengths(-step)) / 2e-6 / 9 for step in 1e-6 * np.eye(2)]
-    assert out.T == pytest.approx(np.array([lengths(np.zeros(2)), *along]), abs=1e-6)
+    assert out == pytest.approx(np.column_stack([lengths(np.zeros(2)), *along]), abs=1e-6)
     for column, step in enumerate(1e-6 * np.eye(7)):
         change = shares[0] @ (follow(values + step)[0] - follow(values - step)[0]) / 2e-6
         assert rates[:, column] == pytest.approx(change * (column != CLOCK), abs=1e-6)

@@ -16,7 +16,7 @@ def antennas(y_m=0.5):
 
 
 def image_off(places, points):
-    """Each body has six corners, which stand up to 0.1 m off its side and echo the near antennas."""
+    """Each body has six corners, up to 0.1 m off its side, which echo the near antennas."""
     rng, rays = np.random.default_rng(0), []
     for place in places:
         normal = specular(place).normal
