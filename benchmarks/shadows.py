@@ -6,6 +6,7 @@ python -m benchmarks.shadows [exact] [sionna] [drives] [cost]
 import sys
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -25,14 +26,18 @@ VEHICLES = {
 STEP_M = 0.005
 
 
+def band_power_db(paths: raysim.Paths, tones_hz: Floats) -> Floats:
+    """(M,) the band's mean power from the only transmit antenna."""
+    powers = np.abs(raysim.frequency_response(paths, tones_hz)) ** 2
+    return 10 * np.log10(powers.mean(axis=-1).ravel() + 1e-40)
+
+
 def over_free_space_db(scene: raysim.Scene) -> Floats:
-    """(M,) the band's mean power from the first transmit antenna."""
-    tones_hz = scene.radio.frequencies_hz
-    found, free = (
-        np.mean(np.abs(raysim.frequency_response(raysim.trace(each), tones_hz)) ** 2, axis=-1)
+    found_db, free_db = (
+        band_power_db(raysim.trace(each), scene.radio.frequencies_hz)
         for each in (scene, replace(scene, objects=()))
     )
-    return 10 * np.log10(found.ravel() / free.ravel() + 1e-30)
+    return found_db - free_db
 
 
 def exact_case(name: str, polarisation: str) -> tuple[Floats, Floats]:
@@ -122,15 +127,22 @@ def drive(name: str, height_m: float = 0.8) -> tuple[Floats, raysim.Scene]:
 
 
 def drives() -> None:
-    print("| Vehicle | Height, m | Steps | Over 3 dB | Largest, dB | Quietest, dB |")
-    for name in VEHICLES:
-        for height_m in (0.8, 1.5):
-            powers_db = over_free_space_db(drive(name, height_m)[1])
-            steps_db = np.abs(np.diff(powers_db))
-            print(
-                f"| {name} | {height_m} | {len(steps_db)} | {(steps_db > 3).sum()} "
-                f"| {steps_db.max():.1f} | {powers_db.min():.0f} |"
-            )
+    """A step is a fringe if the same paths, each lengthened as the receiver moves, foretell it."""
+    print("| Vehicle | Height, m | Steps | Over 3 dB | No fringe | Largest, dB | Quietest, dB |")
+    for name, height_m in product(VEHICLES, (0.8, 1.5)):
+        scene = drive(name, height_m)[1]
+        paths, tones_hz = raysim.trace(scene), scene.radio.frequencies_hz
+        closing = np.cos(paths.arrival_azimuth_rad) * np.cos(paths.arrival_elevation_rad)
+        onward = replace(paths, delay_s=paths.delay_s - STEP_M * closing / SPEED_OF_LIGHT_M_S)
+        free = raysim.trace(replace(scene, objects=()))
+        here_db, next_db, free_db = (band_power_db(x, tones_hz) for x in (paths, onward, free))
+        steps_db = np.abs(np.diff(here_db))
+        unforeseen = (steps_db > 3) & (np.abs(here_db[1:] - next_db[:-1]) > 1.5)
+        print(
+            f"| {name} | {height_m} | {len(steps_db)} | {(steps_db > 3).sum()} "
+            f"| {unforeseen.sum()} | {steps_db.max():.1f} | {(here_db - free_db).min():.0f} |",
+            flush=True,
+        )
 
 
 def cost() -> None:

@@ -11,7 +11,7 @@ from raysim.geometry.slabs import WIDTH, Slab, Slabs, enter_boxes, lowest_bit
 from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
 from raysim.geometry.tree import Tree
 from raysim.geometry.tree_kernels import SKIP, START, STOP
-from raysim.geometry.vectors import Vector
+from raysim.geometry.vectors import Vector, dot
 
 NOWHERE = 1e18  # an empty slot's box runs from here back to its negative
 
@@ -103,7 +103,9 @@ def _slab(axis: int, start: float, step: float) -> Slab:
 
 @subroutine
 def slabs_of(start: Vector, step: Vector) -> Slabs:
-    """The ray start + t·step, as `next_triangle` takes it."""
+    """The ray start + t·step, as `next_triangle` takes it. One that is not finite meets nothing."""
+    if not math.isfinite(dot(start, step)):
+        start, step = (2 * NOWHERE, 2 * NOWHERE, 2 * NOWHERE), (1.0, 1.0, 1.0)
     return _slab(0, start[0], step[0]), _slab(1, start[1], step[1]), _slab(2, start[2], step[2])
 
 

@@ -7,6 +7,7 @@ receive antennas after another. To add one, write its search and list it in `sea
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
+from compop.progress import steps
 from raysim.tracing.curved.search import find_glints
 from raysim.tracing.radiation.search import find_echoes
 from raysim.tracing.rays import Bundle
@@ -38,12 +39,12 @@ class Candidates(NamedTuple):
 
 def find_candidates(world: World) -> Candidates:
     """Search by each mechanism that the scene's physics includes."""
-    return Candidates(tuple(search(world) for search in searches(world)))
+    return Candidates(tuple(search(world) for search in steps(list(searches(world)))))
 
 
 def solve(candidates: Candidates, block: World) -> list[Bundle]:
     """The exact, unblocked rays of a block of receive antennas."""
-    return [bundle for each in candidates.found for bundle in each.solve(block)]
+    return [bundle for each in steps(candidates.found) for bundle in each.solve(block)]
 
 
 def searches(world: World) -> Iterator[Callable[[World], Found]]:

@@ -5,7 +5,7 @@ every mirror that can end the sequence, and each pair of antennas is then solved
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -116,7 +116,7 @@ def propose(
     return rows[np.diff(rows, axis=0, prepend=-2).any(axis=1)]
 
 
-@cache
+@lru_cache(2)
 def _even_rays(count: int) -> tuple[Floats, Floats]:
     """(R, 3, 3) rays of which the first go all ways, and (n, 2) where on a mirror the rest aim."""
     even, shares = round(EVEN_SHARE * count), np.outer(np.arange(count) + 0.5, STEPS) % 1

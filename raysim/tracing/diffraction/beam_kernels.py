@@ -51,6 +51,7 @@ class Rule(NamedTuple):
     objects: tuple[np.int64, np.int64]
     polyhedra: bool  # whether all of those do: a second diffraction then takes over
     passed_shell: np.int64  # that the leg creeps along, and that cannot block it
+    mirror: np.int64  # the facet on the edge's other side, which carries on what it cuts off
 
 
 class Cone(NamedTuple):
@@ -157,6 +158,7 @@ def _stopper(
             continue
         outright = shell == rule.shells[0] or shell == rule.shells[1]
         outright |= owner == rule.objects[0] or owner == rule.objects[1]
+        outright |= obstacles.facet_of[triangle] == rule.mirror
         if outright or (rule.polyhedra and not screens.is_body[triangle]):
             border_m = obstacles.borders_m[triangle]
             if (

@@ -13,6 +13,7 @@ from raysim.geometry.small_maths import times
 from raysim.geometry.vectors import Vector, at, cross, dot, row
 from raysim.tracing.diffraction.edges import Edges
 from raysim.tracing.diffraction.turns import Jones, Optics, plus, product
+from raysim.tracing.fields.passage_kernels import CLIPPED_M, clipped_share
 from raysim.tracing.fields.surface_kernels import NO_WAY, surface_coefficients
 
 Four = tuple[float, float, float, float]  # two shadow terms, then each face's reflection term
@@ -24,7 +25,6 @@ UNCHANGED: Jones = (1 + 0j, 0j, 0j, 1 + 0j)
 # blocked, or reflects.
 TIE_RAD = 1e-7
 FLUSH_RAD = 2e-4  # a ray this near a face runs along it
-CLIPPED_M = 0.1  # about the way through a solid's corner, for a ray a Fresnel zone from the edge
 
 
 @inlined
@@ -105,10 +105,6 @@ def stopped_share(optics: Optics, edges: Edges, edge: int, direction: Vector) ->
     if optics.opaque[first] or optics.opaque[second]:
         return UNCHANGED
     material, axis = optics.material_of[first], row(edges.axes, edge)
-    if optics.coatings.depths_m[material] == 0.0:
-        index = np.sqrt(optics.coatings.permittivities[material, len(optics.ratios) // 2, -1])
-        left = math.exp(-optics.wavenumber_rad_m * abs(index.imag) * CLIPPED_M)
-        return plus(NOTHING, UNCHANGED, complex(1.0 - left))
     passed = UNCHANGED
     for face in range(1 if first == second else 2):
         along_face = at(edges.faces, edge, face)
@@ -116,7 +112,8 @@ def stopped_share(optics: Optics, edges: Edges, edge: int, direction: Vector) ->
         tilt = dot(direction, along_face), -dot(direction, axis) * rise
         triangle = edges.triangles[edge, face]
         passed = product(passed, face_matrix(optics, triangle, abs(rise), tilt, True))
-    return plus(UNCHANGED, passed, -1 + 0j)
+    left = clipped_share(optics.coatings, np.int64(material), CLIPPED_M)
+    return plus(UNCHANGED, passed, complex(-left))
 
 
 @subroutine

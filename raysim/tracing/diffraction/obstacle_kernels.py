@@ -70,6 +70,13 @@ def _loss(views: Views, view: int, ends: Ends, antenna: int, contact: Vector) ->
     return min(power(end_field(ends, antenna, way)), 1.0)
 
 
+@inlined
+def _last_facet(views: Views, view: int) -> np.int64:
+    if view == 0:
+        return np.int64(NONE)
+    return np.int64(views.facets[views.faces[view, views.depths[view] - 1] >> 1])
+
+
 @subroutine
 def _follow_span(
     obstacles: Obstacles,
@@ -114,7 +121,9 @@ def _follow_span(
                 return 0.0
             put(mirrored_m, bounce, point)
             mirror_triangles[bounce], mirror = triangle, np.int64(screens.object_of[triangle])
-        own = Rule(rule.shells, (last_mirror, mirror), rule.polyhedra, rule.passed_shell)
+        own = Rule(
+            rule.shells, (last_mirror, mirror), rule.polyhedra, rule.passed_shell, rule.mirror
+        )
         leg, span = (start, point), (gone_m, span_m, radius_m)
         if not is_open(
             obstacles, screens, own, leg, frame, span, ends_at_edge, is_half, lines, stoppers
@@ -186,7 +195,8 @@ def pass_obstacles(
             elif span == 2:  # the same frame, whichever way the ray runs
                 view, end, carrier = np.int64(0), last, none
                 axis, passed_shell = row(edges.axes, max(one, other)), shell if creeps else none
-            rule = Rule(shells, (none, carrier), polyhedra, passed_shell)
+            mirror = none if span == 2 else _last_facet(views, tx_view if span else rx_view)
+            rule = Rule(shells, (none, carrier), polyhedra, passed_shell, mirror)
             share *= _follow_span(
                 obstacles, screens, views, view, rule, start, end, span == 2, axis, outward,
                 width_m, lines, stoppers[span],

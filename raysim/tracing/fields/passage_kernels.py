@@ -1,5 +1,7 @@
 """Find where rays go through sheets and solids: physics.md, Passages."""
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from raysim.compiled import inlined, kernel
 from raysim.em.fresnel import excess_path_m, normal_wavenumber
 from raysim.geometry.ray_kernels import first_crossing
 from raysim.geometry.ray_tree import RayTree
-from raysim.geometry.vectors import ZERO, Vector, along, dot, norm, put, row, sub, unit
+from raysim.geometry.vectors import ZERO, Vector, along, at, dot, norm, put, row, sub, unit
 from raysim.tracing.fields.band import Coatings
 from raysim.tracing.kinds import DIFFRACTION, REFLECTION
 from raysim.tracing.solvers.visibility_kernels import Obstacles
@@ -19,6 +21,10 @@ PARALLEL_COS = 0.9
 SLAB_COS = 1 - 1e-8  # between faces whose echoes stay in step with the ray
 # Two faces of one material this many thicknesses apart are the two sides of one sheet.
 SOLID_SHEET_THICKNESSES = 2.0
+# About the way through a solid's corner, for a ray a Fresnel zone from the edge. With diffraction
+# no ray through a corner loses less than this does, since no wave is that thin.
+CLIPPED_M = 0.1
+WIDEST_SOLID_M = 1e4
 
 
 class Passable(NamedTuple):
@@ -45,6 +51,16 @@ class Passages(NamedTuple):
 
 
 @inlined
+def clipped_share(coatings: Coatings, material: int, way_m: float) -> float:
+    """What is left of the field after so long a way through a solid; 1 for a sheet."""
+    if way_m <= 0.0 or coatings.depths_m[material] > 0.0:
+        return 1.0
+    middle = len(coatings.wavenumbers_rad_m) // 2
+    index = cmath.sqrt(coatings.permittivities[material, middle, -1])
+    return math.exp(-coatings.wavenumbers_rad_m[middle] * abs(index.imag) * way_m)
+
+
+@inlined
 def _is_beside(
     point: Vector, normal: Vector, other: Vector, other_normal: Vector, gap_m: float
 ) -> bool:
@@ -52,6 +68,26 @@ def _is_beside(
         abs(dot(normal, other_normal)) > PARALLEL_COS
         and abs(dot(sub(point, other), other_normal)) < gap_m
     )
+
+
+@inlined
+def _is_inside(passable: Passable, entered: Vector, end: Vector) -> bool:
+    """False if a ray only touched a solid's edge, so that it went out where it came in."""
+    middle, direction = along(entered, sub(end, entered), 0.5), unit(sub(end, entered))
+    beyond = along(middle, direction, WIDEST_SOLID_M)
+    own, _ = first_crossing(passable.triangles_m, passable.tree, middle, beyond)
+    return own >= 0 and dot(direction, at(passable.normals, own, 0)) > 0.0
+
+
+@inlined
+def _add_face(
+    found: Passages, passage: int, leg: int, triangle: int, point: Vector, normal: Vector
+) -> None:
+    if passage < len(found.legs):
+        found.legs[passage], found.triangles[passage] = leg, triangle
+        found.depths_m[passage] = found.slabs_m[passage] = found.excess_m[passage] = 0.0
+        put(found.points_m, passage, point)
+        put(found.normals, passage, normal)
 
 
 @inlined
@@ -108,17 +144,21 @@ def find_passages(
         start, hit, first_dyad, left = row(tx_m, tx[ray]), first, dyad, np.inf
         for turn in range(first, stop):
             dyad += kinds[turn] != REFLECTION
-        last_material, last_point, last_normal = np.int64(-1), start, ZERO
+        last_material = last_triangle = np.int64(-1)
+        last_point, last_normal = start, ZERO
         # The solid that the ray is in: its material, the passage into it, and where that is.
         within, entrance, entered = np.int64(-1), 0, start
         while real[ray] and hit <= stop:
             end = row(points_m, hit) if hit < stop else row(rx_m, rx[ray])
             own, share = first_crossing(passable.triangles_m, passable.tree, start, end)
             if own < 0:
-                if within >= 0:
+                if within >= 0 and _is_inside(passable, entered, end):
                     medium = coatings.permittivities[within, middle, -1]
                     _add_chord(found, entrance, sub(end, entered), medium)
                     real[ray] = hit == stop or material_of[triangles[hit]] != within
+                elif within >= 0:
+                    _add_face(found, count, hit - first, last_triangle, entered, last_normal)
+                    count += 1
                 hit, start, entered = hit + 1, end, end
                 last_material = within = np.int64(-1)
                 continue
@@ -147,21 +187,22 @@ def find_passages(
                     real[ray] = False
             if counted:
                 continue
-            last_material, last_point, last_normal = material, start, normal
+            last_material, last_triangle, last_point, last_normal = (
+                material,
+                triangle,
+                start,
+                normal,
+            )
             left = _most_left(factors, dyads, ray, first_dyad, dyad) if count == before else left
             left *= most_passed[material]
             real[ray] &= left >= floor * floor
-            if count < len(found.legs):
-                found.legs[count], found.triangles[count] = hit - first, triangle
-                found.depths_m[count] = found.slabs_m[count] = found.excess_m[count] = 0.0
-                put(found.points_m, count, start)
-                put(found.normals, count, normal)
-                if delays_sheets and not is_solid:
-                    found.excess_m[count] = excess_path_m(
-                        coatings.permittivities[material, middle],
-                        coatings.thicknesses_m[material],
-                        abs(dot(direction, normal)),
-                    )
+            _add_face(found, count, hit - first, triangle, start, normal)
+            if delays_sheets and not is_solid and count < len(found.legs):
+                found.excess_m[count] = excess_path_m(
+                    coatings.permittivities[material, middle],
+                    coatings.thicknesses_m[material],
+                    abs(dot(direction, normal)),
+                )
             if is_solid:
                 chord = sub(start, entered)
                 if within >= 0:

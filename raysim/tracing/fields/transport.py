@@ -6,7 +6,7 @@ import numpy as np
 
 from raysim.arrays import Complexes
 from raysim.compiled import on_threads
-from raysim.tracing.fields.passage_kernels import Passages
+from raysim.tracing.fields.passage_kernels import CLIPPED_M, Passages
 from raysim.tracing.fields.passages import join_passages, passages_of, take_passages
 from raysim.tracing.fields.transport_kernels import carry_fields
 from raysim.tracing.kinds import REFLECTION
@@ -75,6 +75,7 @@ def _carry(bundle: Bundle, world: World, gains: Complexes, band_terms: Complexes
         *(rays.tx, rays.rx, rays.lengths_m, rays.hit_starts, rays.points_m, rays.normals),
         *(rays.triangles, rays.kinds, real, factors, dyads, passages, world.tx, world.rx),
         *(world.material_of, band.coatings, band.fit, world.floor),
+        CLIPPED_M if world.propagation.diffraction else 0.0,
         *(gains, band_terms, np.empty((nodes, 3), dtype=np.complex128)),
     )
     return passages

@@ -8,7 +8,7 @@ from raysim.geometry.small_maths import times
 from raysim.geometry.vectors import Vector, dot, reflect, row, scaled, sub, unit
 from raysim.tracing.ends import Ends, end_field
 from raysim.tracing.fields.band import Coatings
-from raysim.tracing.fields.passage_kernels import Passages
+from raysim.tracing.fields.passage_kernels import Passages, clipped_share
 from raysim.tracing.fields.polarisation import power, reflected
 from raysim.tracing.fields.surface_kernels import NO_WAY, Way, surface_coefficients
 from raysim.tracing.kinds import RADIATION, REFLECTION
@@ -91,6 +91,7 @@ def carry_fields(
     coatings: Coatings,
     fit: Floats,  # (K, K) from values at the frequencies to a polynomial's coefficients
     floor: float,
+    clipped_m: float,  # the least way through a solid's corner that counts for its loss
     gains: Complexes,  # (P,) out; NaN for a ray that is not real, or is below the floor
     band_terms: Complexes,  # (P, K − 1) out
     fields: Complexes,  # (K, 3) scratch
@@ -112,6 +113,7 @@ def carry_fields(
         sent, first_dyad = end_field(senders, tx[ray], direction), dyad
         fields[middle, 0], fields[middle, 1], fields[middle, 2] = sent
         hit, last_passage, distinct = first, passage + passages.counts[ray], len(fields) < 0
+        clipped = 1.0
         while True:
             passes = passage < last_passage and passages.legs[passage] == hit - first
             way = NO_WAY
@@ -123,6 +125,9 @@ def carry_fields(
                 )
                 triangle, normal = passages.triangles[passage], row(passages.normals, passage)
                 onward, passage = direction, passage + 1
+                if way[1] == 0.0:
+                    short_m = 0.5 * clipped_m - way[0] / (abs(dot(direction, normal)) + 1e-12)
+                    clipped *= clipped_share(coatings, np.int64(material_of[triangle]), short_m)
             elif hit == stop:
                 break
             elif kinds[hit] == REFLECTION or kinds[hit] == RADIATION:
@@ -148,9 +153,9 @@ def carry_fields(
         if dyad == first_dyad:
             left = power((fields[middle, 0], fields[middle, 1], fields[middle, 2]))
             least = power(sent)
-        if left * (factor.real**2 + factor.imag**2) < floor * floor * least:
+        if clipped**2 * left * (factor.real**2 + factor.imag**2) < floor * floor * least:
             continue
-        scale = 0.5 / (coatings.wavenumbers_rad_m[middle] * lengths_m[ray])
+        scale = 0.5 * clipped / (coatings.wavenumbers_rad_m[middle] * lengths_m[ray])
         centre = times(centre, scale)
         gains[ray] = gain = centre * factor
         for node in range(len(fields)):

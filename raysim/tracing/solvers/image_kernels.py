@@ -10,10 +10,10 @@ from raysim.geometry.tolerances import PADDING_M, TOUCH_M
 from raysim.geometry.vectors import ZERO, at, norm, row, sub
 from raysim.tracing.candidates.beams import FACES, count_bounces
 from raysim.tracing.solvers.exact import Reflectors, judge_ray, mirror_antenna
-from raysim.tracing.solvers.sieve import (
-    BUNDLE,
+from raysim.tracing.solvers.packet_kernels import (
     CLEAR,
     DEAD,
+    PACKET,
     UNSURE,
     clear_bounds,
     lane,
@@ -26,21 +26,21 @@ from raysim.tracing.solvers.sieve import (
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 
 TX, RX, CANDIDATE, TRIANGLES = 0, 1, 2, 3  # the columns of a solution
-FEWEST_TO_SIEVE = 3
+SMALLEST_PACKET = 3
 
 
 class Scratch(NamedTuple):
     """One thread's working space, for up to D bounces."""
 
-    lanes: Floats  # (D + 2, 3 · BUNDLE)
-    marks: Ints  # (D + 2, BUNDLE) the verdicts, then the triangles at each bounce
+    lanes: Floats  # (D + 2, 3 · PACKET)
+    marks: Ints  # (D + 2, PACKET) the verdicts, then the triangles at each bounce
     images_m: Floats  # (D + 1, 3)
     corners_m: Floats  # (D + 2, 3)
     triangles: Ints  # (D,)
 
 
 @inlined
-def _sieve_segments(
+def _trace_packet(
     lanes: Floats,
     marks: Ints,
     rays: int,
@@ -55,7 +55,7 @@ def _sieve_segments(
     verdicts, facet, blocker, blocked_segment = marks[0], np.int64(-1), np.int64(-1), 0
     bounds = clear_bounds(lanes[0], verdicts, rays, np.float64(PADDING_M))
     for segment in range(bounces + 1):
-        if clear < FEWEST_TO_SIEVE:
+        if clear < SMALLEST_PACKET:
             return False, blocker, blocked_segment
         next_facet, normal, room_m, fringe = np.int64(-1), ZERO, PADDING_M, np.int64(0)
         if segment < bounces:
@@ -105,8 +105,8 @@ def solve_pairs(
         candidate = links[link, 0]
         faces, bounces = candidates[candidate][FACES:], count_bounces(candidates, candidate)
         blocker, segment = np.int64(-1), np.int64(0)  # what stopped one ray is tried first
-        for first in range(links[link, 2], links[link, 3], BUNDLE):
-            rays, receivers = min(BUNDLE, links[link, 3] - first), lanes[bounces + 1]
+        for first in range(links[link, 2], links[link, 3], PACKET):
+            rays, receivers = min(PACKET, links[link, 3] - first), lanes[bounces + 1]
             for ray in range(rays):
                 put_lane(receivers, ray, row(rx_m, np.int64(antennas[first + ray])))
             for listed in range(links[link, 1], links[link, 2]):
@@ -135,8 +135,8 @@ def solve_pairs(
                     starts, ends = lanes[segment], lanes[segment + 1]
                     alive = screen(starts, ends, verdicts, rays, triangles_m, blocker)
                 proven, stopper, stopped = False, np.int64(-1), np.int64(0)
-                if alive >= FEWEST_TO_SIEVE:
-                    proven, stopper, stopped = _sieve_segments(
+                if alive >= SMALLEST_PACKET:
+                    proven, stopper, stopped = _trace_packet(
                         lanes, marks, rays, alive, faces, bounces, reflectors, obstacles
                     )
 

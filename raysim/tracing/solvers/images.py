@@ -14,7 +14,7 @@ from raysim.tracing.rays import Rays, drop_twins, starts_of, table_order
 from raysim.tracing.solvers.exact import Reflectors
 from raysim.tracing.solvers.image_kernels import CANDIDATE, RX, TRIANGLES, TX, Scratch, solve_pairs
 from raysim.tracing.solvers.link_kernels import Roster, link_antennas
-from raysim.tracing.solvers.sieve import BUNDLE
+from raysim.tracing.solvers.packet_kernels import PACKET
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 from raysim.tracing.surfaces.mirrors import Mirrors
 from raysim.tracing.world import World
@@ -97,8 +97,8 @@ def _solve(
     antennas = np.empty(LISTED_ANTENNAS + len(tx_m) + len(rx_m), dtype=np.int32)
     inside = np.empty(len(roster.antennas), dtype=np.int64)
     scratch = Scratch(
-        lanes=np.empty((depth + 2, 3 * BUNDLE)),
-        marks=np.empty((depth + 2, BUNDLE), dtype=np.int64),
+        lanes=np.empty((depth + 2, 3 * PACKET)),
+        marks=np.empty((depth + 2, PACKET), dtype=np.int64),
         images_m=np.empty((depth + 1, 3)),
         corners_m=np.empty((depth + 2, 3)),
         triangles=np.empty(depth, dtype=np.int64),

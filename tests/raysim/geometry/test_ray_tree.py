@@ -39,6 +39,8 @@ def test_a_ray_meets_the_nearest_of_all_triangles(count, far_m):
     assert found[1] == pytest.approx(shares)
     assert (found[0] >= 0).mean() > 0.7
 
+    assert (surfaces.first_triangles(starts_m, ends_m * [1, np.nan, 1])[0] < 0).all()
+
     tree = surfaces.ray_tree
     filled = tree.boxes[:, 0] < tree.boxes[:, 3]
     assert sorted(~tree.children[filled & (tree.children < 0)]) == list(range(count))

@@ -1,10 +1,10 @@
-"""Settle the clear-cut rays of a bundle in vectorised loops. For kernels.
+"""Settle the clear-cut rays of a packet in vectorised loops. For kernels.
 
-A bundle is the rays from one sender, by one sequence of faces, to many receivers. The sieve calls
-a ray clear or dead only with room to spare, and leaves the rest to `exact`; so no result depends
-on which rays are bundled together.
+A packet is the rays from one sender, by one sequence of faces, to many receivers. A ray is called
+clear or dead only with room to spare, and the rest are left to `exact`; so no result depends on
+which rays share a packet.
 
-Each corner of the rays has its own `lanes`: x, y and z in runs of BUNDLE. `marks` has the
+Each corner of the rays has its own `lanes`: x, y and z in runs of PACKET. `marks` has the
 verdicts in its first run, and in each later run the triangles at one bounce.
 """
 
@@ -34,7 +34,7 @@ from raysim.tracing.candidates.beams import face_normal
 from raysim.tracing.solvers.exact import Reflectors, toward_image
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 
-BUNDLE = 264  # no power of two, whose runs would share a set of the cache
+PACKET = 264  # no power of two, whose runs would share a set of the cache
 # A verdict only ever rises. TIED outranks DEAD, since `exact` moves such a ray before judging it.
 CLEAR, UNSURE, DEAD, TIED = 0, 1, 2, 3
 MOST_TRIANGLES = 48  # in a shaft: with more, it is quicker to walk the BVH for each ray
@@ -47,12 +47,12 @@ Shaft = tuple[Vector, Vector, Vector, Vector]
 
 @inlined
 def lane(lanes: Floats, ray: int) -> Vector:
-    return lanes[ray], lanes[BUNDLE + ray], lanes[2 * BUNDLE + ray]
+    return lanes[ray], lanes[PACKET + ray], lanes[2 * PACKET + ray]
 
 
 @inlined
 def put_lane(lanes: Floats, ray: int, point: Vector) -> None:
-    lanes[ray], lanes[BUNDLE + ray], lanes[2 * BUNDLE + ray] = point
+    lanes[ray], lanes[PACKET + ray], lanes[2 * PACKET + ray] = point
 
 
 @subroutine
