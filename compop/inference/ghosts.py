@@ -1,8 +1,9 @@
 """What passes for an antenna and is none, and how much of it a capture holds.
 
-    fringe   A wave from an edge near the path, a sidelobe or a grating lobe. It comes beside an
+    fringe   A wave from an edge near the path, or a sidelobe. It comes beside an
              antenna's own wave, at almost the same delay.
     glint    A wave off the body or the mirror. It comes near an antenna's own, and later.
+    lobe     An antenna's own wave, taken for a grating lobe: at its delay, and not in its place.
     mount    The antenna's image in the panel behind it, on every route.
     image    The vehicle in a mirror that has not been found: a cluster, not all within the vehicle.
     clutter  Anywhere, and noise.
@@ -35,7 +36,7 @@ _ADJOINING = 0.1  # the odds that such an image adjoins the vehicle
 _BESIDE_M3, _STREET_M3 = 200.0, 2000.0
 WHOLE = 0.9  # of the array
 _PARTIAL = 0.3  # the share of ghosts that reach less
-_AS_LOUD = 0.1  # the odds that a whole wave is no fainter than its antenna's: a lobe, or a facet
+_AS_LOUD = 0.1  # the odds that a whole wave is no fainter than its antenna's, as off another facet
 _REPEATED = 0.05  # the share of fringes and glints that come alike along two ways
 _MOUNT_M = (0.02, 0.2)  # twice an antenna's distance from its panel
 
@@ -85,27 +86,24 @@ class Ghosts:
     """Their intensity at each point of a fit, given the chance that it is `inside` the vehicle."""
 
     def __init__(self, seen: Observations, fit: Fit, heard: Heard, inside: Floats) -> None:
-        beside = 1 - inside
-        outside = _ADJOINING * beside / (inside + _ADJOINING * beside)
-        self.near, self.image = _near_densities(seen, fit, heard), _image_density(heard)
-        self.image[:, : len(outside)] *= outside
-        depths_db = np.maximum(heard.route_levels_db - heard.floors_db, _BOUNDARY_DB)
-        self.audible = np.expm1(depths_db / _NEPER_DB) / np.expm1(_RANGE_DB / _NEPER_DB)
+        model, beside, count = fit.model, 1 - inside, len(inside)
+        self.near, self.image = _near_densities(seen, model, heard), _image_density(heard)
+        self.image[:, :count] *= _ADJOINING * beside / (inside + _ADJOINING * beside)
         noise = np.exp(-np.maximum(seen.sources.log_evidence[heard.sources], 0))
         self.clutter = (1 / _STREET_M3 + noise) / _RANGE_DB
-        self.clutter[: len(outside)] += _PRIOR_RATE * len(outside) / _BESIDE_M3 / _IMAGE_DB * beside
-        self.log_marks, self.mounts = (
-            _log_marks(seen, fit, heard),
-            _mount_densities(fit.model, heard),
-        )
+        self.clutter[:count] += _PRIOR_RATE * count / _BESIDE_M3 / _IMAGE_DB * beside
+        self.mounts, self.log_marks = _mount_densities(model, heard), _log_marks(seen, fit, heard)
         by_chance = np.exp(-np.maximum(fit.evidence.antennas, 0))
-        self.repeated, self.mount_rate = (
-            np.where(fit.model.tied, _REPEATED + by_chance, 1),
-            _PRIOR_RATE,
-        )
-        # Antennas as loud as one another must not teach that each is the other's ghost.
-        self.fainter = expit(heard.route_levels_db[:, None] - heard.levels_db - _BOUNDARY_DB / 2)
-        self.rates = np.full((2, len(depths_db)), _PRIOR_RATE)  # of fringes and of glints
+        self.repeated = np.where(model.tied, _REPEATED + by_chance, 1)
+
+        # (3, R, A) how many ghosts of each near kind could be found, were their rates one.
+        depths_db = np.maximum(heard.route_levels_db - heard.floors_db, _BOUNDARY_DB)[:, None]
+        audible = np.expm1(depths_db / _NEPER_DB) / np.expm1(_RANGE_DB / _NEPER_DB)
+        self.exposure = np.array(np.broadcast_arrays(audible, audible, _vacant(model)))
+        # Antennas as loud as one another must not teach that each is the other's fringe or glint.
+        fainter = expit(heard.route_levels_db[:, None] - heard.levels_db - _BOUNDARY_DB / 2)
+        self.telling = np.array([fainter, fainter, np.ones_like(fainter)])
+        self.rates, self.mount_rate = np.full((3, len(audible)), _PRIOR_RATE), _PRIOR_RATE
         self.in_images = np.full(len(noise), 0.5)
 
     def log_intensity(self, weights: Floats) -> Floats:
@@ -114,67 +112,64 @@ class Ghosts:
         near, rest = self.near @ weights, self.image @ (self.in_images * false) + self.clutter
         parts = near * self.rates[..., None]
         total = parts.sum(axis=(0, 1)) + rest
-        shares, self.in_images = parts * false / total, rest / total
+        shares, self.in_images = self.telling * parts * false / total, rest / total
         # Each route's rate has a gamma prior about that of all routes.
-        shares *= self.fainter
-        counts, exposure = shares.sum(axis=2), weights.sum() * self.audible
-        overall = (counts.sum(axis=1) + 1) / (exposure.sum() + 1 / _PRIOR_RATE)
+        counts, exposure = shares.sum(axis=2), self.exposure @ weights
+        overall = (counts.sum(axis=1) + 1) / (exposure.sum(axis=1) + 1 / _PRIOR_RATE)
         exposure = exposure + 1 / overall[:, None]
         self.rates = (counts + 1) / exposure
         others = self.rates[..., None] - shares / exposure[..., None]  # none vouches for itself
-        total = (np.sum(near * others, axis=(0, 1)) + rest)[: len(weights)]
-        total *= self.repeated
-        mounts = self.mounts @ weights
-        mounted = self.mount_rate * mounts
-        found = np.sum(false[: len(weights)] * mounted / (total + mounted))
+        total = (np.sum(near * others, axis=(0, 1)) + rest)[: len(weights)] * self.repeated
+
+        mounted = self.mount_rate * (self.mounts @ weights)
+        found = (1 - weights) @ (mounted / (total + mounted))
         self.mount_rate = (found + _PRIOR_RATE) / (weights.sum() + 1)
         return np.log(total + mounted) + self.log_marks
 
 
-def _mount_densities(model: Model, heard: Heard) -> Floats:
-    """(A, A) per m³ and decibel, of each antenna's image in the panel that it is mounted on."""
-    gaps_m, losses_db = (
-        np.hypot(cdist(model.points_m, model.points_m), _MOUNT_M[0]),
-        heard.losses_db,
-    )
-    fainter = expit(2 * (losses_db[:, None] - losses_db - _BOUNDARY_DB)) * (1 - np.eye(len(gaps_m)))
-    near = (gaps_m < _MOUNT_M[1]) / (4 * np.pi * np.log(_MOUNT_M[1] / _MOUNT_M[0]) * gaps_m**3)
-    return near * fainter / _RANGE_DB
+def _vacant(model: Model) -> Bools:
+    """(R, A) where an antenna that ties other routes together is not heard."""
+    return ~model.heard.T & model.tied
 
 
-def _near_densities(seen: Observations, fit: Fit, heard: Heard) -> Floats:
-    """(2, R, A + n, A) per m³ and decibel, of one fringe and one glint of each antenna.
+def _near_densities(seen: Observations, model: Model, heard: Heard) -> Floats:
+    """(3, R, A + n, A) per m³ and decibel, of one fringe, glint and lobe of each antenna.
 
-    It has them on every route, even where its own wave is blocked.
+    It has the first two on every route, even where its own wave is blocked.
     """
-    model = fit.model
     count, ways = model.links.shape
     routes, parents = np.divmod(np.arange(count * ways), count)
     images_m = np.nan_to_num(model.optics.arriving(model.points_m[parents], routes).apparent_m)
-    gaps_m = cdist(heard.places_m, images_m)
-    rows, columns = np.nonzero(
-        (gaps_m < _REACH_M[1]) & (np.arange(len(gaps_m))[:, None] != parents)
-    )
-    gaps_m, routes, parents = (
-        np.hypot(gaps_m[rows, columns], _REACH_M[0]),
-        routes[columns],
-        parents[columns],
-    )
+    gaps_m, others = cdist(heard.places_m, images_m), np.arange(len(heard.sources))[:, None]
+    rows, columns = np.nonzero((gaps_m < _REACH_M[1]) & (others != parents))
+    routes, parents = routes[columns], parents[columns]
+    gaps_m = np.hypot(gaps_m[rows, columns], _REACH_M[0])
     detour_m = _DETOUR_WAVELENGTHS * 2 * np.pi / seen.image.wavenumber_rad_m
     blur_m = np.sqrt(seen.covariance[heard.sources, 0, 2, 2] + detour_m**2)[rows]
     lags = np.linalg.norm(heard.places_m, axis=1)[rows] - np.linalg.norm(images_m, axis=1)[columns]
     lags /= blur_m
+    across = 1 / (2 * np.pi * np.log(_REACH_M[1] / _REACH_M[0]) * gaps_m**2)
+    beside, later = across / (2 * blur_m * (1 + (lags - 0.5) ** 2) ** 1.5), across * expit(lags)
 
     losses_db = heard.route_levels_db[:, None] - heard.levels_db
     counts = np.exp(losses_db / _NEPER_DB) / (_NEPER_DB * np.expm1(_RANGE_DB / _NEPER_DB))
     # A wave that a shadow splits across the array is as loud in each part.
     as_loud = np.where(heard.partial, 1, _AS_LOUD) * expit(losses_db + _BOUNDARY_DB / 2)
-    levels = counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB))
-    sheet = levels[routes, rows] / (2 * np.pi * np.log(_REACH_M[1] / _REACH_M[0]) * gaps_m**2)
-    densities = np.zeros((2, ways, len(heard.sources), count))
-    densities[0, routes, rows, parents] = sheet / (2 * blur_m * (1 + (lags - 0.5) ** 2) ** 1.5)
-    densities[1, routes, rows, parents] = sheet * expit(lags) / gaps_m
+    levels = (counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB)))[routes, rows]
+    lobes = (np.exp(-np.abs(losses_db) / _IMAGE_DB) / _IMAGE_DB)[routes, rows]
+    lobes *= _vacant(model)[routes, parents]
+    densities = np.zeros((3, ways, len(heard.sources), count))
+    densities[:, routes, rows, parents] = beside * levels, later / gaps_m * levels, beside * lobes
     return densities
+
+
+def _mount_densities(model: Model, heard: Heard) -> Floats:
+    """(A, A) per m³ and decibel, of each antenna's image in the panel that it is mounted on."""
+    gaps_m = np.hypot(cdist(model.points_m, model.points_m), _MOUNT_M[0])
+    near = (gaps_m < _MOUNT_M[1]) / (4 * np.pi * np.log(_MOUNT_M[1] / _MOUNT_M[0]) * gaps_m**3)
+    np.fill_diagonal(near, 0)
+    below_db = heard.losses_db[:, None] - heard.losses_db
+    return near * expit(2 * (below_db - _BOUNDARY_DB)) / _RANGE_DB
 
 
 def _image_density(heard: Heard) -> Floats:

@@ -6,6 +6,7 @@ import pytest
 import compop
 import raysim
 from benchmarks.estimator_cases import CASES, ROAD, THREE, tables, target, wall
+from benchmarks.estimator_streets import LOUD_DB
 from compop.metrics import nearest_distances_m
 
 
@@ -24,11 +25,14 @@ def test_a_leaning_mirror_whose_two_images_adjoin():
 
 
 @pytest.mark.parametrize("case", ["junction", "grid 14 × 14, 7 cm apart"])
-def test_amid_echoes_or_grating_lobes_the_surest_points_are_antennas(case):
+def test_amid_echoes_or_grating_lobes_every_point_is_an_antenna_and_the_loud_are_found(case):
     vehicle, truth = located(CASES[case]())
-    errors_m = nearest_distances_m(vehicle.points_m, truth.points_m)
-    assert np.median(errors_m) < 3 * vehicle.position_std_m < 0.1
-    assert np.mean(errors_m[vehicle.point_probability > 0.9] < 0.1) > 0.9
+    score = raysim.score(compop.Estimate((vehicle,)), truth)
+    (true,) = truth.vehicles
+    loud = np.concatenate([route.antennas[route.snr_db >= LOUD_DB] for route in true.routes])
+    assert nearest_distances_m(vehicle.points_m, true.points_m).max() < 0.05
+    assert nearest_distances_m(true.points_m[loud], vehicle.points_m).max() < 0.05
+    assert score.rms_error_m < 3 * score.position_std_m
 
 
 def test_a_wall_behind_a_flat_array_is_put_behind_it():
