@@ -17,12 +17,11 @@ from compop.inference.fit import Fit
 from compop.inference.model import Model
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
-from compop.inference.status import Verdict, judge
+from compop.inference.status import VAGUE, Verdict, judge
 
 _HEIGHT_TOLERANCE_M = 0.05
 _IMAGE_GAP_M = 1.0  # sources that match nothing are listed as separate images across such a gap
 _MEASURED_M_S = 3.0  # a velocity whose deviation is larger says little
-_VAGUE = 10.0  # a point whose own error is so many times the others' marks no place
 
 
 def describe(
@@ -36,7 +35,9 @@ def describe(
     fit = verdict.fit if status == "ambiguous" else with_shared_phase(seen, verdict.fit)
     model, centre_m = fit.model, seen.image.centre_m
     probability = antenna_probabilities(seen, fit, strays)
-    kept = (probability > 0.5) & (fit.own_std_m < max(0.05, _VAGUE * np.median(fit.own_std_m)))
+    kept = probability > 0.5
+    for std_m in (fit.own_std_m, fit.std_m):
+        kept &= std_m < max(0.05, VAGUE * np.median(std_m))
     kept = kept if kept.any() else probability == probability.max()
     turns, mirrors, panels, edges = _surfaces(model, centre_m)
     images = [_image(seen, model, column, turns) for column in range(len(model.optics.routes))]

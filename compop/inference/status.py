@@ -18,6 +18,7 @@ from compop.metrics import nearest_distances_m
 from compop.sources import Image
 
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
+VAGUE = 10.0  # a point whose error is so many times the others' marks no place
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
 _LEAST_TIED = 0.5
 _PARALLEL = np.cos(np.radians(5))
@@ -81,6 +82,7 @@ def is_elsewhere(rival: Fit, best: Fit) -> bool:
 def free_directions(fit: Fit) -> Floats:
     """(F, 3) unit vectors along which the data do not hold the vehicle, the loosest first."""
     sure = fit.own_std_m <= 2 * np.median(fit.own_std_m)
+    sure &= fit.std_m <= VAGUE * np.median(fit.std_m[sure])  # one may hang on a mirror of its own
     variances_m2, axes = np.linalg.eigh(fit.shared_covariance[sure].mean(axis=0))
     walls = {wall for route in fit.model.optics.routes for wall in fit.model.optics.walls(route)}
     exact = len(walls) > 1 and not fit.model.optics.bent.any()

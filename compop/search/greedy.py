@@ -1,6 +1,6 @@
 """From sources to the best model of one vehicle. Searches propose, and the evidence decides."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -47,13 +47,20 @@ class Search:
     free: Bools
     refused: set[tuple] = field(default_factory=set)  # proposals that need not be tried again
 
-    def run(self, clocks: list[int], hidden: bool) -> Verdict | None:
-        """From the spherical sources of some of imaging's clocks, and from `hidden` starts too."""
+    def run(
+        self, clocks: list[int], hidden: bool, wanted: Callable[[Fit], bool] = bool
+    ) -> Verdict | None:
+        """From the spherical sources of some of imaging's clocks, and from `hidden` starts too.
+
+        It gives up if the best model of flat mirrors is not `wanted`.
+        """
         fits: list[Fit] = []
         for clock in clocks:
             # A clock with under half of the sources that the best model ties cannot beat it.
             if not fits or 2 * np.sum(self.seen.sources.clock == clock) > len(_tied(fits[0].model)):
                 fits = self._ranked(fits + self._in_flat_mirrors(clock))
+        if fits and not wanted(fits[0]):
+            return None
         leaders = self._leaders(fits)
         fits = self._ranked([*map(self.completed, leaders), *fits[len(leaders) :]])
         left = self.free & (self.seen.snr > 2 * self.seen.image.detection_snr)
@@ -113,7 +120,8 @@ class Search:
         if best is None or best.evidence.total < floor - _HOPELESS:
             return None
         for count in range(_MOST_RELINKS):
-            fit = self._fitted(relinked(self.seen, best, self.free))
+            model = relinked(self.seen, best, self.free)
+            fit = None if _links(model) == _links(best.model) else self._fitted(model)
             if fit is None or (count and fit.evidence.total < best.evidence.total):
                 break
             changed = not np.array_equal(_tied(fit.model), _tied(best.model))
@@ -192,14 +200,23 @@ class Search:
 
     def _regrouped(self, fit: Fit) -> Iterator[Model]:
         """An antenna that was first taken for its own image can only be mended by starting over."""
-        if fit.model.layout is None and fit.model.shared.any():
+        key = (
+            fit.model.optics.kinds.tobytes(),
+            fit.model.optics.routes,
+            _tied(fit.model).tobytes(),
+            None,
+        )
+        if fit.model.layout is None and fit.model.shared.any() and key not in self.refused:
             yield from folds(self.seen, fit)
             # A copy may hold the very antennas that would show the fold.
             known = np.flatnonzero(list(map(fit.model.optics.is_known, fit.model.optics.routes)))
             wide = 0 < len(known) < len(fit.model.optics.routes) and is_too_wide(fit.model.points_m)
             if wide and (bare := self.settled(fit.model.tidied(known))) is not None:
                 yield from folds(self.seen, bare)
-            yield relinked(self.seen, fit, self.free, afresh=True)
+            afresh = relinked(self.seen, fit, self.free, afresh=True)
+            if _links(afresh) != _links(fit.model):
+                yield afresh
+            self.refused.add(key)
 
     def _reshaped(self, fit: Fit) -> Fit:
         for index in reversed(range(len(fit.model.optics.surfaces))):
@@ -283,6 +300,11 @@ class Search:
 
 def _has_panels(model: Model) -> bool:
     return bool(np.isin(model.optics.kinds, [QUADRIC, CUBIC]).any())
+
+
+def _links(model: Model) -> tuple:
+    """Equal for models that differ only in the order of their antennas."""
+    return model.optics.routes, sorted(model.links.tolist())
 
 
 def _tied(model: Model) -> np.ndarray:

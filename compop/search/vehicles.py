@@ -1,5 +1,7 @@
 """From an image to its vehicles: the loudest first, and then whatever that leaves."""
 
+from functools import partial
+
 import numpy as np
 
 from compop.arrays import Bools
@@ -7,6 +9,7 @@ from compop.bodies.report import off_bodies
 from compop.estimate import Vehicle
 from compop.geometry.kernels import PLANE
 from compop.inference.evidence import DECISIVE
+from compop.inference.fit import Fit
 from compop.inference.ghosts import WHOLE
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
@@ -63,8 +66,8 @@ def find_verdicts(seen: Observations, known: Priors) -> list[Verdict]:
         if seen.orthogonal:
             free &= ~np.isin(seen.labels, seen.labels[~free])
         if _may_be_a_vehicle(seen, free & (clocks == clock), verdicts):
-            verdict = Search(seen, known, free).run([clock], hidden=False)
-            if verdict is not None and _is_another(seen, verdict, verdicts, free):
+            wanted = partial(_is_another, seen, verdicts, free)
+            if (verdict := Search(seen, known, free).run([clock], False, wanted)) is not None:
                 verdicts.append(verdict)
     return verdicts
 
@@ -83,19 +86,19 @@ def _may_be_a_vehicle(seen: Observations, own: Bools, earlier: list[Verdict]) ->
     return bool(np.sum(seen.sources.clock[~strays_of(seen, earlier)] == clock) < own.sum() / 4)
 
 
-def _is_another(seen: Observations, verdict: Verdict, earlier: list[Verdict], free: Bools) -> bool:
+def _is_another(seen: Observations, earlier: list[Verdict], free: Bools, fit: Fit) -> bool:
     """Whether it is a vehicle, and not an earlier one in a curved panel.
 
     That can pass for spherical waves on another clock. But no flat wall shows them twice, they seem
     to come from weak antennas, and other waves off curved panels come with them. A vehicle that
     shows each signature once, to the whole array, may stand amid more of those.
     """
-    model, first = verdict.fit.model, earlier[0].fit.model
+    model, first = fit.model, earlier[0].fit.model
     gaps_m = [seen.wrapped(model.common[0] - each.fit.model.clock_m) for each in earlier]
     if np.abs(gaps_m).min() < _SAME_CLOCK_M and not seen.orthogonal:
         return False
     if np.any(model.optics.kinds[list(walls_heard(model))] == PLANE):
-        return verdict.fit.evidence.total > DECISIVE
+        return fit.evidence.total > DECISIVE
     if len(model.points_m) < _LEAST_ANTENNAS or seen.orthogonal:
         return len(model.points_m) >= _LEAST_ANTENNAS
     own, found = model.links[model.heard], seen.sources
