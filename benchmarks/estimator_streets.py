@@ -26,26 +26,15 @@ FALSE_M = 0.1  # a point is false if no antenna lies within this, nor within fou
 INTERVAL = 1.96  # deviations: at least 95% of errors, whatever the shape of their ellipsoid
 OBSERVABLE_M = 0.1
 FIRST_UNSEEN = 5000
-SCENES = {"traffic": 500, "street": 200, "meshes": 100, "noise": 1000}
-CARS = [
-    {"mesh": "prius_hybrid/Hybrid.obj", "units": "cm", "forward": "-y"},
-    {"mesh": "hatchback/hatchback.obj", "units": "in", "forward": "-y"},
-    {"mesh": "pickup/pickup.dae", "forward": "+y"},
-    {"mesh": "asam/vehicle_example.gltf"},
-]
+SCENES = {"traffic": 500, "street": 200, "noise": 1000}
 Row = dict[str, Any]
 
 
 def scene_of(kind: str, seed: int, options: argparse.Namespace) -> raysim.Scene:
-    """Of the streets, every other one has a sedan. Among `meshes`, only the cars reflect."""
+    """Of the streets, every other one has a sedan."""
     settings: Row = {"layout.seed": seed, "radio.access": options.access}
     if kind == "street":
         return raysim.load_scene(kind, settings | {"layout.body": ("box", "sedan")[seed % 2]})
-    if kind == "meshes":
-        cars = [each | {"mesh": str(options.vehicles.resolve() / each["mesh"])} for each in CARS]
-        layout = {"neighbours": cars, "mirrors": 3, "others": 0, "buildings": False, "hidden": True}
-        layout |= {"tx_antennas": 16, "moving": False, "impaired": False}
-        settings |= {f"layout.{key}": value for key, value in layout.items()} | {"radio.snr_db": 15}
     return raysim.load_scene("traffic", settings)
 
 
@@ -174,7 +163,6 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs=2, metavar=("FIRST", "END"))
     parser.add_argument("--access", choices=["shared", "orthogonal"], default="shared")
     parser.add_argument("--layout", action="store_true", help="tell the estimator the layout")
-    parser.add_argument("--vehicles", type=Path, default=Path("../shared/meshes/vehicles"))
     parser.add_argument("--journal", type=Path, default=Path("results/estimator.jsonl"))
     parser.add_argument("--captures", type=Path, help="a folder to keep and reuse them in")
     parser.add_argument("--minutes", type=float, default=np.inf, help="stop early, after this long")
