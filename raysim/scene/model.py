@@ -155,6 +155,8 @@ class Propagation:
     """How paths are sought. "auto" launches rays only in a city whose walls let waves through."""
     launched_rays: Annotated[int, whole(100, limits.MAX_LAUNCHED_RAYS), WHOLE] = 2000
     """From each group of antennas, and ten times as many in shadow. More find more weak paths."""
+    reciprocal_scattering: bool = False
+    """Each scattered path is the geometric mean of both ways: the same from either end."""
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -167,7 +167,7 @@ def _merge(
                 scaled(get(rows, patch, col.FIRST_AXIS), 1.0),
                 (row_of(sums, own), row_of(sums, own + 1)),
             )
-            if rows[patch, col.KIND] == col.FACE:  # its split is in quadrature: echoes.md (7)
+            if rows[patch, col.KIND] == col.FACE:  # its split is in quadrature: echoes.md (6)
                 tangent = get(grains, np.int64(rows[patch, col.TRIANGLE]), 0)
                 value = 0.0 - value[1], value[0]
             tangent = along(tangent, half, -dot(tangent, half))

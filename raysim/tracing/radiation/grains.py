@@ -1,4 +1,4 @@
-"""How a tightly curved conductor tells the polarisations apart: echoes.md (7)."""
+"""How a tightly curved conductor tells the polarisations apart: echoes.md (6)."""
 
 import numpy as np
 

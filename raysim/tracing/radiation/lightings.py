@@ -29,7 +29,8 @@ from raysim.tracing.rays import Bundle
 from raysim.tracing.world import World
 
 QUIET_PERCENTILE = 25  # of the pairs, by whose power the parts of a body are judged
-PILOT_BLOCKS = 4  # tell the power for large arrays
+# For large arrays, or a body with so many rims, the faces' power in a few blocks is found first.
+MANY_RIMS, PILOT_BLOCKS = 4000, 4
 
 
 class Lighting(NamedTuple):
@@ -62,7 +63,7 @@ def radiate(
     else:
         tiles = tile_each(skins, face_pieces(world, view, body.triangles), radius, False)
     faces, powers = _light(world, bodies, lighting, view, tiles, effort), loudest
-    if faces and effort.shares_sites:
+    if faces and (effort.shares_sites or len(body.rims) > MANY_RIMS):
         powers = hear(world, bodies, legs, view, faces, effort, loudest, PILOT_BLOCKS).powers
     view = view._replace(faintest=_faintest(np.maximum(powers, loudest), effort))
     faces = faces and faces.louder_than(view.faintest)

@@ -1,4 +1,4 @@
-"""Carry a scattering centre's wave from a group's probes to all its antennas: echoes.md (6)."""
+"""Carry a scattering centre's wave from a group's probes to all its antennas: echoes.md (7)."""
 
 from typing import NamedTuple
 

@@ -45,21 +45,24 @@ def scatter(world: World, routes: Routes) -> list[Bundle]:
     arriving, leaving = _meeting(lit, seen, len(used))
     if not len(arriving):
         return []
-    normals = (
-        normals_of(world, routes.scatterers.triangles)[lit.rows] * np.sign(lit.cosines)[:, None]
-    )
     lengths_m = lit.lengths_m[arriving] + seen.lengths_m[leaving]
-
-    taken, over_band = _taken(world, routes, lit, normals)
-    caught = np.sqrt(routes.areas_m2[lit.rows] * np.abs(lit.cosines)) / lit.lengths_m.clip(
-        _NEAREST_M
+    amplitudes, over_band = _taken(world, routes, lit)
+    powers = _lobes(world, routes, lit, seen, arriving, leaving)
+    over_band, given = over_band.take(arriving, axis=0), _polarisations(seen.directions)
+    if world.propagation.reciprocal_scattering:  # the geometric mean of both ways
+        others, other_band = _taken(world, routes, seen)
+        amplitudes, given = np.sqrt(amplitudes), given * np.sqrt(others)[..., None]
+        powers = np.sqrt(powers * _lobes(world, routes, seen, lit, leaving, arriving))
+        over_band = np.sqrt(over_band * other_band.take(leaving, axis=0))
+    caught = np.sqrt(routes.areas_m2[lit.rows]) / lit.lengths_m.clip(_NEAREST_M)
+    sizes = (
+        lengths_m * caught[arriving] * np.sqrt(powers) / seen.lengths_m.clip(_NEAREST_M)[leaving]
     )
-    spread = np.sqrt(_lobes(world, routes, lit, seen, normals, arriving, leaving))
-    sizes = lengths_m * caught[arriving] * spread / seen.lengths_m.clip(_NEAREST_M)[leaving]
-    factors = over_band.astype(np.complex128).take(arriving, axis=0)
-    factors *= sizes[:, None]
-    dyads = _given(world, routes, seen).take(leaving, axis=0) @ taken.take(arriving, axis=0)
-    rays = _rays(world, routes, lit, seen, normals, arriving, leaving, lengths_m, used)
+    factors = (over_band * sizes[:, None]).astype(np.complex128)
+    taken = (_polarisations(lit.directions) * amplitudes[..., None]).astype(np.complex128)
+    given = given.transpose(0, 2, 1) @ _turns(world, routes.scatterers)[seen.rows]
+    dyads = given.take(leaving, axis=0) @ taken.take(arriving, axis=0)
+    rays = _rays(world, routes, lit, seen, arriving, leaving, lengths_m, used)
     return [Bundle(rays, factors, dyads[:, None])]
 
 
@@ -84,29 +87,33 @@ def _polarisations(directions: Floats) -> Floats:
     return np.stack([np.cross(directions, level), level], axis=1)
 
 
-def _taken(world: World, routes: Routes, lit: Legs, normals: Floats) -> tuple[Complexes, Floats]:
-    """(L, 2, 3) from the incident field to the two scattered ones; (L, K) that over the band."""
+def _normals(world: World, routes: Routes, legs: Legs) -> Floats:
+    """(L, 3) on the side of each leg."""
+    return (
+        normals_of(world, routes.scatterers.triangles)[legs.rows] * np.sign(legs.cosines)[:, None]
+    )
+
+
+def _taken(world: World, routes: Routes, lit: Legs) -> tuple[Floats, Floats]:
+    """(L, 2) the share of a vertical and a horizontal field that scatters; (L, K) over the band."""
     materials = world.material_of[routes.scatterers.triangles[lit.rows]]
     powers = scattered_amplitudes(world, materials, np.abs(lit.cosines)) ** 2
     axes, middle = _polarisations(lit.directions), powers.shape[1] // 2
     # A field is TM as far as it has a part along the normal. Head on, TE and TM are one.
-    upright = np.square(np.einsum("lpi,li->lp", axes, normals)) + 1e-20
+    upright = np.square(np.einsum("lpi,li->lp", axes, _normals(world, routes, lit))) + 1e-20
     tm = upright / upright.sum(axis=1, keepdims=True)
     amplitudes = np.sqrt(powers[:, middle, :1] * (1 - tm) + powers[:, middle, 1:] * tm)
     totals = powers.sum(axis=2) + 1e-30
-    return (axes * amplitudes[..., None]).astype(np.complex128), np.sqrt(
-        totals / totals[:, [middle]]
-    )
+    return amplitudes, np.sqrt(totals / totals[:, [middle]])
 
 
-def _given(world: World, routes: Routes, seen: Legs) -> Complexes:
-    """(L, 3, 2) from those two to the field that leaves, with the scatterer's own phase."""
-    scatterers = routes.scatterers
+def _turns(world: World, scatterers: Scatterers) -> Complexes:
+    """(S, 2, 2) from those two fields to the two that leave, with each scatterer's own phase."""
     shares = np.array([each.scattering.cross_polarisation for each in world.materials])
     shares = shares[world.material_of[scatterers.triangles]]
     kept, crossed = np.sqrt(1 - shares), 1j * scatterers.hands * np.sqrt(shares)
     turns = np.array([[kept, crossed], [crossed, kept]]) * np.exp(1j * scatterers.phases_rad)
-    return _polarisations(seen.directions).transpose(0, 2, 1) @ turns.transpose(2, 0, 1)[seen.rows]
+    return turns.transpose(2, 0, 1)
 
 
 def _lobes(
@@ -114,13 +121,12 @@ def _lobes(
     routes: Routes,
     lit: Legs,
     seen: Legs,
-    normals: Floats,
     arriving: Ints,
     leaving: Ints,
 ) -> Floats:
-    """(P,) the share of the scattered power that goes into a steradian along each ray."""
+    """(P,) cos θᵢ · f of scattering.md (2)."""
     incidence = np.abs(lit.cosines)
-    specular = 2 * incidence[:, None] * normals - lit.directions
+    specular = 2 * incidence[:, None] * _normals(world, routes, lit) - lit.directions
     from_specular = dots(specular.take(arriving, axis=0), seen.directions.take(leaving, axis=0))
     cosines = incidence[arriving], np.abs(seen.cosines)[leaving], from_specular.clip(-1)
     shapes = [(each.scattering.pattern, each.scattering.exponent) for each in world.materials]
@@ -130,7 +136,7 @@ def _lobes(
     for kind in np.unique(kinds):
         own = (kinds == kind)[arriving]
         shares[own] = lobe(*shapes[kind], *(each[own] for each in cosines))
-    return shares
+    return shares * cosines[0]
 
 
 class _Hits(NamedTuple):
@@ -144,14 +150,15 @@ def _rays(
     routes: Routes,
     lit: Legs,
     seen: Legs,
-    normals: Floats,
     arriving: Ints,
     leaving: Ints,
     lengths_m: Floats,
     numbers: Ints,  # (R,) by which the routes are known
 ) -> Rays:
     own = _Hits(
-        routes.scatterers.points_m[lit.rows], normals, routes.scatterers.triangles[lit.rows]
+        routes.scatterers.points_m[lit.rows],
+        _normals(world, routes, lit),
+        routes.scatterers.triangles[lit.rows],
     )
     tables = _reflections(world, routes, lit), own, _reflections(world, routes, seen)
     table, count = _Hits._make(map(np.concatenate, zip(*tables, strict=True))), len(lit.rows)

@@ -162,6 +162,22 @@ def test_turning_a_scene_and_swapping_its_ends_leave_the_field():
     assert fields(raysim.trace(swapped)) == pytest.approx(first, rel=1e-2, abs=0)
 
 
+@pytest.mark.parametrize("pattern", ["lambertian", "directive"])
+def test_reciprocal_scattering_is_the_geometric_mean_of_both_ways(pattern):
+    finish = {"scattering_coefficient": 0.3, "roughness_m": 3e-4, "scattering_pattern": pattern}
+
+    def gains(tx, rx, **keys):
+        paths = raysim.trace(wall_scene([tx], [rx], (1, 1), finish=finish, floor_db=300, **keys))
+        return paths.gain[scattered(paths)]
+
+    ends = [[0.5, 4, 0.5], [-6, 1.5, 2]]
+    there, back = gains(*ends), gains(*ends[::-1])
+    assert np.abs(np.log(np.abs(there / back))).mean() > 0.1
+    mean = gains(*ends, reciprocal_scattering=True)
+    assert gains(*ends[::-1], reciprocal_scattering=True) == pytest.approx(mean, rel=1e-6, abs=0)
+    assert np.abs(mean) == pytest.approx(np.sqrt(np.abs(there * back)), rel=1e-3, abs=0)
+
+
 FLOOR = {"name": "floor", "shape": "plane", "size_m": [60, 60], "material": "metal"}
 
 
