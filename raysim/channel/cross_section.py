@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compop.progress import advance, watching
 from raysim.arrays import Floats
 from raysim.compiled import on_threads
 from raysim.constants import SPEED_OF_LIGHT_M_S
@@ -108,7 +109,9 @@ def rcs(
         for start, stop in pairwise(starts):
             if progress:
                 progress(f"Integrating: {len(found):,} of {count:,}")
-            found += on_threads(measure, bearings[start:stop])
+            advance(len(found) / count)
+            with watching(None):  # one trace's share is no measure of the whole
+                found += on_threads(measure, bearings[start:stop])
     grids = np.meshgrid(frequencies_hz, elevations_deg, azimuths_deg, indexing="ij")
     rcs_dbsm = 10 * np.log10(np.maximum(found, 10 ** (SILENT_DBSM / 10)))
     return CrossSection(grids[2].ravel(), grids[1].ravel(), rcs_dbsm, grids[0].ravel())

@@ -97,7 +97,10 @@ def run(
             show(result, folder / PICTURE, progress=progress)
     warn_of_gaps(loaded, result.truth.anything_arrived, result.truth.complete)
     warn_if_facing_away(result.capture, result.truth)
-    print_rows([*_rows(result), ("Wrote", str(folder))])
+    rows = _rows(result)
+    if result.score.status == "ambiguous" and estimator == "default" and not known:
+        rows.append(("Try", "--known layout, which tells it where the antennas are on the vehicle"))
+    print_rows([*rows, ("Wrote", str(folder))])
 
 
 def _run_frames(
@@ -157,4 +160,8 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
         rows.append(("Error", error))
     counts = f"{score.missed_points} missed of {score.true_points} ({score.against})"
     times = ", ".join(f"{stage} {time_s:.2f} s" for stage, time_s in score.times_s.items())
-    return [*rows, ("Antennas", f"{counts}, {score.false_points} false"), ("Time", times)]
+    return [
+        *rows,
+        ("Antennas", f"{counts}, {score.false_points} false, beyond {score.cutoff_m:g} m"),
+        ("Time", times),
+    ]

@@ -16,6 +16,7 @@ from raysim.simulation.truth import DETECTABLE_SNR_DB, Truth
 
 MAX_IMAGES = 8  # of one vehicle; more would bury the scene
 _MAX_HALOS = 2000
+_WIDEST_HALO_M = 0.25  # wider ones would bury the car, so one stands for all
 _GHOST_STEPS = (-1.0, -0.5, 0.5, 1.0)
 
 Route = tuple[tuple[int, ...], Floats]  # the mirrors met, and the image's points
@@ -69,7 +70,9 @@ def draw_vehicles(
                 vehicle.outline, vehicle.pose is not None or vehicle.velocity_m_s is not None
             )
         if vehicle.position_std_m and len(vehicle.points_m) <= _MAX_HALOS:
-            halos = spheres(vehicle.points_m, 2 * vehicle.position_std_m)
+            is_wide = 2 * vehicle.position_std_m > _WIDEST_HALO_M
+            centres_m = vehicle.points_m.mean(axis=0)[None] if is_wide else vehicle.points_m
+            halos = spheres(centres_m, 2 * vehicle.position_std_m)
             name = "twice the stated deviation"
             yield Surface(*halos, name=name, colour=palette.FAINT_INK, opacity=0.15)
 

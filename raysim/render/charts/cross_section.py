@@ -7,7 +7,7 @@ from raysim.channel.cross_section import CrossSection
 from raysim.render import palette
 from raysim.render.style import styled
 
-RANGE_DB = 60.0
+RANGE_DB = 100.0  # a flat side flashes 50 dB or more above the rest
 MOST_LABELS = 8
 
 
@@ -25,7 +25,7 @@ def cross_section_figure(found: CrossSection, title: str) -> Figure:
     along = columns.pop(swept)[0]
     curves, of_row = np.unique([each for each, _ in columns.values()], axis=1, return_inverse=True)
     top_db = 10 * np.ceil(found.rcs_dbsm.max() / 10 + 0.01)
-    bottom_db = max(top_db - RANGE_DB, 10 * np.floor(found.rcs_dbsm.min() / 10) - 10)
+    bottom_db = max(top_db - RANGE_DB, 10 * np.floor(np.quantile(found.rcs_dbsm, 0.02) / 10) - 10)
     with styled():
         figure = Figure(figsize=(7, 7), dpi=130, layout="constrained")
         axes = figure.add_subplot(polar=swept != "frequency")
