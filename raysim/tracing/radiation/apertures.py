@@ -23,7 +23,7 @@ class Probes(NamedTuple):
     """Antennas whose shadows are traced. The others' are interpolated."""
 
     rows: Ints  # (A,) among the aperture's antennas
-    weights: Floats  # (A, n) float32
+    weights: np.ndarray  # (A, n) float32
     gap_rad: float  # the most that any antenna is from one, as the body sees it
 
 
@@ -33,7 +33,7 @@ class Groups(NamedTuple):
     probes: Ints  # (G, WIDTH) for which the integral is taken, the middle one first
     members: Ints  # (M, WIDTH) all of them, group after group
     starts: Ints  # (G + 1,) of each group among those
-    weights: Floats  # (M, WIDTH, WIDTH) float32: each probe's share in each member
+    weights: np.ndarray  # (M, WIDTH, WIDTH) float32: each probe's share in each member
 
 
 class Aperture(NamedTuple):
@@ -85,7 +85,8 @@ def _probes(positions_m: Floats, spacings_m: Floats, distances_m: Floats, most: 
 
 def _groups(positions_m: Floats, spacings_m: Floats, distances_m: Floats) -> Groups:
     """Cut the antennas across their length until each group looks small, and has probes enough."""
-    groups, pending = [], [np.arange(len(positions_m))]
+    groups: list[tuple[Ints, Probes]] = []
+    pending = [np.arange(len(positions_m))]
     while pending:
         members = pending.pop()
         offsets_m, gaps_m = _from_middle_m(positions_m[members])

@@ -85,9 +85,17 @@ def _gather(world: World, divided: Partition) -> Bodies:
         _body(world, triangles[own], radiating, of_rims[i], corners.take(of_corners[i]), counts)
         for i, own in enumerate(of_triangles)
     ]
+    grains, contrasts = _grains(world, reflections)
     skins = Skins(
-        *(world.material_of, surface_of.astype(np.int64), reflections, facets.facet_of),
-        *(facets.frames, facets.half_sizes_m, rims, *_grains(world, reflections)),
+        materials=world.material_of,
+        surfaces=surface_of.astype(np.int64),
+        reflections=reflections,
+        facet_of=facets.facet_of,
+        frames=facets.frames,
+        half_sizes_m=facets.half_sizes_m,
+        rims=rims,
+        grains=grains,
+        contrasts=contrasts,
     )
     probes = (
         np.array([each.probes_m for each in bodies]),

@@ -129,11 +129,12 @@ def find_echoes(world: World) -> Echoes:
     run = min(max(PAIRS_PER_RUN // senders, SHORTEST_RUN), LONGEST_RUN)
     wanted = np.ones(len(bodies.bodies), dtype=np.bool_)
     rx = _sightings(world, bodies, world.rx, run, mirrors, wanted, sure)
-    tx = _sightings(world, bodies, world.tx, LONGEST_RUN, mirrors, rx.seen.any(axis=(0, 2)), sure)
+    wanted &= rx.seen.any(axis=(0, 2))
+    tx = _sightings(world, bodies, world.tx, LONGEST_RUN, mirrors, wanted, sure)
     lightings = []
     for body in np.flatnonzero(tx.seen.any(axis=(0, 2))).tolist():
         legs = [list(_legs(world, bodies, effort, body, each)) for each in (tx, rx)]
-        lightings += [Lighting(bodies.bodies[body], pair) for pair in product(*legs)]
+        lightings += [Lighting(bodies.bodies[body], (a, b)) for a, b in product(*legs)]
     lightings = [each for each in lightings if each.turns <= max_bounces]
     most = max(MOST_ROWS // max(sum(each.pairs for each in lightings), 1), FEWEST_CENTRES)
     alone = all(not leg.aperture.dense.gap_rad for each in lightings for leg in each.legs)

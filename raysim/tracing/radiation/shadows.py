@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Bools, Floats, Ints
+from raysim.arrays import Bools, Ints
 from raysim.tracing.radiation.apertures import Probes
 from raysim.tracing.radiation.block_kernels import Skins
 from raysim.tracing.radiation.bodies import Body
@@ -23,7 +23,7 @@ class Lit(NamedTuple):
 
     tiles: Tiles
     sites: Ints  # (n,) counted from 0
-    sights: list[Floats]  # (sites, antennas) float32 for each leg: negative behind the site
+    sights: list[np.ndarray]  # (sites, antennas) float32 for each leg: negative behind the site
 
 
 class _Test(NamedTuple):
@@ -60,7 +60,7 @@ def find_lit(
             *(leg.images_m[probes.rows], leg.aperture.backings_m[probes.rows] * of_sites),
             *(view.wavelength_m, sides),
         )
-        live = live[sides.any(axis=1)[places[live]]]
+        live = live[np.count_nonzero(sides, axis=1)[places[live]] > 0]
         found.append((end, sides, places, probes))
         if not len(live):
             break

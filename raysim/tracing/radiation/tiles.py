@@ -77,7 +77,8 @@ def tile_each(skins: Skins, pieces: Floats, radius: float, shares_sites: bool) -
         group_pieces(pieces, keys, radius, cells, grouped, np.empty((len(pieces), 4)), chains)
         if shares_sites:
             # Rounded, so that equal pieces keep their order however the body is turned.
-            order = np.lexsort([-np.abs(pieces[:, col.SIZE]).astype(np.float16), grouped])
+            sizes = np.abs(pieces[:, col.SIZE]).astype(np.float16)
+            order = np.lexsort((-sizes, grouped))
             pieces, sites, cells = pieces.take(order, axis=0), grouped[order], cells[order]
     runs = np.arange(len(pieces))[:, None] + np.arange(2)
     compact = pieces[:, [*range(col.CORNERS, col.CORNERS + 9), col.SIZE]]
@@ -88,7 +89,7 @@ def tile_each(skins: Skins, pieces: Floats, radius: float, shares_sites: bool) -
 
 def tile_faces(world: World, skins: Skins, view: View, triangles: Ints) -> Tiles:
     """All of a body's faces, for antennas anywhere: about a tile for each site."""
-    far = np.full((1, *view.samples.shape[1:]), 1e12, dtype=np.float32)
+    far = np.full_like(view.samples[:1], 1e12)
     view = view._replace(samples=far, margin=4.0, tolerance_rad=np.inf)
     each = tile_each(skins, face_pieces(world, view, triangles), view.resolution, True)
     firsts = np.flatnonzero(np.diff(each.sites, prepend=-1))

@@ -60,8 +60,8 @@ def scatter(world: World, routes: Routes) -> list[Bundle]:
     )
     factors = (over_band * sizes[:, None]).astype(np.complex128)
     taken = (_polarisations(lit.directions) * amplitudes[..., None]).astype(np.complex128)
-    given = given.transpose(0, 2, 1) @ _turns(world, routes.scatterers)[seen.rows]
-    dyads = given.take(leaving, axis=0) @ taken.take(arriving, axis=0)
+    turned = given.transpose(0, 2, 1) @ _turns(world, routes.scatterers)[seen.rows]
+    dyads = turned.take(leaving, axis=0) @ taken.take(arriving, axis=0)
     rays = _rays(world, routes, lit, seen, arriving, leaving, lengths_m, used)
     return [Bundle(rays, factors, dyads[:, None])]
 
