@@ -102,6 +102,18 @@ def fit_model(seen: Observations, model: Model, steps: int = _MAX_STEPS) -> Fit:
     )
 
 
+def fitted(seen: Observations, model: Model) -> Fit | None:
+    """The fit of a proposal, or None if it has no links or diverges."""
+    if not model.heard.any():
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            fit = fit_model(seen, model)
+    except np.linalg.LinAlgError:
+        return None
+    return fit if np.isfinite(fit.evidence.total) and np.isfinite(fit.covariance).all() else None
+
+
 class Eliminated(NamedTuple):
     """M blocks of three rows, with each of A antennas solved for, given the shared unknowns."""
 

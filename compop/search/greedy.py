@@ -16,16 +16,15 @@ from compop.association.layout import posed
 from compop.association.links import relinked
 from compop.association.readings import readings
 from compop.association.seeds import seed
-from compop.geometry.kernels import COPY, CUBIC, QUADRIC
-from compop.geometry.routes import Optics
-from compop.geometry.surfaces import bend
+from compop.geometry.kernels import COPY
 from compop.inference.evidence import DECISIVE, TURN_COST, UNKNOWN_ROUTE_TURNS
-from compop.inference.fit import Fit, fit_model
-from compop.inference.model import NONE, Model
+from compop.inference.fit import Fit, fit_model, fitted
+from compop.inference.model import Model
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.status import Verdict, is_elsewhere, is_settled
 from compop.metrics import nearest_distances_m
+from compop.search.doubts import has_panels, with_doubts
 
 _MOST_ROUTES = 32
 _ROUGH_SHARE = 0.1
@@ -89,30 +88,7 @@ class Search:
             if not best.model.heard.any(axis=1).all() and (freed := self.settled(bare.model)):
                 gaps_m = nearest_distances_m(freed.model.points_m, best.model.points_m)
                 unlisted = int(np.sum(freed.model.tied & (gaps_m > 0.1 + 4 * freed.std_m)))
-        return Verdict(self._with_doubts(best), rival, hand, self._is_outside(best), unlisted)
-
-    def _with_doubts(self, fit: Fit) -> Fit:
-        """A real panel is no polynomial, and what it adds passes for geometry.
-
-        So the covariance is widened by how far the answer moves when each panel may take the next
-        shape, and when each surface in turn is left out: the jackknife.
-        """
-        model, optics = fit.model, fit.model.optics
-        if not _has_panels(model):
-            return fit
-        freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
-        general = self._fitted(replace(model, optics=Optics(freer, optics.routes))) or fit
-        shifts_m = [general.model.points_m - model.points_m]
-        for wall in {each for route in optics.routes for each in optics.walls(route)}:
-            links = np.where(np.any(optics.turns == wall, axis=1), NONE, model.links)
-            rest = self._fitted(replace(model, links=links))
-            if rest is not None and (both := model.tied & rest.model.heard.any(axis=1)).any():
-                moved_m = np.median((rest.model.points_m - model.points_m)[both], axis=0)
-                shifts_m.append(np.broadcast_to(moved_m, model.points_m.shape))
-        extra = np.einsum("kai,kaj->aij", shifts_m, shifts_m)
-        wider = np.median(general.std_m) > np.median(fit.std_m)
-        extra += wider * (general.shared_covariance - fit.shared_covariance)
-        return replace(fit, model_covariance=extra)
+        return Verdict(with_doubts(self.seen, best), rival, hand, self._is_outside(best), unlisted)
 
     def settled(self, model: Model, floor: float = -np.inf) -> Fit | None:
         """Fit and relink in turn, until the links stay. None if it is of no use."""
@@ -266,16 +242,7 @@ class Search:
         return TURN_COST * UNKNOWN_ROUTE_TURNS * (1 if named else 0.5)
 
     def _fitted(self, model: Model) -> Fit | None:
-        if not model.heard.any():
-            return None
-        try:
-            with np.errstate(all="ignore"):  # a wild proposal may diverge
-                fit = fit_model(self.seen, model)
-        except np.linalg.LinAlgError:
-            return None
-        return (
-            fit if np.isfinite(fit.evidence.total) and np.isfinite(fit.covariance).all() else None
-        )
+        return fitted(self.seen, model)
 
     def _is_outside(self, fit: Fit) -> bool:
         return self.known.outside_m(fit.model.extent.centre_m) > min(1.0, 3 * np.median(fit.std_m))
@@ -292,14 +259,10 @@ class Search:
             return []
         # Where shapes are only approximate, so is the evidence.
         total = fits[0].evidence.total
-        margin = DECISIVE + _ROUGH_SHARE * max(total, 0) * _has_panels(fits[0].model)
+        margin = DECISIVE + _ROUGH_SHARE * max(total, 0) * has_panels(fits[0].model)
         close = [each for each in fits if each.evidence.total > total - margin]
         close = close[:1] + [each for each in close[1:] if is_elsewhere(each, close[0])]
         return close[:_MOST_READINGS]
-
-
-def _has_panels(model: Model) -> bool:
-    return bool(np.isin(model.optics.kinds, [QUADRIC, CUBIC]).any())
 
 
 def _links(model: Model) -> tuple:

@@ -1,0 +1,66 @@
+"""Widens a fit's covariance by what its model may have wrong.
+
+A real panel is no polynomial and a real wall no plane, and what they add passes for geometry. So
+the answer may be off by as much as it moves when a surface takes the next shape, and when each in
+turn is left out: the jackknife.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from compop.arrays import Floats
+from compop.association.bends import other_shapes
+from compop.geometry.kernels import CUBIC, PLANE, QUADRIC
+from compop.geometry.routes import Optics
+from compop.geometry.surfaces import bend
+from compop.inference.biases import bias_covariance
+from compop.inference.fit import Fit, fitted
+from compop.inference.model import NONE, Model
+from compop.inference.observations import REACH_M, Observations
+from compop.inference.status import free_directions
+
+
+def has_panels(model: Model) -> bool:
+    """Whether any of its surfaces is curved."""
+    return bool(np.isin(model.optics.kinds, [QUADRIC, CUBIC]).any())
+
+
+def with_doubts(seen: Observations, fit: Fit) -> Fit:
+    """The same, with its `model_covariance`."""
+    model, optics = fit.model, fit.model.optics
+    extra, shifts_m = bias_covariance(seen, fit), list(_shifts_m(seen, fit))
+    if has_panels(model):
+        freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
+        general = fitted(seen, replace(model, optics=Optics(freer, optics.routes))) or fit
+        shifts_m.append(general.model.points_m - model.points_m)
+        if np.median(general.std_m) > np.median(fit.std_m):
+            extra += general.shared_covariance - fit.shared_covariance
+    for each in shifts_m:
+        extra += each[..., :, None] * each[..., None, :]
+    return replace(fit, model_covariance=extra)
+
+
+def _shifts_m(seen: Observations, fit: Fit) -> Iterator[Floats]:
+    """(3,) of the vehicle, with each doubtful surface left out, and each such plane curved."""
+    model, optics, curved = fit.model, fit.model.optics, has_panels(fit.model)
+    misses_m = model.misfit[:, :2] @ [REACH_M, 1]
+    for wall in sorted({each for route in optics.routes for each in optics.walls(route)}):
+        own = np.any(optics.turns == wall, axis=1)
+        noise_m = np.median(seen.blur_m[model.links[model.heard & own]])
+        if not curved and misses_m[own].max() < noise_m:
+            continue
+        others = [fitted(seen, replace(model, links=np.where(own, NONE, model.links)))]
+        if not curved and (others[0] is None or _is_loose(others[0])):
+            others = []
+        if optics.kinds[wall] == PLANE:
+            others += [fitted(seen, each) for each in other_shapes(seen, fit, wall)]
+        for other in filter(None, others):
+            if (both := model.tied & other.model.heard.any(axis=1)).any():
+                yield np.median((other.model.points_m - model.points_m)[both], axis=0)
+
+
+def _is_loose(fit: Fit) -> bool:
+    """Then where the fit ends says nothing."""
+    return len(free_directions(fit)) > 0
