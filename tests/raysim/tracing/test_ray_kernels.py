@@ -1,12 +1,9 @@
 """The kernels that every ray passes, each against NumPy or a closed form on its own arguments."""
 
-import inspect
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-import raysim
 from raysim.tracing import table
 from raysim.tracing.assembly import compile_scene
 from raysim.tracing.fields import passages, transport
@@ -14,6 +11,7 @@ from raysim.tracing.ray_kernels import keep_runs, sort_by_pair
 from raysim.tracing.solvers import images
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.solvers.visibility_kernels import check_sight
+from tests.support.kernels import call_of
 from tests.support.scenes import C, small_scene
 
 # It lies in y = 3, from x = 3 to 5 and from z = 0 to 4.
@@ -32,27 +30,6 @@ def mirror_scene(**changes):
     return small_scene(WALL | {"material": "metal"}, tx_m=TX_M, rx_m=RX_M, changes=changes)
 
 
-@pytest.fixture
-def call_of(monkeypatch):
-    """Trace a scene, and give a kernel's arguments as its last call left them, and its result."""
-
-    def watch(module, name, scene):
-        kernel, calls = getattr(module, name), []
-        names = list(inspect.signature(kernel.py_func).parameters)
-
-        def watched(*arguments):
-            result = kernel(*arguments)
-            copies = (x.copy() if isinstance(x, np.ndarray) else x for x in arguments)
-            calls.append(SimpleNamespace(**dict(zip(names, copies, strict=True)), result=result))
-            return result
-
-        monkeypatch.setattr(module, name, watched)
-        raysim.trace(scene)
-        return calls[-1]
-
-    return watch
-
-
 def test_sort_by_pair_is_a_lexical_sort():
     pairs, ranks = RANDOM.integers(0, 5, 400), RANDOM.permutation(400)
     lengths_m, order = RANDOM.integers(0, 30, 400) / 2, np.empty(400, dtype=np.int64)
@@ -66,7 +43,7 @@ def test_keep_runs_closes_the_gaps():
     assert words[:9].tolist() == [1, 2, 3, 5, 6, 7, 8, 9, 10]
 
 
-def test_link_antennas_keeps_every_pair_that_can_reflect(call_of):
+def test_link_antennas_keeps_every_pair_that_can_reflect():
     call = call_of(images, "link_antennas", mirror_scene())
     linked = {
         (tx, rx)
@@ -78,7 +55,7 @@ def test_link_antennas_keeps_every_pair_that_can_reflect(call_of):
     assert 20 < len(REFLECTED) < 100 and linked >= REFLECTED
 
 
-def test_solve_pairs_finds_the_images_that_show_in_the_wall(call_of):
+def test_solve_pairs_finds_the_images_that_show_in_the_wall():
     call = call_of(images, "solve_pairs", mirror_scene())
     tx, rx, candidates = call.solutions[: call.result, :3].T
     turns = call.candidates[candidates, images.FACES] >= 0
@@ -88,7 +65,7 @@ def test_solve_pairs_finds_the_images_that_show_in_the_wall(call_of):
     assert call.lengths_m[: call.result] == pytest.approx(expected_m, abs=1e-12)
 
 
-def test_place_reflections_obeys_the_law_of_reflection(call_of):
+def test_place_reflections_obeys_the_law_of_reflection():
     call = call_of(images, "place_reflections", mirror_scene())
     tx, rx = call.solutions[np.diff(call.hit_starts) == 1, :2].T
     origin_m = TX_M[0] - call.tx_m[0]
@@ -105,7 +82,7 @@ def test_check_sight_stops_the_lines_that_cross_the_wall():
     assert set(zip(tx[~clear], rx[~clear], strict=True)) == REFLECTED
 
 
-def test_carry_fields_gives_friis_gain_and_a_conductors_sign(call_of):
+def test_carry_fields_gives_friis_gain_and_a_conductors_sign():
     level = {"transmitter.car.antennas": TX_M * [1, 1, 0] + [0, 0, 1]}
     level["receiver.antennas"] = RX_M * [1, 1, 0] + [0, 0, 1]
     scene = mirror_scene(**level)
@@ -115,7 +92,7 @@ def test_carry_fields_gives_friis_gain_and_a_conductors_sign(call_of):
     assert call.gains == pytest.approx(expected, rel=2e-3) and signs.min() == -1
 
 
-def test_follow_bearings_gives_the_rate_at_which_a_ray_shortens(call_of):
+def test_follow_bearings_gives_the_rate_at_which_a_ray_shortens():
     velocity_m_s = np.array([3.0, -4.0, 1.0])
     scene = mirror_scene(**{"transmitter.car.velocity_m_s": velocity_m_s.tolist()})
     call = call_of(table, "follow_bearings", scene)
@@ -126,7 +103,7 @@ def test_follow_bearings_gives_the_rate_at_which_a_ray_shortens(call_of):
     assert call.closing_m_s == pytest.approx(rates_m_s)
 
 
-def test_find_passages_finds_where_each_line_crosses_a_pane(call_of):
+def test_find_passages_finds_where_each_line_crosses_a_pane():
     changes = {"propagation": {"max_bounces": 0}}
     pane = small_scene(WALL | {"material": "car_glass"}, tx_m=IMAGES_M, rx_m=RX_M, changes=changes)
     call = call_of(passages, "find_passages", pane)
