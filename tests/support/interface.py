@@ -15,7 +15,7 @@ from raysim.scene.schema import scene_schema
 # What the package keeps on public classes for its own use. docs/python-api.md names them.
 INTERNAL = {
     "Antennas": {"state", "heading_rad", "present"},
-    "SceneObject": {"state", "joints"},
+    "SceneObject": {"state", "joints", "placement", "in_own_frame"},
     "Scene": {"absent_objects", "links"},
     "Radio": {"comb"},
     "Trajectory": {"state", "stays_s", "is_present"},
