@@ -14,6 +14,7 @@ import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
 from compop.association.bends import matches, path_lengths_m
+from compop.association.corners import between_edges
 from compop.association.glints import Glints, carried_back, glints, principal
 from compop.geometry.kernels import EDGE, VALUES
 from compop.geometry.surfaces import bend, flat
@@ -27,7 +28,7 @@ _ROUNDS = ((0.16, 150), (0.11, 80), (0.07, 40), (0.05, 20), (0.035, 10))  # slac
 _CHILDREN = 1200
 _GUESSED_PAIRS = 12
 _FARTHEST_M = 20.0  # beyond the last focus, along the flattest route
-_HEIGHTS_M = (-1.0, 1.5)  # of an antenna, from the receiver
+_HEIGHTS_M = (-1.25, 1.25)  # of an antenna, from a height between the glint's and the image's
 _PROPOSALS = 5
 _APART_M = 0.7
 
@@ -90,6 +91,7 @@ class _Search:
 
 def hidden_vehicles(seen: Observations, free: Bools, left: Bools) -> Iterator[Model]:
     """The likeliest few, from the `free` sources. Those `left` are not yet explained."""
+    yield from between_edges(seen, left)
     rng = np.random.default_rng(0)
     upper = _without_twins(seen, np.flatnonzero(free))
     for anchors in _anchor_sets(seen, upper, left):
@@ -118,7 +120,7 @@ def _is_flat(seen: Observations, sources: Ints, lengths_m: Floats) -> Bools:
 
 
 def _without_twins(seen: Observations, rows: Ints) -> Ints:
-    """Less those that lie straight below a louder one, as its image in the road does."""
+    """Less those that share a cell with a louder one, or lie below it as its image in the road."""
     gaps = seen.directions[rows, None] - seen.directions[rows]
     across = np.abs(np.einsum("ijk,ik->ij", gaps, seen.axes[rows, 0]))
     lags_m = seen.wrapped(
@@ -128,7 +130,12 @@ def _without_twins(seen: Observations, rows: Ints) -> Ints:
     below &= (seen.labels[rows, None] == seen.labels[rows]) & (
         seen.snr[rows, None] < seen.snr[rows]
     )
-    return rows[~(below.any(axis=1) & (seen.directions[rows, 2] < 0))]
+    split = (np.linalg.norm(gaps, axis=2) < 0.004) & (np.abs(lags_m) < seen.image.range_cell_m / 4)
+    split &= seen.snr[rows, None] < seen.snr[rows]
+    # The half that has the label stands for both.
+    named = seen.labels[rows] >= 0
+    split &= ~(named[:, None] & (seen.labels[rows, None] != seen.labels[rows]))
+    return rows[~(below.any(axis=1) & (seen.directions[rows, 2] < 0) | split.any(axis=1))]
 
 
 def _anchor_sets(seen: Observations, rows: Ints, left: Bools) -> Iterator[Ints]:
@@ -170,9 +177,8 @@ def _first_guesses(seen: Observations, sources: Ints, rng: np.random.Generator) 
         radii_m[:, 1], lengths_m - 0.5
     )
     glints_m, far_m = near_m[:, None] * seen.directions[sources], lengths_m - near_m
-    heights_m = np.where(
-        is_flat, lengths_m * seen.directions[sources, 2], rng.uniform(*_HEIGHTS_M, count)
-    )
+    along_m = np.where(is_flat, lengths_m, rng.uniform(near_m, lengths_m))
+    heights_m = along_m * seen.directions[sources, 2] + ~is_flat * rng.uniform(*_HEIGHTS_M, count)
     level_m = np.sqrt(np.maximum(far_m**2 - (heights_m - glints_m[:, 2]) ** 2, 0))
     onward_m = level_m * np.exp(2j * np.pi * rng.random(count))
     return np.column_stack(

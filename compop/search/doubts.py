@@ -12,6 +12,7 @@ import numpy as np
 
 from compop.arrays import Floats
 from compop.association.bends import other_shapes
+from compop.association.corners import pairing_covariance
 from compop.geometry.kernels import CUBIC, PLANE, QUADRIC
 from compop.geometry.routes import Optics
 from compop.geometry.surfaces import bend
@@ -31,6 +32,7 @@ def with_doubts(seen: Observations, fit: Fit) -> Fit:
     """The same, with its `model_covariance`."""
     model, optics = fit.model, fit.model.optics
     extra, shifts_m = bias_covariance(seen, fit), list(_shifts_m(seen, fit))
+    extra += pairing_covariance(seen, fit)
     if has_panels(model):
         freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
         general = fitted(seen, replace(model, optics=Optics(freer, optics.routes))) or fit
@@ -58,7 +60,14 @@ def _shifts_m(seen: Observations, fit: Fit) -> Iterator[Floats]:
             others += [fitted(seen, each) for each in other_shapes(seen, fit, wall)]
         for other in filter(None, others):
             if (both := model.tied & other.model.heard.any(axis=1)).any():
-                yield np.median((other.model.points_m - model.points_m)[both], axis=0)
+                shift_m = np.median((other.model.points_m - model.points_m)[both], axis=0)
+                # What the rest hold only loosely moves by noise, and weighs little in the answer.
+                whole, less = (
+                    shift_m @ each.shared_covariance[both].mean(axis=0) @ shift_m
+                    for each in (fit, other)
+                )
+                is_rest = curved and other is others[0]
+                yield shift_m * np.sqrt(whole / max(less - whole, whole, 1e-30)) ** is_rest
 
 
 def _is_loose(fit: Fit) -> bool:

@@ -78,7 +78,7 @@ class Search:
     def verdict(self, fits: list[Fit]) -> Verdict:
         """On the first of some ranked fits."""
         best, layout_m = fits[0], self.known.antenna_layout_m
-        rival = next((each for each in self._leaders(fits)[1:] if is_elsewhere(each, best)), None)
+        rival = next((each for each in self._leaders(fits)[1:] if _is_rival(each, best)), None)
         hand, unlisted = 0.0, 0
         if layout_m is not None:
             bare = fit_model(self.seen, replace(best.model, layout=None).tidied(), 2)
@@ -268,6 +268,14 @@ class Search:
 def _links(model: Model) -> tuple:
     """Equal for models that differ only in the order of their antennas."""
     return model.optics.routes, sorted(model.links.tolist())
+
+
+def _is_rival(other: Fit, best: Fit) -> bool:
+    """Planes that explain the same sources decisively worse cannot plead an approximate shape."""
+    own = _tied(best.model)
+    same = np.isin(own, _tied(other.model)).sum() > (1 - _ROUGH_SHARE) * len(own)
+    beaten = other.evidence.total < best.evidence.total - DECISIVE
+    return is_elsewhere(other, best) and not (same and beaten and not has_panels(other.model))
 
 
 def _tied(model: Model) -> np.ndarray:

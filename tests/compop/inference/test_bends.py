@@ -5,7 +5,7 @@ import pytest
 
 import compop
 from compop.analysis import cramer_rao_bound
-from compop.metrics import hausdorff_m
+from compop.metrics import hausdorff_m, nearest_distances_m
 from tests.support.virtual_sources import (
     car,
     corner,
@@ -19,14 +19,16 @@ from tests.support.virtual_sources import (
 DOORS = [door((2, 4), (15, 3)), door((6, -4), (10, 2.5), cubic=0.02), door((12, 5), (20, 4))]
 LAYOUT = car(np.random.default_rng(0), 12, at=(0, 0, 0), yaw_deg=0)
 POINTS = car(np.random.default_rng(0), 12, yaw_deg=25)
+# Two edges pair their sources by height alone.
+STEPPED = np.column_stack([POINTS[:, :2], np.linspace(0.5, -0.6, 12)])
 
 
-def locate(routes, orthogonal=False, snr_db=32, signed=None, **known):
+def locate(routes, orthogonal=False, snr_db=32, signed=None, points=POINTS, **known):
     rng = np.random.default_rng(1)
-    heard = hear(rng, POINTS, routes, snr_db=snr_db, signed=signed)
+    heard = hear(rng, points, routes, snr_db=snr_db, signed=signed)
     (vehicle,) = vehicles_in(sources_of(rng, heard, orthogonal=orthogonal), **known)
     assert vehicle.status == "located", vehicle.reason
-    assert hausdorff_m(vehicle.points_m, POINTS) < 4 * vehicle.position_std_m < 0.4
+    assert hausdorff_m(vehicle.points_m, points) < 4 * vehicle.position_std_m < 0.4
     return vehicle
 
 
@@ -61,8 +63,29 @@ def test_one_facade_and_a_corner(signed, tmp_path):
 
 @pytest.mark.parametrize("orthogonal", [True, False])
 def test_two_edges_and_no_mirror(orthogonal):
-    vehicle = locate([[corner((4, -2.5))], [corner((5, 3))]], orthogonal, snr_db=35)
+    vehicle = locate([[corner((4, -2.5))], [corner((5, 3))]], orthogonal, snr_db=35, points=STEPPED)
     assert len(vehicle.edges) == 2
+
+
+def test_two_edges_that_are_too_faint_for_labels():
+    vehicle = locate(
+        [[corner((4, -2.5))], [corner((5, 3))]], snr_db=26, signed=[0, 0], points=STEPPED
+    )
+    assert len(vehicle.edges) == 2
+
+
+def test_antennas_of_one_height_behind_two_edges_own_up_to_their_doubt():
+    rng = np.random.default_rng(1)
+    heard = hear(rng, POINTS, [[corner((4, -2.5))], [corner((5, 3))]], snr_db=26, signed=[0, 0])
+    (vehicle,) = vehicles_in(sources_of(rng, heard))
+    errors_m = nearest_distances_m(vehicle.points_m, POINTS)
+    assert np.all(errors_m < 4 * vehicle.point_std_m)
+    assert vehicle.point_std_m.min() < 0.05 < 0.2 < vehicle.point_std_m.max()
+
+
+def test_panels_that_are_nearly_flat_keep_a_small_deviation():
+    doors = [door(each, (300, 300)) for each in ((2, 4), (6, -4), (12, 5))]
+    assert locate([[each] for each in doors], snr_db=45).position_std_m < 0.02
 
 
 def test_an_edge_shows_the_distance_that_a_second_mirror_hides():
