@@ -19,10 +19,12 @@ from raysim.tracing.store import forget_surfaces
 CENTRE_M, SIDE_M, CELL_M = (8.5, 21.0, 1.5), 200.0, 2.0
 REGION_M = [each + side * SIDE_M / 2 for side in (-1, 1) for each in CENTRE_M[:2]]
 FAINTEST = 1e-16  # about 60 dB below free space
-# The scene's changes, and Sionna RT's depth, which counts passages as well as reflections.
-CASES = {"marble": ({}, 8), "opaque": ({"object.city.material": "concrete"}, 3)}
-OUR_RAYS, CONVERGED_RAYS = 3e5 * 1.6 ** np.arange(6), 8e6
-PEER_RAYS = 4e6 * 2 ** np.arange(5)
+# The scene's changes; Sionna RT's depth, which counts passages too; our tries; and converged rays.
+CASES = {
+    "marble": ({}, 8, (2e6, 4e6, 6e6), 1.4e7),
+    "opaque": ({"object.city.material": "concrete"}, 3, (3e5, 5e5, 8e5, 1.3e6, 2e6), 8e6),
+}
+PEER_RAYS = 4e6 * 2 ** np.arange(6)
 
 Mapper = Callable[[float, int], np.ndarray]  # from a number of rays and a seed, to gains
 
@@ -68,11 +70,11 @@ def timed(name: str, rays: float, work: Callable[[], float]) -> tuple[float, flo
 
 def main(case: str) -> None:
     warnings.simplefilter("ignore", raysim.InputWarning)
-    changes, depth = CASES[case]
+    changes, depth, tries, most = CASES[case]
     scene = raysim.load_scene(MUNICH, changes)
     own, peer, means = ours(scene), sionnas(scene, depth), []
-    converged = own(CONVERGED_RAYS, 0)  # what error it still has counts against us
-    for rays in OUR_RAYS:
+    converged = own(most, 0)  # what error it still has counts against us
+    for rays in tries:
         share, own_s = timed("raysim", rays, lambda n=rays: share_within(own(n, 1), converged))
         if share >= 0.95:
             break
@@ -87,7 +89,7 @@ def main(case: str) -> None:
 
     for rays in PEER_RAYS:
         peer_share, peer_s = timed("Sionna RT", rays, lambda n=rays: halves(n))
-        if peer_share >= 0.95:
+        if peer_share >= 0.95 or peer_s > 2 * own_s:
             break
     bound = "" if peer_share >= 0.95 else "less than "
     print(f"Ours over Sionna RT's: {bound}{own_s / peer_s:.2f}" + " (unconverged)" * (share < 0.95))

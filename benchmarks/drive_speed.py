@@ -1,8 +1,8 @@
 """The cost of a drive of 100 frames, over that of 100 fresh traces. Munich needs `raysim[peers]`.
 
-A curved sedan carries the receiver down a street, past two parked cars and one that comes the other
-way. A fresh trace begins from the loaded scene with nothing built, and is timed at every tenth
-frame. The drive begins so too. Name cases to pick.
+The receiver goes down a street: alone; on a curved sedan; or on that, past two parked cars and one
+that comes the other way. A fresh trace begins from the loaded scene with nothing built, and is
+timed at every tenth frame. The drive begins so too. Name cases to pick.
 """
 
 import sys
@@ -23,14 +23,17 @@ MUNICH: dict[str, Any] = {
     "transmitter": [{"name": "mast", "antennas": [[8.5, 21, 27]]}],
     "receiver": {"antennas": [[0, 0, 1.7]]},
 }
-TRAFFIC = {
-    "object.car": {"shape": "sedan", "curved": True}
-    | {"trajectory": {"time_s": [0, 2.5, 5], "x": [44, 44, 45], "y": [90, 65, 40]}},
+WAY = {"time_s": [0, 2.5, 5], "x": [44, 44, 45], "y": [90, 65, 40]}
+ALONE = {"receiver.trajectory": WAY}
+ON_A_CAR = {
+    "object.car": {"shape": "sedan", "curved": True, "trajectory": WAY},
+    "receiver.on": "car",
+}
+TRAFFIC = ON_A_CAR | {
     "object.oncoming": {"shape": "van"}
     | {"trajectory": {"time_s": [0, 5], "x": [47.5, 47.5], "y": [40, 90]}},
     "object.parked": {"shape": "suv", "position_m": [41.5, 75, 0], "yaw_deg": 88},
-    "object.waiting": {"shape": "hatchback", "position_m": [41.5, 55, 0], "yaw_deg": -90},
-    "receiver.on": "car",
+    "object.waiting": {"shape": "sedan", "position_m": [41.5, 55, 0], "yaw_deg": -90},
 }
 
 
@@ -53,10 +56,15 @@ def town() -> dict[str, Any]:
     return MUNICH | {"object": [ground, *houses]}
 
 
+DIFFRACTION = {"propagation.diffraction": True}
 CASES = {
-    "munich": lambda: (MUNICH, TRAFFIC),
-    "munich-diffraction": lambda: (MUNICH, TRAFFIC | {"propagation.diffraction": True}),
-    "town": lambda: (town(), TRAFFIC),
+    "munich": lambda: (MUNICH, ALONE),
+    "munich-car": lambda: (MUNICH, ON_A_CAR),
+    "munich-traffic": lambda: (MUNICH, TRAFFIC),
+    "munich-traffic-mirror": lambda: (MUNICH, TRAFFIC | {"propagation.model": "mirror"}),
+    "munich-traffic-diffraction": lambda: (MUNICH, TRAFFIC | DIFFRACTION),
+    "town": lambda: (town(), ALONE),
+    "town-traffic": lambda: (town(), TRAFFIC),
 }
 
 
@@ -82,7 +90,7 @@ def main(names: list[str], times_s: np.ndarray = TIMES_S) -> None:
         frames = [paths for _, paths in trace_frames(scene, times_s)]
         drive_s = time.process_time() - start_s
         print(
-            f"{name:20}{drive_s:6.1f} s of CPU against {fresh_s:6.1f}: {drive_s / fresh_s:.2f}; "
+            f"{name:28}{drive_s:6.1f} s of CPU against {fresh_s:6.1f}: {drive_s / fresh_s:.2f}; "
             f"gains differ by {max(map(differs_db, frames[5::10], fresh)):.0f} dB"
         )
 

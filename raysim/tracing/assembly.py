@@ -26,8 +26,7 @@ from raysim.tracing.surfaces.grafting import complete_surfaces, join_surfaces
 from raysim.tracing.surfaces.grafting_kernels import mark_contacts
 from raysim.tracing.world import PRESETS, World
 
-# A still object is a part of its own if it may be a vehicle, which other scenes will have too.
-FEWEST_TRIANGLES, LONGEST_M = 256, 30.0
+FEWEST_TRIANGLES = 256  # of a still copy, to be a part of its own: other scenes will have it too
 
 
 class _Group(NamedTuple):
@@ -61,9 +60,7 @@ def compile_scene(scene: Scene) -> World:
 def _stands_apart(body: SceneObject) -> bool:
     if body.trajectory is not None or any(body.velocity_m_s):
         return True
-    if len(body.mesh.faces) < FEWEST_TRIANGLES or body.placement is None:
-        return False
-    return bool(np.ptp(body.mesh.vertices_m[::16], axis=0).max() < LONGEST_M)
+    return body.placement is not None and len(body.mesh.faces) >= FEWEST_TRIANGLES
 
 
 def _group(
@@ -129,22 +126,21 @@ def _assemble(scene: Scene, store: Store, vehicles: list[_Group]) -> tuple[World
     bare = _world(scene, scenery.tables._replace(built={}), origin_m)
     parts = tuple(_part(bare, each, origin_m) for each in groups)
 
-    def build() -> Tables:
-        face_starts = np.cumsum([0, *(len(each.mesh.faces) for each in scene.objects)])
-        rows = [np.array(each.rows) for each in groups]
-        numbers = {each: row for row, each in enumerate(scenery.tables.materials)}
-        material_of = [
-            np.array([numbers.setdefault(x, len(numbers)) for x in each.materials], np.int32)[
-                each.material_of
-            ]
-            for each in (group.tables for group in groups)
-        ]
-        surfaces = join_surfaces(parts, rows, face_starts, origin_m)
-        return Tables(surfaces, tuple(numbers), np.concatenate(material_of), {})
-
     places = [(x.rows, x.pose.rotation.tobytes(), x.pose.position_m.tobytes()) for x in vehicles]
-    tables = store.get((places, [each.key for each in (scenery, *vehicles)]), build)
+    key = places, [each.key for each in (scenery, *vehicles)]
+    tables = store.get(key, lambda: _join(scene, groups, parts, origin_m))
     return replace(bare, **tables._asdict(), parts=parts), groups
+
+
+def _join(scene: Scene, groups: list[_Group], parts: Sequence[Part], origin_m: Floats) -> Tables:
+    numbers: dict[Material, int] = {}
+    material_of = []
+    for tables in (each.tables for each in groups):
+        rows = [numbers.setdefault(each, len(numbers)) for each in tables.materials]
+        material_of.append(np.array(rows, dtype=np.int32)[tables.material_of])
+    face_starts = np.cumsum([0, *(len(each.mesh.faces) for each in scene.objects)])
+    surfaces = join_surfaces(parts, [np.array(x.rows) for x in groups], face_starts, origin_m)
+    return Tables(surfaces, tuple(numbers), np.concatenate(material_of), {})
 
 
 def _world(scene: Scene, tables: Tables, origin_m: Floats | None = None) -> World:

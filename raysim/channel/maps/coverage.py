@@ -145,10 +145,11 @@ def _share_within(estimates: Floats, tolerance_db: float) -> float:
 
 
 def _usual_region_m(scene: Scene) -> Floats:
-    """Around the devices and all that stands on the ground, which itself may be endless."""
+    """Around the devices, the receivers' drives, and all that stands on the ground."""
     bounds_m = [each.mesh.bounds_m for each in scene.objects]
     upright_m = [each for each in bounds_m if np.ptp(each[:, 2]) > 1e-3]
-    places_m = np.vstack([scene.tx_positions_m, scene.rx_positions_m, *upright_m])[:, :2]
+    ways_m = [x.antennas.trajectory.positions_m for x in scene.receivers if x.antennas.trajectory]
+    places_m = np.vstack([scene.tx_positions_m, scene.rx_positions_m, *ways_m, *upright_m])[:, :2]
     margin_m = max(0.05 * np.ptp(places_m, axis=0).max(), 5.0)
     low_m, high_m = places_m.min(axis=0) - margin_m, places_m.max(axis=0) + margin_m
     if len(upright_m) < len(bounds_m):  # the margin ends with the ground

@@ -13,6 +13,7 @@ from raysim.em.lobes import lobe
 from raysim.geometry.facet_kernels import U
 from raysim.geometry.ray_tree import RayTree
 from raysim.tracing.diffraction.bodies import body_triangles
+from raysim.tracing.radiation.partition import buildings
 from raysim.tracing.surfaces.passable import opaque_triangles, outward_signs
 from raysim.tracing.world import World
 
@@ -89,7 +90,8 @@ def _body_faces(world: World) -> tuple[Ints, Floats, Floats]:
     face_of, facets = np.full(len(world.material_of), -1, dtype=np.int32), world.surfaces.facets
     if not (world.physics.curved and len(face_of)):
         return face_of, np.empty((0, 3, 3)), np.empty((0, 2, 3))
-    rows = np.flatnonzero(world.once(body_triangles))
+    radiates = (world.skin.regions >= 0) | ~world.once(buildings)[facets.facet_of]
+    rows = np.flatnonzero(world.once(body_triangles) & radiates)
     face_of[rows], own = np.arange(len(rows)), facets.facet_of[rows]
     angles_rad = (world.skin.regions[rows, None] < 0) / (
         world.wavenumber_rad_m * facets.half_sizes_m[own] + 1.0

@@ -46,7 +46,7 @@ def plot_channel(figure: Figure, table: "DataFrame") -> None:
     keys = [
         Line2D([], [], c=ink, ls="", marker="o", markersize=4, label="line of sight"),
         Line2D([], [], c=ink, ls="", marker="o", markersize=4, mfc="white", label="in shadow"),
-        Line2D([], [], c=ink, ls=":", label="free space"),
+        Line2D([], [], c=ink, ls=":", label="free space, isotropic antennas"),
     ]
     if np.isinf(table["path_loss_db"]).any():
         keys.append(Line2D([], [], c=ink, ls="", marker="x", markersize=4, label="no path"))

@@ -5,6 +5,8 @@ from collections.abc import Callable, Container
 from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
+
 from raysim.em.materials import Material
 from raysim.errors import InputError, InputWarning
 from raysim.geometry.mesh import Mesh
@@ -21,6 +23,7 @@ from raysim.scene.objects import primitives
 from raysim.scene.objects.vehicles import PEOPLE, VEHICLES
 from raysim.scene.pose import Pose
 
+_LONGEST_COPY_M = 30.0  # what is larger is no vehicle, and its own mesh is not worth keeping
 Slabs = tuple[Slab | None, ...]  # for each part, the material that its file declares; or empty
 
 
@@ -72,7 +75,8 @@ def place_object(
         trajectory,
         tuple(each.moved(pose) for each in own_joints(spec, mesh, rolls)),
     )
-    return with_fields(body, placement=(mesh, pose))
+    is_small = np.ptp(mesh.bounds_m, axis=0).max() < _LONGEST_COPY_M
+    return with_fields(body, placement=(mesh, pose)) if is_small else body
 
 
 def object_material(spec: ObjectSpec, name: str | Slab, library: MaterialLibrary) -> Material:

@@ -139,6 +139,13 @@ def test_each_transmitter_has_its_map_and_a_beam_its_gain(tmp_path):
         assert np.array_equal(stored["path_gain_db"], found.transmitter_gains_db.max(axis=0))
 
 
+def test_the_usual_region_holds_the_receivers_drive_and_ends_with_the_ground():
+    way = {"time_s": [0, 9], "x": [0, 49], "y": [0, 20]}
+    changes = {"receiver__trajectory": way, "propagation__max_bounces": 0}
+    found = raysim.coverage(scene_of(GROUND | {"size_m": [100, 100]}, **changes), 1.5, 1)
+    assert (found.x_m[-1], found.y_m[-1]) == pytest.approx((49.5, 24.5), abs=0.6)
+
+
 def test_too_few_rays_and_bad_grids_are_named():
     scene = scene_of(GROUND, LONG_WALL)
     with pytest.warns(InputWarning, match="Raise max_rays"):
