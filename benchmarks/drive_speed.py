@@ -61,7 +61,6 @@ CASES = {
     "munich": lambda: (MUNICH, ALONE),
     "munich-car": lambda: (MUNICH, ON_A_CAR),
     "munich-traffic": lambda: (MUNICH, TRAFFIC),
-    "munich-traffic-mirror": lambda: (MUNICH, TRAFFIC | {"propagation.model": "mirror"}),
     "munich-traffic-diffraction": lambda: (MUNICH, TRAFFIC | DIFFRACTION),
     "town": lambda: (town(), ALONE),
     "town-traffic": lambda: (town(), TRAFFIC),

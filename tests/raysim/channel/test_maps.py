@@ -143,7 +143,7 @@ def test_the_usual_region_holds_the_receivers_drive_and_ends_with_the_ground():
     way = {"time_s": [0, 9], "x": [0, 49], "y": [0, 20]}
     changes = {"receiver__trajectory": way, "propagation__max_bounces": 0}
     found = raysim.coverage(scene_of(GROUND | {"size_m": [100, 100]}, **changes), 1.5, 1)
-    assert (found.x_m[-1], found.y_m[-1]) == pytest.approx((49.5, 24.5), abs=0.6)
+    assert (found.x_m[-1], found.y_m[-1]) == pytest.approx((50, 25), abs=0.5)
 
 
 def test_too_few_rays_and_bad_grids_are_named():
