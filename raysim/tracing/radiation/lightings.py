@@ -1,7 +1,7 @@
 """One body between two apertures: from its currents to the rays of its scattering centres."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,20 @@ def radiate(
 
 
 def _all_faces(world: World, bodies: Bodies, body: Body, view: View) -> Tiles:
-    """Kept with the bodies, for all routes and later traces."""
-    key = id(body), view.resolution
-    if key not in bodies.tiles:
-        bodies.tiles[key] = tile_faces(world, bodies.skins, view, body.triangles)
-    return bodies.tiles[key]
+    """Kept for all routes and later traces; a building's, even while vehicles move."""
+    kept: dict[Any, Tiles] = bodies.tiles
+    key: Any = id(body), view.resolution
+    for scenery, pose in world.parts[:1] if body.is_building else ():
+        if pose is None and body.members.max() < len(scenery.material_of):
+            kept = scenery.once(_buildings_tiles)
+            key = body.triangles.tobytes(), view.resolution, view.nearest, len(world.materials)
+    if key not in kept:
+        kept[key] = tile_faces(world, bodies.skins, view, body.triangles)
+    return kept[key]
+
+
+def _buildings_tiles(_: World) -> dict[Any, Tiles]:
+    return {}
 
 
 def _light(
