@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from compop.arrays import Bools, Floats
+from compop.arrays import Bools, Floats, Ints
 from compop.imaging.backprojection import CELLS_PER_BLOCK
 from compop.imaging.cluster_kernels import raise_floors
 from compop.imaging.fit import Fit
@@ -48,6 +48,20 @@ def least_gain(antennas: int) -> float:
     return float(-_OFF_PEAK * antennas * np.expm1(-_LEAST_SURPRISE / (antennas - 1)))
 
 
+def strengths(fit: Fit, peaks: Waves) -> tuple[Waves, Floats, Floats]:
+    """The peaks with their amplitudes; their energies; and the levels that each would leave."""
+    match, antennas = fit.sweep.match(fit.compressed, peaks), len(fit.sweep.aperture)
+    energies = np.abs(match.amplitudes) ** 2 * match.energies * fit.sweep.comb.tones
+    levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+    return peaks.but(amplitudes=match.amplitudes), energies, levels
+
+
+def stronger_first(pairs: Ints, energies: Floats) -> Ints:
+    """(2, P) of (P, 2)."""
+    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
+    return np.where(swap[:, None], pairs[:, ::-1], pairs).T
+
+
 def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> Waves:
     """The peaks worth fitting, with their amplitudes.
 
@@ -57,10 +71,7 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
     sweep, antennas = fit.sweep, len(fit.sweep.aperture)
     if not len(peaks):
         return peaks
-    match = sweep.match(fit.compressed, peaks)
-    scales = match.energies * sweep.comb.tones
-    energies = np.abs(match.amplitudes) ** 2 * scales
-    levels = np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
+    peaks, energies, levels = strengths(fit, peaks)
     floors = _OFF_PEAK * least_energy * fit.background.kept(peaks)
     rows = np.flatnonzero(
         (energies > floors) & (surprise(energies, levels, antennas) > _LEAST_SURPRISE)
@@ -68,8 +79,8 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
     if not len(rows):
         return peaks[rows]
     rows = rows[np.argsort(-energies[rows], kind="stable")]
-    waves = peaks.but(amplitudes=match.amplitudes)[rows]
-    scales, energies, levels = scales[rows], energies[rows], levels[rows]
+    waves, energies, levels = peaks[rows], energies[rows], levels[rows]
+    scales = energies / np.abs(waves.amplitudes) ** 2
 
     # What is left of a stronger candidate's sidelobe is no candidate.
     floors = np.maximum(floors[rows], 0.4 * energies)
@@ -140,8 +151,7 @@ def interference(fit: Fit) -> Floats:
     if not waves.roughness[:, 0].any():
         return levels
     pairs, gaps = sweep.neighbours(waves, 6, depth=6.0)
-    swap = fit.energies[pairs[:, 0]] < fit.energies[pairs[:, 1]]
-    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    strong, weak = stronger_first(pairs, fit.energies)
     # About π n² modes of the aperture lie within n cells.
     powers = sweep.modes.powers(waves.roughness[strong], np.pi * np.sum(gaps[:, :3] ** 2, axis=1))
     powers *= np.abs(waves.amplitudes[strong] * np.sinc(gaps[:, 3])) ** 2

@@ -7,6 +7,7 @@ are followed a few steps, and the fit that leaves least is kept: a beam search.
 import numpy as np
 
 from compop.imaging.backprojection import Blocks, scan
+from compop.imaging.detection import strengths
 from compop.imaging.fit import Fit, refine
 from compop.imaging.regions import along_rays, blocks_near
 from compop.imaging.waves import Waves
@@ -47,9 +48,8 @@ def _extended(fit: Fit, pool: Waves, count: int) -> list[Fit]:
     sweep = fit.sweep
     if len(fit.waves):
         pool = pool + _peaks(fit, blocks_near(sweep, fit.waves, _MARGIN_M), in_delay=True)[:_RAYS]
-    match = sweep.match(fit.compressed, pool)
-    order = np.argsort(-(np.abs(match.amplitudes) ** 2) * match.energies)[: 8 * count]
-    best = pool.but(amplitudes=match.amplitudes)[order]
+    pool, energies, _ = strengths(fit, pool)
+    best = pool[np.argsort(-energies)[: 8 * count]]
     best = best[np.delete(np.arange(len(best)), sweep.neighbours(best, 1.5)[0].max(axis=1))]
     return [
         refine(Fit(sweep, fit.waves + best[row : row + 1]), 4, patience=0.2)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from compop.arrays import Floats
 from compop.imaging.backprojection import Blocks, scan
 from compop.imaging.calibration import Calibration
 from compop.imaging.detection import (
@@ -10,6 +9,7 @@ from compop.imaging.detection import (
     least_gain,
     lone_threshold,
     nearby_threshold,
+    strengths,
 )
 from compop.imaging.fit import Fit
 from compop.imaging.look_ahead import looked_ahead
@@ -49,9 +49,7 @@ class Pursuit:
     def __init__(self, sweep: Sweep) -> None:
         self._order, self._reviewed, self._reviews = ModelOrder(sweep), True, 0
         self.fit = Fit(sweep, Waves.none())
-        self._waiting = (
-            Waves.none()
-        )  # candidates so few and faint that they can join the next review
+        self._waiting = Waves.none()  # so few and faint that they can join the next review
         self._explorer = Explorer(sweep)
         self._explored, self._looked_in_vain = 0, False
         self._widest_scan = 100  # blocks
@@ -76,8 +74,9 @@ class Pursuit:
         """Search about the expected waves. If they explain the signal, look little further."""
         self._add(self._near(expected, _MARGIN_M))
         self._gather()
+        explained = self._left < _EXPLAINED * (1 - self.fit.background.noise)
         # On a regular array, waves must first settle on their lobes.
-        if self._left > _EXPLAINED or not (len(self.fit.waves) and self._order.shaping):
+        if not (explained and len(self.fit.waves) and self._order.shaping):
             return self.run()
         if self._calibrate():
             self._gather()
@@ -122,11 +121,8 @@ class Pursuit:
             self._explorer.reopen()
             return True
         self._order.calibrating = True
-        fit = (
-            self._order.calibrated(self.fit)
-            if self._order.shaping and len(self.fit.waves)
-            else self.fit
-        )
+        ready = self._order.shaping and len(self.fit.waves)  # that search may have pruned them all
+        fit = self._order.calibrated(self.fit) if ready else self.fit
         return fit is not self.fit and self._adopt(fit)
 
     def _search_loudest(self) -> bool:
@@ -212,7 +208,7 @@ class Pursuit:
         """Whether more than a few candidates are firm, or they explain much."""
         if not len(new):
             return False
-        energies, levels = self._strengths(new)
+        _, energies, levels = strengths(self.fit, new)
         firm = np.sum(energies > self.threshold * np.maximum(levels, self.fit.background.noise))
         return firm > few or self._is_worthwhile(energies.sum(), self.fit.cost)
 
@@ -229,13 +225,6 @@ class Pursuit:
     def _is_worthwhile(self, gain: float, cost: float) -> bool:
         noise = self.fit.background.noise * self.fit.sweep.samples.size
         return gain > max(_WORTHWHILE * (cost - noise), 0.01 * noise)
-
-    def _strengths(self, new: Waves) -> tuple[Floats, Floats]:
-        """Each candidate's energy, and the level that it would leave at its delay."""
-        sweep, antennas = self.fit.sweep, len(self.fit.sweep.aperture)
-        match = sweep.match(self.fit.compressed, new)
-        energies = np.abs(new.amplitudes) ** 2 * match.energies * sweep.comb.tones
-        return energies, np.maximum(match.levels * antennas - energies, 0) / (antennas - 1)
 
     def _near(self, waves: Waves, margin_m: float) -> Waves:
         if not len(waves):
@@ -258,7 +247,8 @@ class Pursuit:
     def _standing_out(self, blocks: Blocks) -> Waves:
         """The blocks' peaks, if any is too strong to be a chance one of so wide a search."""
         new = self._peaks(blocks, in_delay=False)
-        surprises = surprise(*self._strengths(new), len(self.fit.sweep.aperture))
+        _, energies, levels = strengths(self.fit, new)
+        surprises = surprise(energies, levels, len(self.fit.sweep.aperture))
         return new if np.any(surprises > self.threshold - 2) else new[:0]
 
     def _peaks(self, blocks: Blocks, *, in_delay: bool) -> Waves:

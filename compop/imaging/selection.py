@@ -9,6 +9,7 @@ import numpy as np
 from compop.arrays import Floats, Ints
 from compop.imaging.autofocus import phasors
 from compop.imaging.beams import Beams, price_of_wave
+from compop.imaging.detection import stronger_first
 from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit, refine
 from compop.imaging.sweep import CELL_RAD
@@ -151,8 +152,7 @@ def _ghost_trials(fit: Fit, review: bool) -> tuple[Ints, Ints, Ints]:
     blurs /= sweep.comb.wavelength_m
     reach = ENVELOPE_CELLS + blurs.max()
     pairs, gaps = sweep.neighbours(fit.waves, reach, depth=2 * reach)
-    swap = energies[pairs[:, 0]] < energies[pairs[:, 1]]
-    strong, weak = np.where(swap[:, None], pairs[:, ::-1], pairs).T
+    strong, weak = stronger_first(pairs, energies)
     cells = np.maximum(np.linalg.norm(gaps, axis=1) - np.maximum(blurs[strong], blurs[weak]), 1)
     # The image of an edge falls as the square of the angle.
     claims = (
