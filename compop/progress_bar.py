@@ -18,6 +18,7 @@ class StageBar:
 
     def __init__(self, console: Console, stage: str) -> None:
         self._console, self._spinner = console, Spinner("dots", style="status.spinner")
+        self._share: float | None = None
         self._reset(stage)
 
     def begin(self, stage: str) -> None:
@@ -30,7 +31,10 @@ class StageBar:
             self._log(f"{stage}...")
 
     def advance(self, share: float) -> None:
-        """The bar never runs back within a stage."""
+        """The bar never runs back, but once it is full the stage goes on with a new one."""
+        if share >= 1 - 1e-9:
+            self._share = None
+            return
         self._share = max(share, self._share or 0.0)
         if not self._console.is_terminal and time.monotonic() > self._logged_s + LOG_INTERVAL_S:
             self._log(f"{self._stage}: {self._share:.0%}")
@@ -49,7 +53,7 @@ class StageBar:
     def _reset(self, stage: str) -> None:
         self._stage, self._began_s = stage, time.monotonic()
         self._logged_s = self._began_s
-        self._share: float | None = None
+        self._share = None
 
     def _log(self, line: str) -> None:
         self._console.print(line, style="dim")

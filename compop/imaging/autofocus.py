@@ -118,7 +118,7 @@ class Projections:
         return normals * tilt[:, None], np.column_stack([normals * sharpness[:, None], offset])
 
 
-def _best(scores: Singles, beams: int) -> tuple[Ints, Ints]:
+def _best(scores: Singles | Floats, beams: int) -> tuple[Ints, Ints]:
     """Each beam's best angle and column, of (beams · angles, columns) scores."""
     return np.divmod(scores.reshape(beams, -1).argmax(axis=1), scores.shape[1])
 

@@ -49,7 +49,12 @@ class ModelOrder:
         shaped.waves.examined[:] = self.shaping
         if shaped is fit:
             return fit
-        return pruned(descended(shaped, thorough=True), threshold) if review else descended(shaped)
+        if not review:
+            return descended(shaped)
+        fit = pruned(descended(shaped, thorough=True), threshold)
+        # A regular array's waves get their first shapes here, and may have no other review.
+        lobed = len(fit.sweep.aperture.lobes) and len(fit.waves)
+        return without_envelopes(fit, threshold) if lobed else fit
 
     def calibrated(self, fit: Fit) -> Fit:
         """With the radio's errors removed; the fit itself, if none shows."""

@@ -210,7 +210,7 @@ class Pursuit:
             return False
         _, energies, levels = strengths(self.fit, new)
         firm = np.sum(energies > self.threshold * np.maximum(levels, self.fit.background.noise))
-        return firm > few or self._is_worthwhile(energies.sum(), self.fit.cost)
+        return int(firm) > few or self._is_worthwhile(energies.sum(), self.fit.cost)
 
     def _adopt(self, fit: Fit, *, review: bool = False) -> bool:
         """Go on from this fit. Progress is more firm waves than ever, or much less residual."""

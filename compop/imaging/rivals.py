@@ -11,14 +11,16 @@ import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
 from compop.imaging.beams import price_of_wave
-from compop.imaging.detection import on_trial, survivors
-from compop.imaging.fit import UNRESOLVED_CELLS, Fit, converge
+from compop.imaging.detection import on_trial, stronger_first, survivors
+from compop.imaging.fit import UNRESOLVED_CELLS, Fit, converge, moved
 from compop.imaging.hessian import Clusters
 from compop.imaging.selection import ENVELOPE_CELLS, split
-from compop.imaging.waves import Waves
+from compop.imaging.waves import DELAY, FOCUS, PHASE, SPHERICAL_PARAMETERS, Waves
 
 _SATELLITE_CELLS, _SATELLITE_SHARE = 1.4, 0.1
 _MOST_SPLITS, _LARGEST_GROUP = 2, 16
+_HALF_GAPS_RAD = 0.08, 0.25  # RMS
+_SURE_TAPER = 15.0  # log-likelihood
 _ROUGH = 3.0
 
 
@@ -42,6 +44,8 @@ def without_envelopes(fit: Fit, threshold: float) -> Fit:
     # An envelope can also stand in for the difference between one wave and two in its place.
     paired = sweep.neighbours(waves, UNRESOLVED_CELLS)[0].ravel()
     rough[paired] |= shares[paired] > 0
+    if len(sweep.aperture.lobes):  # on a few panels, close pairs are the rule
+        rough |= waves.uneven | (waves.slopes_m != 0) | _satellites(fit)
     if not rough.any():
         return fit
     pairs = sweep.neighbours(waves, ENVELOPE_CELLS, depth=1.5 * ENVELOPE_CELLS)[0]
@@ -56,6 +60,8 @@ def without_envelopes(fit: Fit, threshold: float) -> Fit:
         prices=start.prices * start.curved,
     )
     trial = converge(_refitting(fit, doubted, even), 4)
+    if len(sweep.aperture.lobes):  # where `split` might put the second wave on a grating lobe
+        trial = _halved(trial)
     for _ in range(_MOST_SPLITS):
         if (more := split(trial)) is trial:
             break
@@ -65,12 +71,33 @@ def without_envelopes(fit: Fit, threshold: float) -> Fit:
     return _best_of(fit, labels, doubted, trial)
 
 
+def _halved(fit: Fit) -> Fit:
+    """With each tapered wave as two close ones, since those lie along the taper that they make."""
+    waves, alone, along = fit.waves, fit.hessian.alone, slice(DELAY, FOCUS)
+    pulls = (fit.match.moments[:, 1:4] * waves.amplitudes[:, None].conj()).real
+    tapers = np.linalg.solve(alone[:, along, along], pulls[..., None])[..., 0]
+    gains = np.sum(tapers * pulls, axis=1)
+    tapered = gains * fit.sweep.comb.tones > _SURE_TAPER * fit.levels
+    if not tapered.any():
+        return fit
+    steps = np.zeros((tapered.sum(), SPHERICAL_PARAMETERS))
+    steps[:, along] = (
+        tapers[tapered] * np.sqrt(alone[tapered, PHASE, PHASE] / gains[tapered])[:, None]
+    )
+    halves = waves[tapered].but(amplitudes=waves.amplitudes[tapered] / 2)
+    for turn_rad in _HALF_GAPS_RAD:
+        one, other = (moved(fit.sweep, halves, sign * turn_rad * steps) for sign in (1, -1))
+        trial = converge(Fit(fit.sweep, waves[~tapered] + one + other), 10)
+        fit = min(fit, trial, key=lambda each: each.cost)
+    return fit
+
+
 def _satellites(fit: Fit) -> Bools:
     pairs, gaps = fit.sweep.neighbours(fit.waves, _SATELLITE_CELLS)
-    shares = fit.energies[pairs] / fit.energies[pairs[:, ::-1]]
+    hosts, faint = stronger_first(pairs, fit.energies)
     # The image of a misfit is the fainter, the farther it stands.
-    faint = (shares < 1) & (shares * np.sum(gaps**2, axis=1, keepdims=True) < _SATELLITE_SHARE)
-    return np.isin(np.arange(len(fit.waves)), pairs[faint])
+    shares = fit.energies[faint] / fit.energies[hosts] * np.sum(gaps**2, axis=1)
+    return np.isin(np.arange(len(fit.waves)), faint[shares < _SATELLITE_SHARE])
 
 
 def _refitting(fit: Fit, doubted: Bools, start: Waves) -> Fit:

@@ -61,7 +61,7 @@ def reshaped(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
 
 def split(fit: Fit) -> Fit:
     """With a second wave beside each that is the better for it; or the fit itself."""
-    rows = np.flatnonzero(_unevenness(fit) > _SUSPICION)
+    rows: Ints = np.flatnonzero(_unevenness(fit) > _SUSPICION)
     if not len(rows := _apart(fit, rows[np.argsort(-fit.energies[rows], kind="stable")])):
         return fit
     old = fit.waves[rows]

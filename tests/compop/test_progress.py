@@ -52,6 +52,10 @@ def test_a_bar_appears_after_two_seconds_and_never_runs_back(clock):
     bar.advance(0.2)
     assert "━" in drawn(bar)
     assert "50%  3 s" in drawn(bar)
+    bar.advance(1.0)
+    assert "%" not in drawn(bar)
+    bar.advance(0.1)
+    assert "10%" in drawn(bar)
     bar.begin("Imaging")
     assert "━" not in drawn(bar)
 

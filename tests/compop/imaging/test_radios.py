@@ -110,6 +110,18 @@ def test_four_panels_part_a_car_from_its_image_in_the_road(rng, start_hz, band_h
     assert image.sources.alias_margin.min() > 100
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_four_panels_part_a_bumpers_antenna_from_its_image_a_tenth_of_a_cell_away(seed):
+    points_m = np.array([[2.8, 37.6, -0.05], [4.0, 37.9, -0.05]])
+    images = [Image(points_m), Image(points_m * [1, 1, -1] - [0, 0, 1.2], gain_db=-1)]
+    radio = {"snr_db": 30, "start_hz": 77e9, "step_hz": 1e9 / 256}
+    rng = np.random.default_rng(seed)
+    image = form_image(record(rng, images, panel_array(C / 77e9 / 2), **radio))
+    paths, _, errors = compare(image, images)
+    assert sorted(paths) == list(range(4))
+    assert np.abs(errors[:, :2]).max() * 38 < 0.25
+
+
 def test_under_orthogonal_access_each_source_has_its_antenna_and_its_time(rng):
     at_m = np.array([6.0, 11, 0])
     points_m = box(rng, 5, at_m)
