@@ -94,8 +94,8 @@ class Pursuit:
             self._search_loudest,
             self._search_crowds,
             lambda: self._reviews < _MOST_REVIEWS and self._review(),
-            self._search_everywhere,
             self._look_ahead,
+            self._search_everywhere,
             self._search_astigmatic,
         ]
         for _ in range(rounds):
