@@ -172,7 +172,7 @@ def _leave_wedge(
     source_row: int,
     antenna: int,
     place: tuple[float, float],  # along the wedge and round it, as shares
-) -> tuple[Field, tuple[Vector, Vector, Vector], int]:
+) -> tuple[Field, tuple[Vector, Vector, Vector], np.int64]:
     """One ray's field or 0, the ray as `queue` takes it, and its turns."""
     edge, first, mirrors = lit.rows[source_row], lit.firsts[source_row], lit.mirrors[source_row]
     edges, axis, depth = lit.edges, row(lit.edges.axes, edge), np.int64(0)

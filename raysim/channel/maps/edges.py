@@ -86,7 +86,8 @@ def _wedges_of(scenery: Scenery, edges: Edges, triangles: Ints) -> tuple[Ints, I
 def _singles(world: World, scenery: Scenery, edges: Edges, source_m: Floats) -> _Sources:
     """Every wedge as lit directly, and those that scouts find by way of mirrors."""
     count = len(edges.lengths_m)
-    rows, chains = [np.arange(count)], [np.full((count, MOST_MIRRORS), -1)]
+    rows: list[Ints] = [np.arange(count)]
+    chains = [np.full((count, MOST_MIRRORS), -1)]
     shares = [np.full(count, _UNSEEN)]
     for depth, met in enumerate(_scout(world, scenery, source_m)):
         own, wedges = _wedges_of(scenery, edges, met[:, -1])
@@ -149,7 +150,8 @@ def _scout(world: World, scenery: Scenery, source_m: Floats) -> list[Ints]:
     heights = heights * np.abs(heights)  # crowded toward the horizon, where the far facades are
     level, turns_rad = np.sqrt(1 - heights**2), 2 * np.pi * GOLDEN * np.arange(_SCOUTS)
     directions = np.column_stack([level * np.cos(turns_rad), level * np.sin(turns_rad), heights])
-    starts_m, met, found = np.tile(source_m, (_SCOUTS, 1)), np.empty((_SCOUTS, 0), np.int64), []
+    starts_m, met = np.tile(source_m, (_SCOUTS, 1)), np.empty((_SCOUTS, 0), np.int64)
+    found: list[Ints] = []
     for _ in range(min(scenery.max_bounces, MOST_MIRRORS + 1)):
         steps_m = _reach_m(world, source_m) * directions
         triangles, shares = world.surfaces.first_triangles(starts_m, starts_m + steps_m)
