@@ -21,10 +21,10 @@ REGION_M = [each + side * SIDE_M / 2 for side in (-1, 1) for each in CENTRE_M[:2
 FAINTEST = 1e-16  # about 60 dB below free space
 # The scene's changes; Sionna RT's depth, which counts passages too; our tries; and converged rays.
 CASES = {
-    "marble": ({}, 8, (2e6, 4e6, 6e6), 1.4e7),
+    "marble": ({}, 8, (4e6, 6e6, 9e6), 1.4e7),
     "opaque": ({"object.city.material": "concrete"}, 3, (3e5, 5e5, 8e5, 1.3e6, 2e6), 8e6),
 }
-PEER_RAYS = 4e6 * 2 ** np.arange(6)
+PEER_RAYS = 4e6, 8e6, 1.6e7, 3.2e7, 6.4e7, 1.6e8, 2.4e8
 
 Mapper = Callable[[float, int], np.ndarray]  # from a number of rays and a seed, to gains
 
@@ -80,7 +80,7 @@ def main(case: str) -> None:
             break
 
     def halves(rays: float) -> float:
-        """Its map would take hours to converge. Half the difference of two halves errs as their
+        """Its map converges too slowly to wait for. Half the difference of two halves errs as their
         mean does, but for the cells that neither has reached, which favours it.
         """
         one, other = peer(rays / 2, 1), peer(rays / 2, 2)
