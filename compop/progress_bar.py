@@ -19,6 +19,7 @@ class StageBar:
     def __init__(self, console: Console, stage: str) -> None:
         self._console, self._spinner = console, Spinner("dots", style="status.spinner")
         self._share: float | None = None
+        self._stage = stage
         self._reset(stage)
 
     def begin(self, stage: str) -> None:
