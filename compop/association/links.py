@@ -206,7 +206,7 @@ def _births(seen: Observations, fit: Fit, rows: Ints) -> tuple[Points, Ints, Int
         linearise(seen, model, points_m, routes, sources),
         model.noise(seen, routes, sources),
     )
-    prior, own = np.linalg.inv(extent.covariance), np.arange(len(sources))
+    prior, own = np.linalg.inv(extent.covariance).astype(float), np.arange(len(sources))
     placed = eliminated(linear.rows[:, :3], whitener(noise[:, 0]), own, prior, len(own))
     sensitivity, steps_m = -placed.follow[..., :-1], -placed.follow[..., -1]
     gaps = linear.gaps + np.einsum("nki,ni->nk", linear.jacobian[..., :3], steps_m)

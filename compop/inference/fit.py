@@ -83,7 +83,7 @@ def fit_model(seen: Observations, model: Model, steps: int = _MAX_STEPS) -> Fit:
         gaps = linear.rows @ np.concatenate([np.zeros(3), step, [1.0]])
         gaps += np.einsum("nki,ni->nk", linear.rows[..., :3], own_steps_m[antennas])
         gaps = gaps.reshape(-1, 2, 3)
-        gain = np.vdot(weights, before - chi_squares(roots, gaps))
+        gain = float(np.vdot(weights, before - chi_squares(roots, gaps)))
         settled = count > 0 and gain < _SETTLED + 0.01 * len(sources)
         misfit = _misfit(seen, model, routes, sources, gaps, problem.redundancy())
         model = replace(model.stepped(step, own_steps_m), misfit=misfit)

@@ -65,4 +65,4 @@ def in_the_box(points_m: Floats, weights: Floats) -> tuple[Floats, float]:
 
 def _turned_m(points_m: Floats) -> Complexes:
     """(Y, A) along each heading, and across it."""
-    return np.exp(-1j * _YAWS_RAD)[:, None] * (points_m[:, :2] @ [1, 1j])
+    return np.outer(np.exp(-1j * _YAWS_RAD), points_m[:, :2] @ [1, 1j]).astype(complex)
