@@ -157,7 +157,8 @@ def _near_densities(seen: Observations, model: Model, heard: Heard) -> Floats:
     as_loud = np.where(heard.partial, 1, _AS_LOUD) * expit(losses_db + _BOUNDARY_DB / 2)
     levels = (counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB)))[routes, rows]
     lobes = (np.exp(-np.abs(losses_db) / _IMAGE_DB) / _IMAGE_DB)[routes, rows]
-    lobes *= _vacant(model)[routes, parents]
+    aliased = np.isfinite(seen.sources.alias_margin[heard.sources])  # the array has lobes at all
+    lobes *= _vacant(model)[routes, parents] & aliased[rows]
     densities = np.zeros((3, ways, len(heard.sources), count))
     densities[:, routes, rows, parents] = beside * levels, later / gaps_m * levels, beside * lobes
     return densities
