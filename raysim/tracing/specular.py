@@ -27,6 +27,7 @@ from raysim.tracing.surfaces.mirrors import Mirrors, flat_mirrors
 from raysim.tracing.world import World
 
 LAST_RESORT_RAYS = 100  # times as many are launched where the exhaustive search has run out
+ROWS_AT_ONCE = 2**16  # candidates, which take far more memory while they are checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +71,25 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     else:
         sequences = find_sequences(launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m)
     if launches or (max_bounces and mirrors.margins_m.any()):
-        facing = _face_each_other(sequences.rows, mirrors)
-        deeper = sequences.rows[facing & (sequences.rows[:, FACES:] >= 0)[:, 1:].any(axis=1)]
+        deeper = sequences.rows
         mirrors = mirrors._replace(margins_m=_grazing_margins_m(mirrors, *ends_m))
         groups = sequences.tx, sequences.rx
         singles = np.concatenate(
             list(search_exhaustively(Culler(world.surfaces, mirrors, opaque, 1), *groups))
         )
-        singles = np.pad(singles, ((0, 0), (0, max_bounces - 1)), constant_values=-1)
-        rows = np.concatenate([singles, deeper])
-        facets = np.where(rows[:, FACES:] >= 0, mirrors.facets[rows[:, FACES:] >> 1], -1)
-        sequences = sequences._replace(rows=rows[~are_radiated(world, facets)])
+        parts = [np.pad(singles, ((0, 0), (0, max_bounces - 1)), constant_values=-1)]
+        for start in range(0, len(deeper) * (max_bounces > 1), ROWS_AT_ONCE):
+            rows = deeper[start : start + ROWS_AT_ONCE]
+            parts.append(rows[(rows[:, FACES + 1] >= 0) & _face_each_other(rows, mirrors)])
+        rows = np.concatenate([_left_to_rays(world, mirrors, each) for each in parts])
+        sequences = sequences._replace(rows=rows)
     return MirrorRoutes(mirrors, sequences)
+
+
+def _left_to_rays(world: World, mirrors: Mirrors, rows: Ints) -> Ints:
+    """The candidates that the radiation integral does not take."""
+    facets = np.where(rows[:, FACES:] >= 0, mirrors.facets[rows[:, FACES:] >> 1], -1)
+    return rows[~are_radiated(world, facets)]
 
 
 def _mirrors(world: World) -> Mirrors:
