@@ -10,7 +10,7 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Culler
-from raysim.tracing.candidates.effort import is_launched, launcher_of
+from raysim.tracing.candidates.effort import budget_share, is_launched, launcher_of
 from raysim.tracing.candidates.search import (
     Sequences,
     find_sequences,
@@ -69,7 +69,9 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     if launches := max_bounces > 1 and len(mirrors.facets) > 0 and is_launched(world):
         sequences = launch_sequences(world, culler)
     else:
-        sequences = find_sequences(launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m)
+        sequences = find_sequences(
+            launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m, budget_share(world)
+        )
     if launches or (max_bounces and mirrors.margins_m.any()):
         deeper = sequences.rows
         mirrors = mirrors._replace(margins_m=_grazing_margins_m(mirrors, *ends_m))

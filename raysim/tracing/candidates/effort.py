@@ -14,6 +14,7 @@ from raysim.tracing.world import World
 # Among this many walls that cast no umbra, an exhaustive search takes seconds for each antenna.
 MOST_PASSABLE_WALLS = 2000
 SMALLEST_WALL_M2 = 4.0
+AMONG_CURVES = 0.05
 IN_SHADOW = 10  # times the rays
 
 
@@ -22,6 +23,12 @@ def is_launched(world: World) -> bool:
     if world.propagation.search == "auto":
         return world.once(_is_passable_city)
     return world.propagation.search == "launched"
+
+
+def budget_share(world: World) -> float:
+    """Of the exhaustive search's. Among curved surfaces the whole is unproven whatever is spent."""
+    is_curved = world.physics.curved and len(world.material_of) and (world.skin.regions >= 0).any()
+    return AMONG_CURVES if is_curved and world.propagation.search == "auto" else 1.0
 
 
 def launcher_of(world: World, culler: Culler, times: float) -> Launcher:

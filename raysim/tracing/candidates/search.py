@@ -25,10 +25,10 @@ class Sequences(NamedTuple):
     complete: bool  # whether every path is proven to follow one of the sequences
 
 
-def find_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats) -> Sequences:
-    """Search exhaustively as deep as the budget allows, and launch rays for the rest."""
+def find_sequences(launcher: Launcher, tx_m: Floats, rx_m: Floats, share: float = 1.0) -> Sequences:
+    """Search exhaustively as deep as a share of the budget allows, and launch rays for the rest."""
     culler, tx, rx = launcher.culler, group_antennas(tx_m), group_antennas(rx_m)
-    by_bounces = list(search_exhaustively(culler, tx, rx))
+    by_bounces = list(search_exhaustively(culler, tx, rx, share))
     complete = len(by_bounces) > culler.max_bounces
     if not complete:
         met = launcher.faces_met([(tx, tx_m), (rx, rx_m)])
@@ -46,7 +46,9 @@ def launch_sequences(world: World, culler: Culler) -> Sequences:
     return Sequences(propose(culler, (tx, rx), met, [met[0][0], met[1][0]]), tx, rx, False)
 
 
-def search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints]:
+def search_exhaustively(
+    culler: Culler, tx: Groups, rx: Groups, share: float = 1.0
+) -> Iterator[Ints]:
     """The candidates of no bounce, of one, and so on until the budget runs out."""
     senders, receivers = np.indices((len(tx.boxes), len(rx.boxes))).reshape(2, -1)
     direct = culler.blank_rows(senders)
@@ -68,12 +70,13 @@ def search_exhaustively(culler: Culler, tx: Groups, rx: Groups) -> Iterator[Ints
     sources, sinks = (rx, tx) if backward else (tx, rx)
     endings = culler.endings(sinks, firsts if backward else lasts)
     prefixes: Ints | None = lasts if backward else firsts
+    budget = Budget._make(share * each for each in EXHAUSTIVE_BUDGET)
     for bounces in range(2, culler.max_bounces + 1):
         if prefixes is None:
             return
-        rows = culler.end(prefixes, sources, endings, EXHAUSTIVE_BUDGET)
+        rows = culler.end(prefixes, sources, endings, budget)
         if rows is None:
             return
         yield turned_around(rows, bounces) if backward else rows
         if bounces < culler.max_bounces:
-            prefixes = culler.add_face(prefixes, sources, EXHAUSTIVE_BUDGET)
+            prefixes = culler.add_face(prefixes, sources, budget)

@@ -44,7 +44,11 @@ def transport_fields(bundles: list[Bundle], world: World) -> Waves:
             return Waves(bundles[0].rays, gains, band_terms, passages)
         rays, (gains, band_terms) = close_up(bundles[0].rays, heard, gains, band_terms)
         return Waves(rays, gains, band_terms, take_passages(passages, heard))
-    rays, rows = join_rays([each.rays for each in bundles]), np.flatnonzero(heard)
+    parts = [each.rays for each in bundles]
+    bundles.clear()  # their factors and dyads outweigh the whole table
+    pieces.clear()
+    rays, rows = join_rays(parts), np.flatnonzero(heard)
+    del parts
     if passages.excess_m.any():
         owners = np.repeat(np.arange(len(rays)), passages.counts)
         rays.lengths_m[:] += np.bincount(owners, passages.excess_m, len(rays))
