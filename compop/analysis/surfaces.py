@@ -71,7 +71,8 @@ class Surfaces:
         counts = [len(mirrors), len(panels), len(edges)]
         self.kinds = np.repeat([PLANE, CUBIC, EDGE], counts)
         self.planes = [
-            Mirror(np.asarray(e.normal, float), e.offset_m - e.normal @ centre_m) for e in mirrors
+            Mirror(np.asarray(e.normal, float), float(e.offset_m - e.normal @ centre_m))
+            for e in mirrors
         ]
         self.unknowns = int(np.take(UNKNOWNS, self.kinds).sum())
         self.table = np.zeros((sum(counts), VALUES + UNKNOWNS[CUBIC]))

@@ -79,7 +79,7 @@ def likely_poses(
 
 
 def _distinct(poses: Floats, count: int) -> Floats:
-    kept = []
+    kept: list[Floats] = []
     while len(poses) and len(kept) < count:
         kept.append(poses[0])
         gaps = poses[:, [0, 1, 3]] - poses[0, [0, 1, 3]]
@@ -111,7 +111,7 @@ def _tables(
     for rows, own in zip(patches, table, strict=True):
         patch = echoes[rows]
         odds = _depth_odds(patch)
-        level = np.mean(patch.directions[:, :2] @ [1, 1j])
+        level = complex(*patch.directions[:, :2].mean(axis=0))
         first_m = np.median(patch.pseudo_ranges_m) - cells * cell_m / 2
         _fill(own, patch, level, DEPTHS_M[np.argmax(odds)], first_m, layout, road_m)
         depths_m, odds = DEPTHS_M[odds > _LEAST_DEPTH_ODDS], odds[odds > _LEAST_DEPTH_ODDS]
