@@ -35,7 +35,7 @@ def _contrast(front: complex, back: complex) -> complex:
 
 @inlined
 def half_space_coefficients(permittivity: complex, cos_incidence: float) -> tuple[complex, complex]:
-    """Fresnel's (r_TE, r_TM) for a wave that comes from air."""
+    """Fresnel's (r_TE, r_TM) for a wave that comes from air: physics.md (3)."""
     cosine = max(cos_incidence, SMALLEST_COSINE)
     inside = normal_wavenumber(permittivity, cosine)
     return _contrast(complex(cosine), inside), _contrast(permittivity * cosine, inside)
