@@ -1,6 +1,5 @@
 """The kernels that every ray passes, each against NumPy or a closed form on its own arguments."""
 
-
 import numpy as np
 import pytest
 
