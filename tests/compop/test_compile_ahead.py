@@ -35,10 +35,11 @@ def rehearse():
     time.sleep(600)
 """
 COMMAND = """
-import os, sys, time, stages
+import os, signal, sys, time, stages
 from compop.compile_ahead import compiling_ahead
 import psutil
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 with compiling_ahead([stages.broken, stages.rehearse], lambda: print("compiling")):
     stages.early(1)
     while psutil.Process().children() and not os.path.exists("rehearsed"):
