@@ -25,11 +25,11 @@ _FUSED = ("contract",)
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="F32x16")
 
 
 _LANES = _LanesType()
-Lanes = Any  # for annotations: the values exist only in compiled code
+F32x16 = Any  # for annotations: the values exist only in compiled code
 
 
 @register_model(_LanesType)

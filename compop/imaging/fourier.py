@@ -11,7 +11,7 @@ import numpy as np
 from compop.arrays import Complexes, Floats, Ints
 from compop.compiled import allocating_kernel, in_chunks, inlined, subroutine
 from compop.imaging.waves import Samples
-from compop.simd import WIDTH, Lanes, load, load_column, splat, store, store_column, times_j
+from compop.simd import WIDTH, F32x16, load, load_column, splat, store, store_column, times_j
 
 ROWS = WIDTH // 2
 _VALUES_PER_CHUNK = 1 << 17  # enough to repay starting a thread
@@ -59,7 +59,7 @@ class Transform:
 
 
 @inlined
-def _times(values: Lanes, factor: complex) -> Lanes:
+def _times(values: F32x16, factor: complex) -> F32x16:
     return values * factor.real + times_j(values) * factor.imag
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from compop.compiled import allocating_kernel, inlined, kernel, subroutine
 from compop.simd import (
     WIDTH,
-    Lanes,
+    F32x16,
     add_neighbours,
     alternate,
     cos_sin,
@@ -45,7 +45,7 @@ Array = np.ndarray
 @inlined
 def wavefront_at(
     antennas: Array, first: int, table: Array, wave: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+) -> tuple[F32x16, F32x16, F32x16, F32x16, F32x16]:
     """At 16 antennas: the excess path of imaging.md (1), the amplitude, t, and ∂path/∂focus."""
     count, focus = antennas.shape[1], table[wave, FOCUS]
     x, y = load(antennas, first), load(antennas, count + first)
@@ -66,7 +66,7 @@ def wavefront_at(
 
 @inlined
 def _store_rates(
-    out: Array, at: int, stride: int, rows: int, a: Lanes, b: Lanes, bulge: Lanes
+    out: Array, at: int, stride: int, rows: int, a: F32x16, b: F32x16, bulge: F32x16
 ) -> None:
     """Rows 2 and on of a wave's geometry."""
     store(out, at + 2 * stride, 0 - a)
@@ -82,7 +82,7 @@ def _store_rates(
 
 
 @inlined
-def envelope_at(envelopes: Array, wave: int, first: int) -> tuple[Lanes, Lanes]:
+def envelope_at(envelopes: Array, wave: int, first: int) -> tuple[F32x16, F32x16]:
     if envelopes.shape[1]:
         return load_complex(envelopes, wave * envelopes.shape[1] + first)
     return splat(1), splat(0)
@@ -199,7 +199,7 @@ def spread(
 
 
 @inlined
-def _places(excess: Lanes, centre: float, bins_per_m: float) -> Lanes:
+def _places(excess: F32x16, centre: float, bins_per_m: float) -> F32x16:
     """In 1/OFFSETS of a bin."""
     return (excess * bins_per_m + centre) * OFFSETS + 0.5
 

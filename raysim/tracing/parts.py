@@ -6,32 +6,39 @@ A part is the still scenery, or a vehicle. Its tables outlive a frame, and serve
 
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.scene.pose import Pose
 
-if TYPE_CHECKING:
-    from raysim.tracing.world import World
-
 Table = TypeVar("Table")
 
 
-class Part(NamedTuple):
+class Divisible(Protocol):
+    """What this module needs of a `World`."""
+
+    @property
+    def parts(self) -> Sequence["Part[Any]"]: ...
+
+
+Whole = TypeVar("Whole", bound=Divisible)
+
+
+class Part(NamedTuple, Generic[Whole]):
     """Some of a scene's objects, which share no facet and no wedge with the others."""
 
-    world: "World"  # of those objects alone
+    world: Whole  # of those objects alone
     pose: Pose | None  # from its origin's frame to that of the whole world; None if they are one
 
 
-def by_part(layout: Any) -> Callable[[Callable[["World"], Table]], Callable[["World"], Table]]:
+def by_part(layout: Any) -> Callable[[Callable[[Whole], Table]], Callable[[Whole], Table]]:
     """Have a builder for `World.once` work on each part alone. It must read no antenna."""
 
-    def decorate(build: Callable[["World"], Table]) -> Callable[["World"], Table]:
+    def decorate(build: Callable[[Whole], Table]) -> Callable[[Whole], Table]:
         @wraps(build)
-        def joined(world: "World") -> Table:
+        def joined(world: Whole) -> Table:
             if not world.parts:
                 return build(world)
             return join(layout, [each.world.once(joined) for each in world.parts], world.parts)
@@ -59,7 +66,7 @@ def moved_by(move: Callable[[Floats, Pose], Floats]) -> Any:
     return kind
 
 
-def rows_of(count: Callable[["World"], int]) -> Any:
+def rows_of(count: Callable[[Any], int]) -> Any:
     """The kind of column that holds rows of a table of that length. Negative ones stay."""
 
     def kind(columns: Sequence[Ints], parts: Sequence[Part]) -> Ints:
@@ -106,8 +113,3 @@ VECTORS = moved_by(turned)
 FRAMES = moved_by(_placed_frames)  # (n, k, 3) a point, and then directions
 TENSORS = moved_by(_turned_tensors)  # (n, 3, 3)
 STARTS: Any = _starts  # (n + 1,) where each run begins in another column
-TRIANGLES = rows_of(lambda world: len(world.material_of))
-SIDES = rows_of(lambda world: 3 * len(world.material_of))  # edges, numbered as in `Topology`
-FACETS = rows_of(lambda world: len(world.surfaces.facets.frames))
-VERTICES = rows_of(lambda world: len(world.topology.vertices_m))
-FANS = rows_of(lambda world: len(world.skin.shapes))

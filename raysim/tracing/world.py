@@ -12,19 +12,7 @@ from raysim.geometry.surfaces import Surfaces
 from raysim.scene.model import Propagation, Scene
 from raysim.tracing.ends import Ends
 from raysim.tracing.fields.band import Band, sample_band
-from raysim.tracing.parts import (
-    FACETS,
-    FANS,
-    PLAIN,
-    POINTS,
-    SIDES,
-    TENSORS,
-    VECTORS,
-    VERTICES,
-    Part,
-    by_part,
-    join,
-)
+from raysim.tracing.parts import PLAIN, POINTS, TENSORS, VECTORS, Part, by_part, join, rows_of
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.surfaces.smoothing import smooth_skin
 from raysim.tracing.surfaces.topology import Topology, weld
@@ -61,7 +49,7 @@ class World:
     rx: Ends
     built: dict[Callable[["World"], Any], Any]  # see `once`
     first_rx: int = 0  # the scene's row of rx's first antenna
-    parts: tuple[Part, ...] = ()  # that it was joined from, if any
+    parts: tuple[Part["World"], ...] = ()  # that it was joined from, if any
 
     def once(self, build: Callable[["World"], Built]) -> Built:
         """`build(self)`, kept for as long as only the antennas and the velocities change.
@@ -119,6 +107,14 @@ class World:
     def for_receivers(self, rows: slice) -> "World":
         """The same world with a run of its receive antennas, counted from 0."""
         return replace(self, rx=self.rx.take(rows), first_rx=self.first_rx + (rows.start or 0))
+
+
+# The kinds of column that hold rows of a world's own tables: see `parts`.
+TRIANGLES = rows_of(lambda world: len(world.material_of))
+SIDES = rows_of(lambda world: 3 * len(world.material_of))  # edges, numbered as in `Topology`
+FACETS = rows_of(lambda world: len(world.surfaces.facets.frames))
+VERTICES = rows_of(lambda world: len(world.topology.vertices_m))
+FANS = rows_of(lambda world: len(world.skin.shapes))
 
 
 @by_part(Topology(POINTS, VERTICES, VECTORS, SIDES, PLAIN, PLAIN))

@@ -19,11 +19,11 @@ from raysim.tracing.diffraction.waves import optics_of
 from raysim.tracing.rays import runs_of
 from raysim.tracing.world import World
 
-_SCOUTS = 60_000
+_SEARCH_RAYS = 60_000
 _MOST_SOURCES, _MOST_PAIRS = 100_000, 30_000
 # Guesses of how much a wedge matters. They only steer the first rays.
 _REFLECTED, _UNSEEN = 0.3, 0.05
-_LOUD_RAD = 0.1  # from a shadow's boundary, within which half of a wedge's scouts leave
+_LOUD_RAD = 0.1  # from a shadow's boundary, within which half of a wedge's rays leave
 
 
 class _Sources(NamedTuple):
@@ -84,12 +84,12 @@ def _wedges_of(scenery: Scenery, edges: Edges, triangles: Ints) -> tuple[Ints, I
 
 
 def _singles(world: World, scenery: Scenery, edges: Edges, source_m: Floats) -> _Sources:
-    """Every wedge as lit directly, and those that scouts find by way of mirrors."""
+    """Every wedge as lit directly, and those that launched rays find by way of mirrors."""
     count = len(edges.lengths_m)
     rows: list[Ints] = [np.arange(count)]
     chains = [np.full((count, MOST_MIRRORS), -1)]
     shares = [np.full(count, _UNSEEN)]
-    for depth, met in enumerate(_scout(world, scenery, source_m)):
+    for depth, met in enumerate(_launch(world, scenery, source_m)):
         own, wedges = _wedges_of(scenery, edges, met[:, -1])
         if depth == 0:
             shares[0][wedges] = 1.0
@@ -118,12 +118,14 @@ def _pairs(
     direct = np.flatnonzero(lit.mirrors[:, 0] < 0)
     if len(direct):
         sums = np.cumsum(_nearness(grid, edges)[lit.rows[direct]])
-        sent = direct[np.searchsorted(sums, (np.arange(_SCOUTS) + 0.5) * sums[-1] / _SCOUTS)]
-        hits = _scout_shadows(world, edges, lit.rows[sent], source_m)
-        scouts, beyond = _wedges_of(scenery, edges, hits[hits >= 0])
-        scouts = sent[hits >= 0][scouts]
-        own, wedges = np.append(own, scouts), np.append(wedges, beyond)
-        weights = np.append(weights, 1 / np.bincount(sent)[scouts])
+        sent = direct[
+            np.searchsorted(sums, (np.arange(_SEARCH_RAYS) + 0.5) * sums[-1] / _SEARCH_RAYS)
+        ]
+        hits = _hits_beyond(world, edges, lit.rows[sent], source_m)
+        senders, beyond = _wedges_of(scenery, edges, hits[hits >= 0])
+        senders = sent[hits >= 0][senders]
+        own, wedges = np.append(own, senders), np.append(wedges, beyond)
+        weights = np.append(weights, 1 / np.bincount(sent)[senders])
     keys, numbers = np.unique(own * len(edges.lengths_m) + wedges, return_inverse=True)
     own, wedges = np.divmod(keys, len(edges.lengths_m))
     shares = lit.shares[own] * np.bincount(numbers, weights)
@@ -131,7 +133,7 @@ def _pairs(
     return pairs.take(np.flatnonzero(pairs.rows != pairs.firsts))
 
 
-def _scout_shadows(world: World, edges: Edges, rows: Ints, source_m: Floats) -> Ints:
+def _hits_beyond(world: World, edges: Edges, rows: Ints, source_m: Floats) -> Ints:
     """The triangle that a ray from each of those wedges meets, or −1. Most go straight on."""
     places, draws = (np.arange(len(rows)) * each % 1 for each in (GOLDEN, np.sqrt(2)))
     axes = edges.axes[rows]
@@ -144,13 +146,13 @@ def _scout_shadows(world: World, edges: Edges, rows: Ints, source_m: Floats) -> 
     return world.surfaces.first_triangles(points_m, ends_m)[0]
 
 
-def _scout(world: World, scenery: Scenery, source_m: Floats) -> list[Ints]:
+def _launch(world: World, scenery: Scenery, source_m: Floats) -> list[Ints]:
     """For 0, 1, ... reflections: (n, 1 + those) the triangles of each distinct chain of facets."""
-    heights = 1 - (2 * np.arange(_SCOUTS) + 1) / _SCOUTS
+    heights = 1 - (2 * np.arange(_SEARCH_RAYS) + 1) / _SEARCH_RAYS
     heights = heights * np.abs(heights)  # crowded toward the horizon, where the far facades are
-    level, turns_rad = np.sqrt(1 - heights**2), 2 * np.pi * GOLDEN * np.arange(_SCOUTS)
+    level, turns_rad = np.sqrt(1 - heights**2), 2 * np.pi * GOLDEN * np.arange(_SEARCH_RAYS)
     directions = np.column_stack([level * np.cos(turns_rad), level * np.sin(turns_rad), heights])
-    starts_m, met = np.tile(source_m, (_SCOUTS, 1)), np.empty((_SCOUTS, 0), np.int64)
+    starts_m, met = np.tile(source_m, (_SEARCH_RAYS, 1)), np.empty((_SEARCH_RAYS, 0), np.int64)
     found: list[Ints] = []
     for _ in range(min(scenery.max_bounces, MOST_MIRRORS + 1)):
         steps_m = _reach_m(world, source_m) * directions

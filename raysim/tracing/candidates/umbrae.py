@@ -14,8 +14,8 @@ from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
 from raysim.geometry.vectors import ZERO, Vector, add, along, at, cross, dot, scaled, sub, unit
 from raysim.tracing.candidates.beams import Box, box_range, leaning_normal, upright_half_sizes
 
-LANES = 16  # a loop over whole vectors needs no scalar tail
-MOST_UMBRAE = 25 * LANES  # no power of two, whose rows would share a set of the cache
+VECTOR = 16  # a loop over whole vectors needs no scalar tail
+MOST_UMBRAE = 25 * VECTOR  # no power of two, whose rows would share a set of the cache
 UMBRA_NUMBERS = 21  # the twenty of its planes, and one of scratch
 INSET = 1e-3  # a screen is shrunk by this share, which lifts a wall's foot off the ground
 PARTNERS_TRIED = 8
@@ -49,7 +49,7 @@ def _shading(umbrae: Floats, count: int, box: Box) -> tuple[bool, bool]:
     """Whether any umbra holds a box's centre, and whether one holds all of it."""
     x, y, z = np.float32(box[0][0]), np.float32(box[0][1]), np.float32(box[0][2])
     holding = 0
-    for umbra in range(min((count + LANES - 1) // LANES * LANES, MOST_UMBRAE)):
+    for umbra in range(min((count + VECTOR - 1) // VECTOR * VECTOR, MOST_UMBRAE)):
         holds_centre = umbra < count
         for side in range(5):
             (a, b, c), limit = _plane(umbrae, umbra, side)

@@ -9,21 +9,21 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.rows import dots, units
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.curved.chains import Chains, join_chains
-from raysim.tracing.curved.scouts import Scouts
+from raysim.tracing.curved.probes import ProbePairs
 from raysim.tracing.radiation.partition import buildings, radiating
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.world import World
 
-MOST_RAYS_PER_OBJECT = 10_000  # from one scout
-NEAR_MISS_COS = np.cos(0.3)  # a ray that leaves this close to a scout is worth settling
+MOST_RAYS_PER_OBJECT = 10_000  # from one probe
+NEAR_MISS_COS = np.cos(0.3)  # a ray that leaves this close to a probe is worth settling
 GUESSES_PER_ROUTE = 4  # for one pair, by way of the same surfaces
 IMAGING_PANELS = 4  # with three bounces or more, rays are also aimed by way of the largest
 _PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
 
 
-def launched_guesses(world: World, scouts: Scouts, rays: int) -> list[Chains]:
+def launched_guesses(world: World, probes: ProbePairs, rays: int) -> list[Chains]:
     """For two bounces, three, and so on. Rays leave from both ends, so neither is favoured."""
-    tx_m, rx_m = world.tx.positions_m[scouts.tx], world.rx.positions_m[scouts.rx]
+    tx_m, rx_m = world.tx.positions_m[probes.tx], world.rx.positions_m[probes.rx]
     skin, by_bounces = world.skin, []
     outs = list(_launch(skin, world, tx_m, rx_m, rays))
     backs = outs if np.array_equal(tx_m, rx_m) else _launch(skin, world, rx_m, tx_m, rays)
@@ -31,7 +31,7 @@ def launched_guesses(world: World, scouts: Scouts, rays: int) -> list[Chains]:
         back = Chains(back.rx, back.tx, back.triangles[:, ::-1], back.feet_m[:, ::-1])
         both = join_chains([out, back])
         both = both.take(np.lexsort([both.rx, both.tx]))
-        by_bounces.append(both._replace(tx=scouts.tx[both.tx], rx=scouts.rx[both.rx]))
+        by_bounces.append(both._replace(tx=probes.tx[both.tx], rx=probes.rx[both.rx]))
     return by_bounces
 
 

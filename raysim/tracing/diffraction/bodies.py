@@ -4,13 +4,9 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.tracing.fields.panels import outlines_of
-from raysim.tracing.parts import (
-    PLAIN,
-    TRIANGLES,
-    by_part,
-)
+from raysim.tracing.parts import PLAIN, by_part
 from raysim.tracing.surfaces.topology import Topology, components, next_corner
-from raysim.tracing.world import World
+from raysim.tracing.world import TRIANGLES, World
 
 # A connected shell is a body if this share of it is curved, or if its creases are on average
 # shorter than this: too many and too near each other for a wave to meet them one by one.

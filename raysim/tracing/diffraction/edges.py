@@ -12,19 +12,11 @@ from raysim.geometry.tolerances import LIFT_M, PADDING_M
 from raysim.tracing.diffraction.bodies import body_triangles, edge_ends_m
 from raysim.tracing.diffraction.edge_kernels import MOST_FACES, open_sectors
 from raysim.tracing.fields.panels import outlines_of
-from raysim.tracing.parts import (
-    PLAIN,
-    POINTS,
-    SIDES,
-    TRIANGLES,
-    VECTORS,
-    by_part,
-    rows_of,
-)
+from raysim.tracing.parts import PLAIN, POINTS, VECTORS, by_part, rows_of
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.outlines import straight_runs
 from raysim.tracing.surfaces.topology import components, next_corner
-from raysim.tracing.world import World
+from raysim.tracing.world import SIDES, TRIANGLES, World
 
 
 class Edges(NamedTuple):

@@ -11,14 +11,14 @@ from raysim.tracing.diffraction.edges import Edges, find_seams, find_wedges
 from raysim.tracing.diffraction.narrowing_kernels import (
     narrow_silhouettes,
     narrow_wedge_pairs,
-    near_leads,
+    near_seeds,
 )
 from raysim.tracing.diffraction.routes import Candidates
 from raysim.tracing.diffraction.turns import Views
 from raysim.tracing.diffraction.waves import Heard
 from raysim.tracing.world import World
 
-LEAD_REACH_M = 0.3  # how far a wave's place on a silhouette may move, beyond what its antennas do
+SEED_REACH_M = 0.3  # how far a wave's place on a silhouette may move, beyond what its antennas do
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +76,23 @@ class Links:
             pairs = kept(pairs, narrow_wedge_pairs, world.once(find_wedges).edges)
         return replace(self, candidates=Candidates(wedges, pairs, silhouettes))
 
-    def led_by(self, scouts: list[list[Heard]], weakest: float) -> "Links":
-        """With only the wedges that some scout heard, and the seams near those that one did."""
-        leads = []
-        for family in zip(*scouts, strict=True):
+    def seeded_by(self, probes: list[list[Heard]], weakest: float) -> "Links":
+        """With only the wedges that some probe heard, and the seams near those that one did."""
+        seeds = []
+        for family in zip(*probes, strict=True):
             loud = [heard.passed.strengths > weakest for heard in family]
             heard_rows = [
                 each.candidates[each.turns.candidates[own]]
                 for each, own in zip(family, loud, strict=True)
             ]
             places_m = [each.turns.contacts_m[own] for each, own in zip(family, loud, strict=True)]
-            leads.append((np.concatenate(heard_rows), np.concatenate(places_m)))
+            seeds.append((np.concatenate(heard_rows), np.concatenate(places_m)))
         rows, edges = self.candidates.silhouettes, self.world.once(find_seams).edges
         near = np.empty(len(rows), dtype=np.bool_)
         if len(rows):
-            reach_m = LEAD_REACH_M + 0.5 * self._balls_m[:, 3].max()
-            near_leads(rows, edges, *leads[2], reach_m, near)
-        wedges, pairs = (np.unique(each, axis=0) for each, _ in leads[:2])
+            reach_m = SEED_REACH_M + 0.5 * self._balls_m[:, 3].max()
+            near_seeds(rows, edges, *seeds[2], reach_m, near)
+        wedges, pairs = (np.unique(each, axis=0) for each, _ in seeds[:2])
         return replace(self, candidates=Candidates(wedges, pairs, rows.compress(near, axis=0)))
 
     @cached_property

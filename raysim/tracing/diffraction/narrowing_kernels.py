@@ -177,24 +177,24 @@ def light_wedges(
 
 
 @kernel
-def near_leads(
+def near_seeds(
     candidates: Ints,
     edges: Edges,
-    leads: Ints,  # (n, 4) the candidates that scouts heard
+    seeds: Ints,  # (n, 4) the candidates that probes heard
     contacts_m: Floats,  # (n, 2, 3) and where
     reach_m: float,
-    near: Bools,  # (C,) out: whether a seam is within reach of a lead with the same views
+    near: Bools,  # (C,) out: whether a seam is within reach of a seed with the same views
 ) -> None:
     for candidate in range(len(candidates)):
         edge, near[candidate] = candidates[candidate, EDGE], False
         start, axis = row(edges.starts_m, edge), row(edges.axes, edge)
-        for lead in range(len(leads)):
-            if leads[lead, TX_VIEW] != candidates[candidate, TX_VIEW]:
+        for seed in range(len(seeds)):
+            if seeds[seed, TX_VIEW] != candidates[candidate, TX_VIEW]:
                 continue
-            if leads[lead, RX_VIEW] != candidates[candidate, RX_VIEW]:
+            if seeds[seed, RX_VIEW] != candidates[candidate, RX_VIEW]:
                 continue
             for contact in range(2):
-                offset = sub(at(contacts_m, lead, contact), start)
+                offset = sub(at(contacts_m, seed, contact), start)
                 offset = along(
                     offset, axis, -min(max(dot(offset, axis), 0.0), edges.lengths_m[edge])
                 )

@@ -9,7 +9,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.compiled import on_threads
 from raysim.tracing.candidates.groups import group_antennas
-from raysim.tracing.curved.scouts import choose_scouts
+from raysim.tracing.curved.probes import choose_probe_pairs
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.diffraction.edges import find_seams, find_wedges
 from raysim.tracing.diffraction.layout import lay_out
@@ -27,9 +27,9 @@ from raysim.tracing.world import World
 MOST_PAIRS_IN_FULL = 256  # of antennas, for which every wave above the floor is followed
 # Among more, a pair keeps the waves down to this share of its loudest path's field.
 WEAKEST_WAVE = 10 ** (-30 / 20)
-PAIRS_PER_CELL, CELL_RADIUS_M = 256, 1.0  # a cell's antennas share what their scouts hear
-PAIRS_PER_SCOUT, FEWEST_SCOUTS = 40, 3
-SCOUTED_TESTS = 20_000  # candidates times pairs; a cell with fewer needs no scouts
+PAIRS_PER_CELL, CELL_RADIUS_M = 256, 1.0  # a cell's antennas share what their probes hear
+PAIRS_PER_PROBE, FEWEST_PROBES = 40, 3
+PROBED_TESTS = 20_000  # candidates times pairs; a cell with fewer needs no probes
 PAIRS_PER_CALL = 64
 
 
@@ -55,18 +55,20 @@ class Diffractions:
             if loudest is None:
                 return list(self._follow(block, part, np.zeros((1, 1))))
             cells = part.split(PAIRS_PER_CELL, CELL_RADIUS_M)
-            return [each for cell in cells for each in self._scout(block, cell, loudest)]
+            return [each for cell in cells for each in self._probe(block, cell, loudest)]
 
         return bundles + [each for found in on_threads(work, parts) for each in found]
 
-    def _scout(self, block: World, cell: Links, loudest: Floats) -> Iterator[Bundle]:
+    def _probe(self, block: World, cell: Links, loudest: Floats) -> Iterator[Bundle]:
         """Let a few pairs hear all that there is, and the others follow what those heard."""
         own = np.ix_(cell.tx, cell.rx - block.first_rx)
         cell = cell.narrowed(WEAKEST_WAVE * loudest[own].min())
-        if len(cell) > FEWEST_SCOUTS and len(cell) * sum(map(len, cell.candidates)) > SCOUTED_TESTS:
-            scouts = choose_scouts(*cell.ends_m, max(FEWEST_SCOUTS, len(cell) // PAIRS_PER_SCOUT))
+        if len(cell) > FEWEST_PROBES and len(cell) * sum(map(len, cell.candidates)) > PROBED_TESTS:
+            probes = choose_probe_pairs(
+                *cell.ends_m, max(FEWEST_PROBES, len(cell) // PAIRS_PER_PROBE)
+            )
             quietest, found = np.inf, []
-            for tx, rx in zip(*scouts.pairs(), strict=True):
+            for tx, rx in zip(*probes.pairs(), strict=True):
                 known = loudest[own][tx, rx]
                 alone = replace(cell, tx=cell.tx[[tx]], rx=cell.rx[[rx]]).narrowed(
                     WEAKEST_WAVE * known
@@ -79,7 +81,7 @@ class Diffractions:
                 )
                 found.append(heard)
             loudest[own] = np.maximum(loudest[own], quietest)
-            cell = cell.led_by(found, WEAKEST_WAVE * quietest)
+            cell = cell.seeded_by(found, WEAKEST_WAVE * quietest)
         yield from self._follow(block, cell, loudest)
 
     def _follow(self, block: World, cell: Links, loudest: Floats) -> Iterator[Bundle]:

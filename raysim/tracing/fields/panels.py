@@ -6,20 +6,11 @@ from raysim.arrays import Bools, Complexes, Floats
 from raysim.tracing.fields.panel_kernels import Outlines, apply_outlines
 from raysim.tracing.fields.wave_kernels import QUEUE_SIZE
 from raysim.tracing.kinds import MOST_TURNS
-from raysim.tracing.parts import (
-    FRAMES,
-    PLAIN,
-    POINTS,
-    SHARED,
-    STARTS,
-    TRIANGLES,
-    VECTORS,
-    by_part,
-)
+from raysim.tracing.parts import FRAMES, PLAIN, POINTS, SHARED, STARTS, VECTORS, by_part
 from raysim.tracing.rays import Rays
 from raysim.tracing.solvers.visibility import are_clear
 from raysim.tracing.surfaces.outlines import outline_panels
-from raysim.tracing.world import World
+from raysim.tracing.world import TRIANGLES, World
 
 NO_ZONES, NO_EDGES = np.empty((0, 2, 3)), np.empty(0, dtype=np.bool_)
 

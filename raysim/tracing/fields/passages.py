@@ -8,20 +8,12 @@ from raysim.arrays import Bools, Ints
 from raysim.geometry.ray_tree import build_ray_tree
 from raysim.geometry.tree import build_tree, padded_boxes
 from raysim.tracing.fields.passage_kernels import Passable, Passages, find_passages
-from raysim.tracing.parts import (
-    PLAIN,
-    POINTS,
-    TRIANGLES,
-    VECTORS,
-    Part,
-    by_part,
-    join,
-)
+from raysim.tracing.parts import PLAIN, POINTS, VECTORS, Part, by_part, join
 from raysim.tracing.rays import Bundle, runs_of, starts_of
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.grafting import graft_ray_trees
 from raysim.tracing.surfaces.passable import outward_signs
-from raysim.tracing.world import World
+from raysim.tracing.world import TRIANGLES, World
 
 ROOM_PER_RAY = 12  # for passages; rays that have more are followed again
 

@@ -1,11 +1,11 @@
-"""The antennas at one end as a body sees them: in groups that fill lanes, and by a few probes."""
+"""The antennas at one end as a body sees them: in groups of SIMD width, and by a few probes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from raysim.arrays import Floats, Ints
-from raysim.lanes import WIDTH
+from raysim.simd import WIDTH
 from raysim.tracing.ends import Ends
 from raysim.tracing.radiation.bodies import Body
 from raysim.tracing.radiation.effort import Effort
@@ -28,7 +28,7 @@ class Probes(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Antennas that share their scattering centres. Rows of lanes are padded with −1."""
+    """Antennas that share their scattering centres. Rows are padded with −1."""
 
     probes: Ints  # (G, WIDTH) for which the integral is taken, the middle one first
     members: Ints  # (M, WIDTH) all of them, group after group
@@ -101,20 +101,20 @@ def _groups(positions_m: Floats, spacings_m: Floats, distances_m: Floats) -> Gro
         members = members[np.argsort(heights.round(6), kind="stable")]
         half = -(-len(members) // WIDTH) // 2 * WIDTH or len(members) // 2
         pending += [members[half:], members[:half]]
-    return _in_lanes(groups)
+    return _packed(groups)
 
 
-def _in_lanes(groups: list[tuple[Ints, Probes]]) -> Groups:
+def _packed(groups: list[tuple[Ints, Probes]]) -> Groups:
     starts = starts_of(np.array([-(-len(members) // WIDTH) for members, _ in groups]))
-    probes, lanes = np.full((len(groups), WIDTH), -1), np.full(starts[-1] * WIDTH, -1)
-    weights = np.zeros((WIDTH, len(lanes)), dtype=np.float32)
+    probes, packed = np.full((len(groups), WIDTH), -1), np.full(starts[-1] * WIDTH, -1)
+    weights = np.zeros((WIDTH, len(packed)), dtype=np.float32)
     for row, start, (members, own) in zip(probes, starts * WIDTH, groups, strict=False):
         span = slice(start, start + len(members))
-        row[: len(own.rows)], lanes[span] = members[own.rows], members
+        row[: len(own.rows)], packed[span] = members[own.rows], members
         weights[: len(own.rows), span] = own.weights
     weights = np.ascontiguousarray(weights.reshape(WIDTH, -1, WIDTH).transpose(1, 0, 2))
-    return Groups(probes, lanes.reshape(-1, WIDTH), starts, weights)
+    return Groups(probes, packed.reshape(-1, WIDTH), starts, weights)
 
 
 _ALONE = Probes(np.zeros(1, np.int64), np.ones((1, 1), np.float32), 0.0)
-_LONE_GROUP = _in_lanes([(_ALONE.rows, _ALONE)])
+_LONE_GROUP = _packed([(_ALONE.rows, _ALONE)])

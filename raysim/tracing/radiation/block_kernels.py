@@ -9,7 +9,7 @@ from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.facet_kernels import CENTRE
 from raysim.geometry.vectors import Vector, add, along, at, dot, norm, scaled, sub
-from raysim.lanes import WIDTH, any_less, lane, load, splat, sqrt, total, where_less
+from raysim.simd import WIDTH, any_less, lane, load, splat, sqrt, total, where_less
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import SUM_ROWS
 from raysim.tracing.radiation.fringe_kernels import fringe_toward

@@ -7,7 +7,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.vectors import Vector, add, along, cross, dot, norm, scaled, sub, unit
-from raysim.lanes import WIDTH, Lanes, any_less, load, splat, store, where_less
+from raysim.simd import WIDTH, F32x16, any_less, load, splat, store, where_less
 from raysim.tracing.radiation import block_kernels as note
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.block_kernels import Blocks, Skins, integrate_block, middle_of
@@ -105,12 +105,12 @@ def _gather(
 
 
 @inlined
-def _add(centres: Floats, row: int, value: Lanes) -> None:
+def _add(centres: Floats, row: int, value: F32x16) -> None:
     put_row(centres, row, row_of(centres, row) + value)
 
 
 @inlined
-def _shift(sums: Floats, first: int, moments: int, shift: Lanes) -> None:
+def _shift(sums: Floats, first: int, moments: int, shift: F32x16) -> None:
     """Add to the length in some complex moments."""
     for done in range(1, moments):
         for row in range(first + 2 * moments - 1, first + 2 * done - 1, -1):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Floats, Ints
-from raysim.lanes import WIDTH
+from raysim.simd import WIDTH
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.block_kernels import NOTE_COLUMNS, Blocks
 from raysim.tracing.radiation.bodies import Bodies
@@ -136,10 +136,11 @@ def hear(
 ) -> Heard:
     """Integrate the patches for all pairs, or for a sample of them."""
     end, count = _single_end(legs, view), len(work.patches.rows)
-    blocks, lanes = _blocks_of(legs, view, work.sights, end), legs[1 - end].aperture.groups.members
+    blocks = _blocks_of(legs, view, work.sights, end)
+    members = legs[1 - end].aperture.groups.members
     chosen = _spread_blocks(blocks.single_sights, blocks.group_sights, most_blocks)
     most, turned = min(effort.most_centres, count), np.transpose if end else np.asarray
-    loud = turned(loudest).take(np.where(lanes < 0, lanes[:, :1], lanes).ravel(), axis=1)
+    loud = turned(loudest).take(np.where(members < 0, members[:, :1], members).ravel(), axis=1)
     loud = (loud * blocks.scale**2).astype(np.float32)
     limits = Limits(
         deepest=BAND_RAD / (WAVENUMBER * max(world.band.frequency_ratios.max() - 1, 1e-6)),
@@ -154,13 +155,14 @@ def hear(
     made = find_centres(
         view, work.patches, bodies.skins, blocks, chosen, limits, scratch, found, out
     )
-    out, powers, lanes = (
+    out, powers, members = (
         Centres(out.sums[:made], out.owners[:made]),
         np.empty_like(loudest),
-        lanes.ravel(),
+        members.ravel(),
     )
-    turned(powers)[:, lanes[lanes >= 0]] = found[:, lanes >= 0].astype(np.float64) / blocks.scale**2
-    pairs = np.array([out.owners[:, 0], lanes.take(out.owners[:, 1])])
+    real = members >= 0
+    turned(powers)[:, members[real]] = found[:, real].astype(np.float64) / blocks.scale**2
+    pairs = np.array([out.owners[:, 0], members.take(out.owners[:, 1])])
     return Heard(out, pairs[::-1] if end else pairs, powers, blocks.scale)
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raysim.lanes import WIDTH
+from raysim.simd import WIDTH
 
 FEW_BLOCKS = 16  # of WIDTH pairs, for each pair to be worked out finely
 FINEST_RAD = 0.08  # the tolerance at which a glint is right to 0.05 dB; it errs as the square

@@ -1,6 +1,6 @@
 """The radiation integral over one patch, for sixteen pairs of antennas at once: echoes.md (2).
 
-A complex number is a pair of lanes. Each node is looked at once, and its elements share the result.
+A complex number is two SIMD vectors. Each node is looked at once, and its elements share that.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from raysim.arrays import Floats
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.vectors import add, along, dot, scaled, sub
-from raysim.lanes import WIDTH, Lanes, any_less, cos_sin, load, splat, sqrt, store, where_less
+from raysim.simd import WIDTH, F32x16, any_less, cos_sin, load, splat, sqrt, store, where_less
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import LOCAL, TAIL, WAVENUMBER
 from raysim.tracing.radiation.leg_kernels import (
@@ -33,23 +33,23 @@ from raysim.tracing.radiation.patch_kernels import (
 
 SMALL_RAD = 0.1  # below this difference of phase, a series replaces a quotient
 MOST_LAG_RAD = 1.0  # that is allowed for; only an antenna next to an element gives it more
-# The rows of a node's lanes: its extra length, exp(−jk·that), the amplitude a, v², the part of h
+# The rows of a node's vectors: its extra length, exp(−jk·that), the amplitude a, v², the part of h
 # along the surface, and jk · n × W. On a rim, the second to the last are jk times its current, u²,
 # and (jk)² times the wave from its end.
 EXTRA, PHASOR, AMPLITUDE, SQUARED, SLOPE, FLUX, NODE_ROWS = 0, 1, 3, 4, 5, 8, 11
 END_WAVE = AMPLITUDE
 
-Phasors = tuple[Lanes, Lanes]
+Phasors = tuple[F32x16, F32x16]
 Sums = Any  # the moments, the growing part, the weighted place and the weight
 
 
 @inlined
-def row_of(array: Floats, row: int) -> Lanes:
+def row_of(array: Floats, row: int) -> F32x16:
     return load(array, row * WIDTH)
 
 
 @inlined
-def put_row(array: Floats, row: int, value: Lanes) -> None:
+def put_row(array: Floats, row: int, value: F32x16) -> None:
     store(array, row * WIDTH, value)
 
 
@@ -61,24 +61,24 @@ def put_vectors(array: Floats, row: int, a: Vectors) -> None:
 
 
 @inlined
-def _plus(a: Phasors, b: Phasors, factor: Lanes) -> Phasors:
+def _plus(a: Phasors, b: Phasors, factor: F32x16) -> Phasors:
     return a[0] + b[0] * factor, a[1] + b[1] * factor
 
 
 @inlined
-def _times(a: Phasors, factor: Lanes) -> Phasors:
+def _times(a: Phasors, factor: F32x16) -> Phasors:
     return a[0] * factor, a[1] * factor
 
 
 @inlined
-def _lagged(a: Phasors, lag_rad: Lanes) -> Phasors:
+def _lagged(a: Phasors, lag_rad: F32x16) -> Phasors:
     """a · exp(−j · lag), for a small lag."""
     cosine = 1.0 - 0.5 * lag_rad * lag_rad
     return a[0] * cosine + a[1] * lag_rad, a[1] * cosine - a[0] * lag_rad
 
 
 @inlined
-def _fade(squared: Lanes, ends: tuple[float, float]) -> Lanes:
+def _fade(squared: F32x16, ends: tuple[float, float]) -> F32x16:
     """As `small_maths.fade`."""
     share = (ends[1] - squared) * (1.0 / (ends[1] - ends[0]))
     share = smaller(larger(share, splat(0.0)), splat(1.0))
@@ -86,7 +86,7 @@ def _fade(squared: Lanes, ends: tuple[float, float]) -> Lanes:
 
 
 @inlined
-def _peak(squared: Lanes) -> Lanes:
+def _peak(squared: F32x16) -> F32x16:
     """Weighs places, so that their mean is the specular point."""
     root = 1.0 / (1.0 + 0.5 * squared)
     return (root * root) * (root * root)
@@ -98,7 +98,7 @@ def look_at_nodes(
     patch: int,
     pairs: Pairs,
     side: float,  # +1 if the antennas are on the side of the normals, and else −1
-    seen: Lanes,  # multiplies the currents
+    seen: F32x16,  # multiplies the currents
     widening: float,  # of the Fresnel zone, squared
     fringe: float,  # 1 for a fringe current, and else 0
     work: Floats,  # (MOST_NODES · NODE_ROWS · WIDTH,) out
@@ -154,7 +154,7 @@ def _phasor(work: Floats, node: int) -> Phasors:
 
 
 @inlined
-def _edge(work: Floats, a: int, b: int, edge: Vectors) -> tuple[Lanes, Phasors, Lanes, Lanes]:
+def _edge(work: Floats, a: int, b: int, edge: Vectors) -> tuple[F32x16, Phasors, F32x16, F32x16]:
     """The change of phase along an edge, its mean phasor, its middle's lag, and its flux."""
     change_rad = WAVENUMBER * (row_of(work, b + EXTRA) - row_of(work, a + EXTRA))
     start, end, squared = _phasor(work, a), _phasor(work, b), change_rad * change_rad
@@ -184,7 +184,7 @@ def _no_sums() -> Sums:
 
 @inlined
 def _tallied(
-    sums: Sums, value: Phasors, growing: Phasors, extra: Lanes, middle: Vectors, weight: Lanes
+    sums: Sums, value: Phasors, growing: Phasors, extra: F32x16, middle: Vectors, weight: F32x16
 ) -> Sums:
     squared = extra * extra
     return (
@@ -201,12 +201,12 @@ def _tallied(
 
 
 @inlined
-def _mean(work: Floats, row: int, a: int, b: int, c: int) -> Lanes:
+def _mean(work: Floats, row: int, a: int, b: int, c: int) -> F32x16:
     return (row_of(work, a + row) + row_of(work, b + row) + row_of(work, c + row)) * (1 / 3)
 
 
 @inlined
-def _face(sums: Sums, elements: Floats, i: int, work: Floats, reference: Lanes) -> Sums:
+def _face(sums: Sums, elements: Floats, i: int, work: Floats, reference: F32x16) -> Sums:
     """Add a triangle's integral, less the waves from its three edges."""
     a, b, c = get(elements, i, 0)
     a, b, c = NODE_ROWS * np.int64(a), NODE_ROWS * np.int64(b), NODE_ROWS * np.int64(c)
@@ -244,7 +244,7 @@ def _face(sums: Sums, elements: Floats, i: int, work: Floats, reference: Lanes) 
 
 
 @inlined
-def _rim(sums: Sums, elements: Floats, i: int, tip: float, work: Floats, reference: Lanes) -> Sums:
+def _rim(sums: Sums, elements: Floats, i: int, tip: float, work: Floats, reference: F32x16) -> Sums:
     """Add the wave from a stretch of rim, less those from its ends; or that from a rim's end."""
     a, b = NODE_ROWS * np.int64(elements[i, 0]), NODE_ROWS * np.int64(elements[i, 1])
     _, mean, lag_rad, flux = _edge(work, a, b, get(elements, i, col.EDGES))
@@ -264,9 +264,9 @@ def _rim(sums: Sums, elements: Floats, i: int, tip: float, work: Floats, referen
 def integrate(
     patches: Patches,
     patch: int,
-    reference: Lanes,  # the extra length that the moments count from
+    reference: F32x16,  # the extra length that the moments count from
     work: Floats,  # from `look_at_nodes`
-    out: Floats,  # rows of lanes
+    out: Floats,  # rows of SIMD vectors
     first: int,  # out: SUM_ROWS of them from here
 ) -> None:
     kind, sums = patches.rows[patch, col.KIND], _no_sums()

@@ -6,16 +6,16 @@ from typing import Any
 from raysim.arrays import Floats
 from raysim.compiled import inlined
 from raysim.geometry.vectors import Vector, add, dot, scaled, sub
-from raysim.lanes import WIDTH, Lanes, lane, load, sqrt, where_less
+from raysim.simd import WIDTH, F32x16, lane, load, sqrt, where_less
 from raysim.tracing.radiation import columns as col
 
 FARTHEST_V = math.sqrt(col.TAIL[1])
 NEAREST = 1e-3  # keeps the distance to an antenna on the surface from zero
 
-Vectors = Any  # three Lanes
-Pairs = tuple[Vectors, Vectors, Lanes, Lanes]  # both images, and their distances from the origin
+Vectors = Any  # three F32x16
+Pairs = tuple[Vectors, Vectors, F32x16, F32x16]  # both images, and their distances from the origin
 # The unit vectors toward both images, 1/d₁, 1/d₂, and the length beyond that by way of the origin.
-Legs = tuple[Vectors, Vectors, Lanes, Lanes, Lanes]
+Legs = tuple[Vectors, Vectors, F32x16, F32x16, F32x16]
 
 
 @inlined
@@ -25,22 +25,22 @@ def get(table: Floats, i: int, column: int) -> Vector:
 
 
 @inlined
-def larger(a: Lanes, b: Lanes) -> Lanes:
+def larger(a: F32x16, b: F32x16) -> F32x16:
     return where_less(a, b, b, a)
 
 
 @inlined
-def smaller(a: Lanes, b: Lanes) -> Lanes:
+def smaller(a: F32x16, b: F32x16) -> F32x16:
     return where_less(a, b, a, b)
 
 
 @inlined
-def magnitude(a: Lanes) -> Lanes:
+def magnitude(a: F32x16) -> F32x16:
     return larger(a, 0.0 - a)
 
 
 @inlined
-def greatest(a: Lanes) -> float:
+def greatest(a: F32x16) -> float:
     """Of the lanes."""
     most = lane(a, 0)
     for i in range(0, WIDTH, 4):
@@ -50,7 +50,7 @@ def greatest(a: Lanes) -> float:
 
 @inlined
 def load_vectors(array: Floats, row: int) -> Vectors:
-    """Three rows of lanes."""
+    """Three rows of SIMD vectors."""
     first = row * WIDTH
     return load(array, first), load(array, first + WIDTH), load(array, first + 2 * WIDTH)
 
@@ -81,14 +81,14 @@ def legs_to(pairs: Pairs, point: Vector) -> Legs:
 
 
 @inlined
-def squared_width(pieces: Floats, i: int, axis: int, size: Lanes, nearness: Lanes) -> Lanes:
+def squared_width(pieces: Floats, i: int, axis: int, size: F32x16, nearness: F32x16) -> F32x16:
     """At most, the square of the h along an axis at which v is 1, given |h|: echoes.md (3)."""
     own = 0.5 * pieces[i, axis + col.MOST_BEND] + size * pieces[i, axis + col.MOST_MISFIT]
     return size * own + 0.5 * nearness + pieces[i, col.LEAST_LOBE]
 
 
 @inlined
-def glint_gap(pieces: Floats, i: int, legs: Legs, margin: float) -> Lanes:
+def glint_gap(pieces: Floats, i: int, legs: Legs, margin: float) -> F32x16:
     """Negative where some of a piece may be within the tail of a glint, or of Keller's cone."""
     half, nearness = add(legs[0], legs[1]), legs[2] + legs[3]
     sway = nearness * pieces[i, col.RADIUS] + margin

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raysim.arrays import Floats, Ints
-from raysim.lanes import WIDTH
+from raysim.simd import WIDTH
 from raysim.tracing.fields.panels import outlines_of
 from raysim.tracing.radiation.bodies import Bodies, Body
 from raysim.tracing.radiation.centres import Patchwork, count_blocks, hear, make_rays

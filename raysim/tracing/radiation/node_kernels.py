@@ -20,7 +20,7 @@ from raysim.geometry.vectors import (
     sub,
     unit,
 )
-from raysim.lanes import splat
+from raysim.simd import splat
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import NORMAL, POINT, WEIGHTS
 from raysim.tracing.radiation.leg_kernels import (
@@ -61,7 +61,7 @@ class View(NamedTuple):
 
     origin_m: Vector  # the body's middle
     wavelength_m: float
-    samples: Floats  # (V, 6, WIDTH) float32: both images of pairs that stand for all, in lanes
+    samples: Floats  # (V, 6, WIDTH) float32: both images of pairs that stand for all
     margin: float  # how far the h of any pair may be from that of a sample
     nearest: float  # elements are cut as if no antenna were nearer than this
     resolution: float  # of shadows on the body

@@ -8,9 +8,9 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.rows import dots
-from raysim.tracing.parts import FACETS, PLAIN, Part, by_part
+from raysim.tracing.parts import PLAIN, Part, by_part
 from raysim.tracing.radiation.corners import are_neighbours, find_open_corners
-from raysim.tracing.world import World
+from raysim.tracing.world import FACETS, World
 
 # A mirror is at least this many times √(λ d₁d₂/(d₁ + d₂)) wide. In a corner the rays of both
 # faces would each bring the same edge waves, and so those must be faint.

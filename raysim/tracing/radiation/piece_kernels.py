@@ -8,7 +8,7 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.vectors import ZERO, Vector, add, at, cross, dot, norm, row, scaled, sub, unit
-from raysim.lanes import any_less, splat, sqrt, where_less
+from raysim.simd import any_less, splat, sqrt, where_less
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import NORMAL, POINT, WAVENUMBER, WEIGHTS
 from raysim.tracing.radiation.leg_kernels import (

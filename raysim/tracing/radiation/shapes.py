@@ -5,21 +5,13 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.scene.pose import Pose
 from raysim.tracing.fields.panels import outlines_of
-from raysim.tracing.parts import (
-    FANS,
-    PLAIN,
-    POINTS,
-    TRIANGLES,
-    VECTORS,
-    by_part,
-    moved_by,
-)
+from raysim.tracing.parts import PLAIN, POINTS, VECTORS, by_part, moved_by
 from raysim.tracing.radiation.node_kernels import EVERYTHING, Shapes
 from raysim.tracing.radiation.shape_kernels import measure_patches
 from raysim.tracing.radiation.sight_kernels import Scenery
 from raysim.tracing.solvers.visibility import obstacles_of
 from raysim.tracing.surfaces.topology import components
-from raysim.tracing.world import World
+from raysim.tracing.world import FANS, TRIANGLES, World
 
 # However sharply a surface bends, v is 1 within this much of h, which never exceeds 2.
 WIDEST_LOBE = 0.5

@@ -7,7 +7,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.compiled import inlined, subroutine
 from raysim.geometry.vectors import ZERO, Vector, add, along, cross, dot, scaled, sub
-from raysim.lanes import WIDTH, Lanes, any_less, cos_sin, splat, sqrt, total, where_less
+from raysim.simd import WIDTH, F32x16, any_less, cos_sin, splat, sqrt, total, where_less
 from raysim.tracing.radiation import columns as col
 from raysim.tracing.radiation.columns import BASIS, CENTRE_ROWS, POWER, SPLIT
 from raysim.tracing.radiation.integral_kernels import put_row, put_vectors, row_of
@@ -30,7 +30,7 @@ def _in_lane(array: Floats, row: int, lane: int) -> Vector:
 
 
 @inlined
-def power_of(centres: Floats, first: int) -> Lanes:
+def power_of(centres: Floats, first: int) -> F32x16:
     """Of the centre whose rows begin there, if it were metal."""
     power = splat(0.0)
     for row in (0, 1, SPLIT, SPLIT + 1, SPLIT + 2, SPLIT + 3):
@@ -39,7 +39,7 @@ def power_of(centres: Floats, first: int) -> Lanes:
 
 
 @inlined
-def _summed(a: Vectors, weight: Lanes) -> Vector:
+def _summed(a: Vectors, weight: F32x16) -> Vector:
     return (
         np.float64(total(a[0] * weight)),
         np.float64(total(a[1] * weight)),
@@ -71,7 +71,7 @@ def carry_wave(
     probes: Floats,  # (3, WIDTH) float32
     antennas: Floats,  # (3, WIDTH) float32
     weights: Floats,  # (WIDTH, WIDTH) float32: each probe's share in each antenna
-    centres: Floats,  # rows of lanes, a lane to a probe
+    centres: Floats,  # rows of SIMD vectors, a lane to a probe
     out: Floats,  # likewise, a lane to an antenna
     first: int,  # the centre's first row in both
 ) -> None:
@@ -113,9 +113,9 @@ def carry_wave(
 
 @subroutine
 def keep_strongest(
-    centres: Floats,  # rows of lanes, with each one's power
+    centres: Floats,  # rows of SIMD vectors, with each one's power
     leaders: Ints,  # (C,)
-    least: Lanes,  # the power that a centre needs
+    least: F32x16,  # the power that a centre needs
     most: int,  # for each lane
     single: int,
     first_lane: int,

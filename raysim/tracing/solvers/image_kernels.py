@@ -16,8 +16,8 @@ from raysim.tracing.solvers.packet_kernels import (
     PACKET,
     UNSURE,
     clear_bounds,
-    lane,
-    put_lane,
+    point_of,
+    put_point,
     screen,
     step_back,
     sweep_shaft,
@@ -32,7 +32,7 @@ SMALLEST_PACKET = 3
 class Scratch(NamedTuple):
     """One thread's working space, for up to D bounces."""
 
-    lanes: Floats  # (D + 2, 3 · PACKET)
+    packet: Floats  # (D + 2, 3 · PACKET)
     marks: Ints  # (D + 2, PACKET) the verdicts, then the triangles at each bounce
     images_m: Floats  # (D + 1, 3)
     corners_m: Floats  # (D + 2, 3)
@@ -41,7 +41,7 @@ class Scratch(NamedTuple):
 
 @inlined
 def _trace_packet(
-    lanes: Floats,
+    packet: Floats,
     marks: Ints,
     rays: int,
     clear: int | np.int64,
@@ -53,7 +53,7 @@ def _trace_packet(
     """Whether every clear ray has been proven so; and the last blocker, or −1, and its segment."""
     frames, _, warps_m, _, _, facets, fringe_triangles, source_faces = reflectors
     verdicts, facet, blocker, blocked_segment = marks[0], np.int64(-1), np.int64(-1), 0
-    bounds = clear_bounds(lanes[0], verdicts, rays, np.float64(PADDING_M))
+    bounds = clear_bounds(packet[0], verdicts, rays, np.float64(PADDING_M))
     for segment in range(bounces + 1):
         if clear < SMALLEST_PACKET:
             return False, blocker, blocked_segment
@@ -62,7 +62,7 @@ def _trace_packet(
             mirror = np.int64(faces[segment]) >> 1
             next_facet, normal = np.int64(facets[mirror]), at(frames, mirror, 1)
             room_m, fringe = room_m + warps_m[mirror], np.int64(fringe_triangles[mirror])
-        starts, ends, covers = lanes[segment], lanes[segment + 1], marks[segment + 1]
+        starts, ends, covers = packet[segment], packet[segment + 1], marks[segment + 1]
         next_bounds = clear_bounds(ends, verdicts, rays, room_m)
         for ray in range(rays):
             covers[ray] = -1
@@ -99,16 +99,16 @@ def solve_pairs(
 ) -> int:
     """Find the unblocked rays. Returns their number, which may be more than there was room for."""
     frames, reaches_m, triangles_m = reflectors.frames, reflectors.reaches_m, obstacles.triangles_m
-    lanes, marks, images_m, corners_m, triangles = scratch
+    packet, marks, images_m, corners_m, triangles = scratch
     verdicts, found = marks[0], 0
     for link in range(len(links)):
         candidate = links[link, 0]
         faces, bounces = candidates[candidate][FACES:], count_bounces(candidates, candidate)
         blocker, segment = np.int64(-1), np.int64(0)  # what stopped one ray is tried first
         for first in range(links[link, 2], links[link, 3], PACKET):
-            rays, receivers = min(PACKET, links[link, 3] - first), lanes[bounces + 1]
+            rays, receivers = min(PACKET, links[link, 3] - first), packet[bounces + 1]
             for ray in range(rays):
-                put_lane(receivers, ray, row(rx_m, np.int64(antennas[first + ray])))
+                put_point(receivers, ray, row(rx_m, np.int64(antennas[first + ray])))
             for listed in range(links[link, 1], links[link, 2]):
                 sender = row(tx_m, np.int64(antennas[listed]))
                 if not mirror_antenna(sender, faces, bounces, frames, images_m):
@@ -118,7 +118,7 @@ def solve_pairs(
                 alive, bounce = rays, bounces
                 while alive > 0 and bounce > 0:
                     image, face = row(images_m, bounce), np.int64(faces[bounce - 1])
-                    after, hits = lanes[bounce + 1], lanes[bounce]
+                    after, hits = packet[bounce + 1], packet[bounce]
                     alive = step_back(after, hits, verdicts, rays, image, frames, reaches_m, face)
                     if alive > 0 and reflectors.fringes_m[face >> 1] > 0.0:
                         images = image, row(images_m, bounces)
@@ -128,22 +128,25 @@ def solve_pairs(
                     bounce -= 1
                 if alive == 0:
                     continue
-                senders = lanes[0]
+                senders = packet[0]
                 for ray in range(rays):
-                    put_lane(senders, ray, sender)
+                    put_point(senders, ray, sender)
                 if blocker >= 0:
-                    starts, ends = lanes[segment], lanes[segment + 1]
+                    starts, ends = packet[segment], packet[segment + 1]
                     alive = screen(starts, ends, verdicts, rays, triangles_m, blocker)
                 proven, stopper, stopped = False, np.int64(-1), np.int64(0)
                 if alive >= SMALLEST_PACKET:
                     proven, stopper, stopped = _trace_packet(
-                        lanes, marks, rays, alive, faces, bounces, reflectors, obstacles
+                        packet, marks, rays, alive, faces, bounces, reflectors, obstacles
                     )
 
                 for ray in range(rays):
                     if verdicts[ray] == DEAD:
                         continue
-                    receiver, is_settled = lane(receivers, ray), proven and verdicts[ray] < UNSURE
+                    receiver, is_settled = (
+                        point_of(receivers, ray),
+                        proven and verdicts[ray] < UNSURE,
+                    )
                     if not is_settled:
                         exists, stopper, stopped = judge_ray(
                             sender, receiver, faces, bounces, reflectors, obstacles, corners_m,
@@ -151,7 +154,7 @@ def solve_pairs(
                         )  # fmt: skip
                         if stopper >= 0 and stopper != blocker:
                             blocker, segment = stopper, stopped
-                            starts, ends = lanes[segment], lanes[segment + 1]
+                            starts, ends = packet[segment], packet[segment + 1]
                             screen(starts, ends, verdicts, rays, triangles_m, blocker)
                         if not exists:
                             continue

@@ -97,7 +97,7 @@ def _solve(
     antennas = np.empty(LISTED_ANTENNAS + len(tx_m) + len(rx_m), dtype=np.int32)
     inside = np.empty(len(roster.antennas), dtype=np.int64)
     scratch = Scratch(
-        lanes=np.empty((depth + 2, 3 * PACKET)),
+        packet=np.empty((depth + 2, 3 * PACKET)),
         marks=np.empty((depth + 2, PACKET), dtype=np.int64),
         images_m=np.empty((depth + 1, 3)),
         corners_m=np.empty((depth + 2, 3)),

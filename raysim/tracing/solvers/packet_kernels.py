@@ -4,7 +4,7 @@ A packet is the rays from one sender, by one sequence of faces, to many receiver
 clear or dead only with room to spare, and the rest are left to `exact`; so no result depends on
 which rays share a packet.
 
-Each corner of the rays has its own `lanes`: x, y and z in runs of PACKET. `marks` has the
+Each corner of the rays has its own row of `packet`: x, y and z in runs of PACKET. `marks` has the
 verdicts in its first run, and in each later run the triangles at one bounce.
 """
 
@@ -46,19 +46,19 @@ Shaft = tuple[Vector, Vector, Vector, Vector]
 
 
 @inlined
-def lane(lanes: Floats, ray: int) -> Vector:
-    return lanes[ray], lanes[PACKET + ray], lanes[2 * PACKET + ray]
+def point_of(packet: Floats, ray: int) -> Vector:
+    return packet[ray], packet[PACKET + ray], packet[2 * PACKET + ray]
 
 
 @inlined
-def put_lane(lanes: Floats, ray: int, point: Vector) -> None:
-    lanes[ray], lanes[PACKET + ray], lanes[2 * PACKET + ray] = point
+def put_point(packet: Floats, ray: int, point: Vector) -> None:
+    packet[ray], packet[PACKET + ray], packet[2 * PACKET + ray] = point
 
 
 @subroutine
 def step_back(
-    after: Floats,  # the lanes of the next corner
-    hits: Floats,  # out: the lanes of this one
+    after: Floats,  # the points of the next corner
+    hits: Floats,  # out: the points of this one
     marks: Ints,
     rays: int,
     image: Vector,
@@ -73,10 +73,10 @@ def step_back(
     reach_u, reach_v = reaches_m[mirror, 0], reaches_m[mirror, 1]
     alive = 0
     for ray in range(rays):
-        point = lane(after, ray)
+        point = point_of(after, ray)
         height = dot(sub(point, centre), normal)
         hit = toward_image(point, image, centre, normal)
-        put_lane(hits, ray, hit)
+        put_point(hits, ray, hit)
         offset = sub(hit, centre)
         inside = (
             (height > 0.0) & (abs(dot(offset, u)) <= reach_u) & (abs(dot(offset, v)) <= reach_v)
@@ -111,8 +111,8 @@ def trim_fringe(
     half_u, half_v = reflectors.half_sizes_m[mirror, 0], reflectors.half_sizes_m[mirror, 1]
     fringe_m, alive = reflectors.fringes_m[mirror], 0
     for ray in range(rays):
-        offset, heading = sub(lane(hits, ray), centre), sub(lane(hits, ray), images[0])
-        before_m, length_m = norm(heading), norm(sub(lane(receivers, ray), images[1]))
+        offset, heading = sub(point_of(hits, ray), centre), sub(point_of(hits, ray), images[0])
+        before_m, length_m = norm(heading), norm(sub(point_of(receivers, ray), images[1]))
         fringe_m2, upward = fringe_m * before_m * (1.0 - before_m / length_m), dot(heading, normal)
         strays = _strays(abs(dot(offset, u)) - half_u, dot(heading, u), upward, fringe_m2)
         strays |= _strays(abs(dot(offset, v)) - half_v, dot(heading, v), upward, fringe_m2)
@@ -154,7 +154,7 @@ def screen(
     edges = _edges(a, b, c, normal)
     clear = 0
     for ray in range(rays):
-        start, end = lane(starts, ray), lane(ends, ray)
+        start, end = point_of(starts, ray), point_of(ends, ray)
         before, after = dot(sub(start, a), normal), dot(sub(end, a), normal)
         outside_m = _outside_m(edges, along(start, sub(end, start), before / (before - after)))
         verdict = CLEAR if (before * after > 0.0) | (outside_m > PADDING_M) else UNSURE
@@ -175,7 +175,7 @@ def _cover(
     ranked_triangle: int,
 ) -> None:
     for ray in range(rays):
-        outside_m = _outside_m(edges, lane(hits, ray))
+        outside_m = _outside_m(edges, point_of(hits, ray))
         covers[ray] = max(covers[ray], ranked_triangle if outside_m < 0.0 else -1)
         marks[ray] = max(marks[ray], UNSURE if abs(outside_m) <= PADDING_M else CLEAR)
 
@@ -196,12 +196,12 @@ def _shaft_meets(shaft: Shaft, low: Vector, high: Vector) -> bool:
 
 
 @subroutine
-def clear_bounds(lanes: Floats, marks: Ints, rays: int, room_m: float) -> tuple[Vector, Vector]:
+def clear_bounds(packet: Floats, marks: Ints, rays: int, room_m: float) -> tuple[Vector, Vector]:
     """The lowest and the highest coordinates of one corner of the clear rays."""
     low, high = FAR, scaled(FAR, -1.0)
     for ray in range(rays):
         if marks[ray] == CLEAR:
-            low, high = lower(low, lane(lanes, ray)), upper(high, lane(lanes, ray))
+            low, high = lower(low, point_of(packet, ray)), upper(high, point_of(packet, ray))
     return sub(low, (room_m, room_m, room_m)), add(high, (room_m, room_m, room_m))
 
 

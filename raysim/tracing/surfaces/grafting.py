@@ -11,8 +11,9 @@ from raysim.geometry.slabs import WIDTH
 from raysim.geometry.surfaces import Surfaces, measure
 from raysim.geometry.tree import Tree
 from raysim.geometry.tree_kernels import SKIP, STOP, enclose_nodes
-from raysim.tracing.parts import FACETS, FRAMES, PLAIN, POINTS, STARTS, TRIANGLES, Part, join
+from raysim.tracing.parts import FRAMES, PLAIN, POINTS, STARTS, Part, join
 from raysim.tracing.surfaces.grafting_kernels import refit_ray_tree
+from raysim.tracing.world import FACETS, TRIANGLES
 
 _FACETS = Facets(FRAMES, PLAIN, PLAIN, STARTS, TRIANGLES, FACETS)
 

@@ -17,7 +17,7 @@ from raysim.tracing.diffraction.narrowing_kernels import (
     light_wedges,
     narrow_silhouettes,
     narrow_wedge_pairs,
-    near_leads,
+    near_seeds,
 )
 from raysim.tracing.diffraction.obstacle_kernels import Passed, pass_obstacles
 from raysim.tracing.diffraction.profile_kernels import MOST_CONTACTS
@@ -139,7 +139,7 @@ def test_narrowing_keeps_every_seam_that_sends_a_wave():
     assert possible[turns.candidates].all()
     assert possible.mean() < 0.25
 
-    near_leads(rows, edges, rows[:1], np.array([[[0, 0, 0.5]] * 2]), 0.2, possible)
+    near_seeds(rows, edges, rows[:1], np.array([[[0, 0, 0.5]] * 2]), 0.2, possible)
     shares = np.linspace(0, 1, 201)[:, None, None] * edges.lengths_m[:, None]
     gaps_m = np.linalg.norm(edges.starts_m + shares * edges.axes - [0, 0, 0.5], axis=2).min(axis=0)
     assert possible.tolist() == (gaps_m < 0.2).tolist()

@@ -2,7 +2,7 @@
 
 from compop.simd import (
     WIDTH,
-    Lanes,
+    F32x16,
     any_less,
     cos_sin,
     lane,
@@ -16,7 +16,7 @@ from compop.simd import (
 
 __all__ = [
     "WIDTH",
-    "Lanes",
+    "F32x16",
     "any_less",
     "cos_sin",
     "lane",
