@@ -59,8 +59,9 @@ def _pairing_plane(fit: Fit) -> Floats | None:
     pairs = np.argsort(leans)[: min(_MOST_PAIRS, np.sum(leans < _UPRIGHT))]
     planes = bisector(points_m[first[pairs]], points_m[second[pairs]])
     heights_m = planes[:, :3] @ points_m.T - planes[:, 3:]
-    misses_m = KDTree(points_m).query(moved(reflection(planes), points_m))[0]
-    votes = np.exp(-((misses_m / (_SLACK_M + 3 * fit.own_std_m)) ** 2))
+    images_m, allowed_m = moved(reflection(planes), points_m), _SLACK_M + 3 * fit.own_std_m
+    misses_m = KDTree(points_m).query(images_m, distance_upper_bound=4 * allowed_m.max())[0]
+    votes = np.exp(-((misses_m / allowed_m) ** 2))
     votes = np.sum(votes * (np.abs(heights_m) > _NEAREST_WALL_M), axis=1)
     return planes[np.argmax(votes)] if votes.max(initial=0) > 3 else None
 

@@ -65,11 +65,13 @@ def claims_of(
     pool = seen.own_keys[rows]
     if seen.orthogonal and np.any(labels < 0):  # a layout's antenna that has not been heard yet
         keys, pool = keys[:, :5], pool[:, :5]
-    gaps_m, near = KDTree(pool).query(keys, np.arange(min(_NEAREST, len(rows))) + 1)
     errors_m = np.sqrt(np.trace(points.own_covariance, axis1=1, axis2=2))[owners]
     errors_m += model.misfit[routes, :2] @ [REACH_M, 1] + seen.image.doppler_lag_s * 10
     gates_m = _GATE_M * (1 + model.optics.bent[routes]) + 4 * errors_m
-    pair, rank = np.nonzero(gaps_m < gates_m[:, None] + 4 * seen.blur_m[rows[near]])
+    slack_m, ranks = 4 * seen.blur_m[rows], np.arange(min(_NEAREST, len(rows))) + 1
+    widest_m = np.fmax.reduce(gates_m) + slack_m.max()
+    gaps_m, near = KDTree(pool).query(keys, ranks, distance_upper_bound=widest_m)
+    pair, rank = np.nonzero(gaps_m < gates_m[:, None] + slack_m.take(near, mode="clip"))
     owners, routes, sources = owners[pair], routes[pair], rows[near[pair, rank]]
 
     linear = linearise(seen, model, points.points_m[owners], routes, sources)

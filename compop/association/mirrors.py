@@ -1,6 +1,5 @@
 """Proposes the simplest route, by way of flat mirrors, that makes a given image."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,37 +41,63 @@ class Mirrors:
         self.roads = {row for row, plane in enumerate(planes) if is_road(plane)}
 
     @cached_property
-    def _isometries(self) -> list[Floats]:
-        """(k, 4, 4) for the routes of each number of turns."""
-        reflections, tables = reflection(self.planes), []
-        for turns in range(MAX_TURNS + 1):
-            routes = np.array(routes_through(len(self.planes), turns), int)
-            tables.append(np.tile(np.eye(4), (len(routes), 1, 1)))
-            for column in routes.reshape(len(routes), turns).T:
-                tables[-1] = reflections[column] @ tables[-1]
-        return tables
+    def _isometries(self) -> dict[Route, Floats]:
+        """(4, 4) for each route, the shortest first."""
+        reflections = reflection(self.planes)
+        table: dict[Route, Floats] = {(): np.eye(4)}
+        for turns in range(1, MAX_TURNS + 1):
+            for route in routes_through(len(self.planes), turns):
+                table[route] = reflections[route[-1]] @ table[route[:-1]]
+        return table
+
+    @cached_property
+    def _known_routes(self) -> tuple[list[Route], Floats]:
+        return list(self._isometries), np.array(list(self._isometries.values()))
+
+    @cached_property
+    def _new_routes(self) -> tuple[list[Route], Floats, Floats]:
+        """By one more mirror: with the isometry before it, and the inverse of that after it."""
+        count, table = len(self.planes), self._isometries
+        sides = [
+            (before, after)
+            for turns in range(1, MAX_TURNS + 1)
+            for cut in range(turns)
+            for before in routes_through(count, cut)
+            for after in routes_through(count, turns - 1 - cut)
+            if turns < MAX_TURNS or self.roads.intersection(before + after)
+        ]
+        starts, ends = (np.array([table[each[side]] for each in sides]) for side in range(2))
+        return [(*before, count, *after) for before, after in sides], starts, inverse(ends)
 
     def way_to(self, sight: Sight) -> Way | None:
         """With the fewest turns and new mirrors. A ray must be able to follow it."""
         options = len(sight.images_m)
         if self.array_normal is not None:
-            flipped_m = moved(reflection(np.append(self.array_normal, 0)), sight.images_m)
+            heights_m = sight.images_m @ self.array_normal[:, None]
+            flipped_m = sight.images_m - 2 * heights_m * self.array_normal
             sight = sight._replace(images_m=np.concatenate([sight.images_m, flipped_m]))
         best, least = None, np.inf
-        for turns, new in ((0, 0), (1, 0), (2, 0), (1, 1), (3, 0), (2, 1), (3, 1)):
-            if turns + 2 * new > least:
+        for new in (0, 1):
+            if 3 * new > least:  # a new mirror counts as two turns, and is met in a third
+                break
+            routes, planes, errors = (self._new if new else self._known)(sight)
+            chosen, rows = np.nonzero(errors < 1)
+            if not len(rows):
                 continue
-            routes, planes, errors = (self._new if new else self._known)(sight, turns)
-            costs = turns + 2 * new + (np.arange(len(errors)) >= options)[:, None] + errors / 2
+            costs = np.array([len(routes[row]) + 2 * new for row in rows]) + (chosen >= options)
+            costs = costs + errors[chosen, rows] / 2
             if new:  # mirrors tend to be upright, or level
-                costs += np.abs(planes[..., 2]) * np.hypot(planes[..., 0], planes[..., 1])
-            for option, row in np.argwhere(errors < 1)[np.argsort(costs[errors < 1])]:
-                if costs[option, row] >= least:
+                x, y, z, _ = planes[chosen, rows].T
+                costs += np.abs(z) * np.hypot(x, y)
+            for rank in np.argsort(costs):
+                if costs[rank] >= least:
                     break
+                option, row = chosen[rank], rows[rank]
                 every = np.vstack([self.planes, planes[option, row]]) if new else self.planes
                 met, image_m = every[list(routes[row])], sight.images_m[option].mean(axis=0)
-                cost = costs[option, row] + _OTHER_ORDER * (not meets(met, image_m, np.zeros(3)))
-                if cost < least and meets_about(met, image_m):
+                in_order = meets(met, image_m, np.zeros(3))
+                cost = costs[rank] + _OTHER_ORDER * (not in_order)
+                if cost < least and (in_order or meets_about(met, image_m)):
                     mirrors = Mirrors(every, self.array_normal) if new else self
                     behind, error = bool(option >= options), errors[option, row]
                     best, least = Way(mirrors, routes[row], behind, option % options, error), cost
@@ -88,29 +113,27 @@ class Mirrors:
             return None
         return way._replace(mirrors=self, route=walls if road in way.route else (*walls, road))
 
-    def _known(self, sight: Sight, turns: int) -> tuple[Sequence[Route], Floats, Floats]:
-        gaps_m = moved(self._isometries[turns], sight.antennas_m) - sight.images_m[:, None]
-        return routes_through(len(self.planes), turns), np.empty(0), _errors(gaps_m, sight)
+    def _known(self, sight: Sight) -> tuple[list[Route], Floats, Floats]:
+        routes, isometries = self._known_routes
+        gaps_m = moved(isometries, sight.antennas_m) - sight.images_m[:, None]
+        return routes, np.empty(0), _errors(gaps_m, sight)
 
-    def _new(self, sight: Sight, turns: int) -> tuple[Sequence[Route], Floats, Floats]:
+    def _new(self, sight: Sight) -> tuple[list[Route], Floats, Floats]:
         """One more mirror lies midway between the turns before it and those after it."""
-        count, routes, starts, ends = len(self.planes), [], [], []
-        for cut in range(turns):
-            for i, before in enumerate(routes_through(count, cut)):
-                for j, after in enumerate(routes_through(count, turns - 1 - cut)):
-                    if turns < MAX_TURNS or self.roads.intersection(before + after):
-                        routes.append((*before, count, *after))
-                        starts.append(self._isometries[cut][i])
-                        ends.append(self._isometries[turns - 1 - cut][j])
-        start_m = moved(np.reshape(starts, (-1, 4, 4)), sight.antennas_m)
-        end_m = moved(inverse(np.reshape(ends, (-1, 4, 4))), sight.images_m[:, None])
-        planes = bisector(start_m.mean(axis=-2), end_m.mean(axis=-2))
+        routes, starts, undone = self._new_routes
+        start_m, end_m = moved(starts, sight.antennas_m), moved(undone, sight.images_m[:, None])
+        planes = bisector(_mean(start_m), _mean(end_m))
         return routes, planes, _errors(moved(reflection(planes), start_m) - end_m, sight)
+
+
+def _mean(points_m: Floats) -> Floats:
+    """(..., 3) of (..., P, 3)."""
+    return np.einsum("...pi->...i", points_m) / points_m.shape[-2]
 
 
 def _errors(gaps_m: Floats, sight: Sight) -> Floats:
     """(...) from (..., P, 3) gaps; what the sight allows is 1."""
-    shifts_m = gaps_m.mean(axis=-2)
-    shifts_m2 = np.sum(shifts_m**2, axis=-1)
-    turns_m2 = np.sum(gaps_m**2, axis=(-1, -2)) / gaps_m.shape[-2] - shifts_m2
+    shifts_m = _mean(gaps_m)
+    shifts_m2 = np.vecdot(shifts_m, shifts_m)
+    turns_m2 = np.einsum("...pi,...pi->...", gaps_m, gaps_m) / gaps_m.shape[-2] - shifts_m2
     return np.sqrt(np.maximum(turns_m2, shifts_m2 / _SHIFT**2)) / sight.allowed_m

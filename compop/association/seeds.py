@@ -99,7 +99,8 @@ def find_road(seen: Observations, rows: Ints, points_m: Floats) -> Floats | None
 def _twins(points_m: Floats, blur_m: Floats, plane: Floats) -> Ints:
     """(n, 2) rows above the plane, and the rows of their images in it."""
     upper = np.flatnonzero(points_m @ plane[:3] > plane[3] + 5 * _SLACK_M)
-    gaps_m, lower = KDTree(points_m).query(moved(reflection(plane), points_m[upper]))
-    near = gaps_m < 2 * _SLACK_M + 3 * np.hypot(blur_m[upper], blur_m[lower])
+    images_m, most_m = moved(reflection(plane), points_m[upper]), 2 * _SLACK_M + 5 * blur_m.max()
+    gaps_m, lower = KDTree(points_m).query(images_m, distance_upper_bound=most_m)
+    near = gaps_m < 2 * _SLACK_M + 3 * np.hypot(blur_m[upper], blur_m.take(lower, mode="clip"))
     pairs = np.column_stack([upper, lower])[near]
     return pairs[np.unique(pairs[:, 1], return_index=True)[1]]

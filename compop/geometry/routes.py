@@ -17,6 +17,7 @@ from compop.geometry.surfaces import Surface, is_road
 Route = tuple[int, ...]  # the surfaces of a path, in the order the wave meets them
 MAX_TURNS = 3
 _SLACK_M = 0.3  # the array is not a point
+_UNKNOWNS = np.array(kernels.UNKNOWNS)
 
 
 class Arriving(NamedTuple):
@@ -33,7 +34,7 @@ def propagate(
 ) -> Arriving:
     """From (N, 3) antennas along (N, T) routes, with this many columns of the Jacobian."""
     out, jacobian = np.empty((len(points_m), 9)), np.zeros((len(points_m), 6, columns))
-    starts = 3 + np.append(0, np.cumsum(np.take(kernels.UNKNOWNS, kinds)))
+    starts = np.concatenate([[3], _UNKNOWNS[kinds]]).cumsum()
     points_m, routes = np.ascontiguousarray(points_m), np.ascontiguousarray(routes)
     kernels.wavefronts(points_m, routes, kinds, table, starts, np.empty((2, 9)), out, jacobian)
     return Arriving(out[:, :3], out[:, 3:6], out[:, 6:], jacobian)

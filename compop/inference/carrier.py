@@ -168,7 +168,7 @@ class _Posterior:
             step,
         )
         whitened, log_ratios, _ = _unwrap(phases, factor, step, align=False)
-        total = logsumexp(log_ratios, axis=1)
+        total = np.logaddexp.reduce(log_ratios, axis=1)
         odds = np.log((1 - _LAWLESS) / _LAWLESS) + total
         self.lawful = expit(odds)  # (A,)
         shares = np.exp(log_ratios - total[:, None]) * self.lawful[:, None]

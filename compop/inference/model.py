@@ -105,7 +105,7 @@ class Model:
 
     def stepped(self, step: Floats, steps_m: Floats) -> "Model":
         """With (G,) added to the shared unknowns, and (A, 3) to the antennas."""
-        common, rest = np.split(step, [len(self.common)])
+        common, rest = step[: len(self.common)], step[len(self.common) :]
         optics, points_m = self.optics.stepped(rest), self.points_m + steps_m
         return replace(self, optics=optics, common=self.common + common, points_m=points_m)
 
@@ -142,7 +142,8 @@ class Model:
 
     def noise(self, seen: Observations, routes: Ints, sources: Ints) -> Floats:
         """(N, 2, 3, 3) the covariance of each place and curvature, misfit included."""
-        return seen.covariance[sources] + self.misfit[routes][:, PARTS, None] ** 2 * np.eye(3)
+        misfits = self.misfit[:, PARTS, None] ** 2 * np.eye(3)
+        return seen.covariance.take(sources, axis=0) + misfits.take(routes, axis=0)
 
 
 class Linear(NamedTuple):
@@ -179,7 +180,7 @@ def linearise(
     seen: Observations, model: Model, points_m: Floats, routes: Ints, sources: Ints
 ) -> Linear:
     """Compare what N antennas send along their routes with N sources: estimator.md (3)."""
-    drifts = np.broadcast_to(_LEVEL, (len(model.optics.routes), 3, 2)).copy()
+    drifts = _LEVEL[None].repeat(len(model.optics.routes), axis=0)
     if seen.moving:
         points_m = points_m + seen.sources.times_s[sources, None] * model.common[1:4]
         # What comes from behind a flat array is mirrored, and so is the array's motion.
