@@ -38,8 +38,8 @@ from .simulation.simulate import simulate as simulate
 from .simulation.simulate import simulate_frames as simulate_frames
 from .simulation.truth import Truth as Truth
 from .simulation.truth import load_truth as load_truth
+from .tracing.path_files import load_paths as load_paths
 from .tracing.paths import Paths as Paths
-from .tracing.paths import load_paths as load_paths
 from .tracing.trace import trace as trace
 from .validation.metrics.detections import Detections as Detections
 from .validation.metrics.poses import Poses as Poses
@@ -48,9 +48,9 @@ from .validation.run import load_result as load_result
 from .validation.run import run as run
 from .validation.score import Score as Score
 from .validation.score import score as score
-from .validation.sweep.records.folder import SweepResult as SweepResult
-from .validation.sweep.records.stored import load_sweep as load_sweep
+from .validation.sweep.results import SweepResult as SweepResult
 from .validation.sweep.running import sweep as sweep
+from .validation.sweep.stored import load_sweep as load_sweep
 from .validation.tracked import TrackResult as TrackResult
 from .validation.tracked import run_frames as run_frames
 from .version import __version__ as __version__

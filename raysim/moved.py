@@ -9,7 +9,6 @@ from types import ModuleType
 MOVED = {
     "raysim.validation.simulate": "raysim.simulation.simulate",
     "raysim.validation.sketch": "raysim.simulation.sketch",
-    "raysim.validation.sweep.results": "raysim.validation.sweep.records.folder",
     "raysim.validation.truth": "raysim.simulation.truth",
 }
 

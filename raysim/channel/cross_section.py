@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compop.progress import advance, watching
+from compop.progress import Progress, advance, silent, watching
 from raysim.arrays import Floats
 from raysim.compiled import on_threads
 from raysim.constants import SPEED_OF_LIGHT_M_S
@@ -78,7 +78,7 @@ def rcs(
     up: str | None = None,
     forward: str | None = None,
     length_m: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = silent,
 ) -> CrossSection:
     """The radar cross-section of a mesh, a mesh file or a built-in vehicle, with all the physics.
 
@@ -107,8 +107,7 @@ def rcs(
         # The first bearing builds what the others share.
         starts = [0, *range(1, len(bearings), ROWS_PER_REPORT), len(bearings)]
         for start, stop in pairwise(starts):
-            if progress:
-                progress(f"Integrating: {len(found):,} of {count:,}")
+            progress(f"Integrating: {len(found):,} of {count:,}")
             advance(len(found) / count)
             with watching(None):  # one trace's share is no measure of the whole
                 found += on_threads(measure, bearings[start:stop])

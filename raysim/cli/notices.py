@@ -23,7 +23,10 @@ def warn_of_gaps(scene: "Scene", anything_arrived: bool, complete: bool) -> None
         for cause in explain_silence(scene):
             warn(cause)
     if not complete:
-        warn("the path search is not proven complete: each path is exact, but some may be missing.")
+        warn(
+            "the path search is not proven complete, so weak paths may be missing. That is usual "
+            "with curved bodies, diffraction or scattering."
+        )
 
 
 def warn_of_shadows(scene: "Scene", paths: "Paths") -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from compop.terminal import console, length_text, print_rows, printable, warn
 
 if TYPE_CHECKING:
-    from raysim.validation.sweep.records.folder import SweepResult
+    from raysim.validation.sweep.results import SweepResult
 
 _MOST_LINES = 40
 # By a column that only that kind of answer has: what is scored, and the summary's columns to show.
@@ -39,8 +39,8 @@ _VIEWS = {
 
 def print_result(result: "SweepResult", folder: Path) -> None:
     """The summary, the commonest failures, and where the files are."""
-    from raysim.validation.sweep.records.folder import REPORT, RESULTS
     from raysim.validation.sweep.records.summary import failures
+    from raysim.validation.sweep.results import REPORT, RESULTS
 
     _print_summary(result)
     for rows in failures(result.rows)[:3]:

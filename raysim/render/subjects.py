@@ -12,7 +12,8 @@ from raysim.scene.load import load_scene
 from raysim.scene.meshes import is_mesh_name, names_a_vehicle, read_mesh_file, shape_warnings
 from raysim.scene.meshes.part_materials import VEHICLE, map_parts
 from raysim.scene.model import Scene
-from raysim.tracing.paths import Paths, load_paths
+from raysim.tracing.path_files import load_paths
+from raysim.tracing.paths import Paths
 from raysim.validation.run import RESULT_FILES, Result, is_result_folder, load_result
 
 _PATH_SUFFIXES = (".npz", ".mat")

@@ -8,10 +8,9 @@ import numpy as np
 from compop.pickling import restore_with_defaults
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.errors import InputError
-from raysim.files import FilePath, read_arrays, write_arrays
+from raysim.files import FilePath, write_arrays
 from raysim.tables import is_table_name, write_table
 from raysim.tracing.kinds import KIND_NAMES
-from raysim.tracing.path_frame import path_frame
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -94,7 +93,7 @@ class Paths:
         if kept.dtype != bool or kept.shape != (len(self),):
             raise InputError(f"take needs true or false for each of the {len(self):,} paths.")
         masks = {"P": kept, "H": kept.repeat(self.bounces), "Q": kept.repeat(self.passages)}
-        rows = {key: str(shape[0]) for key, (_, shape) in _COLUMNS.items() if shape}
+        rows = {key: str(shape[0]) for key, (_, shape) in COLUMNS.items() if shape}
         return replace(
             self, **{k: getattr(self, k)[masks[r]] for k, r in rows.items() if r in masks}
         )
@@ -120,7 +119,7 @@ class Paths:
 
     def to_dataframe(self) -> "DataFrame":
         """A pandas frame with a row for each path, and its devices, turns and objects by name."""
-        return path_frame(self)
+        return _as_frame(self)
 
     def save(self, path: FilePath) -> None:
         """Write every column to .npz or .mat, for `load_paths`; or a flat .csv or .parquet."""
@@ -128,11 +127,11 @@ class Paths:
             write_table(self.to_dataframe(), path)
             return
         arrays = {column.name: getattr(self, column.name) for column in fields(self)}
-        write_arrays(path, arrays | {key: np.array(arrays[key], dtype=np.str_) for key in _NAMES})
+        write_arrays(path, arrays | {key: np.array(arrays[key], dtype=np.str_) for key in NAMES})
 
 
 # Each key's type and shape. Letters stand for lengths that must agree throughout a file.
-_COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
+COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
     "tx": (np.int64, ("P",)),
     "rx": (np.int64, ("P",)),
     "bounces": (np.int64, ("P",)),
@@ -163,60 +162,37 @@ _COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
     "tx_devices": (np.int64, ("N",)),
     "rx_devices": (np.int64, ("M",)),
 }
-_NAMES = ("object_names", "transmitter_names", "receiver_names")
-_ADDED = list(_COLUMNS)[list(_COLUMNS).index("hit_kinds") :]  # not in older files
+NAMES = ("object_names", "transmitter_names", "receiver_names")
+_ANGLES = ("departure_azimuth", "departure_elevation", "arrival_azimuth", "arrival_elevation")
 
 
-def load_paths(path: FilePath) -> Paths:
-    """Read a table that `Paths.save` wrote."""
-    stored = read_arrays(path, {key: len(shape) for key, (_, shape) in _COLUMNS.items()})
-    keys = [key for key in _COLUMNS if key not in _ADDED or not stored.keys().isdisjoint(_ADDED)]
-    if missing := [key for key in keys if key not in stored]:
-        raise InputError(f"{path}: has no {missing[0]}. Give a path table from `raysim trace`.")
-    lengths: dict[str | int, int] = {3: 3, "kinds": len(KIND_NAMES)}
+def _as_frame(paths: Paths) -> "DataFrame":
+    """One row a path. Turn n, from 1, has columns `hit_n_...`, empty where a path has fewer."""
+    import pandas as pd
+
+    def named(codes: Ints, names: tuple[str, ...]) -> Any:
+        return pd.Categorical.from_codes(codes, list(names))
+
+    with np.errstate(divide="ignore"):
+        gain_db = 20 * np.log10(np.abs(paths.gain))
     columns = {
-        key: _checked(f"{path}: {key}", stored[key], *_COLUMNS[key], lengths) for key in keys
+        "transmitter": named(paths.tx_devices[paths.tx], paths.transmitter_names),
+        "receiver": named(paths.rx_devices[paths.rx], paths.receiver_names),
+        **{
+            key: getattr(paths, key)
+            for key in ("tx", "rx", "bounces", "passages", "delay_s", "gain")
+        },
+        "gain_db": gain_db,
+        **{f"{key}_rad": getattr(paths, f"{key}_rad") for key in _ANGLES},
+        "doppler_hz": paths.doppler_hz,
+        **{f"band_term_{n + 1}": terms for n, terms in enumerate(paths.band_terms.T)},
     }
-    indices = {"tx": "N", "rx": "M", "hit_objects": "O", "passage_objects": "O"}
-    indices |= {"hit_kinds": "kinds", "bounces": "H", "passages": "Q"}
-    indices |= {"tx_devices": "T", "rx_devices": "R"}
-    for key in filter(indices.__contains__, keys):
-        limit = lengths[indices[key]] + (key in ("bounces", "passages"))
-        if ((columns[key] < 0) | (columns[key] >= limit)).any():
-            raise InputError(
-                f"{path}: {key} must lie from 0 to {limit - 1}. Trace the scene again."
-            )
-    if columns["bounces"].sum() != lengths["H"]:
-        raise InputError(f"{path}: the hit_ columns need one row a bounce. Trace the scene again.")
-    if "Q" in lengths and columns["passages"].sum() != lengths["Q"]:
-        raise InputError(f"{path}: the passage_ columns need one row each. Trace the scene again.")
-    if (np.diff(columns["tx"] * lengths["M"] + columns["rx"]) < 0).any():
-        raise InputError(f"{path}: the rows are out of order. Sort them by tx, then rx.")
-    columns.update({key: tuple(columns[key].tolist()) for key in _NAMES if key in keys})
-    return Paths(**columns)
-
-
-def _checked(
-    label: str,
-    stored: np.ndarray,
-    dtype: type,
-    shape: tuple[str | int, ...],
-    lengths: dict[str | int, int],
-) -> Any:
-    """A column in its own type, or a Python scalar. Notes the lengths that it is first to show."""
-    if stored.shape == (0, 0):  # MATLAB forgets the shape of an empty matrix
-        sizes = [lengths.get(axis, 0) for axis in shape]
-        stored = stored.reshape(sizes if 0 in sizes else 0)
-    if stored.ndim != len(shape) or any(
-        lengths.setdefault(axis, size) != size
-        for axis, size in zip(shape, stored.shape, strict=True)
-    ):
-        wanted = tuple(lengths.get(axis, axis) for axis in shape)
-        raise InputError(f"{label} has the shape {stored.shape}, and needs {wanted}.")
-    if dtype is np.str_ and stored.dtype.kind != "V":
-        return stored.astype(np.str_)
-    if stored.dtype.kind not in ("biufc" if dtype is np.complex128 else "biuf"):
-        raise InputError(f"{label} holds {stored.dtype}, and needs {np.dtype(dtype)}.")
-    if not np.isfinite(stored).all() or (stored.astype(dtype) != stored).any():
-        raise InputError(f"{label} holds values that are not finite {np.dtype(dtype)}.")
-    return np.ascontiguousarray(stored, dtype) if shape else stored.astype(dtype).item()
+    for turn in range(paths.bounces.max(initial=0)):
+        has = paths.bounces > turn
+        hits, name = np.where(has, paths.hit_starts[:-1] + turn, 0), f"hit_{turn + 1}"
+        columns[f"{name}_kind"] = named(np.where(has, paths.hit_kinds[hits], -1), paths.KINDS)
+        objects = np.where(has, paths.hit_objects[hits], -1)
+        columns[f"{name}_object"] = named(objects, paths.object_names)
+        for axis, values_m in zip("xyz", paths.hit_points_m[hits].T, strict=True):
+            columns[f"{name}_{axis}_m"] = np.where(has, values_m, np.nan)
+    return pd.DataFrame(columns)

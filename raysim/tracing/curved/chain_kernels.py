@@ -1,7 +1,7 @@
 """Fermat's principle on smooth surfaces: Newton's method on a whole chain of reflections.
 
 Each reflection has two coordinates in its tangent plane. The Hessian of the path's length in them
-is block tridiagonal. It gives Newton's step here, and the spreading in `spreading_kernels`.
+is block tridiagonal. It gives Newton's step here, and the spreading of physics.md (5).
 """
 
 import math

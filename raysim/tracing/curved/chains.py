@@ -9,7 +9,7 @@ from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, U, V
 from raysim.geometry.tolerances import PADDING_M
 from raysim.tracing.curved.chain_kernels import ROWS, settle_chains
-from raysim.tracing.curved.footprint_kernels import MOST_SPANS, SAMPLE_RUN, Scratch
+from raysim.tracing.curved.cut_kernels import MOST_SPANS, SAMPLE_RUN, Scratch
 from raysim.tracing.curved.spreading_kernels import share_footprints, spread_chains
 from raysim.tracing.fields.panels import limit_to_panels, outlines_of
 from raysim.tracing.kinds import REFLECTION
@@ -93,7 +93,7 @@ def illuminate(world: World, settled: Settled) -> tuple[Settled, Complexes, Floa
     chains, rays, fades = settled
     count, bounces = chains.triangles.shape
     spread, zones = np.empty((count, 2), dtype=np.complex128), np.empty((count, 2 * bounces, 3))
-    scratch = Scratch(np.empty((MOST_SPANS, 3)), np.zeros(4 * SAMPLE_RUN), world.once(_doubts))
+    scratch = Scratch(np.empty((MOST_SPANS, 3)), np.zeros(4 * SAMPLE_RUN), world.once(_misfits))
     spread_chains(
         *(world.skin, *_ends_m(world, chains), world.wavenumber_rad_m),
         *(chains.triangles, chains.feet_m, spread, zones),
@@ -129,15 +129,14 @@ def follow(world: World, guesses: Chains) -> Bundle:
     return Bundle(rays.take(leads), factors[leads])
 
 
-def _doubts(world: World) -> Floats:
-    """(T,) see `footprint_kernels.Scratch`."""
+def _misfits(world: World) -> Floats:
+    """(T,) see `cut_kernels.Scratch`."""
     return np.full(len(world.material_of), -1.0)
 
 
 def _ends_m(world: World, chains: Chains) -> tuple[Floats, Floats]:
-    return world.tx.positions_m.take(chains.tx, axis=0), world.rx.positions_m.take(
-        chains.rx, axis=0
-    )
+    tx_m, rx_m = world.tx.positions_m, world.rx.positions_m
+    return tx_m.take(chains.tx, axis=0), rx_m.take(chains.rx, axis=0)
 
 
 def _steepness(world: World, settled: Settled) -> Floats:

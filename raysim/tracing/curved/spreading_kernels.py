@@ -1,4 +1,4 @@
-"""How strongly a chain of curved reflections arrives.
+"""How strongly a chain of curved reflections arrives: physics.md (5).
 
 Geometrical optics gives the spreading from the Hessian of the path's length. At each curved
 reflection its stationary-phase integral is then replaced by the physical-optics one, taken on the
@@ -35,7 +35,8 @@ from raysim.tracing.curved.chain_kernels import (
     eliminate,
     lay_out,
 )
-from raysim.tracing.curved.footprint_kernels import CURVED_WINDOW_RAD, Scratch, footprint, window
+from raysim.tracing.curved.cut_kernels import Scratch, window
+from raysim.tracing.curved.footprint_kernels import CURVED_WINDOW_RAD, footprint
 from raysim.tracing.surfaces.patch_kernels import (
     Skin,
     store,

@@ -21,17 +21,17 @@ from raysim.validation.sweep.answer_files import ANSWER_SUFFIXES, read_answer
 from raysim.validation.sweep.planning.plan import Plan
 from raysim.validation.sweep.planning.radios import with_radios
 from raysim.validation.sweep.progress import tally
-from raysim.validation.sweep.records.folder import (
+from raysim.validation.sweep.records.journal import JOURNAL, Row, require_same
+from raysim.validation.sweep.records.outcome import Outcome
+from raysim.validation.sweep.records.scoring import Bounds, Frame, Scoring, count_failed
+from raysim.validation.sweep.records.table import write_table
+from raysim.validation.sweep.results import (
     RECORD,
     SweepResult,
     publish,
     require_no_results,
     versions,
 )
-from raysim.validation.sweep.records.journal import JOURNAL, Row, require_same
-from raysim.validation.sweep.records.scoring import Bounds, Frame, Scoring, count_failed
-from raysim.validation.sweep.records.table import write_table
-from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.task import Task, checked_task
 from raysim.validation.trials import side_knowledge, simulate_trial, trace_trial
 

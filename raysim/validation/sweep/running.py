@@ -18,15 +18,10 @@ from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.packing.estimator import Estimators, pack_estimators
 from raysim.validation.sweep.planning.plan import Plan
 from raysim.validation.sweep.progress import tally
-from raysim.validation.sweep.records.folder import (
-    SweepResult,
-    publish,
-    require_no_results,
-    versions,
-)
 from raysim.validation.sweep.records.journal import JOURNAL, open_journal
 from raysim.validation.sweep.records.scoring import Scoring, count_failed
-from raysim.validation.sweep.records.stored import earlier_result
+from raysim.validation.sweep.results import SweepResult, publish, require_no_results, versions
+from raysim.validation.sweep.stored import earlier_result
 from raysim.validation.sweep.workers.child import INSIDE_CHILD
 from raysim.validation.sweep.workers.cluster import cluster_workers
 from raysim.validation.sweep.workers.dispatch import Executor, dispatch

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from raysim.geometry.mesh import Mesh
-from raysim.scene.objects.vehicles.pieces import Figure
+from raysim.scene.objects.vehicles.pieces import Figure, Radii
 
 VEHICLES = ("sedan", "suv", "van", "bus", "truck")
 PEOPLE = ("pedestrian", "cyclist")
@@ -18,8 +18,6 @@ DOOR_RADII_M = {
     "truck": (15.0, 20.0),
 }
 GLASS_RADII_M = {"sedan": (12.0, 1.5), "suv": (16.0, 2.0)}  # the others' glass is flush
-
-Radii = tuple[float, float]  # along a vehicle, and up it
 
 
 def vehicle(name: str, length_m: float | None = None) -> Mesh:

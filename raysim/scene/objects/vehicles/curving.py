@@ -8,8 +8,7 @@ from matplotlib.path import Path
 from scipy.spatial import Delaunay
 
 from raysim.arrays import Floats, Ints
-from raysim.scene.objects.vehicles import Radii
-from raysim.scene.objects.vehicles.pieces import Piece, unit
+from raysim.scene.objects.vehicles.pieces import Piece, Radii, unit
 
 
 class Bow(NamedTuple):

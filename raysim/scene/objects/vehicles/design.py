@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 from raysim.errors import InputError
-from raysim.scene.objects.vehicles import Radii
 from raysim.scene.objects.vehicles.curving import Bow
 from raysim.scene.objects.vehicles.fittings import (
     Span,
@@ -15,7 +14,7 @@ from raysim.scene.objects.vehicles.fittings import (
     side_and_floor,
     wheel,
 )
-from raysim.scene.objects.vehicles.pieces import Figure, Hinge, Piece, assemble
+from raysim.scene.objects.vehicles.pieces import Figure, Hinge, Piece, Radii, assemble
 from raysim.scene.objects.vehicles.shell import Shell
 
 _WHEEL_RECESS_M = 0.01

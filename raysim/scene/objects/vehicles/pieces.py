@@ -15,6 +15,8 @@ _WELD_DECIMALS = 12
 _LEAST_AREA_M2 = 1e-10
 _ACROSS = np.array([1.0, -1.0, 1.0])
 
+Radii = tuple[float, float]  # along a vehicle, and up it
+
 
 class Hinge(NamedTuple):
     """An axis across the body, about which a part turns as the body travels. See `Joint`."""

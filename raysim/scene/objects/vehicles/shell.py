@@ -13,9 +13,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.spatial import ConvexHull
 
 from raysim.arrays import Floats
-from raysim.scene.objects.vehicles import Radii
 from raysim.scene.objects.vehicles.curving import Bow, divided, even_triangles
-from raysim.scene.objects.vehicles.pieces import Piece, panel, quilt, unit
+from raysim.scene.objects.vehicles.pieces import Piece, Radii, panel, quilt, unit
 
 Corners = tuple[tuple[float, float], ...]  # x and z
 

@@ -24,7 +24,7 @@ from raysim.validation.metrics.sets import compare_sets, rms
 from raysim.validation.score import Against, require_scoring, score
 from raysim.validation.sweep.fingerprint import fingerprint
 from raysim.validation.sweep.records.journal import Row
-from raysim.validation.sweep.workers.host import Outcome
+from raysim.validation.sweep.records.outcome import Outcome
 from raysim.validation.task import Task
 
 FAILED = "failed"

@@ -2,24 +2,14 @@
 
 import pickle
 import time
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from raysim.validation.answers import BadAnswer
 from raysim.validation.calling import Takes
 from raysim.validation.estimators import describe_error
 from raysim.validation.sweep.packing.estimator import PackedEstimator
+from raysim.validation.sweep.records.outcome import Outcome
 from raysim.validation.task import Task
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A checked answer for one frame, or why there is none."""
-
-    answer: Any
-    failure: str = ""
-    time_s: float | None = None
 
 
 class EstimatorHost:

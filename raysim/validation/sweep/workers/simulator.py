@@ -9,8 +9,8 @@ from raysim.errors import InputError
 from raysim.validation.calling import Takes
 from raysim.validation.sweep.planning.radios import Tables, with_radios
 from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.outcome import Outcome
 from raysim.validation.sweep.records.scoring import Bounds, Frame, Scoring
-from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.task import Task
 from raysim.validation.trials import side_knowledge, simulate_trial, trace_trial
 

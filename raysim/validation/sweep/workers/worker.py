@@ -21,9 +21,9 @@ from raysim.validation.estimators import BUILT_IN
 from raysim.validation.sweep.packing.estimator import PackedEstimator
 from raysim.validation.sweep.planning.radios import Tables
 from raysim.validation.sweep.records.journal import Row
+from raysim.validation.sweep.records.outcome import Outcome
 from raysim.validation.sweep.records.scoring import Scoring
 from raysim.validation.sweep.workers.child import Child, Ended, TimedOut
-from raysim.validation.sweep.workers.host import Outcome
 from raysim.validation.task import Task
 
 START_UP_S = 120.0  # beyond the timeout: for an import, and for compiling our own kernels

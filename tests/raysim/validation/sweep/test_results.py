@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from raysim.validation.sweep.records.folder import publish
 from raysim.validation.sweep.records.table import cell
 from raysim.validation.sweep.report.replay import replay_command
+from raysim.validation.sweep.results import publish
 
 NAME = '=1+1</code><script>x</script>"$\\frac$ {{7*7}}'
 

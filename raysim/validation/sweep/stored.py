@@ -10,9 +10,9 @@ from typing import Any
 from raysim.errors import InputError, InputWarning
 from raysim.files import FilePath
 from raysim.scene.load import resolve_scene, shipped_scenes
-from raysim.validation.sweep.records.folder import RECORD, SweepResult
 from raysim.validation.sweep.records.journal import JOURNAL, read_journal, require_same, set_aside
 from raysim.validation.sweep.records.summary import summarise
+from raysim.validation.sweep.results import RECORD, SweepResult
 from raysim.validation.task import Task
 
 # The parts of a journal's identity that one release cannot work out for another.
