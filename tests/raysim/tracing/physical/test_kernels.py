@@ -7,15 +7,18 @@ import pytest
 from scipy.integrate import quad
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.special import fresnel
 
 from raysim.geometry import small_maths
 from raysim.tracing.assembly import compile_scene
-from raysim.tracing.fields.panels import outlines_of
-from raysim.tracing.fields.wave_kernels import TABLE_MIDDLE, TABLE_STEPS
+from raysim.tracing.fields.panel_kernels import apply_outlines
+from raysim.tracing.fields.panels import NO_EDGES, NO_ZONES, outlines_of
+from raysim.tracing.fields.wave_kernels import QUEUE_SIZE, TABLE_MIDDLE, TABLE_STEPS
 from raysim.tracing.rays import Rays, close_up
 from raysim.tracing.surfaces.outlines import edge_wave_table
 from raysim.tracing.surfaces.topology import components
 from tests.raysim.tracing.physical.rigs import (
+    WAVENUMBER,
     ball,
     messy,
     plate,
@@ -75,6 +78,35 @@ def test_normals_of_round_things_are_exact(mesh):
     outward = skin.triangles_m * [1, 1, np.abs(mesh.vertices_m[:, 2]).max() < 1] / 0.5
     assert np.abs(np.cross(skin.normals, outward)).max() < 1e-4
     assert len(set(skin.regions)) == 1
+
+
+@pytest.mark.parametrize("place", [(0, 0), (0.1, -0.05), (0.199, 0), (0.25, 0.03), (0.22, 0.17)])
+def test_apply_outlines_gives_fresnels_integrals_over_a_rectangle(place):
+    halves, near, far = np.array([0.2, 0.15]), 6.0, 9.0
+    world = world_of(plate(*2 * halves), (near, *place), (far, *place))
+    outlines, offsets = outlines_of(world), np.array([-0.005, 0, 0.005])
+    point = np.array([[0, *place]]) - world.surfaces.origin_m
+    factors, lit, (carries, fringe) = (
+        np.ones((1, 3), complex),
+        np.empty((1, 3)),
+        np.empty((2, 1), bool),
+    )
+    apply_outlines(
+        *(outlines, NO_EDGES, 3, world.tx.positions_m, np.zeros(1, int), np.array([near + far])),
+        *(np.arange(2), point, np.array([[1.0, 0, 0]]), np.zeros(1, "i4"), NO_ZONES, WAVENUMBER),
+        *(offsets, np.zeros(1, "i4"), lit, carries, fringe, factors),
+        *(np.empty((1, 3), complex), np.empty(QUEUE_SIZE), np.empty((4, 6))),
+    )
+    for offset, factor in zip(offsets, factors[0], strict=True):
+        per_m = np.sqrt(WAVENUMBER * (1 + offset) / np.pi * (1 / near + 1 / far))
+        sines, cosines = fresnel(per_m * (np.array([-halves, halves]) - place))
+        assert factor == pytest.approx(
+            0.5j * np.diff(cosines - 1j * sines, axis=0).prod(), abs=0.01
+        )
+    assert carries[0]
+    assert fringe[0] == (np.abs(place) > halves).any()
+    nearest = lit[0, 1:] + world.surfaces.origin_m[1:]
+    assert nearest == pytest.approx(np.clip(place, -halves, halves), abs=1e-3)
 
 
 def test_an_outline_has_four_edges_however_the_plate_is_cut():
