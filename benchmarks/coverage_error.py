@@ -37,7 +37,12 @@ def houses() -> raysim.Scene:
 
 # The scene, and the map's height, cell and region.
 CASES = {
-    "street": lambda: (raysim.load_scene("drive"), 1.5, 2, (-10, -60, 10, 60)),
+    "street": lambda: (
+        raysim.load_scene("drive", {"propagation.max_bounces": 2}),
+        1.5,
+        2,
+        (-10, -60, 10, 60),
+    ),
     "houses": lambda: (houses(), 1.5, 2, (40, -8, 72, 8)),
     "behind-car": lambda: (scene_of(CAR, mast_m=[0, 0, 0.8]), 0.6, 0.5, (10, -3, 14, 3)),
     "behind-truck": lambda: (

@@ -103,7 +103,9 @@ def _summary(table: "DataFrame") -> list[tuple[str, str]]:
         )
         spread = f"delay spread {1e9 * heard['delay_spread_s'].median():.3g} ns"
         sight = f"in sight {rows['line_of_sight'].mean():.0%} of the time"
-        if len(rows) == 1:
+        if len(rows) > 1:
+            spread = f"median {spread}"
+        else:
             sight = "in sight" if rows["line_of_sight"].all() else "in shadow"
         figures = f"path loss {loss} dB, {spread}, {sight}" if len(heard) else "no path"
         lines.append((f"{sender} → {listener}", figures))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from raysim.simulation.front_ends import Heard, clock_offsets_s, transmitter_row
 from raysim.simulation.routes import RouteTally, apparent_sources_m, tallied_truth
 from raysim.simulation.truth import CURVED, TrueRoute, Truth
 from raysim.tracing.paths import Paths
+
+Resolved = list[tuple[Ints, path_list.Waves]]  # for each link, as from `path_list.resolve`
+# Merging clutter is most of a trial's work, and is the same for every seed and SNR.
+_KEPT: WeakKeyDictionary[Paths, dict[bytes, Resolved]] = WeakKeyDictionary()
 
 
 def reference_scene(scene: Scene) -> Scene:
@@ -45,10 +50,7 @@ def list_paths(seed: int, scene: Scene, blocks: Iterable[Paths], frame: int) -> 
     rx_aperture_m, tones_hz = cells.aperture_m(scene.rx_positions_m), radio.frequencies_hz
     links = [path_list.Link(tones_hz, rx_aperture_m, cells.aperture_m(each)) for each in panels_m]
     (paths,) = blocks
-    resolved = [
-        path_list.resolve(paths, np.flatnonzero(paths.tx == panel), link)
-        for panel, link in enumerate(links)
-    ]
+    resolved = _resolved(paths, links)
     sent, sizes = hardware.tx_amplitude(radio), np.array([len(each) for each in panels_m])
     summed = sent * np.sqrt(len(tones_hz) * rx_count * sizes)  # what a unit gain comes to
     threshold = path_list.detection_threshold(radio, rx_count * len(scene.tx_positions_m))
@@ -66,6 +68,17 @@ def list_paths(seed: int, scene: Scene, blocks: Iterable[Paths], frame: int) -> 
         return listed, _with_arrays(truth, scene, links, first_rows(reference))
 
     return hardware.noise_power(radio, sent * frequency_response(paths, tones_hz)), record
+
+
+def _resolved(paths: Paths, links: list[path_list.Link]) -> Resolved:
+    kept = _KEPT.setdefault(paths, {})
+    key = b"".join(each.tobytes() for link in links for each in link)
+    if key not in kept:
+        kept[key] = [
+            path_list.resolve(paths, np.flatnonzero(paths.tx == panel), link)
+            for panel, link in enumerate(links)
+        ]
+    return kept[key]
 
 
 def _listed(reference: Scene, found: list[tuple[Floats, Floats, Floats]]) -> PathList:
