@@ -16,7 +16,7 @@ from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.errors import InputError
 from raysim.files import FilePath, written_whole
 from raysim.geometry.mesh import Mesh
-from raysim.scene.checking.limits import MAX_COORDINATE_M
+from raysim.scene.checking.limits import LOWEST_HZ, MAX_COORDINATE_M
 from raysim.scene.checking.messages import shown
 from raysim.scene.checking.values import as_numbers
 from raysim.scene.load import load_scene
@@ -32,7 +32,6 @@ MOST_ROWS = 10_000_000
 ROWS_PER_REPORT = 36
 SCATTERED_PATHS = 5000  # for each bearing
 SILENT_DBSM = -300.0
-LOWEST_HZ = 1e6
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from raysim.arrays import Complexes, Floats
 from raysim.channel.tones import sum_tones
 from raysim.errors import InputError, InputWarning, require_type
+from raysim.scene.checking.limits import LOWEST_HZ
 from raysim.tracing.paths import Paths
 
 MAX_RESPONSE_BYTES = 8 * 2**30
@@ -63,7 +64,7 @@ def impulse_response(paths: Paths, frequencies_hz: ArrayLike) -> tuple[Floats, C
 
 def _frequencies(frequencies_hz: ArrayLike) -> Floats:
     tones_hz = np.atleast_1d(np.asarray(frequencies_hz, dtype=np.float64))
-    if tones_hz.ndim != 1 or not (np.isfinite(tones_hz) & (tones_hz >= 1e6)).all():
+    if tones_hz.ndim != 1 or not (np.isfinite(tones_hz) & (tones_hz >= LOWEST_HZ)).all():
         raise InputError(
             "frequencies_hz must be a list of radio frequencies in hertz, such as "
             "scene.radio.frequencies_hz: not in gigahertz, and not at baseband."

@@ -10,23 +10,23 @@ from raysim.arrays import Complexes, Floats, Ints
 from raysim.channel.frames import trace_frames
 from raysim.channel.response import band_amplitudes, band_shapes
 from raysim.channel.tones import sum_tones
+from raysim.channel.waveforms.cells import unit_vectors
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.scene.antennas.array import Antennas, ports_of
 from raysim.scene.model import Scene
-from raysim.tracing.paths import Paths
+from raysim.tracing.paths import ANGLES, Paths
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _VALUES_AT_ONCE = 2**22
-_ANGLES = ("departure_azimuth", "departure_elevation", "arrival_azimuth", "arrival_elevation")
 _SPREADS = (
     "mean_delay_s",
     "delay_spread_s",
     "k_factor_db",
     "mean_doppler_hz",
     "doppler_spread_hz",
-    *(f"{angle}_spread_deg" for angle in _ANGLES),
+    *(f"{angle}_spread_deg" for angle in ANGLES),
 )
 
 
@@ -94,7 +94,7 @@ def _mean_gain(paths: Paths, tx: Antennas, rx: Antennas, frequencies_hz: Floats)
 
 def _incoherent_figures(paths: Paths, tx: Antennas, rx: Antennas) -> dict[str, float]:
     """Spreads are taken within each pair of antennas, so that an array's own size adds none."""
-    angles_rad = [getattr(paths, f"{each}_rad") for each in _ANGLES]
+    angles_rad = [getattr(paths, f"{each}_rad") for each in ANGLES]
     powers = np.abs(paths.gain) ** 2
     powers *= _beam_gains(tx, paths.tx, angles_rad[0], angles_rad[1], _wavenumber_rad_m(paths))
     powers *= _beam_gains(rx, paths.rx, angles_rad[2], angles_rad[3], _wavenumber_rad_m(paths))
@@ -132,10 +132,7 @@ def _beam_gains(
     if antennas.weights is None:
         return 1.0
     ports, weights = ports_of(antennas)
-    level = np.cos(elevation_rad)
-    directions = np.column_stack(
-        [level * np.cos(azimuth_rad), level * np.sin(azimuth_rad), np.sin(elevation_rad)]
-    )
+    directions = unit_vectors(azimuth_rad, elevation_rad)
     offsets_m = antennas.positions_m - antennas.positions_m.mean(axis=0)
     factors: Complexes = np.zeros(len(rows), dtype=np.complex128)
     for port, weight, offset_m in zip(ports, weights, offsets_m, strict=True):

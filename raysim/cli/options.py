@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from raysim.errors import InputError
+from raysim.validation.task import FRAME_INTERVAL_S
 
 if TYPE_CHECKING:
     from raysim.scene.model import Scene
@@ -31,9 +32,8 @@ ReceiverOption = Annotated[
     str | None,
     typer.Option("--receiver", metavar="NAME", help="Which of the scene's receivers listens."),
 ]
-INTERVAL_S = 0.01
 IntervalOption = Annotated[
-    float | None, typer.Option(help=f"The time between frames.  [default: {INTERVAL_S}]")
+    float | None, typer.Option(help=f"The time between frames.  [default: {FRAME_INTERVAL_S}]")
 ]
 UnitsOption = Annotated[
     str | None, typer.Option(help="The mesh file's unit: m, cm, mm, um, km, in or ft.")
@@ -82,7 +82,7 @@ def open_scene(source: str, settings: list[str] | None, receiver: str | None = N
 def frame_times_s(frames: int, interval_s: float | None) -> list[float]:
     """The times that `--frames` and `--frame-interval-s` ask for."""
     if interval_s is None:
-        interval_s = INTERVAL_S
+        interval_s = FRAME_INTERVAL_S
     elif frames == 1:
         raise InputError("--frame-interval-s needs more than one frame. Add --frames N.")
     if not 0 < interval_s < math.inf:

@@ -22,7 +22,6 @@ from raysim.scene.checking.values import (
 )
 from raysim.scene.waveforms import NR_MAX_BLOCKS, Comb, comb_of, require_sound_waveform
 
-_LOWEST_HZ = 1e6  # anything lower was meant as GHz or MHz
 _LOWEST_STEP_HZ = 1e3
 
 
@@ -66,7 +65,7 @@ class Radio:
     def __post_init__(self) -> None:
         check_fields(self)
         require_sound_waveform(self)
-        if self.start_hz < _LOWEST_HZ:
+        if self.start_hz < limits.LOWEST_HZ:
             raise InputError(f"start_hz is {self.start_hz:g} Hz. Give it in hertz: 57 GHz is 57e9.")
         if self.step_hz < _LOWEST_STEP_HZ and self.tones > 1:
             doubt = f"step_hz is only {self.step_hz:g} Hz. It is in hertz: 10 MHz is 10e6."

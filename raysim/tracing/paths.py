@@ -163,7 +163,7 @@ COLUMNS: dict[str, tuple[type, tuple[str | int, ...]]] = {
     "rx_devices": (np.int64, ("M",)),
 }
 NAMES = ("object_names", "transmitter_names", "receiver_names")
-_ANGLES = ("departure_azimuth", "departure_elevation", "arrival_azimuth", "arrival_elevation")
+ANGLES = ("departure_azimuth", "departure_elevation", "arrival_azimuth", "arrival_elevation")
 
 
 def _as_frame(paths: Paths) -> "DataFrame":
@@ -183,7 +183,7 @@ def _as_frame(paths: Paths) -> "DataFrame":
             for key in ("tx", "rx", "bounces", "passages", "delay_s", "gain")
         },
         "gain_db": gain_db,
-        **{f"{key}_rad": getattr(paths, f"{key}_rad") for key in _ANGLES},
+        **{f"{key}_rad": getattr(paths, f"{key}_rad") for key in ANGLES},
         "doppler_hz": paths.doppler_hz,
         **{f"band_term_{n + 1}": terms for n, terms in enumerate(paths.band_terms.T)},
     }

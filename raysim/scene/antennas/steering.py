@@ -7,6 +7,7 @@ from raysim.arrays import Complexes
 from raysim.constants import SPEED_OF_LIGHT_M_S
 from raysim.errors import InputError, require_type
 from raysim.scene.antennas.array import Antennas
+from raysim.scene.checking.limits import LOWEST_HZ
 from raysim.scene.checking.values import as_points
 
 
@@ -25,7 +26,7 @@ def steering_weights(
     """
     antennas = getattr(antennas, "antennas", antennas)
     require_type("antennas", antennas, Antennas, "Give a scene's transmitter or receiver.")
-    if not 1e6 <= frequency_hz < np.inf:
+    if not LOWEST_HZ <= frequency_hz < np.inf:
         raise InputError(f"frequency_hz is {frequency_hz:g}. Give it in hertz: 28 GHz is 28e9.")
     centre_m = antennas.positions_m.mean(axis=0)
     offsets_m = antennas.positions_m - centre_m

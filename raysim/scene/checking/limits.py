@@ -13,6 +13,7 @@ MAX_SCENE_FILE_BYTES = 64 * 1024**2
 MAX_OBJECTS = 100_000
 MAX_SPREAD_ANTENNAS = 10_000  # spread evenly over one body
 MAX_ANTENNA_PAIRS = 100_000_000
+LOWEST_HZ = 1e6  # anything lower was meant as GHz or MHz
 MAX_TONES = 100_000
 MAX_SAMPLES = 200_000_000  # of one capture: receive antennas times tones
 MAX_SCATTERED_PATHS = 20_000_000
