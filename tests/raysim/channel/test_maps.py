@@ -7,6 +7,7 @@ import pytest
 
 import raysim
 from raysim import Antennas, InputError, InputWarning, Receiver
+from tests.raysim.tracing.diffraction.exact_fields import wedge_series
 from tests.support.scenes import ROAD, WALL, C, small_scene
 
 GROUND = ROAD | {"size_m": [4000, 4000]}
@@ -96,6 +97,22 @@ def test_a_corner_lights_its_shadow_as_in_the_tracer_within_the_stated_error(mat
     spread_db = np.sqrt(np.var([each.path_gain_db for each in maps], axis=0, ddof=1).mean())
     stated_db = np.sqrt(np.mean([each.error_db**2 for each in maps]))
     assert spread_db == pytest.approx(stated_db, rel=0.4)
+
+
+@pytest.mark.parametrize("polarisation", ["vertical", "horizontal"])
+def test_launch_from_edges_fills_a_metal_corners_shadow_as_the_exact_series(polarisation):
+    block = BLOCK | {"material": "metal", "size_m": [90, 90, 400], "position_m": [45, -45, -200]}
+    keys = {"propagation__diffraction": True, "propagation__max_bounces": 1}
+    scene = scene_of(block, tx_m=(16, 12, 1.5), transmitter__car__polarisation=polarisation, **keys)
+    found = raysim.coverage(scene, 1.5, 0.5, (-4, -9, -2, -8), tolerance_db=0.3)
+    for row, column in np.ndindex(found.path_gain_db.shape):
+        place, source = complex(found.x_m[column], found.y_m[row]), 16 + 12j
+        ends = [(abs(each), np.angle(each) % (2 * np.pi)) for each in (source, place)]
+        field = wedge_series(1.5 * np.pi, *ends, 2 * np.pi * 28e9 / C, polarisation != "vertical")
+        # A point source spreads along the edge too, over the whole way round it.
+        spread_m = np.sqrt(abs(source - place) * (abs(source) + abs(place)))
+        expected_db = 20 * np.log10(abs(field) * C / 28e9 / (4 * np.pi * spread_m))
+        assert found.path_gain_db[row, column] == pytest.approx(expected_db, abs=0.3)
 
 
 def test_two_edges_in_turn_light_the_ground_behind_a_building_and_nothing_lights_its_inside():
