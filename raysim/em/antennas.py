@@ -77,13 +77,19 @@ def feed_fields(pattern: int, x: float, y: float, z: float) -> tuple[Vector, Vec
 
 
 @inlined
+def _mixed(a: complex, x: float, b: complex, y: float) -> complex:
+    """a·x + b·y. Numba would first make x and y complex."""
+    return complex(a.real * x + b.real * y, a.imag * x + b.imag * y)
+
+
+@inlined
 def closed_form_field(pattern: int, vertical: complex, horizontal: complex, own: Vector) -> Field:
     """The far field toward a unit direction, in the antenna's frame, for its feeds' weights."""
     first, second = feed_fields(pattern, own[0], own[1], own[2])
     return (
-        vertical * first[0] + horizontal * second[0],
-        vertical * first[1] + horizontal * second[1],
-        vertical * first[2] + horizontal * second[2],
+        _mixed(vertical, first[0], horizontal, second[0]),
+        _mixed(vertical, first[1], horizontal, second[1]),
+        _mixed(vertical, first[2], horizontal, second[2]),
     )
 
 
@@ -132,9 +138,11 @@ def to_own_frame(axes: Floats, direction: Vector) -> Vector:
 @inlined
 def to_world(axes: Floats, field: Field) -> Field:
     """From the antenna's frame."""
+    return _along(axes, 0, field), _along(axes, 1, field), _along(axes, 2, field)
+
+
+@inlined
+def _along(axes: Floats, axis: int, field: Field) -> complex:
     ahead, left, up = field
-    return (
-        axes[0, 0] * ahead + axes[0, 1] * left + axes[0, 2] * up,
-        axes[1, 0] * ahead + axes[1, 1] * left + axes[1, 2] * up,
-        axes[2, 0] * ahead + axes[2, 1] * left + axes[2, 2] * up,
-    )
+    across = _mixed(left, axes[axis, 1], up, axes[axis, 2])
+    return _mixed(ahead, axes[axis, 0], across, 1.0)

@@ -26,11 +26,15 @@ def normal_wavenumber(permittivity: complex, cos_incidence: float) -> complex:
 
 
 @inlined
+def _reciprocal(value: complex) -> complex:
+    """Without the branches of a general complex division."""
+    scale = 1.0 / (value.real * value.real + value.imag * value.imag)
+    return complex(value.real * scale, -value.imag * scale)
+
+
+@inlined
 def _contrast(front: complex, back: complex) -> complex:
-    """(front − back) / (front + back), without the branches of a general complex division."""
-    total = front + back
-    scale = 1.0 / (total.real * total.real + total.imag * total.imag)
-    return (front - back) * total.conjugate() * scale
+    return (front - back) * _reciprocal(front + back)
 
 
 @inlined
@@ -38,7 +42,8 @@ def half_space_coefficients(permittivity: complex, cos_incidence: float) -> tupl
     """Fresnel's (r_TE, r_TM) for a wave that comes from air: physics.md (3)."""
     cosine = max(cos_incidence, SMALLEST_COSINE)
     inside = normal_wavenumber(permittivity, cosine)
-    return _contrast(complex(cosine), inside), _contrast(permittivity * cosine, inside)
+    outside = complex(permittivity.real * cosine, permittivity.imag * cosine)
+    return _contrast(complex(cosine), inside), _contrast(outside, inside)
 
 
 @subroutine
@@ -66,7 +71,7 @@ def stack_coefficients(
         front_normal = normal_wavenumber(front, cosine) if layer >= 0 else complex(cosine)
         face_te = _contrast(front_normal, back_normal)
         face_tm = _contrast(front_normal * back, back_normal * front)
-        echoes_te, echoes_tm = 1 / (1 + face_te * r_te), 1 / (1 + face_tm * r_tm)
+        echoes_te, echoes_tm = _reciprocal(1 + face_te * r_te), _reciprocal(1 + face_tm * r_tm)
         r_te, t_te = (face_te + r_te) * echoes_te, (1 + face_te) * t_te * echoes_te
         r_tm, t_tm = (face_tm + r_tm) * echoes_tm, (1 + face_tm) * t_tm * echoes_tm
         if layer >= 0:

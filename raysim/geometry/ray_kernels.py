@@ -88,6 +88,30 @@ def first_crossing(
             first, nearest = triangle, share
 
 
+@subroutine
+def nearest_crossings(
+    triangles_m: Floats, tree: RayTree, start: Vector, end: Vector, crossed: Ints, shares: Floats
+) -> int:
+    """The first len(crossed) in order, in one walk. Returns how many there are, up to that."""
+    count, far, waiting = 0, 1.0, np.int64(-1)
+    slabs, stack = slabs_of(start, sub(end, start)), new_stack()
+    while True:
+        triangle, waiting = next_triangle(tree, slabs, far, stack, waiting)
+        if triangle < 0:
+            return count
+        share = crossing(triangles_m, triangle, start, end, ZERO, ZERO)
+        if share > far:
+            continue
+        place, count = count, min(count + 1, len(crossed))
+        while place > 0 and (shares[place - 1], crossed[place - 1]) > (share, triangle):
+            if place < count:
+                crossed[place], shares[place] = crossed[place - 1], shares[place - 1]
+            place -= 1
+        if place < count:
+            crossed[place], shares[place] = triangle, share
+        far = shares[count - 1] if count == len(crossed) else far
+
+
 @kernel
 def first_crossings(
     triangles_m: Floats,  # (T, 3, 3) in the order of the BVH

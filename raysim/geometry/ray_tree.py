@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysim.arrays import Floats, Ints
+from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel, subroutine
 from raysim.geometry.slabs import WIDTH, Slab, Slabs, enter_boxes, lowest_bit
 from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
@@ -14,23 +14,66 @@ from raysim.geometry.tree_kernels import SKIP, START, STOP
 from raysim.geometry.vectors import Vector, dot
 
 NOWHERE = 1e18  # an empty slot's box runs from here back to its negative
+NO_CHILD = 0  # since the root is nobody's
 
 
 class RayTree(NamedTuple):
     """Node 0 is the root."""
 
-    children: Ints  # (n, WIDTH) int32: a node, or else ~triangle
+    children: Ints  # (n, WIDTH) int32: a node, ~triangle, or NO_CHILD
     boxes: np.ndarray  # (n, 6, WIDTH) float32: the children's lowest, then highest coordinates
 
 
 def build_ray_tree(tree: Tree, triangles_m: Floats) -> RayTree:
     """From the tree of (T, 3, 3) triangles, which are in its order."""
     room = 1 + len(triangles_m) // 2
-    children, boxes = np.empty((room, WIDTH), np.int32), np.empty((room, 6, WIDTH), np.float32)
-    count = _collapse(
-        tree.links, tree.boxes, triangles_m, np.zeros(room, np.int32), children, boxes
-    )
-    return RayTree(children[:count], boxes[:count])
+    children = np.zeros((room, WIDTH), np.int32)
+    count = _collapse(tree.links, tree.boxes, np.zeros(room, np.int32), children)
+    return fitted(children[:count].copy(), triangles_m)
+
+
+def fitted(children: Ints, triangles_m: Floats) -> RayTree:
+    """The tree of that shape, around the triangles where they now are."""
+    boxes = np.empty((len(children), 6, WIDTH), np.float32)
+    _fit_boxes(children, triangles_m, boxes)
+    return RayTree(children, boxes)
+
+
+def pruned(tree: RayTree, kept: Bools) -> RayTree:
+    """With only the (T,) `kept` triangles. It shares the boxes, which `fitted` would shrink."""
+    children = tree.children.copy()
+    _prune(children, kept, np.empty(len(children), np.bool_))
+    return RayTree(children, tree.boxes)
+
+
+@kernel
+def _prune(children: Ints, kept: Bools, has_any: Bools) -> None:
+    for node in range(len(children) - 1, -1, -1):
+        has_any[node] = False
+        for slot in range(WIDTH):
+            child = children[node, slot]
+            stays = kept[~child] if child < 0 else child != NO_CHILD and has_any[child]
+            children[node, slot] = child if stays else NO_CHILD
+            has_any[node] |= stays
+
+
+@kernel
+def _fit_boxes(children: Ints, triangles_m: Floats, boxes: Floats) -> None:
+    for node in range(len(children) - 1, -1, -1):
+        for slot in range(WIDTH):
+            child = children[node, slot]
+            for axis in range(3):
+                low, high = NOWHERE, -NOWHERE
+                if child < 0:
+                    for corner in range(3):
+                        x_m = triangles_m[~child, corner, axis]
+                        room_m = PADDING_M + FLOAT32_ROUNDING * abs(x_m)
+                        low, high = min(low, x_m - room_m), max(high, x_m + room_m)
+                elif child != NO_CHILD:
+                    for own in range(WIDTH):
+                        low = min(low, boxes[child, axis, own])
+                        high = max(high, boxes[child, 3 + axis, own])
+                boxes[node, axis, slot], boxes[node, 3 + axis, slot] = low, high
 
 
 @inlined
@@ -40,9 +83,7 @@ def _area(boxes: Floats, node: int) -> float:
 
 
 @kernel
-def _collapse(
-    links: Ints, boxes: Floats, triangles_m: Floats, sources: Ints, children: Ints, wide: Floats
-) -> int:
+def _collapse(links: Ints, boxes: Floats, sources: Ints, children: Ints) -> int:
     """Open each node's largest child until it is full. What fits one node is never parted."""
     node, count = 0, 1
     while node < count:
@@ -67,20 +108,9 @@ def _collapse(
                 children[node, best] = ~triangle
                 best, filled = filled, filled + 1
             filled -= 1
-        for slot in range(WIDTH):
-            child = children[node, slot]
-            for axis in range(3):
-                low, high = NOWHERE, -NOWHERE
-                if slot < filled and child >= 0:
-                    low, high = boxes[child, axis], boxes[child, 3 + axis]
-                elif slot < filled:
-                    for corner in range(3):
-                        x_m = triangles_m[~child, corner, axis]
-                        room_m = PADDING_M + FLOAT32_ROUNDING * abs(x_m)
-                        low, high = min(low, x_m - room_m), max(high, x_m + room_m)
-                wide[node, axis, slot], wide[node, 3 + axis, slot] = low, high
-            if slot < filled and child >= 0:
-                sources[count], children[node, slot] = child, count
+        for slot in range(filled):
+            if children[node, slot] >= 0:
+                sources[count], children[node, slot] = children[node, slot], count
                 count += 1
         node += 1
     return count
@@ -133,8 +163,11 @@ def next_triangle(
         entered = enter_boxes(tree.boxes, node, slabs, limit, own)
         while entered:
             slot, place = lowest_bit(entered), waiting
-            entered, waiting = entered & (entered - 1), waiting + 1
+            entered, child = entered & (entered - 1), tree.children[node, slot]
+            if child == NO_CHILD:
+                continue
+            waiting += 1
             while place > bottom and entries[place - 1] < own[slot]:
                 nodes[place], entries[place] = nodes[place - 1], entries[place - 1]
                 place -= 1
-            nodes[place], entries[place] = tree.children[node, slot], own[slot]
+            nodes[place], entries[place] = child, own[slot]

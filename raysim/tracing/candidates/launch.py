@@ -31,6 +31,7 @@ BUDGET = Budget(rows=5e6, visits=4e7)
 EVEN_SHARE = 0.1  # of the rays; the others are aimed at mirrors
 # Roberts's steps, whose multiples fill a cube of three dimensions most evenly.
 STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
 Prefixes = list[Ints]  # rows of candidates with one face, with two, and so on
 
@@ -64,7 +65,7 @@ class Launcher:
         rays, deepest = self._aimed(antennas_m), self.culler.max_bounces - 1
         corners_m = np.vstack([self.culler.surfaces.bvh.boxes[0].reshape(2, 3), antennas_m])
         reach_m = float(np.linalg.norm(np.ptp(corners_m, axis=0)))
-        room = count = 2 ** (self.rays * deepest).bit_length() // 2
+        room = count = 2 ** (self.rays * deepest).bit_length()
         while count == room:
             room, slots = 2 * room, np.full(4 * room, -1, dtype=np.int32)
             sequences, waiting = np.empty((room, 3), dtype=np.int32), np.empty((deepest, 3, 3))
@@ -93,7 +94,8 @@ class Launcher:
         frames, steps_m = mirrors.frames[aims], across * mirrors.half_sizes_m[aims]
         aims_m = frames[:, CENTRE] + steps_m[:, :1] * frames[:, U] + steps_m[:, 1:] * frames[:, V]
         rays[first:, DIRECTION] = units(aims_m - rays[first:, START])
-        return rays
+        # Rays that follow each other then walk the same nodes, which are still in the cache.
+        return rays[np.argsort(np.arctan2(rays[:, DIRECTION, 1], rays[:, DIRECTION, 0]))]
 
 
 def propose(
@@ -103,17 +105,30 @@ def propose(
 
     def ended(end: int) -> list[Ints]:
         sinks, found = ends[1 - end], []
-        ways = culler.endings(sinks), culler.endings(sinks, seen[1 - end])
+        direct = culler.blank_rows(np.arange(len(sinks.boxes)))
+        endings = culler.endings(sinks, np.concatenate([direct, seen[1 - end]]))
         for depth, prefixes in enumerate(met[end], start=1):
+            while (rows := culler.end(prefixes, ends[end], endings, BUDGET)) is None:
+                prefixes = prefixes[1::2].copy()
+            is_longer = rows[:, FACES + depth] >= 0
             for more in range(depth == 1, 2):
-                while (rows := culler.end(prefixes, ends[end], ways[more], BUDGET)) is None:
-                    prefixes = prefixes[1::2].copy()
-                found.append(turned_around(rows, depth + more) if end else rows)
+                own = rows[is_longer == more]
+                found.append(turned_around(own, depth + more) if end else own)
         return found
 
-    rows = np.concatenate([rows for found in on_threads(ended, range(2)) for rows in found])
-    rows = rows[np.lexsort(rows.T[::-1])]
-    return rows[np.diff(rows, axis=0, prepend=-2).any(axis=1)]
+    return _distinct(np.concatenate([x for found in on_threads(ended, range(2)) for x in found]))
+
+
+def _distinct(rows: Ints) -> Ints:
+    """In order of first face, then of a hash. A collision may leave a twin, which is harmless."""
+    keys = np.zeros(len(rows), dtype=np.uint64)
+    for column in rows.T:
+        keys = (keys ^ column.astype(np.uint64)) * _SCRAMBLE
+    rows = rows.take(np.argsort(rows[:, FACES].astype(np.uint64) << 40 | keys >> 24), axis=0)
+    is_new = np.zeros(len(rows), dtype=np.bool_)
+    for column in rows.T:
+        is_new |= np.diff(column, prepend=-2) != 0
+    return rows.compress(is_new, axis=0)
 
 
 @lru_cache(2)

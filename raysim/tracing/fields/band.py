@@ -16,6 +16,7 @@ BAND_TOLERANCE = 2e-3  # of a coefficient's greatest value over the band
 HIGHEST_DEGREE = 12
 OPAQUE_DB = 40.0  # a sheet that loses more than this head on is a wall, without `transmission`
 FOLLOWED_EDGE_WAVE = 3.0  # the band follows edge waves out to this Fresnel parameter
+COSINE_STEPS = 16
 _OFFSETS = chebyshev.chebpts1(2 * HIGHEST_DEGREE + 1)
 _COSINES = (1.0, 0.5)
 
@@ -38,7 +39,9 @@ class Band(NamedTuple):
     coatings: Coatings
     fit: Floats  # (K, K) from values at those frequencies to powers of `Paths`' u
     passes: Bools  # (M,) which materials are sheets that let a wave through
-    most_passed: Floats  # (M,) a bound on the power that one face passes, at any angle
+    most_left: (
+        Floats  # (M, 2, COSINE_STEPS + 1) bounds on the power that a face reflects, and passes
+    )
 
     @property
     def wavenumber_rad_m(self) -> float:
@@ -85,20 +88,27 @@ def sample_band(
         responses = _responses(materials[sheet], frequencies_hz, weakest)
         passes[sheet] = responses.shape[1] > 2 * len(_COSINES)
     fit = np.linalg.inv(polynomial.polyvander(offsets, degree)).astype(np.float64)
-    most_passed = np.ones(len(materials))
-    for sheet in np.flatnonzero(passes).tolist():
-        most_passed[sheet] = _most_passed(coatings, sheet)
-    return Band(coatings, fit, passes, most_passed)
+    most_left = np.ones((len(materials), 2, COSINE_STEPS + 1))
+    for material in range(len(materials) * passes.any()):
+        most_left[material] = _most_left(coatings, material)
+    most_left[~passes, 1] = 1.0
+    return Band(coatings, fit, passes, most_left)
 
 
-def _most_passed(coatings: Coatings, sheet: int) -> float:
-    """The greatest over a sweep of angles, with 1 dB to spare for what lies between them."""
-    middle = len(coatings.wavenumbers_rad_m) // 2
-    stack = coatings.permittivities[sheet, middle].tolist(), coatings.thicknesses_m[sheet].tolist()
+def _most_left(coatings: Coatings, material: int) -> Floats:
+    """In each step of the cosine, with 0.3 dB to spare for what lies between the samples.
+
+    A reflection's bound holds for all steeper rays too, and a passage's for all more grazing ones.
+    """
+    middle, samples = len(coatings.wavenumbers_rad_m) // 2, 8
+    stack = coatings.permittivities[material, middle], coatings.thicknesses_m[material]
     wavenumber = float(coatings.wavenumbers_rad_m[middle])
-    cosines = np.linspace(0.01, 1, 100).tolist()
-    passed = np.abs([stack_coefficients(*stack, each, wavenumber)[2:] for each in cosines]).max()
-    return min(1.0, 10**0.1 * passed**2)
+    cosines = np.linspace(0, 1, samples * COSINE_STEPS + 1).tolist()
+    layers = [each.tolist() for each in stack]
+    fields = np.abs([stack_coefficients(*layers, each, wavenumber) for each in cosines])
+    reflected = np.maximum.accumulate(fields[::-1, :2].max(axis=1))[::-samples]
+    passed = np.maximum.accumulate(fields[:, 2:].max(axis=1))[samples::samples]
+    return np.minimum(10**0.03 * np.array([reflected, [*passed, passed[-1]]]) ** 2, 1.0)
 
 
 def _responses(material: Material, frequencies_hz: Floats, weakest: float | None) -> Complexes:

@@ -9,10 +9,10 @@ import numpy as np
 from raysim.arrays import Bools, Complexes, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.em.fresnel import excess_path_m, normal_wavenumber
-from raysim.geometry.ray_kernels import first_crossing
+from raysim.geometry.ray_kernels import crossing, first_crossing, nearest_crossings
 from raysim.geometry.ray_tree import RayTree
 from raysim.geometry.vectors import ZERO, Vector, along, at, dot, norm, put, row, sub, unit
-from raysim.tracing.fields.band import Coatings
+from raysim.tracing.fields.band import COSINE_STEPS, Coatings
 from raysim.tracing.kinds import DIFFRACTION, REFLECTION
 from raysim.tracing.solvers.visibility_kernels import Obstacles
 from raysim.tracing.surfaces.patch_kernels import corners_of, mixed, weights_at
@@ -101,7 +101,7 @@ def _add_chord(found: Passages, passage: int, chord: Vector, permittivity: compl
 
 
 @inlined
-def _most_left(factors: Complexes, dyads: Complexes, ray: int, first: int, stop: int) -> float:
+def _most_carried(factors: Complexes, dyads: Complexes, ray: int, first: int, stop: int) -> float:
     """A bound on the power that a ray's factor and its run of dyads leave."""
     factor = factors[ray, factors.shape[1] // 2] if len(factors) else 1 + 0j
     left = factor.real**2 + factor.imag**2
@@ -112,6 +112,12 @@ def _most_left(factors: Complexes, dyads: Complexes, ray: int, first: int, stop:
             size += value.real**2 + value.imag**2
         left *= size
     return left
+
+
+@inlined
+def _most_left(most_left: Floats, material: int, passes: int, leg: Vector, normal: Vector) -> float:
+    cosine = abs(dot(leg, normal)) / norm(leg)
+    return most_left[material, passes, int(cosine * COSINE_STEPS)] if cosine <= 1.0 else 1.0
 
 
 @kernel
@@ -128,7 +134,7 @@ def find_passages(
     factors: Complexes,  # as in `Bundle`
     dyads: Complexes,
     floor: float,
-    most_passed: Floats,  # (M,) of the power, by one face of each material
+    most_left: Floats,  # as in `Band`
     passable: Passable,
     obstacles: Obstacles,
     material_of: Ints,  # (T,)
@@ -136,6 +142,8 @@ def find_passages(
     delays_sheets: bool,
     real: Bools,  # (P,) which to follow; out: false for an echo from within, or under the floor
     found: Passages,  # out
+    ahead: Ints,  # scratch: the triangles that the leg crosses next
+    shares: Floats,  # scratch, as long
 ) -> int:
     """Returns the number of passages, which may be more than there was room for."""
     count, dyad, middle = 0, 0, len(coatings.wavenumbers_rad_m) // 2
@@ -148,10 +156,16 @@ def find_passages(
         last_point, last_normal = start, ZERO
         # The solid that the ray is in: its material, the passage into it, and where that is.
         within, entrance, entered = np.int64(-1), 0, start
+        taken = known = len(ahead)
         while real[ray] and hit <= stop:
             end = row(points_m, hit) if hit < stop else row(rx_m, rx[ray])
-            own, share = first_crossing(passable.triangles_m, passable.tree, start, end)
-            if own < 0:
+            if taken == len(ahead):
+                known = nearest_crossings(
+                    passable.triangles_m, passable.tree, start, end, ahead, shares
+                )
+                taken = 0
+            if taken == known:
+                taken = len(ahead)
                 if within >= 0 and _is_inside(passable, entered, end):
                     medium = coatings.permittivities[within, middle, -1]
                     _add_chord(found, entrance, sub(end, entered), medium)
@@ -161,6 +175,10 @@ def find_passages(
                     count += 1
                 hit, start, entered = hit + 1, end, end
                 last_material = within = np.int64(-1)
+                continue
+            own, taken = ahead[taken], taken + 1
+            share = crossing(passable.triangles_m, own, start, end, ZERO, ZERO)
+            if share > 1.0:  # it touches the last one
                 continue
             direction = unit(sub(end, start))
             start, triangle = along(start, sub(end, start), share), passable.triangles[own]
@@ -193,8 +211,17 @@ def find_passages(
                 start,
                 normal,
             )
-            left = _most_left(factors, dyads, ray, first_dyad, dyad) if count == before else left
-            left *= most_passed[material]
+            if count == before:
+                left, corner = (
+                    _most_carried(factors, dyads, ray, first_dyad, dyad),
+                    row(tx_m, tx[ray]),
+                )
+                for turn in range(first, stop):
+                    leg, corner = sub(row(points_m, turn), corner), row(points_m, turn)
+                    if kinds[turn] == REFLECTION:
+                        mirror = np.int64(material_of[triangles[turn]])
+                        left *= _most_left(most_left, mirror, 0, leg, row(normals, turn))
+            left *= _most_left(most_left, material, 1, direction, normal)
             real[ray] &= left >= floor * floor
             _add_face(found, count, hit - first, triangle, start, normal)
             if delays_sheets and not is_solid and count < len(found.legs):

@@ -15,6 +15,7 @@ from raysim.tracing.surfaces.grafting import graft_ray_trees
 from raysim.tracing.surfaces.passable import outward_signs
 from raysim.tracing.world import TRIANGLES, World
 
+CROSSINGS_PER_WALK = 8
 ROOM_PER_RAY = 12  # for passages; rays that have more are followed again
 
 
@@ -41,9 +42,10 @@ def passages_of(world: World, bundle: Bundle, real: Bools) -> Passages:
             count = find_passages(
                 *(rays.tx, rays.rx, world.tx.positions_m, world.rx.positions_m),
                 *(rays.hit_starts, rays.points_m, rays.normals, rays.triangles, rays.kinds),
-                *(bundle.factors, bundle.dyads, world.floor, world.band.most_passed),
+                *(bundle.factors, bundle.dyads, world.floor, world.band.most_left),
                 *(passable, obstacles_of(world), world.material_of, world.band.coatings),
                 *(world.propagation.transmission, real, found),
+                *(np.empty(CROSSINGS_PER_WALK, dtype=np.int64), np.empty(CROSSINGS_PER_WALK)),
             )
     return Passages._make([found.counts, *(column[:count].copy() for column in found[1:])])
 

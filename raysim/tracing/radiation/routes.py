@@ -63,9 +63,8 @@ def in_sight(
     """
     scenery, ball_m = scenery_of(world), ball_round(antennas_m)
     seen[bodies.are_buildings, 1:] = False
-    solid = scenery._replace(
-        obstacles=scenery.obstacles._replace(opaque=world.once(_all_triangles))
-    )
+    everything = scenery.obstacles._replace(ray_tree=world.surfaces.ray_tree)
+    solid = scenery._replace(obstacles=everything)
     size, tasks = (
         1 + PROBINGS_PER_TASK // (len(sequences) * min(len(antennas_m), RAYS_PER_PROBE)),
         [],
@@ -84,10 +83,6 @@ def in_sight(
         seen[rows] = own
 
     on_threads(probe, tasks)
-
-
-def _all_triangles(world: World) -> Bools:
-    return np.ones(len(world.material_of), dtype=np.bool_)
 
 
 def leg_of(world: World, ends: Ends, aperture: Aperture, sequence: Ints) -> Leg:

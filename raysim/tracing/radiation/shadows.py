@@ -13,6 +13,7 @@ from raysim.tracing.radiation.routes import Leg
 from raysim.tracing.radiation.shapes import scenery_of
 from raysim.tracing.radiation.sight_kernels import Scenery, look_from_pieces
 from raysim.tracing.radiation.tiles import Tiles, are_fringes
+from raysim.tracing.solvers.visibility import only
 from raysim.tracing.world import World
 
 FEW_PROBES = 16  # so many at both ends look for all shadows at once, from every site
@@ -99,6 +100,5 @@ def _divided(world: World, body: Body, scenery: Scenery) -> tuple[Scenery, Scene
     if not body.is_whole:
         is_own = np.zeros_like(is_own)
         is_own[body.members] = True
-    obstacles = scenery.obstacles
-    own, others = (obstacles._replace(opaque=obstacles.opaque & each) for each in (is_own, ~is_own))
+    own, others = (only(scenery.obstacles, each) for each in (is_own, ~is_own))
     return scenery._replace(obstacles=own), scenery._replace(obstacles=others)

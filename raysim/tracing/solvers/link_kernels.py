@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from raysim.arrays import Floats, Ints
 from raysim.compiled import kernel, subroutine
 from raysim.geometry.tolerances import PADDING_M
 from raysim.geometry.tree_kernels import centre_and_half_sizes
 from raysim.geometry.vectors import FAR, add, dot, lower, row, scaled, upper
 from raysim.tracing.candidates.beams import RX_GROUP, TX_GROUP, cast_beam, group_box, upright_box
+
+FEW_PAIRS = 4  # are solved sooner than their beams are cast
 
 
 class Roster(NamedTuple):
@@ -64,10 +68,18 @@ def link_antennas(
         rx_group = first_rx_group + candidates[candidate, RX_GROUP]
         source = group_box(boxes, rx_group)
         links[made, 0], links[made, 1] = candidate, used
+        tx_group = candidates[candidate, TX_GROUP]
+        pairs = (starts[tx_group + 1] - starts[tx_group]) * (
+            starts[rx_group + 1] - starts[rx_group]
+        )
         for end in range(2):
-            group = rx_group if end else candidates[candidate, TX_GROUP]
+            group = rx_group if end else tx_group
             first, size = starts[group], starts[group + 1] - starts[group]
-            _, count = cast_beam(source, candidates, candidate, end == 0, frames, reaches_m, planes)
+            count = np.int64(0)
+            if pairs > FEW_PAIRS:
+                _, count = cast_beam(
+                    source, candidates, candidate, end == 0, frames, reaches_m, planes
+                )
             if _mark_in_beam(planes, count, coordinates_m, first, size, inside) == 0:
                 used = links[made, 1]
                 break

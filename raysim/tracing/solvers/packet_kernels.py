@@ -224,7 +224,7 @@ def sweep_shaft(
 
     Returns the number of clear rays, or −1 on giving up; and a triangle that stopped some, or −1.
     """
-    triangles_m, _, opaque, facet_of, _, _, links, boxes, _ = obstacles
+    triangles_m, _, opaque, facet_of, _, _, links, boxes = obstacles[:8]
     (start_low, start_high), (end_low, end_high) = start_bounds, end_bounds
     per_low_step = reciprocal(sub(end_low, start_low))
     shaft = start_low, start_high, per_low_step, reciprocal(sub(end_high, start_high))

@@ -17,6 +17,7 @@ from raysim.geometry.vectors import ZERO, Vector, add, at, dot, row, scaled, sub
 # that is still among that surface's triangles; and its lift, as in `crossing`.
 Foot = tuple[np.int64, np.int64, float, Vector]
 NONE = -2
+FEW_MEMBERS = 12  # of a facet: trying them all is quicker than a walk of the BVH
 
 
 class Obstacles(NamedTuple):
@@ -30,7 +31,9 @@ class Obstacles(NamedTuple):
     clearances_m: Floats  # (T,) how far above each its smooth surface may lie
     links: Ints
     boxes: Floats
-    ray_tree: RayTree
+    ray_tree: RayTree  # of the opaque ones alone
+    facet_starts: Ints  # these two as in `Facets`
+    members: Ints
 
 
 @inlined
@@ -43,22 +46,29 @@ def triangle_under(
     point: Vector,
 ) -> int | np.int64:
     """A facet's triangle at a point, or −1. Where several overlap, the last in the scene."""
-    triangles_m, borders_m, _, facet_of, _, _, links, boxes, _ = obstacles
+    triangles_m, links = obstacles.triangles_m, obstacles.links
     low, high = sub(point, (warp_m, warp_m, warp_m)), add(point, (warp_m, warp_m, warp_m))
+    first, stop = obstacles.facet_starts[facet], obstacles.facet_starts[facet + 1]
+    is_small, leaf = stop - first <= FEW_MEMBERS, np.int64(-1)
     best: int | np.int64 = np.int64(-1)
-    leaf = np.int64(-1)
     while True:
-        leaf = next_leaf_in_box(links, boxes, leaf + 1, low, high)
-        if leaf == len(links):
-            return best
-        for triangle in range(links[leaf, START], links[leaf, STOP]):
-            if facet_of[triangle] != facet:
+        if not is_small:
+            leaf = next_leaf_in_box(links, obstacles.boxes, leaf + 1, low, high)
+            if leaf == len(links):
+                return best
+            first, stop = links[leaf, START], links[leaf, STOP]
+        for i in range(first, stop):
+            triangle = np.int64(obstacles.members[i] if is_small else i)
+            if obstacles.facet_of[triangle] != facet:
                 continue
             if best >= 0 and source_faces[triangle] < source_faces[best]:
                 continue
             a, b = at(triangles_m, triangle, 0), at(triangles_m, triangle, 1)
-            if holds(a, b, at(triangles_m, triangle, 2), normal, point, borders_m[triangle]):
+            c = at(triangles_m, triangle, 2)
+            if holds(a, b, c, normal, point, obstacles.borders_m[triangle]):
                 best = triangle
+        if is_small:
+            return best
 
 
 @inlined
@@ -86,14 +96,14 @@ def first_blocker(
     obstacles: Obstacles, start: Vector, end: Vector, behind: Foot, ahead: Foot
 ) -> int:
     """An opaque triangle that cuts a segment, or −1."""
-    triangles_m, borders_m, opaque, facet_of, regions, _, _, _, tree = obstacles
+    triangles_m, borders_m, _, facet_of, regions = obstacles[:5]
     slabs, stack, waiting = slabs_of(start, sub(end, start)), new_stack(), np.int64(-1)
     while True:
-        triangle, waiting = next_triangle(tree, slabs, 1.0, stack, waiting)
+        triangle, waiting = next_triangle(obstacles.ray_tree, slabs, 1.0, stack, waiting)
         if triangle < 0:
             return -1
         facet, border_m = facet_of[triangle], borders_m[triangle]
-        if facet == behind[0] or facet == ahead[0] or not opaque[triangle]:
+        if facet == behind[0] or facet == ahead[0]:
             continue
         share = crossing(triangles_m, triangle, start, end, behind[3], ahead[3], border_m)
         if share <= 1.0:

@@ -6,13 +6,12 @@ import numpy as np
 
 from raysim.arrays import Floats, Ints
 from raysim.geometry.facets import Facets
-from raysim.geometry.ray_tree import NOWHERE, RayTree
+from raysim.geometry.ray_tree import NO_CHILD, NOWHERE, RayTree, fitted
 from raysim.geometry.slabs import WIDTH
 from raysim.geometry.surfaces import Surfaces, measure
 from raysim.geometry.tree import Tree
 from raysim.geometry.tree_kernels import SKIP, STOP, enclose_nodes
 from raysim.tracing.parts import FRAMES, PLAIN, POINTS, STARTS, Part, join
-from raysim.tracing.surfaces.grafting_kernels import refit_ray_tree
 from raysim.tracing.world import FACETS, TRIANGLES
 
 _FACETS = Facets(FRAMES, PLAIN, PLAIN, STARTS, TRIANGLES, FACETS)
@@ -92,14 +91,15 @@ def graft_ray_trees(
         widths.insert(0, -(-widths[0] // WIDTH))
     top = sum(widths[:-1])
     empty = np.repeat(np.array([NOWHERE, -NOWHERE], dtype=np.float32), 3)[:, None]
-    children = np.concatenate([np.full((top, WIDTH), ~0, np.int32), *(x.children for x in trees)])
+    above = np.full((top, WIDTH), NO_CHILD, np.int32)
+    children = np.concatenate([above, *(x.children for x in trees)])
     boxes = np.concatenate([np.broadcast_to(empty, (top, 6, WIDTH)), *(x.boxes for x in trees)])
     nodes, first = top + np.cumsum([0, *(len(each.children) for each in trees)]), 0
     for start, stop, part, own_m in zip(nodes, nodes[1:], parts, triangles_m, strict=False):
         own = children[start:stop]
         if part.pose is not None:
-            refit_ray_tree(own, boxes[start:stop], own_m)
-        own += np.where(own >= 0, np.int32(start), np.int32(-first))
+            boxes[start:stop] = fitted(own, own_m).boxes
+        own += np.where(own > 0, np.int32(start), np.int32(-first)) * (own != NO_CHILD)
         first += len(own_m)
     below = nodes[:-1]
     for width in widths[-2::-1]:

@@ -1,37 +1,13 @@
-"""Refit the tree of a part that has moved, and find where it lies against another part."""
+"""Find where one part of a world lies against another."""
 
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import inlined, kernel
 from raysim.geometry.facet_kernels import triangle_box
-from raysim.geometry.ray_tree import NOWHERE
-from raysim.geometry.slabs import WIDTH
-from raysim.geometry.tolerances import FLOAT32_ROUNDING, PADDING_M
+from raysim.geometry.tolerances import PADDING_M
 from raysim.geometry.tree_kernels import SKIP, START, STOP, box_corner, boxes_meet, next_leaf_in_box
 from raysim.geometry.vectors import add, at, cross, dot, sub, unit
-
-
-@kernel
-def refit_ray_tree(children: Ints, boxes: Floats, triangles_m: Floats) -> None:
-    """Fit the boxes of a `RayTree`, in place, to where its triangles now are."""
-    for node in range(len(children) - 1, -1, -1):
-        for slot in range(WIDTH):
-            child = children[node, slot]
-            if boxes[node, 0, slot] > boxes[node, 3, slot]:
-                continue
-            for axis in range(3):
-                low, high = NOWHERE, -NOWHERE
-                if child >= 0:
-                    for own in range(WIDTH):
-                        low = min(low, boxes[child, axis, own])
-                        high = max(high, boxes[child, 3 + axis, own])
-                else:
-                    for corner in range(3):
-                        x_m = triangles_m[~child, corner, axis]
-                        room_m = PADDING_M + FLOAT32_ROUNDING * abs(x_m)
-                        low, high = min(low, x_m - room_m), max(high, x_m + room_m)
-                boxes[node, axis, slot], boxes[node, 3 + axis, slot] = low, high
 
 
 @inlined
