@@ -8,7 +8,8 @@ from compop.progress import Progress, silent
 from raysim.errors import InputError
 from raysim.scene.model import Scene, require_scene
 from raysim.tracing.paths import Paths
-from raysim.tracing.trace import trace
+from raysim.tracing.stretch import stretches_of
+from raysim.tracing.trace import trace_along
 
 _MOST_REPORTS = 20  # each may be a line of a log
 
@@ -22,12 +23,12 @@ def trace_frames(
         raise InputError("times_s must be a list of finite times, one for each frame.")
 
     def frames() -> Iterator[tuple[Scene, Paths]]:
-        paths = None
-        for index, time_s in enumerate(times_s):
+        paths, stretches = None, stretches_of(scene, times_s)
+        for index, (time_s, stretch) in enumerate(zip(times_s, stretches, strict=True)):
             if index % (1 + len(times_s) // _MOST_REPORTS) == 0:
                 progress(f"Tracing frame {index + 1} of {len(times_s)}")
             moved = scene.after(time_s)
-            paths = trace(moved) if paths is None or scene.moves else paths
+            paths = trace_along(moved, stretch) if paths is None or scene.moves else paths
             yield moved, paths
 
     return frames()

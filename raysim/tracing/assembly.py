@@ -22,6 +22,7 @@ from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.ends import gather_ends
 from raysim.tracing.parts import Part
 from raysim.tracing.store import Store, Tables, digests_of
+from raysim.tracing.stretch import Stretch
 from raysim.tracing.surfaces.grafting import complete_surfaces, join_surfaces
 from raysim.tracing.surfaces.grafting_kernels import mark_contacts
 from raysim.tracing.world import PRESETS, World
@@ -55,6 +56,15 @@ def compile_scene(scene: Scene) -> World:
     if bodies:
         store.keep(groups[0].objects[0].mesh)
     return world
+
+
+def compile_frame(scene: Scene, stretch: Stretch | None) -> World:
+    """The world of one frame of a stretch. If no object moves, only the antennas are new."""
+    if stretch is None or any(each.moves for each in scene.objects):
+        return replace(compile_scene(scene), stretch=stretch)
+    first = stretch.shared(("world", *map(id, scene.objects)), lambda: compile_scene(scene))
+    tables = Tables(first.surfaces, first.materials, first.material_of, first.built)
+    return replace(_world(scene, tables), parts=first.parts, stretch=stretch)
 
 
 def _stands_apart(body: SceneObject) -> bool:

@@ -17,6 +17,7 @@ from raysim.tracing.candidates.search import (
     launch_sequences,
     search_exhaustively,
 )
+from raysim.tracing.candidates.stretches import sequences_along
 from raysim.tracing.fields.panel_kernels import GRAZING_MARGIN
 from raysim.tracing.fields.panels import NO_EDGES, limit_to_panels, outlines_of
 from raysim.tracing.radiation.partition import are_radiated
@@ -69,7 +70,7 @@ def find_mirror_routes(world: World) -> MirrorRoutes:
     if launches := max_bounces > 1 and len(mirrors.facets) > 0 and is_launched(world):
         sequences = launch_sequences(world, culler)
     else:
-        sequences = find_sequences(
+        sequences = sequences_along(world, culler) or find_sequences(
             launcher_of(world, culler, LAST_RESORT_RAYS), *ends_m, budget_share(world)
         )
     if launches or (max_bounces and mirrors.margins_m.any()):

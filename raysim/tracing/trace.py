@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from raysim.scene.model import Scene, require_scene
-from raysim.tracing.assembly import compile_scene
+from raysim.tracing.assembly import compile_frame, compile_scene
 from raysim.tracing.fields.transport import transport_fields
 from raysim.tracing.mechanisms import find_candidates, solve
 from raysim.tracing.paths import Paths
+from raysim.tracing.stretch import Stretch
 from raysim.tracing.table import tabulate_paths
 
 PAIRS_PER_BLOCK = 250_000  # at most
@@ -17,7 +18,12 @@ MOST_PATHS_PER_PAIR = 200  # as is assumed until a block has shown how many ther
 def trace(scene: Scene) -> Paths:
     """Find the paths between each pair of antennas."""
     require_scene(scene)
-    world = compile_scene(scene)
+    return trace_along(scene, None)
+
+
+def trace_along(scene: Scene, stretch: Stretch | None) -> Paths:
+    """The same, for one of the frames of a stretch."""
+    world = compile_frame(scene, stretch)
     candidates = find_candidates(world)
     waves = transport_fields(solve(candidates, world), world)
     return tabulate_paths(waves, world, candidates.complete)

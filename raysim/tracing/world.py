@@ -13,6 +13,7 @@ from raysim.scene.model import Propagation, Scene
 from raysim.tracing.ends import Ends
 from raysim.tracing.fields.band import Band, sample_band
 from raysim.tracing.parts import PLAIN, POINTS, TENSORS, VECTORS, Part, by_part, join, rows_of
+from raysim.tracing.stretch import Stretch
 from raysim.tracing.surfaces.patch_kernels import Skin
 from raysim.tracing.surfaces.smoothing import smooth_skin
 from raysim.tracing.surfaces.topology import Topology, weld
@@ -50,6 +51,7 @@ class World:
     built: dict[Callable[["World"], Any], Any]  # see `once`
     first_rx: int = 0  # the scene's row of rx's first antenna
     parts: tuple[Part["World"], ...] = ()  # that it was joined from, if any
+    stretch: Stretch | None = None  # the frames of a drive that share this one's work
 
     def once(self, build: Callable[["World"], Built]) -> Built:
         """`build(self)`, kept for as long as only the antennas and the velocities change.

@@ -3,9 +3,7 @@
 import numpy as np
 
 from raysim.arrays import Floats
-from raysim.scene.checking.limits import MAX_LAUNCHED_RAYS
 from raysim.tracing.candidates.culling import Culler
-from raysim.tracing.candidates.groups import Groups
 from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.fields.surface_kernels import NO_WAY, surface_coefficients
 from raysim.tracing.solvers.visibility import obstacles_of
@@ -15,7 +13,6 @@ from raysim.tracing.world import World
 MOST_PASSABLE_WALLS = 2000
 SMALLEST_WALL_M2 = 4.0
 AMONG_CURVES = 0.05
-IN_SHADOW = 10  # times the rays
 
 
 def is_launched(world: World) -> bool:
@@ -31,21 +28,9 @@ def budget_share(world: World) -> float:
     return AMONG_CURVES if is_curved and world.propagation.search == "auto" else 1.0
 
 
-def launcher_of(world: World, culler: Culler, times: float) -> Launcher:
-    """With so many times the scene's `launched_rays`, as far as their limit."""
-    rays = min(round(times * world.propagation.launched_rays), MAX_LAUNCHED_RAYS)
-    return Launcher(culler, world.once(_chances), rays)
-
-
-def shadow_effort(world: World, groups: tuple[Groups, Groups]) -> float:
-    """How many times the rays these antennas need: with no direct path, weak ones matter.
-
-    The work grows with the pairs of groups, so the more there are, the less each is given.
-    """
-    tx_m, rx_m = (each.boxes[:, 0] for each in groups)
-    lines_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
-    blocked = world.surfaces.first_triangles(*lines_m)[0] >= 0
-    return 1 + (IN_SHADOW - 1) * float(blocked.mean()) / len(blocked) ** 0.25
+def launcher_of(world: World, culler: Culler, times: float = 1.0) -> Launcher:
+    """With so many times the scene's `launched_rays`."""
+    return Launcher(culler, world.once(_chances), round(times * world.propagation.launched_rays))
 
 
 def _is_passable_city(world: World) -> bool:
@@ -57,11 +42,11 @@ def _is_passable_city(world: World) -> bool:
 
 
 def _chances(world: World) -> Floats:
-    """(T,) the root of the field that a face passes head on: 40 dB down, one ray in ten goes on."""
+    """(T,) that a ray goes on through each: between the field and the power that it passes."""
     coatings, middle = world.band.coatings, len(world.band.fit) // 2
     with np.errstate(all="ignore"):
         passed = [
             abs(surface_coefficients(coatings, material, middle, 1.0, True, NO_WAY)[0])
             for material in range(len(world.materials))
         ]
-    return np.where(obstacles_of(world).opaque, 0.0, np.sqrt(passed)[world.material_of])
+    return np.where(obstacles_of(world).opaque, 0.0, np.power(passed, 1.5)[world.material_of])

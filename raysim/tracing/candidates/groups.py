@@ -43,8 +43,13 @@ def group_antennas(positions_m: Floats) -> Groups:
         heapq.heappush(heap, ranked(members[below]))
         heapq.heappush(heap, ranked(members[~below]))
     groups = [members for _, _, members in heap]
-    order, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
-    lows_m = np.minimum.reduceat(positions_m[order], starts[:-1])
-    highs_m = np.maximum.reduceat(positions_m[order], starts[:-1])
+    unboxed = Groups(np.concatenate(groups), np.cumsum([0, *map(len, groups)]), np.empty(0))
+    return with_boxes(unboxed, positions_m[None])
+
+
+def with_boxes(groups: Groups, positions_m: Floats) -> Groups:
+    """The groups, in boxes that hold their antennas at each of (F, N, 3) positions."""
+    lows_m = np.minimum.reduceat(positions_m.min(axis=0)[groups.order], groups.starts[:-1])
+    highs_m = np.maximum.reduceat(positions_m.max(axis=0)[groups.order], groups.starts[:-1])
     boxes = np.stack([0.5 * (lows_m + highs_m), 0.5 * (highs_m - lows_m) + PADDING_M], axis=1)
-    return Groups(order, starts, boxes)
+    return groups._replace(boxes=boxes)

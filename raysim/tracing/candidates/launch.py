@@ -13,6 +13,7 @@ from raysim.arrays import Floats, Ints
 from raysim.compiled import on_threads
 from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.rows import dots, units
+from raysim.scene.checking.limits import MAX_LAUNCHED_RAYS
 from raysim.tracing.candidates.beams import FACES
 from raysim.tracing.candidates.culling import Budget, Culler, turned_around
 from raysim.tracing.candidates.groups import Groups
@@ -28,6 +29,7 @@ from raysim.tracing.candidates.launch_kernels import (
 )
 
 BUDGET = Budget(rows=5e6, visits=4e7)
+IN_SHADOW = 10  # times the rays, for a link with no direct path
 EVEN_SHARE = 0.1  # of the rays; the others are aimed at mirrors
 # Roberts's steps, whose multiples fill a cube of three dimensions most evenly.
 STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
@@ -38,22 +40,30 @@ Prefixes = list[Ints]  # rows of candidates with one face, with two, and so on
 
 @dataclass(frozen=True, eq=False)
 class Launcher:
-    """Launches `rays` from each group of antennas, among a culler's mirrors."""
+    """Launches `rays` or more from each group of antennas, among a culler's mirrors."""
 
     culler: Culler
     chances: Floats  # (T,) that a ray goes on through each triangle
     rays: int
 
     def faces_met(self, ends: list[tuple[Groups, Floats]]) -> list[Prefixes]:
-        """The sequences that rays meet, one short of the most; for each end's antennas."""
+        """The sequences that rays meet, one short of the most; for each end's antennas.
+
+        With no direct path, weak ones matter. So a group in shadow sends more rays, through more
+        walls. The work grows with the pairs of groups: the more there are, the less each is given.
+        """
         surfaces, mirrors = self.culler.surfaces, self.culler.mirrors
         scenery = Scenery(
             surfaces.triangles_m, surfaces.ray_tree, self.chances, mirrors.mirror_of, mirrors.frames
         )
+        tx_m, rx_m = (groups.boxes[:, 0] for groups, _ in ends)
+        lines_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
+        blocked = (surfaces.first_triangles(*lines_m)[0] >= 0).reshape(len(tx_m), -1)
+        more = (IN_SHADOW - 1) / blocked.size**0.25
         tasks = [
-            (group, antennas_m[groups.members(group)])
-            for groups, antennas_m in ends
-            for group in range(len(groups.boxes))
+            (group, antennas_m[groups.members(group)], self.rays * (1 + more * shadow), shadow)
+            for end, (groups, antennas_m) in enumerate(ends)
+            for group, shadow in enumerate(blocked.mean(axis=1 - end).tolist())
         ]
         found = iter(on_threads(lambda task: self._launch(scenery, *task), tasks))
         return [
@@ -61,11 +71,15 @@ class Launcher:
             for groups, _ in ends
         ]
 
-    def _launch(self, scenery: Scenery, group: int, antennas_m: Floats) -> Prefixes:
-        rays, deepest = self._aimed(antennas_m), self.culler.max_bounces - 1
+    def _launch(
+        self, scenery: Scenery, group: int, antennas_m: Floats, wanted: float, shadow: float
+    ) -> Prefixes:
+        rays = self._aimed(antennas_m, min(round(wanted), MAX_LAUNCHED_RAYS))
+        rays[:, STATE, 2] **= 1 + shadow
+        deepest = self.culler.max_bounces - 1
         corners_m = np.vstack([self.culler.surfaces.bvh.boxes[0].reshape(2, 3), antennas_m])
         reach_m = float(np.linalg.norm(np.ptp(corners_m, axis=0)))
-        room = count = 2 ** (self.rays * deepest).bit_length()
+        room = count = 2 ** (len(rays) * deepest).bit_length()
         while count == room:
             room, slots = 2 * room, np.full(4 * room, -1, dtype=np.int32)
             sequences, waiting = np.empty((room, 3), dtype=np.int32), np.empty((deepest, 3, 3))
@@ -78,14 +92,14 @@ class Launcher:
                 prefixes[-1][:, column], own = sequences[own, FACE], sequences[own, PARENT]
         return prefixes
 
-    def _aimed(self, antennas_m: Floats) -> Floats:
+    def _aimed(self, antennas_m: Floats, count: int) -> Floats:
         """(R, 3, 3) rays from the antennas in turn.
 
         A mirror gets them by less than its solid angle's worth, so that far streets have some.
         """
-        mirrors, (rays, across) = self.culler.mirrors, _even_rays(self.rays)
-        rays, first = rays.copy(), self.rays - len(across)
-        rays[:, START] = antennas_m[np.arange(self.rays) % len(antennas_m)]
+        mirrors, (rays, across) = self.culler.mirrors, _even_rays(count)
+        rays, first = rays.copy(), count - len(across)
+        rays[:, START] = antennas_m[np.arange(count) % len(antennas_m)]
         offsets_m = mirrors.frames[:, CENTRE] - antennas_m.mean(axis=0)
         areas_m2, squares_m2 = np.prod(mirrors.half_sizes_m, axis=1), dots(offsets_m, offsets_m)
         seen_m3 = areas_m2 * np.abs(dots(offsets_m, mirrors.frames[:, NORMAL]))

@@ -8,7 +8,7 @@ import numpy as np
 from raysim.arrays import Floats, Ints
 from raysim.tracing.candidates.beams import FACES, RX_GROUP
 from raysim.tracing.candidates.culling import UNLIMITED, Budget, Culler, turned_around
-from raysim.tracing.candidates.effort import launcher_of, shadow_effort
+from raysim.tracing.candidates.effort import launcher_of
 from raysim.tracing.candidates.groups import Groups, group_antennas
 from raysim.tracing.candidates.launch import Launcher, propose
 from raysim.tracing.world import World
@@ -41,8 +41,7 @@ def launch_sequences(world: World, culler: Culler) -> Sequences:
     """Those of two bounces or more that rays find, with no exhaustive search."""
     tx_m, rx_m = world.tx.positions_m, world.rx.positions_m
     tx, rx = group_antennas(tx_m), group_antennas(rx_m)
-    launcher = launcher_of(world, culler, shadow_effort(world, (tx, rx)))
-    met = launcher.faces_met([(tx, tx_m), (rx, rx_m)])
+    met = launcher_of(world, culler).faces_met([(tx, tx_m), (rx, rx_m)])
     return Sequences(propose(culler, (tx, rx), met, [met[0][0], met[1][0]]), tx, rx, False)
 
 

@@ -41,8 +41,7 @@ def _launch(
     """The near misses of each number of bounces, from an origin (`tx`) to a target (`rx`)."""
     surfaces, max_bounces = world.surfaces, world.scene.propagation.max_bounces
     radiates = radiating(world)
-    aims_m = _aims(world, radiates, len(origins_m), count)
-    origins = np.arange(len(aims_m)) % len(origins_m)
+    origins, aims_m = _aims(world, radiates, origins_m, count)
     points_m = origins_m[origins]
     directions = units(aims_m - points_m)
     reach_m = 2 * np.linalg.norm(
@@ -76,28 +75,37 @@ def aimed_triangles(world: World) -> Ints:
     return rows[np.argsort(surfaces.source_faces[rows])]
 
 
-def _aims(world: World, radiates: Bools, origins: int, most: int) -> Floats:
-    """Points spread by area over the curved surfaces, as many on one object as on another."""
+def _aims(world: World, radiates: Bools, origins_m: Floats, most: int) -> tuple[Ints, Floats]:
+    """Each ray's origin and aim: by area over the curved surfaces, as many on each object."""
     skin, surfaces, curved = world.skin, world.surfaces, world.once(aimed_triangles)
     owners, areas_m2 = surfaces.mesh_of[curved], surfaces.areas_m2[curved]
     shares = np.cumsum(areas_m2 / np.bincount(owners, areas_m2)[owners])
-    count = min(most, MOST_RAYS_PER_OBJECT * round(shares[-1]) * origins)
+    count = min(most, MOST_RAYS_PER_OBJECT * round(shares[-1]) * len(origins_m))
     steps = np.arange(count) + 0.5
     weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
     weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
     chosen = curved[np.searchsorted(shares, steps / count * shares[-1])]
     a, b, c = skin.triangles_m[chosen].transpose(1, 0, 2)
     aims_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
+    origins = np.arange(count) % len(origins_m)
     if world.propagation.max_bounces < 3:
-        return aims_m
+        return origins, aims_m
     facets = surfaces.facets
     flat_m2 = np.bincount(facets.facet_of, surfaces.areas_m2 * ~radiates)
     largest = np.argsort(-flat_m2, kind="stable")[: min(IMAGING_PANELS, np.count_nonzero(flat_m2))]
-    images_m = [
-        aims_m - 2 * np.outer((aims_m - frame[CENTRE]) @ frame[NORMAL], frame[NORMAL])
-        for frame in facets.frames[largest]
-    ]
-    return np.vstack([aims_m, *images_m])
+    rays = [(origins, aims_m)]
+    for frame, half_sizes_m in zip(
+        facets.frames[largest], facets.half_sizes_m[largest], strict=True
+    ):
+        start, end = ((each - frame[CENTRE]) @ frame[NORMAL:].T for each in (origins_m, aims_m))
+        start = start.take(origins, axis=0)
+        both_m = start[:, :1] + end[:, :1]
+        is_inside = np.abs(
+            start[:, 1:] * end[:, :1] + end[:, 1:] * start[:, :1]
+        ) < half_sizes_m * np.abs(both_m)
+        own = np.flatnonzero((start[:, 0] * end[:, 0] > 0) & is_inside[:, 0] & is_inside[:, 1])
+        rays.append((origins[own], aims_m[own] - 2 * end[own, :1] * frame[NORMAL]))
+    return np.concatenate([each[0] for each in rays]), np.vstack([each[1] for each in rays])
 
 
 def _near_misses(

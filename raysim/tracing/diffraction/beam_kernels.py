@@ -36,12 +36,13 @@ NONE = -2
 
 
 class Screens(NamedTuple):
-    """Who owns each triangle."""
+    """Who owns each triangle, and where the opaque ones are."""
 
     object_of: Ints  # (T,)
     shell_of: Ints  # (T,)
     is_body: Bools  # (T,)
     source_faces: Ints  # (T,)
+    boxes: Floats  # of the BVH's nodes, around their opaque triangles alone
 
 
 class Rule(NamedTuple):
@@ -183,7 +184,7 @@ def _sweep(
     """The same among all the triangles in a cone."""
     links, node = obstacles.links, 0
     while node < len(links):
-        if not _meets(cone, obstacles.boxes, node):
+        if not _meets(cone, screens.boxes, node):
             node = links[node, SKIP]
             continue
         if links[node, SKIP] == node + 1:

@@ -1,5 +1,6 @@
 """The wedges that each group of antennas may see, directly and in mirrors."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import on_threads
 from raysim.tracing.candidates.beams import FACES, PLANES_PER_BOUNCE, TX_GROUP
 from raysim.tracing.candidates.culling import Budget, Culler
-from raysim.tracing.candidates.effort import is_launched, launcher_of, shadow_effort
+from raysim.tracing.candidates.effort import is_launched, launcher_of
 from raysim.tracing.candidates.groups import Groups
 from raysim.tracing.candidates.launch import Prefixes
 from raysim.tracing.diffraction.bodies import body_triangles
@@ -111,8 +112,26 @@ def _faces_seen(
         if all(len(end) == depth for end in seen):
             return seen, True
     ends = [(groups[0], world.tx.positions_m), (groups[1], world.rx.positions_m)]
-    met = launcher_of(world, culler, shadow_effort(world, groups)).faces_met(ends)
+    met = launcher_of(world, culler).faces_met(ends)
+    met = [_also_mirrored(*each, mirrors) for each in zip(met, groups, strict=True)]
     return [[_onward(rows, reflects, a) for a, rows in enumerate(end)] for end in met], False
+
+
+def _also_mirrored(met: Prefixes, groups: Groups, mirrors: Mirrors) -> Prefixes:
+    """An antenna's image in the nearest mirror, as a rule the ground, may see all that it does."""
+    owners, faces = met[0][:, TX_GROUP], met[0][:, FACES]
+    frames = mirrors.frames[faces >> 1]
+    gaps_m = np.abs(np.einsum("fax,fx->fa", frames[:, 1:], groups.boxes[owners, 0] - frames[:, 0]))
+    gaps_m[:, 1:] = np.maximum(gaps_m[:, 1:] - mirrors.half_sizes_m[faces >> 1], 0.0)
+    farthest_first = np.argsort(-np.linalg.norm(gaps_m, axis=1), kind="stable")
+    nearest = np.full(len(groups.boxes), -1)
+    nearest[owners[farthest_first]] = faces[farthest_first]
+    deeper = []
+    for shorter, rows in pairwise(met):
+        shorter = shorter[shorter[:, FACES] != nearest[shorter[:, TX_GROUP]]]
+        imaged = np.insert(shorter[:, :-1], FACES, nearest[shorter[:, TX_GROUP]], axis=1)
+        deeper.append(np.concatenate([rows, imaged]))
+    return [met[0], *deeper]
 
 
 def _by_beams(culler: Culler, reflects: Bools, groups: Groups) -> Prefixes:

@@ -8,6 +8,9 @@ import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
 from raysim.compiled import in_chunks
+from raysim.geometry.ray_tree import NOWHERE
+from raysim.geometry.surfaces import measure
+from raysim.geometry.tree_kernels import enclose_nodes
 from raysim.tracing.diffraction.beam_kernels import Screens, sample_lines
 from raysim.tracing.diffraction.bodies import body_triangles, shells_of
 from raysim.tracing.diffraction.creeping import creeping_table
@@ -59,7 +62,8 @@ class Solver:
     @classmethod
     def of(cls, world: World, views: Views, radiating: Bools) -> "Solver":
         owners = world.object_of, world.once(shells_of)
-        screens = Screens(*owners, world.once(body_triangles), world.surfaces.source_faces)
+        kinds = world.once(body_triangles), world.surfaces.source_faces
+        screens = Screens(*owners, *kinds, world.once(_opaque_boxes))
         return cls(world, views, optics_of(world, radiating), screens)
 
     def hear(self, candidates: Candidates, tx: Ints, rx: Ints, weakest: Floats) -> list[Heard]:
@@ -120,6 +124,15 @@ class Solver:
                 *(np.full((3, 2), -1), passed),
             )
         return passed
+
+
+def _opaque_boxes(world: World) -> Floats:
+    opaque, (links, boxes, _) = obstacles_of(world).opaque, world.surfaces.bvh
+    if not opaque.all():
+        items, boxes = measure(world.surfaces.triangles_m)[0], np.empty_like(boxes)
+        items[~opaque] = np.repeat([NOWHERE, -NOWHERE], 3)
+        enclose_nodes(links, np.arange(len(items), dtype=np.int32), items, boxes)
+    return boxes
 
 
 def _joined(tables: Sequence[Any]) -> Any:

@@ -58,7 +58,7 @@ COARSE = Effort(
     least_part=1.0,
 )
 # For a few antennas among several bodies, by way of a mirror. Tiling a whole body would not pay.
-MIRRORED = COARSE._replace(shares_sites=False)
+MIRRORED = COARSE._replace(shares_sites=False, load_per_rad=FINE.load_per_rad)
 BUILDINGS = COARSE._replace(lightings=math.inf)  # a city's are always cut as loosely as may be
 
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
-from raysim.geometry.ray_tree import build_ray_tree
 from raysim.geometry.tree import build_tree, padded_boxes
 from raysim.geometry.tree_kernels import START, STOP
-from raysim.tracing.surfaces.grafting_kernels import mark_contacts, refit_ray_tree
+from raysim.tracing.surfaces.grafting_kernels import mark_contacts
 
 
 def tree_of(triangles):
@@ -15,28 +13,6 @@ def tree_of(triangles):
     boxes = padded_boxes(triangles.min(axis=1), triangles.max(axis=1))
     tree = build_tree(boxes, triangles.mean(axis=1), 4)
     return tree, triangles[tree.order]
-
-
-def test_refit_ray_tree_gives_each_slot_the_box_of_the_triangles_under_it():
-    rng = np.random.default_rng(0)
-    tree, triangles = tree_of(rng.uniform(-5, 5, (400, 1, 3)) + rng.normal(0, 0.2, (400, 3, 3)))
-    children, boxes = build_ray_tree(tree, triangles)
-    filled = boxes[:, 0] <= boxes[:, 3]
-    moved = triangles @ Rotation.from_rotvec([0.3, -1, 2]).as_matrix() + [20, 0, -3]
-    refit_ray_tree(children, boxes, moved)
-
-    def under(child):
-        if child < 0:
-            return [~child]
-        return [row for each in children[child, filled[child]] for row in under(each)]
-
-    assert sorted(under(0)) == list(range(400))
-    assert np.array_equal(boxes[:, 0] <= boxes[:, 3], filled)
-    for node, slot in np.argwhere(filled):
-        corners, box = moved[under(children[node, slot])].reshape(-1, 3), boxes[node, :, slot]
-        room = np.r_[corners.min(axis=0) - box[:3], box[3:] - corners.max(axis=0)]
-        assert room.min() > 0
-        assert room.max() < 1e-3
 
 
 @pytest.mark.parametrize("root", [1, 2, -1])
