@@ -1,6 +1,7 @@
 """Where a vehicle's antennas may be: anywhere in its box, which is known only from them."""
 
 import numpy as np
+from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import cdist
 from scipy.special import softmax, xlogy
 
@@ -10,6 +11,7 @@ from compop.inference.evidence import DECISIVE
 
 _MODULE_M = 0.3  # antennas so near may share a housing, and then count as one place
 _CAR_M = np.array([4.8, 2.0, 1.4])  # a vehicle is seldom much smaller, whatever has been heard
+_GAP_M = 0.8  # twice the least room between a vehicle and a wall
 _OVERHANG_M = 0.1
 _YAWS_RAD = np.radians(np.arange(0, 180, 3))
 
@@ -23,26 +25,49 @@ def on_the_body(points_m: Floats, weights: Floats) -> Floats:
     """(A,) the chance that each point is not parted from the rest by a gap.
 
     A mirror near the vehicle shows antennas that face it, along every route. If nothing else shows
-    those, they tie routes together like any others. But they form a box of their own.
+    those, they tie routes together like any others. But they form a box of their own. So each
+    cluster of the weighty points is tried as one, and the rest go with their nearest.
     """
-    chance, level_m = np.ones(len(weights)), _turned_m(points_m)
-    offsets_m = level_m.imag - np.average(level_m.imag, 1, weights)[:, None]
-    level_m = level_m[np.argmin(np.abs(offsets_m) ** 3 @ weights)]
-    axes = (level_m.real, _CAR_M[0], np.inf), (level_m.imag, _CAR_M[1], WIDEST_VEHICLE_M)
-    for along_m, car_m, most_m in axes:
-        order = np.argsort(along_m)
-        order = order[weights[order] > 0]
-        if len(order) < 2:
-            continue
-        sorted_m, before = along_m[order], np.cumsum(weights[order])
-        counts = np.array([before, before[-1] - before])
-        sizes_m = np.array([sorted_m - sorted_m[0], sorted_m[-1] - np.append(sorted_m[1:], np.inf)])
-        scores = xlogy(counts, counts.clip(0) / np.maximum(sizes_m, car_m)).sum(axis=0)
-        scores -= DECISIVE * np.sum(sizes_m > most_m, axis=0) * 2
-        scores[:-1] -= DECISIVE + np.log(len(order))  # the last is no gap at all
-        beyond = along_m[:, None] > np.append((sorted_m[:-1] + sorted_m[1:]) / 2, np.inf)
-        chance *= (beyond == (counts[1] > counts[0])) @ softmax(scores)
-    return chance
+    sure_m, weights = points_m[weights > 0, :2], weights[weights > 0]
+    level_m, chance = _turned_m(sure_m), np.ones(len(weights))
+    if _boxes(level_m, chance[None] > 0)[0] <= _CAR_M[:2].prod():
+        return np.ones(len(points_m))
+    clusters = _clusters(sure_m)
+    while (body := chance > 0.5).sum() > 1:
+        parts = clusters & body
+        parts = np.where((2 * parts @ weights > body @ weights)[:, None], body & ~parts, parts)
+        parts = np.unique(np.vstack([parts, np.zeros_like(body)]), axis=0)  # the first is no gap
+        scores = sum(_log_density(level_m, weights, each) for each in (parts, body & ~parts))
+        scores[1:] -= DECISIVE + np.log(len(parts))
+        if np.argmax(scores) == 0:
+            chance *= softmax(scores) @ ~parts
+            break
+        chance[parts[np.argmax(scores)]] = 0
+    return chance[cdist(points_m[:, :2], sure_m).argmin(axis=1)]
+
+
+def _clusters(points_m: Floats) -> Bools:
+    """(C, A) the sets that a gap parts from all other points, by single linkage."""
+    members, parted = list(np.eye(len(points_m), dtype=bool)), []
+    for first, second, gap_m, _ in linkage(points_m):
+        members.append(members[int(first)] | members[int(second)])
+        parted += [members[int(first)], members[int(second)]] * int(gap_m > _GAP_M)
+    return np.array(parted, bool).reshape(-1, len(points_m))
+
+
+def _boxes(level_m: Complexes, sets: Bools) -> Floats:
+    """(C,) the area of each set's box, which is at least a car's."""
+    sizes_m = []
+    for along_m, car_m in zip((level_m.real, level_m.imag), _CAR_M, strict=False):
+        own_m = np.where(sets[:, None], along_m, np.nan)
+        sizes_m.append(np.fmax(np.fmax.reduce(own_m, 2) - np.fmin.reduce(own_m, 2), car_m))
+    return np.min(sizes_m[0] * sizes_m[1] * np.where(sizes_m[1] > WIDEST_VEHICLE_M, 2, 1), axis=1)
+
+
+def _log_density(level_m: Complexes, weights: Floats, sets: Bools) -> Floats:
+    """(C,) of each set's points, if they are spread evenly in its box."""
+    counts = sets @ weights
+    return xlogy(counts, counts / _boxes(level_m, sets))
 
 
 def in_the_box(points_m: Floats, weights: Floats) -> tuple[Floats, float]:
