@@ -10,7 +10,7 @@ from compop.arrays import Floats
 from compop.association.seeds import find_road
 from compop.geometry.isometry import bisector, moved, reflection
 from compop.geometry.routes import MAX_TURNS, Optics
-from compop.geometry.surfaces import flat
+from compop.geometry.surfaces import Surface, flat
 from compop.inference.densities import WIDEST_VEHICLE_M
 from compop.inference.fit import Fit
 from compop.inference.model import NONE, Model
@@ -47,7 +47,12 @@ def folds(seen: Observations, fit: Fit) -> Iterator[Model]:
         loudest = np.argmax(model.heard * seen.snr[model.links], axis=1)
         sources = model.links[np.arange(len(loudest)), loudest]
         if (plane := find_road(seen, sources, model.points_m)) is not None:
-            yield _folded(model.with_surface(flat(plane, np.zeros(3))), len(model.optics.surfaces))
+            yield on_a_road(model, flat(plane, np.zeros(3)))
+
+
+def on_a_road(model: Model, road: Surface) -> Model:
+    """With this road, and whatever lay under it brought up."""
+    return _folded(model.with_surface(road), len(model.optics.surfaces))
 
 
 def _pairing_plane(fit: Fit) -> Floats | None:

@@ -18,6 +18,7 @@ from compop.inference.observations import LEAST_MISFIT, Observations
 
 DECISIVE = float(np.log(150))  # "very strong" evidence, on Kass and Raftery's scale (1995)
 TURN_COST = float(np.log(30))  # about one in thirty of the turns that a street offers is heard
+_TWIN_COST = float(np.log(2))
 RUNG_COST = 0.3  # for each doubling of a route's misfit
 UNKNOWN_ROUTE_TURNS = 6  # a copy counts as a double bounce off two mirrors not otherwise heard
 LAYOUT_STD_M = 2e-3  # how well a layout is taken to be surveyed
@@ -42,12 +43,18 @@ def turns_needed(walls: Sequence[Route], turns: int) -> int:
 
 
 def log_prior(optics: Optics) -> float:
-    """Of the routes. One that reaches a flat array from behind counts a turn more."""
-    known = [route for route in optics.routes if optics.is_known(route)]
-    turns = sum(optics.kinds[each] != COPY for route in optics.routes for each in route)
-    copies = {each for route in optics.routes for each in route if optics.kinds[each] == COPY}
-    needed = turns_needed([optics.walls(route) for route in known], int(turns))
-    return -TURN_COST * (needed + UNKNOWN_ROUTE_TURNS * len(copies))
+    """Of the routes. One that reaches a flat array from behind counts a turn more.
+
+    A route that only adds the road to another is heard about as often as not.
+    """
+    turns: dict[Route, int] = {}
+    for route in sorted(optics.routes, key=len):
+        way = tuple(each for each in route if each != optics.road)
+        turns.setdefault(way, sum(optics.kinds[each] != COPY for each in route))
+    known = [optics.walls(way) for way in turns if optics.is_known(way)]
+    copies = {each for way in turns for each in way if optics.kinds[each] == COPY}
+    needed = turns_needed(known, sum(turns.values())) + UNKNOWN_ROUTE_TURNS * len(copies)
+    return -TURN_COST * needed - _TWIN_COST * (len(optics.routes) - len(turns))
 
 
 def _edges_turning_back(model: Model) -> int:

@@ -63,8 +63,8 @@ class Model:
     def ways(self) -> Bools:
         """(A, W) which sequences of walls carry each antenna, with the road or without."""
         walls = [self.optics.walls(route) for route in self.optics.routes]
-        same = [[each == other for other in dict.fromkeys(walls)] for each in walls]
-        return self.heard @ np.array(same, bool).reshape(len(walls), -1)
+        ways = list(dict.fromkeys(walls))
+        return self.heard @ np.eye(len(ways), dtype=bool)[[ways.index(each) for each in walls]]
 
     @cached_property
     def tied(self) -> Bools:
@@ -122,6 +122,10 @@ class Model:
         links = np.column_stack([np.where(np.isin(self.links, sources), NONE, self.links), column])
         optics = Optics(self.optics.surfaces, (*self.optics.routes, route))
         return replace(self, optics=optics, links=links, misfit=np.vstack([self.misfit, misfit]))
+
+    def without(self, links: Bools) -> "Model":
+        """Less these (A, R) links, or all of (A, 1) antennas or of (R,) routes."""
+        return replace(self, links=np.where(links, NONE, self.links))
 
     def tidied(self, routes: Sequence[int] | Ints | None = None) -> "Model":
         """With these routes alone, and without antennas, routes and surfaces that are not heard."""

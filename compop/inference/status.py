@@ -20,7 +20,7 @@ from compop.sources import Image
 LOOSEST_M = 1.0  # the largest deviation that `located` may carry
 VAGUE = 10.0  # a point whose error is so many times the others' marks no place
 _LOOSEST_FLAT_M = 0.25  # flat mirrors that are so near to leaving it free give no linear errors
-_LEAST_TIED = 0.5
+_MISSED_LINK = np.log(10)  # what a loud source may be worth to a reading that was not found
 _PARALLEL = np.cos(np.radians(5))
 _WHOLE_IMAGE = 0.8  # of the antennas that its first wall shows alone
 _LEAST_PATH = 4  # sources
@@ -48,7 +48,7 @@ def judge(seen: Observations, verdict: Verdict, strays: Bools) -> tuple[Status, 
             gap_m = verdict.rival.model.extent.centre_m - fit.model.extent.centre_m
             free = gap_m[None] / np.linalg.norm(gap_m)
         return "ambiguous", objection, free
-    if assumed and verdict.hand > DECISIVE and not _has_unknown_route(fit.model):
+    if assumed and verdict.hand > DECISIVE and not _unknown_ways(fit.model):
         reason = (
             f"Heard {_heard(fit.model)}, as the handedness of its layout confirms. Only a lone "
             "double bounce, or a wall behind a flat array, would look the same."
@@ -116,18 +116,17 @@ def rests_on_assumption(model: Model) -> bool:
     """Whether one more mirror, before the receiver, would explain the images plausibly too.
 
     It always would in principle. But it is not plausible if it has to hide the single bounces of
-    two other surfaces; or of three, while an image is left that no route explains.
+    two other surfaces; and of one more for each image that no route explains, since that may be
+    a single bounce off some other mirror.
     """
-    return () in _shown(model) and len(walls_heard(model)) < 2 + _has_unknown_route(model)
+    return () in _shown(model) and len(walls_heard(model)) < 2 + _unknown_ways(model)
 
 
-def _has_unknown_route(model: Model) -> bool:
-    """One that shows as many antennas as half of the fullest."""
+def _unknown_ways(model: Model) -> int:
+    """How many show as many antennas as half of the fullest route."""
     counts, optics = model.heard.sum(axis=0), model.optics
-    return any(
-        not optics.is_known(r) and 2 * n >= counts.max()
-        for r, n in zip(optics.routes, counts, strict=True)
-    )
+    full = (optics.routes[each] for each in np.flatnonzero(2 * counts >= counts.max()))
+    return len({optics.walls(route) for route in full if not optics.is_known(route)})
 
 
 def _objections(
@@ -174,27 +173,21 @@ def _objections(
             "may as well come off a third surface along the street. A direct path, a second "
             "double bounce or a mirror at another angle would settle it."
         )
-    if not assumed and (share := _share_tied(seen, model, strays)) < _LEAST_TIED:
+    loud = seen.snr > 2 * image.detection_snr
+    lone = model.links[model.heard & ~model.shared[:, None]]
+    unchecked = loud[strays].sum() + loud[lone].sum()
+    if not assumed and verdict.fit.evidence.total < _MISSED_LINK * unchecked:
         yield (
-            f"Routes that check one another explain only {share:.0%} of the signal, so another "
-            "place may fit as well. The antenna layout or orthogonal access would help."
+            f"{unchecked} sources are checked by no second route, and the rest agree too loosely "
+            "to rule out another place. The antenna layout or orthogonal access would help."
         )
     if not assumed and () not in _shown(model) and len(walls_heard(model)) < 2 and not model.layout:
         yield (
             "Too few antennas appear on two routes to confirm the surfaces. The antenna layout, "
             "orthogonal access or more signal would help."
         )
-    if assumed:
+    if () in _shown(model):
         yield from _against_a_direct_path(seen, model, strays)
-
-
-def _share_tied(seen: Observations, model: Model, strays: Bools) -> float:
-    """By amplitude, of the vehicle's sources and the strays. All on a known flat route count."""
-    weights, optics = np.sqrt(seen.snr), model.optics
-    known = np.array([optics.is_known(route) for route in optics.routes])
-    own = model.heard * weights[model.links]
-    tied = np.sum(own * (model.tied[:, None] | known & ~optics.bent))
-    return float(tied / (own.sum() + weights[strays].sum()))
 
 
 def _hangs_on_a_glimpse(model: Model) -> bool:

@@ -17,15 +17,37 @@ from compop.geometry.kernels import CUBIC, PLANE, QUADRIC
 from compop.geometry.routes import Optics
 from compop.geometry.surfaces import bend
 from compop.inference.biases import bias_covariance
+from compop.inference.evidence import DECISIVE
 from compop.inference.fit import Fit, fitted
-from compop.inference.model import NONE, Model
+from compop.inference.model import Model
 from compop.inference.observations import REACH_M, Observations
-from compop.inference.status import free_directions
+from compop.inference.status import free_directions, is_settled
+
+_SURE_LINKS = 16  # a surface that ties so many is not tried: chance does not make them
 
 
 def has_panels(model: Model) -> bool:
     """Whether any of its surfaces is curved."""
     return bool(np.isin(model.optics.kinds, [QUADRIC, CUBIC]).any())
+
+
+def borne_out(seen: Observations, fit: Fit) -> Fit:
+    """The fit; or, if only surfaces that are not decisive fix the vehicle, the fit without them.
+
+    The search keeps whatever raises the evidence at all, and a few chance links can do that.
+    """
+    least = fit
+    while is_settled(least):
+        model, optics = least.model, least.model.optics
+        counts, walls = model.heard[model.shared].sum(axis=0), map(optics.walls, optics.routes)
+        routes = [np.any(optics.turns == wall, axis=1) for wall in set().union(*walls)]
+        weak = [own for own in routes if counts[own].sum() < _SURE_LINKS]
+        others = filter(None, (fitted(seen, model.without(own).tidied()) for own in weak))
+        best = max(others, key=lambda each: each.evidence.total, default=None)
+        if best is None or best.evidence.total < fit.evidence.total - DECISIVE:
+            return fit
+        least = best
+    return least
 
 
 def with_doubts(seen: Observations, fit: Fit) -> Fit:
@@ -53,7 +75,7 @@ def _shifts_m(seen: Observations, fit: Fit) -> Iterator[Floats]:
         noise_m = np.median(seen.blur_m[model.links[model.heard & own]])
         if not curved and misses_m[own].max() < noise_m:
             continue
-        others = [fitted(seen, replace(model, links=np.where(own, NONE, model.links)))]
+        others = [fitted(seen, model.without(own))]
         if not curved and (others[0] is None or _is_loose(others[0])):
             others = []
         if optics.kinds[wall] == PLANE:

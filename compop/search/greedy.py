@@ -9,23 +9,25 @@ import numpy as np
 from compop.arrays import Bools, Floats
 from compop.association.bends import across_edges, further_bends, other_shapes
 from compop.association.flips import flips
-from compop.association.folds import folds, is_too_wide
+from compop.association.folds import folds, is_too_wide, on_a_road
 from compop.association.hidden import hidden_vehicles
 from compop.association.images import further_images, further_routes
 from compop.association.layout import posed
 from compop.association.links import relinked
 from compop.association.readings import readings
 from compop.association.seeds import seed
+from compop.bodies.echoes import echoes_of, road_depth_m
 from compop.geometry.kernels import COPY
+from compop.geometry.surfaces import surveyed
 from compop.inference.evidence import DECISIVE, TURN_COST, UNKNOWN_ROUTE_TURNS
 from compop.inference.fit import Fit, fit_model, fitted
-from compop.inference.model import NONE, Model
+from compop.inference.model import Model
 from compop.inference.observations import Observations
 from compop.inference.outline import on_the_body, places
 from compop.inference.priors import Priors
 from compop.inference.status import Verdict, is_elsewhere, is_settled
 from compop.metrics import nearest_distances_m
-from compop.search.doubts import has_panels, with_doubts
+from compop.search.doubts import borne_out, has_panels, with_doubts
 
 _MOST_ROUTES = 32
 _ROUGH_SHARE = 0.1
@@ -70,7 +72,7 @@ class Search:
             starts = self._ranked(map(self.settled, hidden_vehicles(self.seen, self.free, left)))
             hopeful = [each for each in starts if each.evidence.total > -_HOPELESS]
             apart = [each for each in hopeful[1:] if is_elsewhere(each, hopeful[0])]
-            found = [self.completed(each) for each in hopeful[:1] + apart[:1]]
+            found = [self._grounded(self.completed(each)) for each in hopeful[:1] + apart[:1]]
             twins = (self.settled(twin) for each in found for twin in across_edges(each.model))
             found += [self.completed(each) for each in self._ranked(twins)[:1]]
             fits = self._ranked([*fits, *(e for e in found if e.evidence.total > DECISIVE)])
@@ -78,7 +80,7 @@ class Search:
 
     def verdict(self, fits: list[Fit]) -> Verdict:
         """On the first of some ranked fits."""
-        best, layout_m = fits[0], self.known.antenna_layout_m
+        best, layout_m = borne_out(self.seen, fits[0]), self.known.antenna_layout_m
         rival = next((each for each in self._leaders(fits)[1:] if _is_rival(each, best)), None)
         hand, unlisted = 0.0, 0
         if layout_m is not None:
@@ -118,6 +120,17 @@ class Search:
             if fit is start:
                 break
         return fit
+
+    def _grounded(self, fit: Fit) -> Fit:
+        """With a road, if it has none. Pairs of sources show one, whatever shapes they came off."""
+        if fit.model.optics.road is not None or fit.model.layout is not None:
+            return fit
+        rows = np.flatnonzero(self.free)
+        depth_m = self.known.receiver_height_m or road_depth_m(echoes_of(self.seen, rows))
+        if depth_m is None:
+            return fit
+        trial = self.settled(on_a_road(fit.model, surveyed(np.array([0, 0, 1, -depth_m]))))
+        return self._ranked([fit, trial and self.completed(trial)])[0]
 
     def _in_flat_mirrors(self, clock: int) -> list[Fit]:
         """Growth is greedy, so it starts again from any large image that it cannot explain."""
@@ -271,7 +284,7 @@ def _one_body(model: Model) -> Model:
     if model.layout is not None or model.tied.sum() <= _LEAST_CLUSTER:
         return model
     off = on_the_body(model.points_m, places(model.points_m, model.tied)) < 0.5
-    return replace(model, links=np.where(off[:, None], NONE, model.links)).tidied() if off.any() else model
+    return model.without(off[:, None]).tidied() if off.any() else model
 
 
 def _links(model: Model) -> tuple:

@@ -7,22 +7,18 @@ import numpy as np
 from compop.arrays import Bools
 from compop.bodies.report import off_bodies
 from compop.estimate import Vehicle
-from compop.geometry.kernels import PLANE
 from compop.inference.evidence import DECISIVE
 from compop.inference.fit import Fit
-from compop.inference.ghosts import WHOLE
+from compop.inference.mimics import vehicle_odds
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.report import clusters, describe
-from compop.inference.status import Verdict, is_a_line, walls_heard
+from compop.inference.status import Verdict, is_a_line
 from compop.search.greedy import Search
 from compop.sources import Image
 
 _CLOCKS = 2
-_SAME_CLOCK_M = 0.3  # motion within the sweep shifts a route's delay by up to this
-_MOST_CURVED = (0.02, 0.5)  # of a further vehicle's energy: unsigned, and signed
 _LEAST_ANTENNAS = 4  # of a further vehicle
-_FAINTEST_DB = 15.0  # by which its antennas may seem weaker than the loudest vehicle's
 
 
 def find_vehicles(image: Image, priors: Priors) -> tuple[Vehicle, ...]:
@@ -66,9 +62,9 @@ def find_verdicts(seen: Observations, known: Priors) -> list[Verdict]:
         if seen.orthogonal:
             free &= ~np.isin(seen.labels, seen.labels[~free])
         if _may_be_a_vehicle(seen, free & (clocks == clock), verdicts):
-            wanted = partial(_is_another, seen, verdicts, free)
+            wanted = partial(_is_wanted, seen, [each.fit for each in verdicts])
             if (verdict := Search(seen, known, free).run([clock], False, wanted)) is not None:
-                verdicts.append(verdict)
+                verdicts = _with(seen, verdicts, verdict)
     return verdicts
 
 
@@ -86,33 +82,22 @@ def _may_be_a_vehicle(seen: Observations, own: Bools, earlier: list[Verdict]) ->
     return bool(np.sum(seen.sources.clock[~strays_of(seen, earlier)] == clock) < own.sum() / 4)
 
 
-def _is_another(seen: Observations, earlier: list[Verdict], free: Bools, fit: Fit) -> bool:
-    """Whether it is a vehicle, and not an earlier one in a curved panel.
+def _is_wanted(seen: Observations, earlier: list[Fit], fit: Fit) -> bool:
+    return fit.evidence.total > earlier[0].evidence.total or _is_another(seen, earlier, fit)
 
-    That can pass for spherical waves on another clock. But no flat wall shows them twice, they seem
-    to come from weak antennas, and other waves off curved panels come with them. A vehicle that
-    shows each signature once, to the whole array, may stand amid more of those.
-    """
-    model, first = fit.model, earlier[0].fit.model
-    gaps_m = [seen.wrapped(model.common[0] - each.fit.model.clock_m) for each in earlier]
-    if np.abs(gaps_m).min() < _SAME_CLOCK_M and not seen.orthogonal:
-        return False
-    if np.any(model.optics.kinds[list(walls_heard(model))] == PLANE):
-        return fit.evidence.total > DECISIVE
-    if len(model.points_m) < _LEAST_ANTENNAS or seen.orthogonal:
-        return len(model.points_m) >= _LEAST_ANTENNAS
-    own, found = model.links[model.heard], seen.sources
-    strengths = np.abs(found.amplitudes) * found.ranges_m
-    loudest, usual = (np.quantile(strengths[e], 0.75) for e in (first.links[first.heard], own))
-    clocks = found.clock[~free].tolist() + found.clock[own].tolist()
-    curved = free & np.isin(found.clock, [-1, *clocks])  # another clock may be a third vehicle's
-    for each in (other.fit.model for other in earlier):
-        curved[each.links[each.heard & each.optics.bent]] = True
-    curved[own] = False
-    labels = model.labels(seen)
-    signed = sorted(labels[labels >= 0]) == [0, 1] and np.mean(found.coverage[own] < WHOLE) < 0.25
-    share = seen.snr[curved].sum() / seen.snr[own].sum()
-    return bool(20 * np.log10(loudest / usual) < _FAINTEST_DB and share < _MOST_CURVED[int(signed)])
+
+def _is_another(seen: Observations, earlier: list[Fit], fit: Fit) -> bool:
+    return (
+        len(fit.model.points_m) >= _LEAST_ANTENNAS and vehicle_odds(seen, earlier, fit) > DECISIVE
+    )
+
+
+def _with(seen: Observations, verdicts: list[Verdict], new: Verdict) -> list[Verdict]:
+    """A vehicle's image in a curved panel may have been found first, and then gives way to it."""
+    first = verdicts[0].fit
+    if new.fit.evidence.total > first.evidence.total and not _is_another(seen, [new.fit], first):
+        return [new, *verdicts[1:]]
+    return [*verdicts, new] if _is_another(seen, [e.fit for e in verdicts], new.fit) else verdicts
 
 
 def unplaced(image: Image) -> Vehicle:
