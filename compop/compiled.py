@@ -14,7 +14,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numba
@@ -26,6 +28,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 CHUNKS_PER_THREAD = 16  # enough to even out chunks of unequal cost
+_LINGER_S = 0.1  # for which an idle thread waits for more work
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -134,40 +137,72 @@ def thread_count() -> int:
     return numba.get_num_threads()
 
 
+class _Helpers:
+    """Threads that outlast a job, since starting one takes as long as a short kernel runs."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """A forked child has none of its parent's threads."""
+        self._offers: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._threads: set[threading.Thread] = set()
+
+    def offer(self, jobs: Sequence[Callable[[], None]]) -> None:
+        """A job may be taken up late, or never."""
+        for _ in range(len(jobs) - len(self._threads)):
+            thread = threading.Thread(target=self._serve, daemon=True)
+            self._threads.add(thread)
+            thread.start()
+        for job in jobs:
+            self._offers.put(job)
+
+    def _serve(self) -> None:
+        with suppress(Empty):
+            while True:
+                self._offers.get(timeout=_LINGER_S)()
+        self._threads.discard(threading.current_thread())
+
+
+_HELPERS = _Helpers()
+with suppress(AttributeError):
+    os.register_at_fork(after_in_child=_HELPERS.forget)
+
+
 def on_threads(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     """Do the tasks on numba's number of threads; results in order."""
     threads = min(thread_count(), len(tasks))
     if threads <= 1:
         return [work(task) for task in tasks]
-    waiting = deque(enumerate(tasks))
+    waiting = deque((index, partial(work, task)) for index, task in enumerate(tasks))
     results: dict[int, Result] = {}
     errors: list[BaseException] = []
 
-    def drain() -> None:
-        while not errors:
-            try:
-                index, task = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                results[index] = work(task)
-            except BaseException as error:  # raised again in the caller
-                errors.append(error)
+    def drain(busy: threading.Lock) -> None:
+        with busy:
+            while not errors:
+                try:
+                    index, task = waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    results[index] = task()
+                except BaseException as error:  # raised again in the caller
+                    errors.append(error)
 
-    # The caller works too, so short jobs are under way before a thread has woken.
-    helpers = [threading.Thread(target=drain) for _ in range(threads - 1)]
+    # The caller works too, and waits only for tasks that are under way. So jobs may nest.
+    locks = [threading.Lock() for _ in range(threads)]
     try:
-        for helper in helpers:
-            helper.start()
-        drain()
+        _HELPERS.offer([partial(drain, each) for each in locks[1:]])
+        drain(locks[0])
     finally:
         waiting.clear()
-        for helper in helpers:
-            if helper.ident is not None:
-                helper.join()
+        for busy in locks[1:]:
+            with busy:
+                pass
     if errors:
         raise errors[0]
-    return [results[index] for index in range(len(tasks))]
+    return [results.pop(index) for index in range(len(tasks))]
 
 
 def in_chunks(

@@ -17,10 +17,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_PAIR = ir.DoubleType()  # moves the two halves of a complex64 as one
-_PAIRS = ir.VectorType(_PAIR, WIDTH // 2)
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
+# Of sixteen complex numbers in two vectors: where z[0::2] lie, and z[1::2]
+_EVEN_AND_ODD = np.arange(2 * WIDTH).reshape(-1, 2, 2).swapaxes(0, 1).reshape(2, -1)
 
 
 class _LanesType(types.Type):
@@ -148,9 +148,8 @@ def total(_typing: Any, vector: Any) -> Any:
 @intrinsic
 def add_neighbours(_typing: Any, first: Any, second: Any) -> Any:
     """Of sixteen complex numbers in two vectors, the eight sums z[0::2] + z[1::2]."""
-    halves = np.arange(2 * WIDTH).reshape(-1, 2, 2).swapaxes(0, 1).reshape(2, -1)
     return _LANES(first, second), _on_lanes(
-        lambda builder, a, b: builder.fadd(*(_shuffle(builder, a, b, each) for each in halves))
+        lambda builder, a, b: builder.fadd(*(_shuffle(builder, a, b, n) for n in _EVEN_AND_ODD))
     )
 
 
@@ -218,40 +217,27 @@ def store_complex(_typing: Any, array: Any, index: Any, real: Any, imaginary: An
     return types.none(array, index, real, imaginary), emit
 
 
-def _column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Pointers to eight complex64, each as one double. Those past the count repeat the last."""
-    first = builder.bitcast(_address(context, builder, signature, values), _PAIR.as_pointer())
-    stride, count = values[2:4]
-    last = builder.sub(count, count.type(1))
-    rows = [count.type(row) for row in range(WIDTH // 2)]
-    rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
-    return [builder.gep(first, [builder.mul(row, stride)]) for row in rows]
-
-
 @intrinsic
-def load_column(_typing: Any, array: Any, index: Any, stride: Any, count: Any) -> Any:
-    """Up to eight complex64 that lie a stride apart."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = ir.Constant(_PAIRS, None)
-        for row, pointer in enumerate(_column(context, builder, signature, values)):
-            pair = builder.load(pointer, align=4, typ=_PAIR)
-            pairs = builder.insert_element(pairs, pair, _INDEX(row))
-        return builder.bitcast(pairs, _VECTOR)
-
-    return _LANES(array, index, types.intp, types.intp), emit
-
-
-@intrinsic
-def store_column(_typing: Any, array: Any, index: Any, stride: Any, count: Any, vector: Any) -> Any:
-    """The inverse of `load_column`."""
+def transpose(
+    _typing: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, step: Any
+) -> Any:
+    """Copy 8 × 8 complex64, rows to columns. Each array has its flat index and its rows' stride."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pairs = builder.bitcast(values[4], _PAIRS)
-        for row, pointer in reversed([*enumerate(_column(context, builder, signature, values))]):
-            builder.store(builder.extract_element(pairs, _INDEX(row)), pointer, align=4)
+        def rows(first: int) -> list[Any]:
+            kind, (array, index, stride) = signature.args[first], values[first : first + 3]
+            data, count = context.make_array(kind)(context, builder, array).data, WIDTH // 2
+            places = [builder.add(index, builder.mul(stride, stride.type(n))) for n in range(count)]
+            return [builder.bitcast(builder.gep(data, [n]), _VECTOR.as_pointer()) for n in places]
 
-    return types.none(array, index, types.intp, types.intp, vector), emit
+        vectors = [builder.load(each, align=4, typ=_VECTOR) for each in rows(0)]
+        for _ in range(3):
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+            vectors = [_shuffle(builder, a, b, half) for half in _EVEN_AND_ODD for a, b in pairs]
+        for vector, pointer in zip(vectors, rows(3), strict=True):
+            builder.store(vector, pointer, align=4)
+
+    return types.none(source, types.intp, types.intp, target, types.intp, types.intp), emit
 
 
 def _series_in_square(builder: Any, function: Callable[..., Any], square: Any) -> Any:

@@ -127,7 +127,7 @@ class Aperture:
 
     def in_front(self, vectors: Floats) -> Floats:
         """(N, 3) unit directions, folded to the listening side of a flat array."""
-        directions = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        directions = vectors / np.sqrt(np.vecdot(vectors, vectors))[:, None]
         if self.flat:
             directions[:, 2] = np.abs(directions[:, 2])
         return directions

@@ -7,18 +7,16 @@ its two angles, its focus and its six aberrations.
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import fresnel
 
-from compop.arrays import Bools, Floats, Ints
-from compop.imaging.autofocus_kernels import FRESNEL_REACH, RATES, project
-from compop.imaging.waves import Samples
-
-Singles = NDArray[np.float32]
+from compop.arrays import Bools, Floats, Ints, Samples, Singles
+from compop.compiled import on_threads
+from compop.imaging.autofocus_kernels import FRESNEL_REACH, project
 
 _TILT_STEP_RAD, _TILTS = 0.9, 21  # a second wave is sought within five cells
 _ANGLES, _BINS, _REACH = 24, 96, 2.4  # of projections across the aperture, in its RMS radius
 _COARSE_BINS, _LIKELY_ANGLES = 16, 8
+_BEAMS_AT_ONCE = 4  # so that their scores stay in the cache
 _STEEPEST_CHIRP_RAD = 12.0  # at one RMS radius; any steeper, and the bins would alias
 _BOUNDARY = 0.15  # what half a step in angle leaves in doubt of a shadow's place
 _DEPTHS = ((np.arange(_BINS) + 0.5) / _BINS - 0.5) * 2 * _REACH
@@ -51,9 +49,13 @@ def second_wave(left: Samples, rates: Singles) -> Floats:
     """(N, 2) the tilt at which a beam's residual peaks."""
     whiteners = _whiteners(rates)
     grid = (np.arange(_TILTS, dtype=np.float32) - _TILTS // 2) * np.float32(_TILT_STEP_RAD)
-    first, second = phasors((whiteners @ rates[:, :2])[:, :, None] * grid[:, None]).swapaxes(0, 1)
-    image = _powers((first * left[:, None]) @ second.swapaxes(1, 2))
-    image[:, _TILTS // 2, _TILTS // 2] = 0
+    turn, middle = phasors((whiteners @ rates[:, :2]) * np.float32(_TILT_STEP_RAD)), _TILTS // 2
+    ramps = np.ones((_TILTS, *turn.shape), np.complex64)
+    for step in range(middle + 1, _TILTS):
+        np.multiply(ramps[step - 1], turn, ramps[step])
+    np.conj(ramps[:middle:-1], ramps[:middle])
+    image = np.abs((ramps[:, :, 0] * left).swapaxes(0, 1) @ ramps[:, :, 1].transpose(1, 2, 0))
+    image[:, middle, middle] = 0
     peaks = np.unravel_index(image.reshape(len(left), -1).argmax(axis=1), (_TILTS, _TILTS))
     return np.einsum("an,nab->nb", grid[np.array(peaks)], whiteners).astype(float)
 
@@ -73,12 +75,12 @@ class Projections:
         project(self._values, self._weights, self._depths, _REACH, self._sums, self._sizes)
 
     def line_focus(self) -> Floats:
-        """(N, 9) steps to the likeliest astigmatic wave, of which a sphere caught one focus.
+        """(N, 5) steps to the likeliest astigmatic wave, of which a sphere caught one focus.
 
         What is left is then a chirp one way across the aperture, at rest somewhere within it.
         """
         chirps, atoms = _chirps()
-        angle, chirp = _best(_powers(self._sums.reshape(-1, _BINS) @ atoms), len(self._sums))
+        angle, chirp = _best_atoms(self._sums, atoms)
         depths = self._depths[np.arange(len(angle)), angle]
         phases = chirps[chirp, :1] * depths**2 + chirps[chirp, 1:] * depths
         basis = self._rates[:, :5].astype(float)
@@ -86,14 +88,13 @@ class Projections:
         basis = (basis - basis.mean(axis=2, keepdims=True, where=present)) * present
         normal = basis @ basis.swapaxes(1, 2)
         normal += (1e-6 * normal + 1e-9) * np.eye(5)
-        steps = np.linalg.solve(normal, basis @ phases[..., None])[..., 0]
-        return np.pad(steps, ((0, 0), (0, RATES - 5)))
+        return np.linalg.solve(normal, basis @ phases[..., None])[..., 0]
 
     def shadow(self) -> Bools:
         """(N, M) the side of a sharp, straight boundary on which the wave fits best."""
         sums, sizes = (each.cumsum(axis=2) for each in (self._sums.real, self._sizes))
         sums, sizes = (np.dstack([each, each[..., -1:] - each]) for each in (sums, sizes))
-        angle, place = _best((sums * np.abs(sums) / (sizes + 1)).reshape(-1, 2 * _BINS), len(sums))
+        angle, place = _best(sums * np.abs(sums) / (sizes + 1))
         rows, (side, last) = np.arange(len(angle)), np.divmod(place, _BINS)
         beyond = self._depths[rows, angle] - _DEPTHS[last, None] - _REACH / _BINS
         # Close to the line, each antenna speaks for itself.
@@ -108,23 +109,34 @@ class Projections:
         rows, steps = np.arange(len(self._sums)), np.arange(0, _BINS, _BINS // _COARSE_BINS)
         sums, sizes = (np.add.reduceat(each, steps, axis=2) for each in (self._sums, self._sizes))
         angles = np.argsort(np.sum(_powers(sums) / (sizes + 1), axis=2))[:, -_LIKELY_ANGLES:]
-        sums, sizes = (
-            each[rows[:, None], angles].reshape(-1, _BINS) for each in (self._sums, self._sizes)
-        )
-        matches = _powers(sums @ atoms).reshape(len(sums), -1, powers.shape[1])
-        scores = matches / (sizes @ powers + 1)[:, None]
-        rank, edge = _best(scores.reshape(len(sums), -1), len(rows))
+        norms = np.sqrt(self._sizes[rows[:, None], angles] @ powers + 1)
+        rank, edge = _best_atoms(self._sums[rows[:, None], angles], atoms, norms)
         normals, (tilt, sharpness, offset) = self._normals[rows, angles[rows, rank]], edges[edge].T
         return normals * tilt[:, None], np.column_stack([normals * sharpness[:, None], offset])
 
 
-def _best(scores: Singles | Floats, beams: int) -> tuple[Ints, Ints]:
-    """Each beam's best angle and column, of (beams · angles, columns) scores."""
-    return np.divmod(scores.reshape(beams, -1).argmax(axis=1), scores.shape[1])
+def _best(scores: Singles | Floats) -> tuple[Ints, Ints]:
+    """Each beam's best angle and column, of (beams, angles, columns) scores."""
+    return np.divmod(scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[2])
+
+
+def _best_atoms(sums: Samples, atoms: Samples, norms: Singles | None = None) -> tuple[Ints, Ints]:
+    """The same of |sums @ atoms|, over (beams, angles, n) norms that repeat along the atoms."""
+
+    def search(first: int) -> tuple[Ints, Ints]:
+        some = sums[first : first + _BEAMS_AT_ONCE]
+        scores = np.abs(some.reshape(-1, _BINS) @ atoms).reshape(*some.shape[:2], -1)
+        if norms is not None:
+            runs = scores.reshape(*some.shape[:2], -1, norms.shape[2])
+            runs /= norms[first : first + _BEAMS_AT_ONCE, :, None]
+        return _best(scores)
+
+    angles, columns = np.hstack(on_threads(search, range(0, len(sums), _BEAMS_AT_ONCE)))
+    return angles, columns
 
 
 def _powers(values: Samples) -> Singles:
-    return values.real**2 + values.imag**2
+    return np.abs(values) ** 2
 
 
 def _whiteners(rates: Singles) -> Singles:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compop.arrays import Bools, Columns, Floats, Ints
+from compop.arrays import Bools, Columns, Floats, Ints, Samples, Singles
 from compop.compiled import in_chunks
 from compop.imaging.aperture import Aperture
 from compop.imaging.backprojection_kernels import HALF, PIXELS, scan_blocks
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Samples, Waves, astigmatic_part, tangents
+from compop.imaging.waves import Waves, astigmatic_part, tangents
 from compop.simd import WIDTH
 
 GRID_STEP_RAD = 0.14  # of phase from pixel to pixel, between neighbouring cells of the grid
@@ -46,7 +45,7 @@ def scan_profiles(sweep: Sweep, residual: Samples) -> Samples:
     """(M, slots · bins) in the form that `scan` reads."""
     if np.any(sweep.gains != 1):
         residual = residual * sweep.gains[:, None, None].astype(np.float32)
-    return sweep.comb.profiles(residual, 1 / sweep.comb.linear_gains)[: len(sweep.aperture)]
+    return sweep.comb.profiles(residual, 1 / sweep.comb.linear_gains)
 
 
 def scan(
@@ -97,7 +96,7 @@ def scan(
 
 
 @cache
-def _gridding() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def _gridding() -> tuple[Singles, Singles]:
     """Three-tap Kaiser-Bessel spreading weights, and the transform that undoes their taper."""
 
     def kernel(cells: Floats) -> Floats:
@@ -108,4 +107,4 @@ def _gridding() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     tapers = np.cos(np.outer(rates, cells.ravel())) @ kernel(cells).ravel() / 64
     phases = np.outer(rates, np.arange(HALF) + 0.5)
     waves = np.array([np.cos(phases), np.sin(phases)]) / tapers[:, None]
-    return kernel(cells).astype(np.float32), waves.astype(np.float32)
+    return kernel(cells).astype(np.float32), waves.astype(np.float32).ravel()

@@ -8,9 +8,11 @@ the vector lanes.
 
 import numpy as np
 
-from compop.compiled import allocating_kernel, kernel, subroutine
+from compop.compiled import allocating_kernel, inlined, kernel, subroutine
+from compop.imaging.fourier import first_aligned
 from compop.simd import (
     WIDTH,
+    F32x16,
     any_less,
     cos_sin,
     lane,
@@ -26,6 +28,7 @@ PIXELS = 32
 HALF = PIXELS // 2
 CELL = 2 * WIDTH  # floats in a grid cell: 16 real parts, then 16 imaginary
 ROW = PIXELS * CELL + WIDTH  # padded, or a column would fall in one set of the cache
+LINE = (PIXELS + 3) * WIDTH  # of the powers, with their border
 # A block's row: its direction; grid cells per metre along two axes; the bin of its first delay; the
 # quadratic form in x, y and z of its astigmatism; its 16 values of focus.
 BIN, ASTIGMATISM, FOCUS = 9, 10, 16
@@ -33,38 +36,51 @@ BIN, ASTIGMATISM, FOCUS = 9, 10, 16
 Array = np.ndarray
 
 
-@subroutine
-def _transform(grid: Array, start: int, stride: int, waves: Array, folded: Array) -> None:
-    """Fourier-transform one line in place. Its symmetry about the middle saves three quarters."""
+@inlined
+def _fold(grid: Array, start: int, stride: int, folded: Array) -> None:
+    """A line's even and odd parts about its middle, which save three quarters of its transform."""
     for index in range(HALF):
         above, below = start + (HALF + index) * stride, start + (HALF - 1 - index) * stride
         for part in range(2):
             one, other = load(grid, above + part * WIDTH), load(grid, below + part * WIDTH)
             store(folded, (4 * index + part) * WIDTH, one + other)
             store(folded, (4 * index + 2 + part) * WIDTH, one - other)
+
+
+@inlined
+def _put(out: Array, at: int, re: F32x16, im: F32x16, as_power: bool) -> None:
+    if as_power:
+        store(out, at, re * re + im * im)
+    else:
+        store(out, at, re)
+        store(out, at + WIDTH, im)
+
+
+@subroutine
+def _transform(
+    folded: Array, waves: Array, out: Array, start: int, stride: int, as_power: bool
+) -> None:
+    """Fourier-transform one folded line."""
     for pixel in range(0, HALF, 2):
         even_re = even_im = odd_re = odd_im = splat(0)
         next_even_re = next_even_im = next_odd_re = next_odd_im = splat(0)
         for index in range(HALF):
             re, im = load(folded, 4 * index * WIDTH), load(folded, (4 * index + 1) * WIDTH)
-            wave, next_wave = waves[0, pixel, index], waves[0, pixel + 1, index]
+            at = pixel * HALF + index
+            wave, next_wave = waves[at], waves[at + HALF]
             even_re, even_im = even_re + re * wave, even_im + im * wave
             next_even_re += re * next_wave
             next_even_im += im * next_wave
             re, im = load(folded, (4 * index + 2) * WIDTH), load(folded, (4 * index + 3) * WIDTH)
-            wave, next_wave = waves[1, pixel, index], waves[1, pixel + 1, index]
+            wave, next_wave = waves[at + HALF * HALF], waves[at + HALF * HALF + HALF]
             odd_re, odd_im = odd_re + re * wave, odd_im + im * wave
             next_odd_re += re * next_wave
             next_odd_im += im * next_wave
         above, below = start + (HALF + pixel) * stride, start + (HALF - 1 - pixel) * stride
-        store(grid, above, even_re - odd_im)
-        store(grid, above + WIDTH, even_im + odd_re)
-        store(grid, below, even_re + odd_im)
-        store(grid, below + WIDTH, even_im - odd_re)
-        store(grid, above + stride, next_even_re - next_odd_im)
-        store(grid, above + stride + WIDTH, next_even_im + next_odd_re)
-        store(grid, below - stride, next_even_re + next_odd_im)
-        store(grid, below - stride + WIDTH, next_even_im - next_odd_re)
+        _put(out, above, even_re - odd_im, even_im + odd_re, as_power)
+        _put(out, below, even_re + odd_im, even_im - odd_re, as_power)
+        _put(out, above + stride, next_even_re - next_odd_im, next_even_im + next_odd_re, as_power)
+        _put(out, below - stride, next_even_re + next_odd_im, next_even_im - next_odd_re, as_power)
 
 
 @subroutine
@@ -77,9 +93,8 @@ def _focus(
     turns_per_m: float,
     bins_per_m: float,
     grid: Array,
-    levels: Array,
-) -> None:
-    """Spread the antennas' focused values on the grid, and sum their powers for each range."""
+) -> F32x16:
+    """Spread the antennas' focused values on the grid. Gives their summed power at each depth."""
     for index in range(0, PIXELS * ROW, WIDTH):
         store(grid, index, splat(0))
     focus, form, level = load(block, FOCUS), block[ASTIGMATISM:], splat(0)
@@ -112,14 +127,15 @@ def _focus(
         column = HALF - 1 - taper * (x * block[6] + y * block[7] + z * block[8])
         if not (0 <= row < PIXELS - 2 and 0 <= column < PIXELS - 2):
             continue
-        row_tap, column_tap = int(row % 1 * len(taps)), int(column % 1 * len(taps))
+        top, left = int(row), int(column)
+        row_tap, column_tap = int((row - top) * len(taps)), int((column - left) * len(taps))
         for down in range(3):
             for right in range(3):
                 weight = taps[row_tap, down] * taps[column_tap, right]
-                index = (int(row) + down) * ROW + (int(column) + right) * CELL
+                index = (top + down) * ROW + (left + right) * CELL
                 store(grid, index, load(grid, index) + re * weight)
                 store(grid, index + WIDTH, load(grid, index + WIDTH) + im * weight)
-    store(levels, 0, level)
+    return level
 
 
 @subroutine
@@ -127,43 +143,36 @@ def _vertex(before: float, peak: float, after: float) -> float:
     """Where a parabola through three magnitudes peaks, given their squares; 0 at an edge."""
     if before <= 0 or after <= 0:
         return 0.0
-    before, peak, after = before**0.5, peak**0.5, after**0.5
+    before, peak, after = np.sqrt(before), np.sqrt(peak), np.sqrt(after)
     return 0.5 * (after - before) / (2.0001 * peak - before - after)
 
 
 @subroutine
-def _pick_peaks(grid: Array, floors: Array, powers: Array, peaks: Array) -> None:
+def _pick_peaks(powers: Array, floor: F32x16, peaks: Array) -> None:
     """Keep the strongest local maxima. `powers` has a border of zeros."""
-    line = (PIXELS + 2) * WIDTH
-    for row in range(PIXELS):
-        for column in range(PIXELS):
-            index = row * ROW + column * CELL
-            re, im = load(grid, index), load(grid, index + WIDTH)
-            store(powers, (row + 1) * line + (column + 1) * WIDTH, re * re + im * im)
-    floor = load(floors, 0)
     weakest = 0
     for row in range(PIXELS):
         for column in range(PIXELS):
-            index = (row + 1) * line + (column + 1) * WIDTH
+            index = (row + 1) * LINE + (column + 1) * WIDTH
             here = load(powers, index)
             if not any_less(floor, here):
                 continue
             rival = floor
             for down in range(-1, 2):
                 for right in range(-1, 2):
-                    near = load(powers, index + down * line + right * WIDTH)
+                    near = load(powers, index + down * LINE + right * WIDTH)
                     rival = where_less(rival, near, near, rival)
-            for depth in range(WIDTH):
-                at = index + depth
-                power = powers[at]
-                if power < lane(rival, depth) or power <= peaks[weakest, 0]:
+            here = where_less(here, rival, 0, here)
+            for depth in range(WIDTH if any_less(peaks[weakest, 0], here) else 0):
+                at, power = index + depth, lane(here, depth)
+                if power <= peaks[weakest, 0]:
                     continue
                 nearer = powers[at - 1] if depth > 0 else np.float32(0)
                 farther = powers[at + 1] if depth < WIDTH - 1 else np.float32(0)
                 if power < nearer or power < farther:
                     continue
                 peaks[weakest, 0] = power
-                peaks[weakest, 1] = row + _vertex(powers[at - line], power, powers[at + line])
+                peaks[weakest, 1] = row + _vertex(powers[at - LINE], power, powers[at + LINE])
                 peaks[weakest, 2] = column + _vertex(powers[at - WIDTH], power, powers[at + WIDTH])
                 peaks[weakest, 3] = depth + _vertex(nearer, power, farther)
                 for other in range(len(peaks)):
@@ -178,7 +187,7 @@ def scan_blocks(
     blocks: Array,  # (B, 32) float32
     delay_steps: bool,  # whether the delay grows by a bin with each range, or stays
     taps: Array,  # (F, 3) float32 spreading weights
-    waves: Array,  # (2, 16, 16) float32 cosines and sines, with the spreading undone
+    waves: Array,  # (2 · 16 · 16,) float32 cosines and sines, with the spreading undone
     turns_per_m: float,
     bins_per_m: float,
     least_power: float,
@@ -188,31 +197,21 @@ def scan_blocks(
     stop: int,
 ) -> None:
     """Image each block and list its peaks."""
-    memory = np.empty(PIXELS * ROW + (PIXELS + 2) ** 2 * WIDTH + 67 * WIDTH, np.float32)
-    aligned = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
-    grid, folded = aligned[: PIXELS * ROW], aligned[PIXELS * ROW :]
-    floors, powers = folded[64 * WIDTH :], folded[65 * WIDTH :]
-    for index in range(0, (PIXELS + 2) ** 2 * WIDTH, WIDTH):
+    memory = np.empty(PIXELS * ROW + (PIXELS + 2) * LINE + 65 * WIDTH, np.float32)
+    grid = memory[first_aligned(memory) :]
+    folded, powers = grid[PIXELS * ROW :], grid[PIXELS * ROW + 64 * WIDTH :]
+    for index in range(0, (PIXELS + 2) * LINE, WIDTH):
         store(powers, index, splat(0))
     for block in range(start, stop):
-        _focus(
-            antennas,
-            profiles,
-            blocks[block],
-            delay_steps,
-            taps,
-            turns_per_m,
-            bins_per_m,
-            grid,
-            floors,
-        )
+        scales = delay_steps, taps, turns_per_m, bins_per_m
+        floor = _focus(antennas, profiles, blocks[block], *scales, grid) * least_gain
         for line in range(PIXELS):
-            _transform(grid, line * ROW, np.int64(CELL), waves, folded)
+            _fold(grid, line * ROW, CELL, folded)
+            _transform(folded, waves, grid, line * ROW, CELL, False)
         for line in range(PIXELS):
-            _transform(grid, line * CELL, np.int64(ROW), waves, folded)
-        floor = load(floors, 0) * least_gain
-        store(floors, 0, where_less(floor, least_power, least_power, floor))
-        _pick_peaks(grid, floors, powers, peaks[block])
+            _fold(grid, line * CELL, ROW, folded)
+            _transform(folded, waves, powers, LINE + (line + 1) * WIDTH, LINE, True)
+        _pick_peaks(powers, where_less(floor, least_power, least_power, floor), peaks[block])
 
 
 @kernel

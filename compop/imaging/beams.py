@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from compop.arrays import Bools, Columns, Complexes, Floats, Ints
+from compop.arrays import Bools, Columns, Complexes, Floats, Ints, Samples
 from compop.compiled import in_chunks
 from compop.imaging import autofocus_kernels as kernels
 from compop.imaging.autofocus import SHADOWS, Projections, knife_edge, second_wave
@@ -17,7 +17,7 @@ from compop.imaging.envelopes import energy
 from compop.imaging.fit import moved
 from compop.imaging.hessian import cubic_spread
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import ACROSS, FOCUS, PARAMETERS, Samples, Waves
+from compop.imaging.waves import ACROSS, FOCUS, PARAMETERS, Waves
 
 PRICE_OF_SHADOW = float(np.log(SHADOWS))
 _MOST_SHADOWS = 3
@@ -57,14 +57,12 @@ class Explanations(Columns):
         return self.spectra[:, 0] > 0
 
     def or_better(self, rivals: "Explanations") -> "Explanations":
-        """With those rivals that cost less."""
-        places = np.searchsorted(self.rows, rivals.rows)
-        wins = rivals.costs < self.costs[places]
-        if not wins.any():
+        """With those rivals that cost less. A beam may have several."""
+        if not np.any(rivals.costs < self.costs[self.rows.searchsorted(rivals.rows)]):
             return self
-        picks = np.arange(len(self))
-        picks[places[wins]] = len(self) + np.flatnonzero(wins)
-        return (self + rivals)[picks]
+        every = self + rivals
+        order = np.lexsort([every.costs, every.rows])
+        return every[order[every.rows[order].searchsorted(self.rows)]]
 
 
 class Beams:
@@ -100,14 +98,17 @@ class Beams:
     def explain(self, *, twins: bool, shapes: bool) -> Explanations:
         """The cheapest explanation of each beam."""
         present, yes = self._present, np.ones(len(self._waves), bool)
-        best = self._tried(present.but(values=self._sphere, curved=~yes))
-        if shapes and len(self._sweep.aperture) >= _FEWEST_ANTENNAS:
-            bent = self._astigmatic(present.but(curved=yes))
+        spheres = present.but(values=self._sphere, curved=~yes)
+        if not shapes or len(self._sweep.aperture) < _FEWEST_ANTENNAS:
+            best = self._tried(spheres)
+        else:
+            both = self._tried(spheres + present.but(curved=yes))
+            best, bent = both[: len(yes)], self._astigmatic(both[len(yes) :])
             best = self._shadowed(best, bent.rough | (bent.costs > best.costs))
             # A curved wave may have the shadows that the sphere found, or others.
             found = best[best.rough & (best.shadows > 0)]
             bent = self._shadowed(bent, bent.costs < best.costs)
-            best = best.or_better(bent).or_better(self._tried(found.but(curved=yes[found.rows])))
+            best = best.or_better(bent + self._tried(found.but(curved=yes[found.rows])))
         if not twins:
             return best
         # A second wave is worth trying only where the first alone needs some excuse.
@@ -116,7 +117,7 @@ class Beams:
         rough = self._very_rough(best)
         alike = present.but(values=self._like, curved=yes)[rough & self._like.any(axis=1)]
         shaded = best[best.rough & (best.shadows > 0)]
-        return best.or_better(self._twinned(alike)).or_better(self._twinned(shaded))
+        return best.or_better(self._twinned(alike + shaded))
 
     def as_twins(self) -> Explanations:
         """Each beam as two waves, whatever that costs."""
@@ -164,19 +165,18 @@ class Beams:
     def _very_rough(self, best: Explanations) -> Bools:
         return best.rough & (energy(best.left) > _VERY_ROUGH * energy(self._data))
 
-    def _astigmatic(self, start: Explanations) -> Explanations:
-        """As it is, along a line of focus, or like its neighbours."""
-        best, antennas = self._tried(start), len(self._sweep.aperture)
-        caught = energy(self._data) - energy(best.left)
-        if not len(spread := start[energy(best.left) - antennas * self._noise > caught / 2]):
+    def _astigmatic(self, best: Explanations) -> Explanations:
+        """As it was fitted from its present shape, along a line of focus, or like a neighbour."""
+        left, antennas = energy(best.left), len(self._sweep.aperture)
+        spread = left - antennas * self._noise > (energy(self._data) - left) / 2
+        if not spread.any():
             return best
-        values = spread.values.copy()
-        values[:, :RATES] = Projections(
-            spread.left, spread.weights, self._rates[spread.rows]
-        ).line_focus()
-        alike = spread.but(values=self._like[spread.rows])
-        best = best.or_better(self._tried(spread.but(values=values)))
-        return best.or_better(self._tried(alike[np.flatnonzero(alike.values.any(axis=1))]))
+        start = self._present.but(curved=best.curved)[spread]
+        values = start.values.copy()
+        values[:, :5] = Projections(start.left, start.weights, self._rates[spread]).line_focus()
+        alike = start.but(values=self._like[spread])
+        alike = alike[np.flatnonzero(alike.values.any(axis=1))]
+        return best.or_better(self._tried(start.but(values=values) + alike))
 
     def _shadowed(self, best: Explanations, worth_trying: Bools) -> Explanations:
         """Add shadows, sharp or with fringes, while they pay."""
@@ -223,8 +223,9 @@ class Beams:
                 found.weights[:, : left.shape[1]] / (start.weights[:, : left.shape[1]] + 1e-9)
             )
             costs[np.std(sizes, axis=1) < _LEAST_PENUMBRA] = np.inf
-        curves = self._price_of_curvature(found, snr[:, 0])
-        prices = shadows + start.curved * curves
+        prices = shadows
+        if start.curved.any():
+            prices = prices + start.curved * self._price_of_curvature(found, snr[:, 0])
         if waves > 1:
             # Two waves at two delays also explain a slope across the band.
             sloped = self._waves.slopes_m[start.rows] != 0
@@ -246,19 +247,21 @@ class Beams:
         self, start: Explanations, waves: int, iterations: int, edge: Samples
     ) -> Explanations:
         rows, values, weights = start.rows, start.values.copy(), start.weights.copy()
-        focus = self._waves.focus[rows] + values[:, 2]
-        spread = cubic_spread(focus, values[:, 3:5] - self._sphere[rows, 3:5])
-        stiffness = np.zeros_like(values)
-        stiffness[:, 2:5], stiffness[:, 5:RATES] = (
-            self._sweep.aperture.nearest_m**2,
-            spread[:, None] ** -2,
-        )
-        stiffness *= self._noise[rows, None] / 2
-        stiffness[~start.curved, 3:RATES] = HELD
-        stiffness[self._waves.tied[rows] & ~start.curved, 2] = HELD
+        sphere, stiffness = self._sphere[rows], np.full(values.shape, HELD)
+        stiffness[:, :2] = 0
         stiffness[:, TILT:EDGE], stiffness[:, EDGE:] = HELD * (waves == 1), HELD * (len(edge) == 0)
+        curved, noise = start.curved, self._noise[rows] / 2
+        bending = noise * self._sweep.aperture.nearest_m**2
+        stiffness[:, 2] = np.where(self._waves.tied[rows] & ~curved, HELD, bending)
+        if curved.any():
+            focus = self._waves.focus[rows] + values[:, 2]
+            cubic = noise / cubic_spread(focus, values[:, 3:5] - sphere[:, 3:5]) ** 2
+            stiffness[curved, 3:5], stiffness[curved, 5:RATES] = (
+                bending[curved, None],
+                cubic[curved, None],
+            )
         amplitudes, left = np.zeros((len(rows), 2), complex), np.empty_like(weights)
-        beams = self._data, self._rates, self._noise, rows, weights, values, self._sphere[rows]
+        beams = self._data, self._rates, self._noise, rows, weights, values, sphere
         fit = partial(kernels.fit_beams, *beams, stiffness, edge, waves, iterations)
-        in_chunks(partial(fit, amplitudes, left), len(rows), smallest_chunk=8)
+        in_chunks(partial(fit, amplitudes, left), len(rows), smallest_chunk=4)
         return start.but(values=values, weights=weights, amplitudes=amplitudes, left=left)

@@ -33,7 +33,7 @@ def close_pairs(
                 break
             y, z = places[one, 1] - places[other, 1], places[one, 2] - places[other, 2]
             late = places[one, 3] - places[other, 3]
-            late -= period * np.rint(late / period)
+            late -= period * np.rint(late * (1 / period))
             if x * x + y * y + z * z + late * late * depth * depth <= reach * reach:
                 if count < len(pairs):
                     pairs[count, 0], pairs[count, 1] = names[one], names[other]

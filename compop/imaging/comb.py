@@ -8,11 +8,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Floats, Samples
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.imaging.fourier import Transform, fast_length
 from compop.imaging.wave_kernels import OFFSETS, TAPS
-from compop.imaging.waves import Samples
 from compop.simd import WIDTH
 
 _RESPONSE_CELLS = 24  # of a wave's profile, beyond which its sidelobes are under −31 dB
@@ -20,7 +19,7 @@ _MOST_BINS = 8192  # to which a narrow band's profiles are interpolated
 
 
 class Comb:
-    """Samples are (M, slots, K). Profiles are (padded M, slots · bins), slot after slot."""
+    """Samples are (M, slots, K). Profiles are (M, slots · bins), slot after slot."""
 
     def __init__(self, frequencies_hz: Floats, reach_m: float, widest_bin_m: float) -> None:
         """No antenna's path differs from the centre's by more than `reach_m`."""
@@ -41,14 +40,18 @@ class Comb:
         self.bins = -(-(self.period + 2 * self.margin + 2 * WIDTH) // TAPS) * TAPS
         self.rates = (1 / self.wavelength_m, 1 / self.bin_m)
         self.taps = (_taps() * np.array([1, 1 / self.bin_m])[:, None, None]).astype(np.float32)
-        self.untaper = 1 / _kernel_spectrum(self.offsets * self.bin_m)
 
         tones, bins = np.arange(self.tones), np.arange(self.bins) - self.margin
-        self._to_baseband = np.exp(1j * np.pi * bins * (self.tones - 1) / self.period)
-        self._to_tones = Transform(self.period, bins, tones, self.untaper)
-        self._to_bins = Transform(self.period, tones, -bins, self._to_baseband.conj() / self.tones)
+        baseband = np.exp(1j * np.pi * bins * (self.tones - 1) / self.period)
+        untaper = 1 / _kernel_spectrum(self.offsets * self.bin_m)
+        self._to_bins = Transform.of(self.period, tones, -bins).weighted(
+            after=baseband.conj() / self.tones
+        )
+        # From waves that the kernel has spread on a grid; and to profiles that it interpolates.
+        self.to_tones = Transform.of(self.period, bins, tones).weighted(baseband, untaper)
+        self.compression = self._to_bins.weighted(untaper)
         self.cell_bins = tones * self.period // self.tones  # one in each resolution cell
-        self._to_cells = Transform(self.period, tones, -self.cell_bins, np.ones(self.tones))
+        self.to_cells = Transform.of(self.period, tones, -self.cell_bins)
 
     def wrapped(self, delays_m: Floats) -> Floats:
         """The same delays within ± half a wrap."""
@@ -67,24 +70,10 @@ class Comb:
         signs = self.wrap_signs(delays_m / self.wrap_m)
         return signs * np.sinc(near_m / self.cell_m) / np.sinc(near_m / self.wrap_m)
 
-    def profiles(self, samples: Samples, window: Floats) -> Samples:
+    def profiles(self, samples: Samples, window: Floats | float = 1.0) -> Samples:
         """Range compression; under a window of ones, a wave of unit amplitude peaks at 1."""
-        antennas, slots, _ = samples.shape
-        padded = -(-antennas // WIDTH) * WIDTH
-        rows = self._to_bins(samples.reshape(-1, self.tones), window, padded * slots)
-        return rows.reshape(padded, -1)
-
-    def samples(self, grid: Samples) -> Samples:
-        """The tones of waves that the kernel has spread on a grid."""
-        rows = self._to_tones(grid.reshape(-1, self.bins), self._to_baseband)
-        return rows.reshape(len(grid), -1, self.tones)
-
-    def cell_powers(self, samples: Samples, window: Floats) -> Floats:
-        """(slots · K,) the power at each of the `cell_bins`, summed over the antennas."""
-        cells = self._to_cells(samples.reshape(-1, self.tones), window)
-        parts = cells.view(np.float32).reshape(len(samples), -1)
-        powers = np.einsum("mk,mk->k", parts, parts).astype(float)
-        return powers[::2] + powers[1::2]
+        rows = self._to_bins.weighted(window).apply(samples.reshape(-1, self.tones))
+        return rows.reshape(len(samples), -1)
 
     @cached_property
     def response(self) -> Samples:

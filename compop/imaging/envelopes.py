@@ -8,13 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from compop.arrays import Floats
-from compop.imaging.waves import Samples
-
-Singles = NDArray[np.float32]
+from compop.arrays import Floats, Samples, Singles
 
 _LANDMARKS = 160  # antennas on which the process is built
 _MOST_MODES = 100
@@ -56,23 +52,18 @@ class Modes:
         level, which is at least the given noise.
         """
         (antennas, modes), parts = self.vectors.shape, self.project(left)
-        powers, total = (parts.real**2 + parts.imag**2).astype(float), energy(left)
+        powers, total = np.abs(parts).astype(float) ** 2, energy(left)
         rest = np.maximum(total - powers.sum(axis=1), 0)
         level = np.maximum(rest / (antennas - modes), noise)
         shares, occam = self._spectra
         costs = powers @ shares / level[:, None] + occam
         best = costs.argmin(axis=1)
-        cost = costs.min(axis=1) + rest / level + antennas * np.log(level)
+        cost = costs[np.arange(len(best)), best] + rest / level + antennas * np.log(level)
         white = np.maximum(total / antennas, noise)
         plain = total / white + antennas * np.log(white)
         rough = cost < plain
-        spectra = np.column_stack(
-            [
-                _RATIOS.flat[best] * level * rough,
-                _EXPONENTS.flat[best],
-                np.where(rough, level, white),
-            ]
-        )
+        first = _RATIOS.take(best) * level * rough
+        spectra = np.array([first, _EXPONENTS.take(best), np.where(rough, level, white)]).T
         return np.minimum(cost, plain), spectra
 
     def mean(self, left: Samples, spectra: Floats) -> Samples:

@@ -5,19 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Floats, Samples
 from compop.imaging.backprojection import scan_profiles
 from compop.imaging.envelopes import energy
-from compop.imaging.hessian import Hessian, downhill
+from compop.imaging.hessian import Clusters, Hessian, downhill
 from compop.imaging.noise import Background
 from compop.imaging.sweep import CELL_RAD, Match, Sweep
 from compop.imaging.waves import (
     DELAY,
-    PARAMETERS,
     PHASE,
     SIZE,
     SPHERICAL_PARAMETERS,
-    Samples,
     Waves,
 )
 
@@ -33,20 +31,21 @@ class Fit:
     waves: Waves
 
     @cached_property
+    def _left(self) -> tuple[Samples, Samples]:
+        return self.sweep.subtract(self.waves)
+
+    @property
     def residual(self) -> Samples:
-        if not len(self.waves):
-            return self.sweep.samples
-        signal = self.sweep.synthesise(self.waves)
-        return np.subtract(self.sweep.samples, signal, signal)
+        return self._left[0]
+
+    @property
+    def compressed(self) -> Samples:
+        return self._left[1]
 
     @cached_property
     def cost(self) -> float:
         """Σ|residual|²"""
         return float(energy(self.residual).sum())
-
-    @cached_property
-    def compressed(self) -> Samples:
-        return self.sweep.compress(self.residual)
 
     @cached_property
     def profiles(self) -> Samples:
@@ -109,9 +108,10 @@ def moved(sweep: Sweep, waves: Waves, steps: Floats) -> Waves:
 
 def offsets(waves: Waves, size: int) -> Floats:
     """(N, size) the values of those parameters that have a ridge."""
-    values = np.zeros((len(waves), PARAMETERS))
-    values[:, SIZE], values[:, SPHERICAL_PARAMETERS:] = np.abs(waves.amplitudes), waves.aberrations
-    return values[:, :size]
+    values = np.zeros((len(waves), size))
+    values[:, SIZE] = np.abs(waves.amplitudes)
+    values[:, SPHERICAL_PARAMETERS:] = waves.aberrations[:, : size - SPHERICAL_PARAMETERS]
+    return values
 
 
 def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -> Fit:
@@ -126,11 +126,11 @@ def refine(fit: Fit, iterations: int, patience: float, *, hasty: bool = False) -
     slopes, trust = _slopes(fit, hessian), 0.85
     for _ in range(iterations):
         steps = _limited(trust * _direction(hessian, slopes, history), hessian, fit.waves)
-        if 0 <= np.sum(steps * slopes) < enough:
+        if 0 <= np.vdot(steps, slopes) < enough:
             break
         trial = Fit(fit.sweep, moved(fit.sweep, fit.waves, steps))
         new_slopes = _slopes(trial, hessian)
-        bend = float(np.sum(steps * (slopes - new_slopes)))
+        bend = float(np.vdot(steps, slopes - new_slopes))
         if bend > 0:
             history.append((steps, slopes - new_slopes, bend))
         if _objective(trial, hessian) < _objective(fit, hessian):
@@ -147,7 +147,8 @@ def converge(fit: Fit, iterations: int) -> Fit:
 
     Each step costs several of `refine`'s, which would crawl along the valley of two close waves.
     """
-    fit, trust = min(fit, _reweighed(fit, fit.hessian), key=lambda each: each.cost), 1.0
+    trial = _reweighed(fit, Clusters.of(fit.sweep, fit.waves), fit.background.noise)
+    fit, trust = min(fit, trial, key=lambda each: each.cost), 1.0
     for _ in range(iterations):
         hessian, tones = fit.hessian, fit.sweep.comb.tones
         slopes = _slopes(fit, hessian)
@@ -156,7 +157,7 @@ def converge(fit: Fit, iterations: int) -> Fit:
             break
         steps[:, :DELAY] = 0
         waves = moved(fit.sweep, fit.waves, trust * _limited(steps, hessian, fit.waves))
-        trial = _reweighed(Fit(fit.sweep, waves), hessian)
+        trial = _reweighed(Fit(fit.sweep, waves), hessian.clusters, fit.background.noise)
         if _objective(trial, hessian) < _objective(fit, hessian):
             fit, trust = trial, min(2 * trust, 1)
         elif (trust := trust / 4) < 0.01:
@@ -164,9 +165,9 @@ def converge(fit: Fit, iterations: int) -> Fit:
     return fit
 
 
-def _reweighed(fit: Fit, hessian: Hessian) -> Fit:
+def _reweighed(fit: Fit, clusters: Clusters, noise: float) -> Fit:
     """With each cluster's best amplitudes."""
-    linear = Hessian.of_amplitudes(fit.sweep, fit.waves, fit.background.noise, hessian.clusters)
+    linear = Hessian.of_amplitudes(fit.sweep, fit.waves, noise, clusters)
     pulls = fit.match.moments[:, 0] - linear.ridges[:, 0] * fit.waves.amplitudes
     steps = linear.solve(np.column_stack([pulls.real, pulls.imag]))
     return Fit(fit.sweep, fit.waves.but(amplitudes=fit.waves.amplitudes + steps @ [1, 1j]))
@@ -199,7 +200,7 @@ def _direction(
 def _limited(steps: Floats, hessian: Hessian, waves: Waves) -> Floats:
     """Shorten each cluster's step to where the linear model holds."""
     shaping = steps[:, DELAY:]
-    turns = np.einsum("ni,nij,nj->n", shaping, hessian.alone[:, DELAY:, DELAY:], shaping)
+    turns = np.vecdot(shaping, np.einsum("nij,nj->ni", hessian.alone[:, DELAY:, DELAY:], shaping))
     lengths = np.sqrt(np.abs(turns) / hessian.alone[:, PHASE, PHASE])
     lengths = np.maximum(lengths, np.abs(steps[:, PHASE]) / 2)
     # A size stays positive: its sign is the phase's business.

@@ -5,16 +5,16 @@ those to separate passes over memory, which take longer than the transform.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from compop.arrays import Complexes, Floats, Ints
+from compop.arrays import Complexes, Floats, Ints, Samples
 from compop.compiled import allocating_kernel, in_chunks, inlined, subroutine
-from compop.imaging.waves import Samples
-from compop.simd import WIDTH, F32x16, load, load_column, splat, store, store_column, times_j
+from compop.simd import WIDTH, F32x16, load, splat, store, times_j, transpose
 
 ROWS = WIDTH // 2
-_VALUES_PER_CHUNK = 1 << 17  # enough to repay starting a thread
+_VALUES_PER_CHUNK = 1 << 15  # enough to repay waking a thread
 
 Array = np.ndarray
 
@@ -27,34 +27,46 @@ def fast_length(least: int) -> int:
     return max(-(-least // power), 2) * power
 
 
-class Transform:
+class Transform(NamedTuple):
     """y[j] = after[j] · Σᵢ before[i] · x[i] · exp(−2πj · inputs[i] · outputs[j] / period)."""
 
-    def __init__(self, period: int, inputs: Ints, outputs: Ints, after: Floats | Complexes) -> None:
-        """`period` is a `fast_length`."""
-        self._radix, size = period, 1
-        while self._radix % 4 == 0:
-            self._radix, size = self._radix // 4, size * 4
+    before: Samples
+    entries: Ints  # where each input goes in the work space
+    after: Samples
+    exits: Ints  # where each output is left there
+    roots: Samples  # (period,) of unity
+    radix: int  # the period, without its factors of 4
+
+    @classmethod
+    def of(cls, period: int, inputs: Ints, outputs: Ints) -> "Transform":
+        """With no weights. `period` is a `fast_length`."""
+        radix, size = period, 1
+        while radix % 4 == 0:
+            radix, size = radix // 4, size * 4
         # Decimation in frequency leaves the outputs with their digits reversed.
-        rest, digit = np.divmod(outputs % period, self._radix)
+        rest, digit = np.divmod(outputs % period, radix)
         places = digit * size
         while (size := size // 4) > 0:
             rest, digit = np.divmod(rest, 4)
             places += digit * size
-        self._inputs, self._outputs = (
-            WIDTH * each.astype(np.int64) for each in (inputs % period, places)
-        )
-        self._after = after.astype(np.complex64)
-        self._roots = np.exp(-2j * np.pi * np.arange(period) / period).astype(np.complex64)
+        entries, exits = (ROWS * each.astype(np.int64) for each in (inputs % period, places))
+        before, after = (np.ones(len(each), np.complex64) for each in (inputs, outputs))
+        roots = np.exp(-2j * np.pi * np.arange(period) / period).astype(np.complex64)
+        return cls(before, entries, after, exits, roots, radix)
 
-    def __call__(self, rows: Samples, before: Floats | Complexes, padded: int = 0) -> Samples:
-        """(R, outputs) of (R, inputs); then rows of zeros, up to `padded` rows in all."""
-        out = np.empty((max(len(rows), padded), len(self._outputs)), np.complex64)
-        out[len(rows) :] = 0
-        ends = before.astype(np.complex64), self._inputs, self._after, self._outputs
-        rows = np.ascontiguousarray(rows, np.complex64)
-        work = partial(transform_rows, rows, *ends, self._roots, self._radix, out)
-        in_chunks(work, -(-len(rows) // ROWS), 1 + _VALUES_PER_CHUNK // (ROWS * len(self._roots)))
+    def weighted(
+        self, before: Floats | Complexes | float = 1.0, after: Floats | Complexes | float = 1.0
+    ) -> "Transform":
+        """With these further weights."""
+        return self._replace(
+            before=(self.before * before).astype("c8"), after=(self.after * after).astype("c8")
+        )
+
+    def apply(self, rows: Samples) -> Samples:
+        """(R, outputs) of (R, inputs)."""
+        out = np.empty((len(rows), len(self.exits)), np.complex64)
+        work = partial(transform_rows, np.ascontiguousarray(rows, np.complex64), self, out)
+        in_chunks(work, -(-len(rows) // ROWS), 1 + _VALUES_PER_CHUNK // (ROWS * len(self.roots)))
         return out
 
 
@@ -63,28 +75,45 @@ def _times(values: F32x16, factor: complex) -> F32x16:
     return values * factor.real + times_j(values) * factor.imag
 
 
-@subroutine
+@inlined
+def first_aligned(memory: Array) -> np.int64:
+    """The first index that starts a cache line of 64 bytes."""
+    return (-np.int64(memory.ctypes.data) % 64) // memory.itemsize
+
+
+@inlined
+def work_size(plan: Transform) -> int:
+    """How many complex64 `transform_group` needs, with room to align them."""
+    return (len(plan.roots) + ROWS + 1) * ROWS
+
+
+@inlined
 def _first_pass(work: Array, roots: Array, radix: int, held: Array) -> None:
     """Butterflies of any size, as plain sums."""
     span = len(roots) // radix
     for first in range(span):
+        if radix == 2:
+            a, b = load(work, first * ROWS), load(work, (first + span) * ROWS)
+            store(work, first * ROWS, a + b)
+            store(work, (first + span) * ROWS, _times(a - b, roots[first]))
+            continue
         for term in range(radix):
-            store(held, term * WIDTH, load(work, (first + term * span) * WIDTH))
+            store(held, term * ROWS, load(work, (first + term * span) * ROWS))
         for output in range(radix):
             sums, turn = load(held, 0), 0
             for term in range(1, radix):
                 turn += output if turn + output < radix else output - radix
-                sums += _times(load(held, term * WIDTH), roots[turn * span])
-            store(work, (first + output * span) * WIDTH, _times(sums, roots[first * output]))
+                sums += _times(load(held, term * ROWS), roots[turn * span])
+            store(work, (first + output * span) * ROWS, _times(sums, roots[first * output]))
 
 
-@subroutine
+@inlined
 def _passes_of_four(work: Array, roots: Array, size: int) -> None:
     """Transform each run of `size` points in place."""
     while size > 1:
-        step, stride = size // 4 * WIDTH, len(roots) // size
+        step, stride = size // 4 * ROWS, len(roots) // size
         for first in range(size // 4):
-            turn, at = first * stride, first * WIDTH
+            turn, at = first * stride, first * ROWS
             one, two, three = roots[turn], roots[2 * turn], roots[3 * turn]
             for _ in range(stride):
                 a, b = load(work, at), load(work, at + step)
@@ -99,34 +128,42 @@ def _passes_of_four(work: Array, roots: Array, size: int) -> None:
         size //= 4
 
 
+@subroutine
+def transform_group(rows: Array, plan: Transform, memory: Array, out: Array) -> None:
+    """(≤ 8, outputs) of (≤ 8, inputs), in `work_size` of complex64."""
+    (count, inputs), outputs = rows.shape, out.shape[1]
+    work = memory[first_aligned(memory) :]
+    tile = work[len(plan.roots) * ROWS :]
+    for at in range(0, (len(plan.roots) + ROWS) * ROWS, ROWS):
+        store(work, at, splat(0))
+    for first in range(0, inputs, ROWS):
+        columns = min(ROWS, inputs - first)
+        if count == ROWS and columns == ROWS:
+            transpose(rows, first, inputs, tile, 0, ROWS)
+        else:
+            for at in range(count * columns):
+                tile[at // count * ROWS + at % count] = rows[at % count, first + at // count]
+        for column in range(columns):
+            at, values = plan.entries[first + column], load(tile, column * ROWS)
+            store(work, at, load(work, at) + _times(values, plan.before[first + column]))
+    if plan.radix > 1:
+        _first_pass(work, plan.roots, plan.radix, tile)
+    _passes_of_four(work, plan.roots, len(plan.roots) // plan.radix)
+    for first in range(0, outputs, ROWS):
+        columns = min(ROWS, outputs - first)
+        for column in range(columns):
+            values = load(work, plan.exits[first + column])
+            store(tile, column * ROWS, _times(values, plan.after[first + column]))
+        if count == ROWS and columns == ROWS:
+            transpose(tile, 0, ROWS, out, first, outputs)
+        else:
+            for at in range(count * columns):
+                out[at % count, first + at // count] = tile[at // count * ROWS + at % count]
+
+
 @allocating_kernel
-def transform_rows(
-    rows: Array,  # (R, I) complex64
-    before: Array,  # (I,) complex64
-    inputs: Array,  # (I,) where each goes in the work space
-    after: Array,  # (J,) complex64
-    outputs: Array,  # (J,) where each is left
-    roots: Array,  # (period,) complex64 of unity
-    radix: int,  # the period, without its factors of 4
-    out: Array,  # (≥ R, J) complex64
-    start: int,  # groups of 8 rows
-    stop: int,
-) -> None:
-    """See `Transform`."""
-    size = len(roots) * WIDTH
-    memory = np.empty(size + (radix + 1) * WIDTH, np.float32)
-    work = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
-    for group in range(start, stop):
-        first = group * ROWS
-        count = min(ROWS, len(rows) - first)
-        for at in range(0, size, WIDTH):
-            store(work, at, splat(0))
-        for index in range(len(inputs)):
-            column = load_column(rows, first * len(inputs) + index, len(inputs), count)
-            store(work, inputs[index], load(work, inputs[index]) + _times(column, before[index]))
-        if radix > 1:
-            _first_pass(work, roots, radix, work[size:])
-        _passes_of_four(work, roots, len(roots) // radix)
-        for index in range(len(outputs)):
-            column = _times(load(work, outputs[index]), after[index])
-            store_column(out, first * len(outputs) + index, len(outputs), count, column)
+def transform_rows(rows: Array, plan: Transform, out: Array, start: int, stop: int) -> None:
+    """Those groups of 8 rows."""
+    work = np.empty(work_size(plan), np.complex64)
+    for first in range(start * ROWS, stop * ROWS, ROWS):
+        transform_group(rows[first : first + ROWS], plan, work, out[first : first + ROWS])

@@ -137,7 +137,7 @@ class Hessian:
         sides = (clusters.starts[1:] - clusters.starts[:-1]) * widths
         matrices, variances = np.empty(sides @ sides), np.empty((2, len(free)))
         alone = np.zeros((*free.shape, free.shape[1]))
-        waves = np.abs(amplitudes), np.exp(1j * np.angle(amplitudes)), priors, free
+        waves = np.abs(amplitudes), np.sign(amplitudes + 1e-30), priors, free
         kernels.assemble_and_invert(*layout, products, *waves, matrices, alone, variances)
         return cls(clusters, priors, ridges, free, alone, variances, (*layout, matrices))
 
@@ -189,13 +189,21 @@ def _priors(
 
 def cubic_spread(focus: Floats, astigmatism: Floats) -> Floats:
     """(N,) of the cubic terms, before any data. An edge met at 45° gives about half as much."""
-    return 2 * np.abs(focus) * (np.hypot(*astigmatism.T) + np.abs(focus) / 30) + 1e-6
+    return (
+        2 * np.abs(focus) * (np.hypot(astigmatism[:, 0], astigmatism[:, 1]) + np.abs(focus) / 30)
+        + 1e-6
+    )
 
 
 def downhill(waves: Waves, moments: Complexes) -> Floats:
     """(N, P) minus half the gradient of Σ|residual|² / K."""
-    turned = moments * np.exp(-1j * np.angle(waves.amplitudes))[:, None]
-    return np.column_stack([turned[:, 0].real, turned.imag * np.abs(waves.amplitudes)[:, None]])
+    amplitudes = waves.amplitudes + 1e-30  # so that each has a phase
+    pulls, slopes = (
+        moments * amplitudes.conj()[:, None],
+        np.empty((len(waves), moments.shape[1] + 1)),
+    )
+    slopes[:, SIZE], slopes[:, PHASE:] = pulls[:, 0].real / np.abs(amplitudes), pulls.imag
+    return slopes
 
 
 def lobe_neighbours(sweep: Sweep, waves: Waves, cells: float = 0.7) -> Ints:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Floats, Ints, Samples
 from compop.imaging.sweep import Sweep
-from compop.imaging.waves import Samples, Waves
+from compop.imaging.waves import Waves
 
 # Noise is taken to be at least this share of the whole signal's energy: no model is truer.
 LEAST_NOISE = 1e-8
@@ -28,8 +28,7 @@ class Background:
         """Noise is the level of the quietest delays: signal only ever adds to it."""
         antennas, tones = len(sweep.aperture), sweep.comb.tones
         loads = _loads(sweep, waves)
-        window = np.sin(np.pi * (np.arange(tones) + 0.5) / tones) * sweep.live
-        powers = sweep.comb.cell_powers(residual, window / np.sqrt(window @ window))
+        powers = sweep.cell_powers(residual)
         kept = _kept(loads[:, sweep.comb.cell_bins]).ravel()
         noise = _quiet_level(powers / (antennas * kept), antennas)
         return cls(max(noise, LEAST_NOISE * antennas * tones), sweep, loads)
@@ -86,7 +85,9 @@ def _kept(loads: Floats) -> Floats:
 
 def _bins(sweep: Sweep, waves: Waves) -> Ints:
     comb = sweep.comb
-    return (waves.delays_m // comb.bin_m).astype(int) % comb.period + waves.slots * comb.period
+    return (
+        np.floor(waves.delays_m / comb.bin_m).astype(int) % comb.period + waves.slots * comb.period
+    )
 
 
 def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
@@ -95,17 +96,18 @@ def _loads(sweep: Sweep, waves: Waves, weights: Floats | None = None) -> Floats:
     # An oblique wave meets each antenna at another delay.
     width_m = max(3 * comb.cell_m, sweep.aperture.radius_m / 2)
     size = min(comb.period, round(width_m / comb.bin_m))
-    density = uniform_filter1d(counts.reshape(sweep.slots, -1), size, mode="wrap")
+    density = np.empty((sweep.slots, comb.period))
+    uniform_filter1d(counts.reshape(density.shape), size, output=density, mode="wrap")
     return np.maximum(density, 0) * comb.cell_m / comb.bin_m / len(sweep.aperture)
 
 
 def _quiet_level(powers: Floats, antennas: int) -> float:
     """The mean of the lowest cluster of powers, each of which is a mean over the antennas."""
-    scatter = 1 / np.sqrt(antennas)
-    ordered = np.sort(powers)
-    means = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
-    level = ordered[len(ordered) // 10]
+    scatter, ordered = antennas**-0.5, np.sort(powers)
+    sums, level, count = ordered.cumsum(), ordered[len(ordered) // 10], 0
     for _ in range(6):
-        count = np.searchsorted(ordered, level * (1 + 2.5 * scatter), side="right")
-        level = means[count - 1] * (1 + 0.02 * scatter)  # for the tail that is cut off
+        before, count = count, int(ordered.searchsorted(level * (1 + 2.5 * scatter), "right"))
+        if count == before:
+            break
+        level = sums[count - 1] / count * (1 + 0.02 * scatter)  # for the tail that is cut off
     return float(level)

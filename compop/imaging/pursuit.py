@@ -27,7 +27,7 @@ from compop.imaging.subspace_pursuit import crowded, untangled
 from compop.imaging.sweep import Sweep
 from compop.imaging.waves import Waves
 
-MOST_ROUNDS, _MOST_REVIEWS = 40, 1
+MOST_ROUNDS = 40
 _MOST_WAVES = 6000
 _EXPLAINED = 0.1  # share of the samples' power that may be left
 _MARGIN_M = 0.5
@@ -47,7 +47,8 @@ class Pursuit:
     """One search of one sweep."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._order, self._reviewed, self._reviews = ModelOrder(sweep), True, 0
+        self._order = ModelOrder(sweep)
+        self._reviewed, self._reviewed_early = False, False
         self.fit = Fit(sweep, Waves.none())
         self._waiting = Waves.none()  # so few and faint that they can join the next review
         self._explorer = Explorer(sweep)
@@ -93,7 +94,7 @@ class Pursuit:
             self._calibrate,
             self._search_loudest,
             self._search_crowds,
-            lambda: self._reviews < _MOST_REVIEWS and self._review(),
+            self._review_early,
             self._look_ahead,
             self._search_everywhere,
             self._search_astigmatic,
@@ -101,7 +102,8 @@ class Pursuit:
         for _ in range(rounds):
             if not any(search() for search in searches):
                 break
-        self._review()
+        if self._review():
+            self._search_nearby()
         self._add(self._waiting)
         return self.fit
 
@@ -141,6 +143,14 @@ class Pursuit:
         self._firm_in_vain = self._most_firm + 1
         return progress
 
+    def _review_early(self) -> bool:
+        """Once. But shapes are dear to review, so they wait for the end if little is left."""
+        can_wait = self._left < _EXPLAINED and self.fit.waves.prices.any()
+        if self._reviewed_early or can_wait or not len(self.fit.waves):
+            return False
+        self._reviewed_early = True
+        return self._review()
+
     def _review(self) -> bool:
         """What was decided amid paths that were not found yet may be wrong, and hide others."""
         if self._reviewed or not len(self.fit.waves):
@@ -150,7 +160,7 @@ class Pursuit:
             fit, self._waiting = Fit(fit.sweep, fit.waves + self._waiting), Waves.none()
         fit, self._order.shaping = descended(fit, thorough=True), True
         progress = self._adopt(fit, review=True)
-        self._reviewed, self._reviews = True, self._reviews + 1
+        self._reviewed = True
         return progress
 
     def _search_everywhere(self) -> bool:
@@ -216,10 +226,11 @@ class Pursuit:
         """Go on from this fit. Progress is more firm waves than ever, or much less residual."""
         least_cost = self._least_cost = min(self._least_cost, self.fit.cost)
         firm = int(np.sum(fit.worths > self.threshold * fit.levels))
-        self.fit, self._reviewed = self._order.tidied(fit, self.threshold, review=review), False
+        self.fit = self._order.tidied(fit, self.threshold, review=review)
         cheaper = self._is_worthwhile(least_cost - self.fit.cost, least_cost)
         progress = cheaper or firm > 1.02 * self._most_firm
         self._most_firm = max(self._most_firm, firm)
+        self._reviewed &= not progress
         return progress
 
     def _is_worthwhile(self, gain: float, cost: float) -> bool:

@@ -175,7 +175,7 @@ class Explorer:
         """(T, slabs) standard deviations by which the antennas' mean power exceeds the noise."""
         if self._map is None or self._map[0] is not fit:
             comb, antennas = fit.sweep.comb, len(fit.sweep.aperture)
-            profiles = comb.profiles(fit.residual, np.ones(comb.tones))[:antennas]
+            profiles = comb.profiles(fit.residual)
             powers = (profiles.real**2 + profiles.imag**2).reshape(antennas, -1, comb.bins)
             shape = fit.sweep.slots, len(self._starts), self._slabs
             peaks, bins = np.empty(shape, np.float32), np.empty(shape, np.int64)

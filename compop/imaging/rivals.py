@@ -58,6 +58,7 @@ def without_envelopes(fit: Fit, threshold: float) -> Fit:
         roughness=0 * start.roughness,
         slopes_m=0 * start.slopes_m,
         prices=start.prices * start.curved,
+        tied=np.zeros(len(start), bool),  # the clock was fitted to the shapes that are in doubt
     )
     trial = converge(_refitting(fit, doubted, even), 4)
     if len(sweep.aperture.lobes):  # where `split` might put the second wave on a grating lobe
@@ -102,8 +103,7 @@ def _satellites(fit: Fit) -> Bools:
 
 def _refitting(fit: Fit, doubted: Bools, start: Waves) -> Fit:
     """A fit of `start` to what the undoubted waves leave."""
-    samples = fit.residual + fit.sweep.synthesise(fit.waves[doubted])
-    return Fit(replace(fit.sweep, samples=samples), start)
+    return Fit(replace(fit.sweep, samples=fit.sweep.subtract(fit.waves[~doubted])[0]), start)
 
 
 def _best_of(fit: Fit, labels: Ints, doubted: Bools, trial: Fit) -> Fit:

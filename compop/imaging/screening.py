@@ -38,7 +38,7 @@ def screen(capture: Capture) -> Screened:
 
     aperture = Aperture.of(capture.rx_positions_m[kept], capture.facing, capture.frequencies_hz)
     comb = Comb(capture.frequencies_hz, aperture.reach_m, _WIDEST_BIN_M)
-    samples = samples[kept] * (live / rms).astype(np.float32)
+    samples = np.ascontiguousarray(samples[kept] * (live / rms).astype(np.float32))
     sweep = Sweep(
         aperture, comb, samples, live, np.ones(len(aperture)), np.zeros((len(aperture), 3))
     )

@@ -6,14 +6,14 @@ given its shape before the residual is searched again, and ghosts that got in fi
 
 import numpy as np
 
-from compop.arrays import Floats, Ints
+from compop.arrays import Floats, Ints, Samples
 from compop.imaging.autofocus import phasors
 from compop.imaging.beams import Beams, price_of_wave
 from compop.imaging.detection import stronger_first
 from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit, refine
 from compop.imaging.sweep import CELL_RAD
-from compop.imaging.waves import Samples, Waves
+from compop.imaging.waves import Waves
 
 _SMOOTH_MODES = 12  # that are tested: about two cells' worth of directions
 _SUSPICION = 4.0  # standard deviations of unevenness

@@ -6,7 +6,7 @@ in size and in phase, so each of its paths must be heard on those tones in that 
 
 import numpy as np
 
-from compop.arrays import Bools, Complexes, Floats, Ints
+from compop.arrays import Bools, Complexes, Floats, Ints, Samples
 from compop.capture import Capture
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.imaging.autofocus import phasors
@@ -14,7 +14,6 @@ from compop.imaging.calibration import Calibration
 from compop.imaging.envelopes import energy
 from compop.imaging.fit import Fit
 from compop.imaging.screening import Screened
-from compop.imaging.waves import Samples
 from compop.sources import UNLABELLED
 
 _LEAST_EVIDENCE = 7.0  # log-likelihood

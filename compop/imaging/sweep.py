@@ -1,26 +1,24 @@
 """One comb of tones at one aperture: the signal that waves make, and how well they match data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compop.arrays import Bools, Complexes, Floats, Ints
+from compop.arrays import Bools, Complexes, Floats, Ints, Samples, Singles
 from compop.compiled import in_chunks
 from compop.imaging import wave_kernels as kernels
 from compop.imaging.aperture import Aperture
 from compop.imaging.cluster_kernels import close_pairs
 from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
+from compop.imaging.fourier import Transform
 from compop.imaging.overlap_kernels import overlap, pursue
-from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Samples, Waves
+from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Waves
 from compop.simd import WIDTH
 
-Singles = NDArray[np.float32]
-
 CELL_RAD = np.pi / np.sqrt(3)  # one resolution cell, as an RMS difference of phase
-_PAIRS_PER_CHUNK = 1 << 15  # of a wave and an antenna: enough to repay starting a thread
+_PAIRS_PER_CHUNK = 1 << 14  # of a wave and an antenna: enough to repay waking a thread
 _SLOT_GAP = 1e6  # between the places of two slots: farther than any reach
 
 
@@ -92,21 +90,33 @@ class Sweep:
                 return pairs[:count], gaps[:count] / CELL_RAD
             room = count
 
-    def compress(self, residual: Samples) -> Samples:
-        """Profiles in the form that `match` interpolates."""
-        return self.comb.profiles(residual, self.comb.untaper)
+    def subtract(self, waves: Waves) -> tuple[Samples, Samples]:
+        """What the waves leave of the samples; and that compressed, as `match` takes it."""
+        comb, padded = self.comb, self.antennas.shape[1]
+        residual = np.empty(self.samples.shape, np.complex64)
+        profiles = np.empty((padded, self.slots * comb.bins), np.complex64)
+        profiles[len(residual) :] = 0
+        amplitudes = waves.amplitudes.astype(np.complex64)
+        sources = self.antennas, self._table(waves), waves.envelopes, amplitudes, comb.taps
+        rows = (each.reshape(-1, comb.tones) for each in (self.samples, residual))
+        transforms = self._to_live_tones, comb.compression, *rows, profiles.reshape(-1, comb.bins)
+        # An antenna's transforms cost about as much as a wave for every other bin.
+        pairs = WIDTH * (len(waves) + self.slots * comb.period) // 2
+        work = partial(kernels.subtract, *sources, *comb.rates, *transforms)
+        in_chunks(work, padded // WIDTH, 1 + _PAIRS_PER_CHUNK // pairs)
+        return residual, profiles
 
     def synthesise(self, waves: Waves) -> Samples:
         """(M, slots, K) the sum of the waves."""
-        comb = self.comb
-        grid = np.empty((self.antennas.shape[1], self.slots * comb.bins), np.complex64)
-        amplitudes = waves.amplitudes.astype(np.complex64)
-        sources = self.antennas, self._table(waves), waves.envelopes, amplitudes
-        work = partial(kernels.spread, *sources, comb.taps, *comb.rates, grid)
-        in_chunks(work, len(grid) // WIDTH, 1 + _PAIRS_PER_CHUNK // (WIDTH * len(waves) + 1))
-        signal = comb.samples(grid[: len(self.aperture)])
-        signal[..., np.flatnonzero(~self.live)] = 0
-        return signal
+        silence = replace(self, samples=np.zeros_like(self.samples))
+        return silence.subtract(waves.but(amplitudes=-waves.amplitudes))[0]
+
+    def cell_powers(self, residual: Samples) -> Floats:
+        """(slots · K,) the power at each of the comb's `cell_bins`, summed over the antennas."""
+        cells = self._to_cells.apply(residual.reshape(-1, self.comb.tones))
+        parts = cells.view(np.float32).reshape(len(residual), -1)
+        powers = np.einsum("mk,mk->k", parts, parts).astype(float)
+        return powers[::2] + powers[1::2]
 
     def match(self, compressed: Samples, waves: Waves, *, aberrations: bool = False) -> Match:
         """Correlate a compressed residual with each wave."""
@@ -162,6 +172,16 @@ class Sweep:
             pursue(*sources, comb.response, *comb.rates, model)
             amplitudes[rows] = left
         return amplitudes * signs
+
+    @cached_property
+    def _to_live_tones(self) -> Transform:
+        return self.comb.to_tones.weighted(after=self.live.astype(float))
+
+    @cached_property
+    def _to_cells(self) -> Transform:
+        """Under a window that keeps a loud delay from the quiet ones, and noise at its level."""
+        window = np.sin(np.pi * (np.arange(self.comb.tones) + 0.5) / self.comb.tones) * self.live
+        return self.comb.to_cells.weighted(window / np.sqrt(window @ window))
 
     def _table(self, waves: Waves) -> Singles:
         comb, table = self.comb, np.empty((len(waves), kernels.COLUMNS), np.float32)

@@ -15,6 +15,7 @@ Shared arguments:
 import numpy as np
 
 from compop.compiled import allocating_kernel, inlined, kernel, subroutine
+from compop.imaging.fourier import ROWS, Transform, first_aligned, transform_group, work_size
 from compop.simd import (
     WIDTH,
     F32x16,
@@ -159,8 +160,45 @@ def tabulate(antennas: Array, table: Array, geometry: Array) -> None:
         tabulate_wave(antennas, table, wave, geometry, wave)
 
 
-@kernel
-def spread(
+@inlined
+def _spread(
+    antennas: Array,
+    first: int,
+    table: Array,
+    envelopes: Array,
+    amplitudes: Array,
+    taps: Array,
+    turns_per_m: float,
+    bins_per_m: float,
+    grid: Array,  # (16 · slots, bins) complex64, overwritten
+) -> None:
+    """Lay each wave on 16 antennas' delay grids: the first half of a non-uniform FFT."""
+    bins = grid.size // WIDTH
+    for index in range(0, grid.size, TAPS):
+        store(grid, index, splat(0))
+    for wave in range(len(table)):
+        excess, taper, _, _, _ = wavefront_at(antennas, first, table, wave)
+        cos, sin = cos_sin(excess * turns_per_m)
+        weight_re, weight_im = envelope_at(envelopes, wave, first)
+        amplitude, taper = amplitudes[wave], taper * table[wave, SIGN]
+        gain_re = (weight_re * amplitude.real - weight_im * amplitude.imag) * taper
+        gain_im = (weight_re * amplitude.imag + weight_im * amplitude.real) * taper
+        real, imaginary = gain_re * cos + gain_im * sin, gain_im * cos - gain_re * sin
+        places = _places(excess, table[wave, BIN], bins_per_m)
+        slope, slot = table[wave, SLOPE], int(table[wave, SLOT])
+        for each in range(WIDTH):
+            place = int(lane(places, each))
+            tap = (place & (OFFSETS - 1)) * WIDTH
+            index = each * bins + slot + (place >> OFFSET_BITS)
+            re, im = lane(real, each), lane(imaginary, each)
+            sums = load(grid, index) + load(taps, tap) * alternate(re, im)
+            if slope != 0:
+                sums += load(taps, OFFSETS * WIDTH + tap) * alternate(-im, re) * slope
+            store(grid, index, sums)
+
+
+@allocating_kernel
+def subtract(
     antennas: Array,
     table: Array,
     envelopes: Array,
@@ -168,34 +206,43 @@ def spread(
     taps: Array,
     turns_per_m: float,
     bins_per_m: float,
-    profiles: Array,  # (M, bins) complex64, overwritten
+    to_tones: Transform,
+    compression: Transform,
+    samples: Array,  # (antennas · slots, K) complex64, with no padding
+    residual: Array,  # the same, out
+    profiles: Array,  # (M · slots, bins) complex64, out: of the residual, but for the padding
     start: int,  # groups of 16 antennas
     stop: int,
 ) -> None:
-    """Lay each wave on each antenna's delay grid: the first half of a non-uniform FFT."""
-    bins = profiles.shape[1]
-    for first in range(start * WIDTH, stop * WIDTH, WIDTH):
-        for index in range(first * bins, (first + WIDTH) * bins, TAPS):
-            store(profiles, index, splat(0))
-        for wave in range(len(table)):
-            excess, taper, _, _, _ = wavefront_at(antennas, first, table, wave)
-            cos, sin = cos_sin(excess * turns_per_m)
-            weight_re, weight_im = envelope_at(envelopes, wave, first)
-            amplitude, taper = amplitudes[wave], taper * table[wave, SIGN]
-            gain_re = (weight_re * amplitude.real - weight_im * amplitude.imag) * taper
-            gain_im = (weight_re * amplitude.imag + weight_im * amplitude.real) * taper
-            real, imaginary = gain_re * cos + gain_im * sin, gain_im * cos - gain_re * sin
-            places = _places(excess, table[wave, BIN], bins_per_m)
-            slope, slot = table[wave, SLOPE], int(table[wave, SLOT])
-            for each in range(WIDTH):
-                place = int(lane(places, each))
-                tap = (place & (OFFSETS - 1)) * WIDTH
-                index = (first + each) * bins + slot + (place >> OFFSET_BITS)
-                re, im = lane(real, each), lane(imaginary, each)
-                sums = load(profiles, index) + load(taps, tap) * alternate(re, im)
-                if slope != 0:
-                    sums += load(taps, OFFSETS * WIDTH + tap) * alternate(-im, re) * slope
-                store(profiles, index, sums)
+    """Take the waves from the samples, and compress what is left while it is in the cache."""
+    rows, bins = WIDTH * len(profiles) // antennas.shape[1], profiles.shape[1]
+    work = np.empty(work_size(to_tones), np.complex64)
+    grid = np.empty((rows, bins), np.complex64)
+    for group in range(start, stop):
+        sources = table, envelopes, amplitudes, taps, turns_per_m, bins_per_m
+        _spread(antennas, group * WIDTH, *sources, grid)
+        for row in range(group * rows, min((group + 1) * rows, len(samples)), ROWS):
+            left, at = residual[row : row + ROWS], row - group * rows
+            transform_group(grid[at : at + len(left)], to_tones, work, left)
+            for each in range(len(left)):
+                for tone in range(left.shape[1]):
+                    left[each, tone] = samples[row + each, tone] - left[each, tone]
+            transform_group(left, compression, work, profiles[row : row + len(left)])
+
+
+@inlined
+def _read_two(
+    profiles: Array, row: int, slot: int, places: F32x16, first: int, taps: Array
+) -> tuple[F32x16, F32x16]:
+    """From two antennas on: four parts of each one's value, and four of its slope."""
+    one, other = int(lane(places, first)), int(lane(places, first + 1))
+    start = (row + first) * profiles.shape[1] + slot
+    near = load(profiles, start + (one >> OFFSET_BITS))
+    next_near = load(profiles, start + profiles.shape[1] + (other >> OFFSET_BITS))
+    one, other = (one & (OFFSETS - 1)) * WIDTH, (other & (OFFSETS - 1)) * WIDTH
+    values = add_neighbours(near * load(taps, one), next_near * load(taps, other))
+    one, other = one + OFFSETS * WIDTH, other + OFFSETS * WIDTH
+    return values, add_neighbours(near * load(taps, one), next_near * load(taps, other))
 
 
 @inlined
@@ -220,11 +267,11 @@ def correlate(
     stop: int,
 ) -> None:
     """Match the profiles against each wave and its derivatives."""
-    (count, bins), rows = profiles.shape, moments.shape[1]
+    count, rows = len(profiles), moments.shape[1]
     wavenumber = 2 * np.pi * turns_per_m
-    memory = np.empty((61 + 3 * rows) * WIDTH, np.float32)
-    tree = memory[(-np.int64(memory.ctypes.data) % 64) // 4 :]
-    rates, sums = tree[60 * WIDTH :], tree[(60 + rows) * WIDTH :]
+    memory = np.empty((13 + 3 * rows) * WIDTH, np.float32)
+    tree = memory[first_aligned(memory) :]
+    rates, sums = tree[12 * WIDTH :], tree[(12 + rows) * WIDTH :]
     for wave in range(start, stop):
         for at in range(0, 2 * rows * WIDTH, WIDTH):
             store(sums, at, splat(0))
@@ -233,19 +280,18 @@ def correlate(
         for first in range(0, count, WIDTH):
             excess, taper, a, b, bulge = wavefront_at(antennas, first, table, wave)
             places = _places(excess, table[wave, BIN], bins_per_m)
-            for each in range(WIDTH):
-                place = int(lane(places, each))
-                tap = (place & (OFFSETS - 1)) * WIDTH
-                near = load(profiles, (first + each) * bins + slot + (place >> OFFSET_BITS))
-                store(tree, each * WIDTH, near * load(taps, tap))
-                store(tree, (WIDTH + each) * WIDTH, near * load(taps, OFFSETS * WIDTH + tap))
-            # Three levels of sums leave each antenna's value in rows 56 and 57, and then its slope.
-            for node in range(28):
+            for four in range(4):
+                one = _read_two(profiles, first, slot, places, 4 * four, taps)
+                other = _read_two(profiles, first, slot, places, 4 * four + 2, taps)
+                store(tree, four * WIDTH, add_neighbours(one[0], other[0]))
+                store(tree, (4 + four) * WIDTH, add_neighbours(one[1], other[1]))
+            # The last sums leave each antenna's value in rows 8 and 9, and then its slope.
+            for node in range(4):
                 pair = load(tree, 2 * node * WIDTH), load(tree, (2 * node + 1) * WIDTH)
-                store(tree, (2 * WIDTH + node) * WIDTH, add_neighbours(pair[0], pair[1]))
+                store(tree, (8 + node) * WIDTH, add_neighbours(pair[0], pair[1]))
             cos, sin = cos_sin(excess * turns_per_m)
             cos, sin = cos * table[wave, SIGN], sin * table[wave, SIGN]
-            re, im = load_complex(tree, 56 * WIDTH)
+            re, im = load_complex(tree, 8 * WIDTH)
             store_complex(values, wave * count + first, re * cos - im * sin, re * sin + im * cos)
 
             weight_re, weight_im = envelope_at(envelopes, wave, first)
@@ -253,7 +299,7 @@ def correlate(
             match_im = (weight_re * sin - weight_im * cos) * taper
             flat_re, flat_im = re * match_re - im * match_im, re * match_im + im * match_re
             # −j d/d(delay) weights each tone by its wavenumber's distance from the centre.
-            re, im = load_complex(tree, 58 * WIDTH)
+            re, im = load_complex(tree, 10 * WIDTH)
             ramp_re, ramp_im = re * match_im + im * match_re, im * match_im - re * match_re
             energy += match_re * match_re + match_im * match_im
             level += flat_re * flat_re + flat_im * flat_im

@@ -4,12 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compop.arrays import Bools, Columns, Complexes, Floats, Ints
+from compop.arrays import Bools, Columns, Complexes, Floats, Ints, Samples
 from compop.imaging.wave_kernels import fill_tangents
-
-Samples = NDArray[np.complex64]
 
 FARTHEST_M = 1000.0
 
@@ -86,14 +83,14 @@ class Waves(Columns):
     def stepped(self, steps: Floats) -> Self:
         """After (N, 6) or (N, 12) steps in their parameters."""
         turned = self.directions + (steps[:, None, ACROSS:FOCUS] @ tangents(self.directions))[:, 0]
-        phases = np.angle(self.amplitudes) + steps[:, PHASE]
+        amplitudes = self.amplitudes + steps[:, SIZE] * np.sign(self.amplitudes + 1e-30)
         aberrated = steps.shape[1] > SPHERICAL_PARAMETERS
         return self.but(
-            directions=turned / np.linalg.norm(turned, axis=1, keepdims=True),
+            directions=turned / np.sqrt(np.vecdot(turned, turned))[:, None],
             focus=self.focus + steps[:, FOCUS],
             aberrations=self.aberrations + (steps[:, SPHERICAL_PARAMETERS:] if aberrated else 0),
             delays_m=self.delays_m + steps[:, DELAY],
-            amplitudes=(np.abs(self.amplitudes) + steps[:, SIZE]) * np.exp(1j * phases),
+            amplitudes=amplitudes * np.exp(1j * steps[:, PHASE]),
         )
 
     @property
@@ -106,7 +103,7 @@ class Waves(Columns):
     @property
     def uneven(self) -> Bools:
         """(N,) which have an envelope."""
-        return np.any(self.envelopes != 1, axis=1)
+        return (self.envelopes != 1).any(axis=1)
 
     @property
     def ranges_m(self) -> Floats:

@@ -17,15 +17,13 @@ from tests.support.sweeps import holding, some_waves, sweep_of
 @pytest.mark.parametrize("rows", [1, 8, 13])
 def test_a_transform_is_its_sum_for_every_radix_and_any_rows(least, rows):
     rng, period = np.random.default_rng(least), fast_length(least)
-    inputs, outputs = np.arange(-3, period + 5), rng.integers(-period, 2 * period, 7)
+    inputs, outputs = np.arange(-3, period + 5), rng.integers(-period, 2 * period, 19)
     before, after = (rng.normal(size=(len(each), 2)) @ [1, 1j] for each in (inputs, outputs))
     values = rng.normal(size=(rows, len(inputs), 2)) @ [1, 1j]
     expected = values * before @ np.exp(-2j * np.pi * np.outer(inputs, outputs) / period) * after
-    found = Transform(period, inputs, outputs, after)(values, before, padded=16)
+    found = Transform.of(period, inputs, outputs).weighted(before, after).apply(values)
     assert least <= period <= 1.5 * least
-    assert np.abs(found[:rows] - expected).max() < 2e-6 * np.abs(expected).max()
-    assert found[rows:].shape == (16 - rows, 7)
-    assert not found[rows:].any()
+    assert np.abs(found - expected).max() < 2e-6 * np.abs(expected).max()
 
 
 def test_neighbours_are_all_the_close_pairs_even_across_the_wrap_and_none_across_slots():

@@ -29,7 +29,7 @@ def test_matching_correlates_with_each_wave_and_its_derivatives(tones):
     waves = some_waves(rng, sweep)
     signals, rates = unit_signals(sweep, waves), phase_rates(sweep, waves)
     expected = np.einsum("nmsk,npmsk,msk->np", signals.conj(), rates, sweep.samples) / tones
-    match = sweep.match(sweep.compress(sweep.samples), waves, aberrations=True)
+    match = sweep.match(sweep.subtract(waves[:0])[1], waves, aberrations=True)
     assert np.all(np.abs(match.moments - expected) < 3e-3 * np.abs(expected).max(axis=0))
     energies = np.sum(np.abs(signals) ** 2, (1, 2, 3)) / tones
     assert match.energies == pytest.approx(energies, rel=1e-5)
