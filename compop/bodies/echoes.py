@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr
 
-from compop.arrays import Columns, Floats, Ints
+from compop.arrays import Columns, Complexes, Floats, Ints
 from compop.inference.observations import Observations
 
 # A focus lies half a radius of curvature behind its panel. The tighter radius of a vehicle's side
 # runs from nothing, at an edge, to a metre or two.
-FOCUS_M, FOCUS_STD_M = 0.4, 0.25
+FOCUS_M, FOCUS_STD_M = 0.5, 0.3
 _TIGHT_SHARE, _GENTLE_SHARE = 0.65, 0.3  # of echoes: those whose focus is so near, or farther
 _STRAY_RADIUS_M = 10.0  # the curvatures of the rest spread over one in this
 _OVERLAP_WIDENING = 2.0  # of imaging's errors, since a body's echoes overlap within their cells
@@ -23,6 +23,7 @@ DEPTHS_M = np.arange(1.0, 60.0, 0.35)
 LEAST_ECHOES = 5  # of a body that counts
 _MOST_ECHOES = 300
 _GAP_M = np.array([1.2, 2.0, 3.0])  # between bodies: across, in depth and in delay
+_LONGEST_M = 5.0  # of a car. Longer vehicles lose little by being taken in parts
 _NEARBY_RAD = 0.03
 _SIDELOBE = 1e-3  # a source so far below another in its direction may be what that left behind
 _UNSIGNED_SNR = 500.0  # below this, two signature tones among hundreds are too faint to label
@@ -41,6 +42,7 @@ class Echoes(Columns):
     curvature_std: Floats
     level_curvatures: Floats  # the one across the vertical
     direction_std_rad: Floats
+    phases_rad: Floats  # of the carrier, averaged over the array
     labels: Ints
     weights: Floats  # less than 1 for those that say the same thing
     missed: Floats  # the chance that it would have no label, were it a signature antenna's
@@ -73,12 +75,16 @@ def echoes_of(seen: Observations, rows: Ints) -> Echoes:
     depths_m = DEPTHS_M[np.argmax(beside * together @ log_depth_odds(curvatures, curvature_std), 1)]
     together &= (turns_rad * depths_m < _GAP_M[0]) & (abs(depths_m[:, None] - depths_m) < _GAP_M[1])
     bodies = connected_components(together, directed=False)[1]
+    gaps = (turns_rad * depths_m / _GAP_M[0]) ** 2 + (lags_m / _GAP_M[2]) ** 2
+    bodies = _parted(bodies, depths_m * level / np.abs(level), together * np.exp(-2 * gaps))
     firsts_m = pseudo_m[np.unique(bodies, return_index=True)[1]][bodies]
 
     # Imaging splits one ragged echo into several, which then share a weight of 1 by amplitude.
     alike = beside * np.exp(-((2 * lags_m / seen.image.range_cell_m) ** 2) / 2)
     alike *= (labels[:, None] == labels) | (not seen.orthogonal)
     weights = np.sqrt(snr) / (alike @ np.sqrt(snr))
+    spreads_m2 = seen.axes[rows] @ seen.image.aperture_m2 @ seen.axes[rows].swapaxes(1, 2)
+    bulges_m = np.sum(spreads_m2 * seen.curvatures[rows][:, [[0, 1], [1, 2]]], axis=(1, 2)) / 2
     return Echoes(
         rows,
         directions,
@@ -88,12 +94,30 @@ def echoes_of(seen: Observations, rows: Ints) -> Echoes:
         curvature_std,
         across,
         np.sqrt(place[:2].mean(axis=0)),
+        np.angle(seen.sources.amplitudes[rows]) - seen.image.wavenumber_rad_m * bulges_m,
         labels,
         weights / (1 + _SIDELOBE * np.max(beside * snr, axis=1) / snr),
         1 / (1 + snr / _UNSIGNED_SNR),
         depths_m,
         bodies,
     )[np.argsort(bodies, kind="stable")]
+
+
+def _parted(bodies: Ints, places_m: Complexes, nearness: Floats) -> Ints:
+    """Vehicles that stand nose to tail, parted by the normalised cut of (N, N) nearness."""
+    for body in range(len(bodies)):
+        while len(rows := np.flatnonzero(bodies == body)) > 2 * LEAST_ECHOES:
+            depths_m = np.abs(places_m[rows])
+            arcs_m = np.median(depths_m) * np.angle(places_m[rows] / places_m[rows].mean())
+            slope = np.cov(arcs_m, depths_m)[0, 1] / (np.var(arcs_m) + _GAP_M[0] ** 2 / 12)
+            if np.ptp(arcs_m) * np.hypot(1, slope) < _LONGEST_M:
+                break
+            rows = rows[np.argsort(arcs_m)]
+            own = nearness[np.ix_(rows, rows)]
+            sizes = np.cumsum(own.sum(axis=1))[:-1]
+            cuts = sizes - np.diagonal(own.cumsum(axis=0).cumsum(axis=1))[:-1]
+            bodies[rows[1 + np.argmin(cuts / sizes / (own.sum() - sizes)) :]] = bodies.max() + 1
+    return bodies
 
 
 def log_depth_odds(curvatures: Floats, curvature_std: Floats) -> Floats:
@@ -110,26 +134,6 @@ def curvature_densities(gaps: Floats, std: Floats, radii_m: Floats) -> tuple[Flo
     tight = _TIGHT_SHARE * np.exp(-(gaps**2) / 2) / (np.sqrt(2 * np.pi) * std)
     stray = (1 - _TIGHT_SHARE - _GENTLE_SHARE) * _STRAY_RADIUS_M
     return tight, _GENTLE_SHARE * radii_m * ndtr(-gaps) + stray
-
-
-def road_depth_m(echoes: Echoes) -> float | None:
-    """How far the road lies below the array, from echoes that are heard again off it."""
-    upper, lower = np.nonzero(echoes.bodies[:, None] == echoes.bodies)
-    slopes = echoes.directions[:, 2] / np.hypot(*echoes.directions[:, :2].T)
-    depths_m = echoes.depths_m[upper] + FOCUS_M
-    drops_m = -depths_m * (slopes[upper] + slopes[lower]) / 2
-    heights_m = depths_m * (slopes[upper] - slopes[lower]) / 2
-    lags_m = echoes.pseudo_ranges_m[lower] - echoes.pseudo_ranges_m[upper]
-    aside_m = depths_m * (echoes.azimuths_rad[upper] - echoes.azimuths_rad[lower])
-    misses = ((lags_m - 2 * drops_m * heights_m / depths_m) / 0.02) ** 2 + (aside_m / 0.15) ** 2
-    votes = np.exp(-misses / 2) * echoes.weights[upper] * echoes.weights[lower]
-    # The pair must be farther apart than two glints on one side mostly are.
-    votes *= np.clip(heights_m / 0.5, 0, 1) ** 2 * (drops_m > 0.1)
-    drops_m, votes = drops_m[votes > 0.02], votes[votes > 0.02]
-    if not len(votes):
-        return None
-    totals = np.exp(-(((drops_m[:, None] - drops_m) / 0.1) ** 2) / 2) @ votes
-    return float(drops_m[np.argmax(totals)])
 
 
 def log_nearness(echoes: Echoes, places_m: Floats) -> Floats:

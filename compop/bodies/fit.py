@@ -1,9 +1,9 @@
 """Fits a layout's pose together with the shapes of the bodies: curved-routes.md (3).
 
 An echo is of one antenna or of its image in the road, and has come off its body or straight; or it
-is a stray. It says four things: its delay, that its path is stationary along the surface and up
-it, and its wavefront's radius. The fit sums over the choices, and weighs each echo against what
-all the others say, so that a surface cannot bend to suit it.
+is a stray. It says five things: its delay, that its path is stationary along the surface and up
+it, its wavefront's radius, and its parallax in the road. The fit sums over the choices, and weighs
+each echo against what all the others say, so that a surface cannot bend to suit it.
 """
 
 from itertools import pairwise
@@ -24,17 +24,17 @@ from compop.bodies.fit_kernels import (
     follow_rays,
     weigh_paths,
 )
-from compop.bodies.layout import LEAST_CLEARANCE_M, STRAY_SHARE, Layout
+from compop.bodies.layout import STRAY_SHARE, Layout
 from compop.bodies.propagation import Belief, matched
 from compop.bodies.shapes import Shapes
-from compop.geometry.isometry import axes_across
+from compop.geometry.isometry import axes_across, unit
 
-RADIUS = 3  # the measurement that follows a path's three values
-# How far the pose, the clock and the road may be from where the search left them.
-_START_STD = np.array([1.5, 1.5, 0.4, 0.1, 2.0, 0.03])
+RADIUS, PARALLAX, MEASUREMENTS = 3, 4, 5  # what follows a path's three values
+# How far the pose and the clock may be from where the search left them.
+_START_STD = np.array([1.5, 1.5, 0.4, 0.1, 2.0])
 # The errors of a delay, and of the rates along and up, are each of two widths. The narrow ones are
 # of a glint on the surface; the wide ones of an edge, a corner, or a part that stands off.
-_GRAIN_M = 0.006  # of the depth: what no two echoes share
+_GRAIN_M = 0.005  # of the depth: what no two echoes share
 _GLINT_RAD = 0.05
 _WIDE = np.array([0.12, 0.25, 0.25])
 _NARROW_SHARE = np.array([0.75, 0.5, 0.5])
@@ -42,6 +42,7 @@ _POINT_LIKE, _POINT_SHARE = 0.7, 0.02  # level curvature × depth; and the glint
 _STRAIGHT = np.array([0.01, 0.003, 0.003])  # a path that grazes an obstacle is bent a little
 _STRAIGHT_ODDS = 0.01  # that an echo from about the vehicle is straight, times a body's solid angle
 _EVEN, _SURE = 0.5, 5.0  # the echoes that the priors count for: of each antenna, and of strays
+_EACH_WAY = 0.5  # a pair of echoes is weighed from both its ends
 _ROUNDS, _ROUNDS_HELD, _HELD = 10, 4, 100.0
 
 
@@ -60,9 +61,9 @@ class Placing(NamedTuple):
 def fit_pose(
     echoes: Echoes, shapes: Shapes, layout: Layout, start: Floats, wrap_m: float
 ) -> Placing:
-    """From (6,) values that are near enough for most echoes to find their antennas."""
-    start = start.copy()
-    start[Z] = max(start[Z], LEAST_CLEARANCE_M - start[ROAD])
+    """From a pose and a clock that are near enough for most echoes to find their antennas."""
+    start = np.append(start[:ROAD], shapes.road.depth_m)
+    start[Z] = max(start[Z], _START_STD[Z] / 2 - start[ROAD])
     problem = _Problem(echoes, shapes, layout, start, wrap_m)
     for turn in range(_ROUNDS):
         # The surfaces settle first. Until they have, every antenna seems to fit every echo.
@@ -74,12 +75,13 @@ def fit_pose(
 class _Problem:
     """The rays are the N echoes off their bodies, and again the K that may have come straight.
 
-    Each has four measurements, of which a straight ray uses three.
+    Each has five measurements, of which a straight ray uses three.
     """
 
     def __init__(
         self, echoes: Echoes, shapes: Shapes, layout: Layout, start: Floats, wrap_m: float
     ) -> None:
+        self.scales, self.pairs = np.append(_START_STD, shapes.road.std_m), shapes.pairs
         self.echoes, self.layout, self.start, self.wrap_m = echoes, layout, start, wrap_m
         self.planes, cosines = shapes.planes(echoes, start[:3])
         depths_m, count = np.exp(self.planes[:, 0]), len(echoes)
@@ -112,11 +114,12 @@ class _Problem:
         self.priors[:count] *= layout.spread_m * 2 * np.pi * np.e * _WIDE[1:].prod()
         self.priors[count:] *= layout.spread_m * _STRAIGHT_ODDS
         self.errors = np.hstack([_errors_off(echoes, cosines), _errors_straight(echoes[near])])
-        self.powers = np.repeat(echoes.weights[self.rays], 4)
+        self.powers = np.repeat(echoes.weights[self.rays, None], MEASUREMENTS, axis=1)
+        self.powers[:, PARALLAX] = _EACH_WAY
 
-        sizes = [(4 * len(each), each.shape[2]) for each in self.by_shape]
-        self.belief = Belief(sizes, 6, 4 * len(self.rays))
-        first = np.zeros((2, len(self.rays), 4))
+        sizes = [(MEASUREMENTS * len(each), each.shape[2]) for each in self.by_shape]
+        self.belief = Belief(sizes, 6, self.powers.size)
+        first = np.zeros((2, *self.powers.shape))
         first[0, :count, RADIUS] = 1 / (4 + (2 * echoes.curvature_std * echoes.depths_m**2) ** 2)
         first[1, :count, RADIUS] = echoes.depths_m - depths_m
         self.belief.stand_in(*first.reshape(2, -1))
@@ -125,15 +128,18 @@ class _Problem:
         """One round. Gives the evidence."""
         count, belief = len(self.echoes), self.belief
         gaps, radii_m, by_own, by_shared = self._linearised()
-        moves = belief.solve(by_own, by_shared).reshape(-1, 4)
+        moves = belief.solve(by_own, by_shared).reshape(-1, MEASUREMENTS)
         gaps -= moves[:, None, :3]
-        others, stand_ins = belief.others.reshape(2, -1, 4), np.zeros((2, len(self.rays), 4))
+        others, stand_ins = belief.others.reshape(2, *moves.shape), np.zeros((2, *moves.shape))
         totals, stand_ins[..., :3] = self._of_paths(gaps, others[..., :3].copy(), settled)
         radii_m = np.maximum(radii_m + moves[:count, RADIUS], 0.5)
         either, stand_ins[:, :count, RADIUS] = self._of_radii(radii_m, *others[:, :count, RADIUS])
         evidence = self.echoes.weights @ np.log(totals * either)
-        evidence += belief.log_occam(self.powers)
-        belief.stand_in(self.powers * stand_ins[0].ravel(), stand_ins[1].ravel())
+        if settled:
+            paired, stand_ins[:, :count, PARALLAX] = self._of_pairs(others[:, :count, PARALLAX])
+            evidence += _EACH_WAY * np.log(paired).sum()
+        evidence += belief.log_occam(self.powers.ravel())
+        belief.stand_in((self.powers * stand_ins[0]).ravel(), stand_ins[1].ravel())
         return float(evidence)
 
     def placing(self, evidence: float) -> Placing:
@@ -141,8 +147,8 @@ class _Problem:
         count = len(self.echoes)
         straight = np.zeros_like(self.shares[:count])
         straight[self.rays[count:]] = self.shares[count:]
-        covariance = self.belief.covariance * np.outer(_START_STD, _START_STD)
-        values = self.start + _START_STD * self.belief.shared
+        covariance = self.belief.covariance * np.outer(self.scales, self.scales)
+        values = self.start + self.scales * self.belief.shared
         return Placing(
             values,
             covariance,
@@ -164,12 +170,12 @@ class _Problem:
 
     def _linearised(self) -> tuple[Floats, Floats, list[Floats], Floats]:
         """The (R, 2 A, 3) measurements less the paths' values; (N,) radii; and their rates."""
-        values, own = self.start + _START_STD * self.belief.shared, self._surface()
+        values, own = self.start + self.scales * self.belief.shared, self._surface()
         surface = np.zeros((len(self.rays), 3))
         surface[: len(own)] = own[:, :3]
         shares = self.shares + 1e-9
         shares /= shares.sum(axis=1, keepdims=True)
-        gaps, rates = np.empty((*shares.shape, 3)), np.zeros((len(shares), 4, 7))
+        gaps, rates = np.empty((*shares.shape, 3)), np.zeros((len(shares), MEASUREMENTS, 7))
         points_m = self.layout.with_images(values[:4], values[ROAD])
         follow_rays(self.frames, surface, points_m, values[:3], shares, gaps, rates)
         gaps *= -1
@@ -177,14 +183,16 @@ class _Problem:
         lags_m -= self.wrap_m * np.round((lags_m + gaps[:, 0, DELAY]) / self.wrap_m)
         gaps[..., DELAY] += lags_m[:, None]
         rates[:, DELAY, CLOCK], rates[:, RADIUS, DEPTH] = -1, 1
+        rates[: len(own), PARALLAX, ROAD] = 2
+        rates[: len(own), PARALLAX, DEPTH] = -2 * values[ROAD] / own[:, 0]
 
-        # From the log depth, its two rates and the focus, to the four measurements.
-        chain = np.zeros((len(own), 4, 4))
+        # From the log depth, its two rates and the focus, to the measurements.
+        chain = np.zeros((len(own), MEASUREMENTS, 4))
         chain[..., 0] = rates[: len(own), :, DEPTH] * own[:, :1]
         chain[:, [1, 2], [1, 2]], chain[:, RADIUS, RADIUS] = rates[: len(own), :1, DEPTH], 1
         parts = zip(self.bodies, self.by_shape, strict=True)
         by_own = [(chain[rows] @ each).reshape(-1, each.shape[2]) for rows, each in parts]
-        return gaps, own[:, RADIUS], by_own, rates[..., :DEPTH].reshape(-1, 6) * _START_STD
+        return gaps, own[:, RADIUS], by_own, rates[..., :DEPTH].reshape(-1, 6) * self.scales
 
     def _of_paths(self, gaps: Floats, others: Floats, settled: bool) -> tuple[Floats, Floats]:
         """Updates the shares. Gives each echo's odds, and (2, R, 3) precisions and misses."""
@@ -212,6 +220,18 @@ class _Problem:
         counts = self._others_sum(own) + _EVEN
         favour = np.tile(counts / counts.mean(axis=1, keepdims=True), 2)
         return favour**self.unnamed
+
+    def _of_pairs(self, others: Floats) -> tuple[Floats, Floats]:
+        """The (N,) odds of each echo's height, and (2, N) a precision and a miss for its pairs'."""
+        values, directions = self.start + self.scales * self.belief.shared, self.echoes.directions
+        glints_m = self._surface()[:, :1] * directions
+        legs_m = self.layout.with_images(values[:4], values[ROAD]) - glints_m[:, None]
+        tilts = unit(unit(legs_m) - directions[:, None])[..., 2]
+        shares = self.shares[: len(tilts)] + 1e-3
+        mean, square = np.sum(shares * [tilts, tilts**2], axis=2) / shares.sum(axis=1)
+        heights_m = glints_m[:, 2] + values[ROAD]
+        odds, moments = self.pairs.weigh(heights_m, np.array([mean, square - mean**2]), others)
+        return odds, matched(others, *moments)
 
     def _of_radii(
         self, radii_m: Floats, shifts: Floats, variances: Floats

@@ -1,9 +1,10 @@
 """A known layout, on its wheels above a level road. A pose is (x, y, z, heading)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from compop.arrays import Bools, Floats, Ints
@@ -15,8 +16,7 @@ _MISLABELLED = 0.1
 _SHADED = 0.05  # how often an antenna on the far side is heard, against one on the near side
 _GRAZING = 0.2  # of the cosine, over which it passes from the one to the other
 _SKIN_M = 0.15  # an antenna so near to the outermost, or the highest, is on that side too
-_CLEARANCE_M, _CLEARANCE_FACTOR = 0.6, 1.8  # of the lowest antenna: usually, give or take
-LEAST_CLEARANCE_M = 0.2
+_WARP_M = 0.3  # a few cells of delay, and little of a vehicle's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,13 @@ class Layout:
         """(2 A, 3) the antennas, and then their images in a road so far down."""
         points_m = self.at(pose)
         return np.vstack([points_m, points_m * [1, 1, -1] - [0, 0, 2 * road_m]])
+
+    def warped(self, rng: np.random.Generator) -> "Layout":
+        """Another vehicle's of the same outline and heights, whose neighbours stay neighbours."""
+        gaps = cdist(self.points_m, self.points_m) / _WARP_M
+        root = np.linalg.cholesky(np.exp(-(gaps**2) / 2) + 1e-6 * np.eye(len(gaps)))
+        moves_m = _WARP_M * root @ rng.normal(size=self.points_m.shape) * [1, 1, 0]
+        return replace(self, points_m=self.points_m + moves_m - moves_m.mean(axis=0))
 
     def is_named(self, labels: Ints) -> Bools:
         """(N,) which labels say whose their echo is."""
@@ -90,9 +97,3 @@ class Layout:
         weights = np.exp((reaches_m - reaches_m.max(axis=1, keepdims=True)) / _SKIN_M)
         outward = ways @ weights / (weights.sum(axis=0) + 1e-9)
         return np.column_stack([outward.real, outward.imag])
-
-
-def log_clearance(height_m: float) -> float:
-    """Of the lowest antenna's height above the road. A few vehicles have theirs all on the roof."""
-    factors = np.log(max(height_m, 0.01) / _CLEARANCE_M) / np.log(_CLEARANCE_FACTOR)
-    return float(-2 * np.log1p(factors**2 / 3))  # Student's t

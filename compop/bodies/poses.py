@@ -20,7 +20,8 @@ _PATCH_M = 1.5
 _LEAST_ECHOES = 3  # of a patch
 _BEARINGS = 144  # so that half a step moves the end of a car by about `_BIN_M` / 2
 _NEARNESS_PER_M, _NEARNESSES = 0.06, 4  # steps of 1 / distance, from the patch to the vehicle
-_CLEARANCES_M = np.array([0.4, 0.9, 1.6, 2.8])  # of the lowest antenna, above the road
+_TALLEST_M = 4.0  # of a vehicle that may use a road
+_RISE_M = 0.8  # between the heights that are tried, which moves a delay by about `_BIN_M`
 _BIN_M = 0.08
 _BINS_A_CELL = 4
 _STEP_M = 0.5  # of place and clock
@@ -73,9 +74,14 @@ def likely_poses(
     totals, best = tables.score(places_m)
     totals += log_nearness(echoes, places_m)
     heights, turns = np.divmod(best, _BEARINGS)
-    heights_m, headings_rad = _CLEARANCES_M[heights] - road_m, 2 * np.pi * turns / _BEARINGS
+    heights_m, headings_rad = _clearances_m(layout)[heights] - road_m, 2 * np.pi * turns / _BEARINGS
     poses = np.column_stack([places_m[:, :2], heights_m, headings_rad, places_m[:, 2]])
     return _distinct(poses[np.argsort(-totals, kind="stable")], count)
+
+
+def _clearances_m(layout: Layout) -> Floats:
+    """Of the lowest antenna above the road: any that leaves the highest on a vehicle."""
+    return np.arange(_RISE_M / 2, max(_TALLEST_M - layout.points_m[:, 2].max(), _RISE_M), _RISE_M)
 
 
 def _distinct(poses: Floats, count: int) -> Floats:
@@ -105,8 +111,8 @@ def _tables(
 ) -> _Tables:
     cell_m = _BIN_M * _BINS_A_CELL
     # Any echo may be any antenna's, so the centre lies within a radius of the median echo.
-    cells = int(2 * layout.radius_m / cell_m) + 6
-    table = np.empty((len(patches), _NEARNESSES, cells, len(_CLEARANCES_M), 2 * _BEARINGS), "f4")
+    cells, heights = int(2 * layout.radius_m / cell_m) + 6, len(_clearances_m(layout))
+    table = np.empty((len(patches), _NEARNESSES, cells, heights, 2 * _BEARINGS), "f4")
     glints = []
     for rows, own in zip(patches, table, strict=True):
         patch = echoes[rows]
@@ -156,7 +162,7 @@ def _fill(
     backward = np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)[:, None]
     in_view = layout.in_view(-np.angle(backward[:, 0]))
     weights = patch.weights.astype(np.float32)
-    for height, clearance_m in enumerate(_CLEARANCES_M):
+    for height, clearance_m in enumerate(_clearances_m(layout)):
         points_m = layout.with_images(np.array([0, 0, clearance_m - road_m, 0]), road_m)
         level_m = backward * (points_m[:, :2] @ [1, 1j])
         antennas_m = np.dstack(

@@ -6,21 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Floats
-from compop.bodies.echoes import LEAST_ECHOES, Echoes, echoes_of, road_depth_m
+from compop.bodies.echoes import LEAST_ECHOES, Echoes, echoes_of
 from compop.bodies.fit import Placing
 from compop.bodies.fit_kernels import CLOCK, HEADING, ROAD
 from compop.bodies.layout import Layout
+from compop.bodies.road import Road, road_of
 from compop.bodies.search import Answer, find_pose
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.estimate import Mirror, Panel, Pose, Vehicle, VirtualImage
 from compop.geometry.isometry import UP, axes_across, turn_about_z, unit
+from compop.inference.evidence import DECISIVE
 from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.inference.report import clusters, outline_of
 from compop.inference.status import LOOSEST_M
 from compop.metrics import nearest_distances_m
 
-_USUAL_HEIGHT_M = 1.0  # of a receiver, if the road is neither given nor heard
+_UNHEARD_ROAD = Road(1.0, 0.5)  # below a receiver on a vehicle, if it is neither given nor heard
 # Of the sources' amplitudes, those of spheres on one clock: the most that bodies' own corners make
 # by chance, and the most at which bodies are tried at all.
 _CHANCE_FLAT, _MOST_FLAT = 0.55, 0.8
@@ -52,12 +54,12 @@ def off_bodies(seen: Observations, known: Priors) -> Found | None:
     if known.antenna_layout_m is None or flat > _MOST_FLAT:
         return None
     echoes = echoes_of(seen, np.arange(len(seen)))
-    road_m = known.receiver_height_m or road_depth_m(echoes)
+    road = road_of(echoes, seen.image.wavenumber_rad_m, known.receiver_height_m)
     layout = Layout.of(known.antenna_layout_m)
-    answer = find_pose(echoes, layout, road_m or _USUAL_HEIGHT_M, seen.image.wrap_m)
+    answer = find_pose(echoes, layout, road or _UNHEARD_ROAD, seen.image.wrap_m)
     if answer is None:
         return None
-    found = _described(seen, known, echoes, layout, answer, road_m is not None)
+    found = _described(seen, known, echoes, layout, answer, road is not None)
     return found._replace(is_ragged=found.is_ragged and flat < _CHANCE_FLAT)
 
 
@@ -118,6 +120,11 @@ def _objection(
         return (
             f"The given antenna layout explains only {share:.0%} of the echoes. Check that it is "
             "this vehicle's, in metres and with z up."
+        )
+    if bodies > 1 and answer.lead < DECISIVE:
+        return (
+            "The echoes fit other antenna layouts about as well as the given one. Check that it is "
+            "this vehicle's. If it is, more signal or orthogonal access would help."
         )
     if bodies < 2 or std_m > LOOSEST_M:
         return (

@@ -9,12 +9,14 @@ from scipy.optimize import linear_sum_assignment
 from compop.arrays import Floats
 from compop.bodies.echoes import Echoes, log_nearness
 from compop.bodies.fit import Placing, fit_pose
-from compop.bodies.fit_kernels import CLOCK, HEADING, ROAD, Z
-from compop.bodies.layout import Layout, log_clearance
+from compop.bodies.fit_kernels import CLOCK, HEADING
+from compop.bodies.layout import Layout
 from compop.bodies.poses import likely_poses
+from compop.bodies.road import Road
 from compop.bodies.shapes import Shapes
 
 _STARTS, _BLIND_STARTS = 10, 4
+_DECOYS = 8
 _GENERATIONS, _CHILDREN = 3, 6
 _LEAP, _JITTER_RAD = 1.5, 0.03  # a child's step, in its parent's deviations; and in heading
 # The evidence of two fits of one pose differs by about this, so it is trusted no more finely.
@@ -29,22 +31,23 @@ class Answer(NamedTuple):
     values: Floats  # (6,) as a `Placing`'s
     covariance: Floats  # (6, 6)
     best: Placing
+    lead: float = np.inf  # the log odds by which it beats decoys, which are warped layouts
 
 
-def find_pose(echoes: Echoes, layout: Layout, road_m: float, wrap_m: float) -> Answer | None:
+def find_pose(echoes: Echoes, layout: Layout, road: Road, wrap_m: float) -> Answer | None:
     """Fit the likeliest poses, and then others drawn about the best. None with too few echoes.
 
     Labels are first taken for the layout's first rows, in order. They are also ignored, to see
     whether they stand for other rows.
     """
-    shapes, rng = Shapes.of(echoes, road_m), np.random.default_rng(0)
+    road_m = road.depth_m
+    shapes, rng = Shapes.of(echoes, road), np.random.default_rng(0)
     count, labels = len(layout.points_m), int(echoes.labels.max()) + 1
     in_order = replace(layout, rows=tuple(range(min(labels, count))))
 
     def fitted(start: Floats, named: Layout) -> Placing:
-        placing = fit_pose(echoes, shapes, named, np.append(start[:ROAD], road_m), wrap_m)
+        placing = fit_pose(echoes, shapes, named, start, wrap_m)
         prior = log_nearness(echoes, placing.values[None])[0]
-        prior += log_clearance(placing.values[Z] + placing.values[ROAD])
         prior -= len(named.rows) * np.log(count) * (named.rows != in_order.rows)
         return placing._replace(log_evidence=placing.log_evidence + prior)
 
@@ -59,7 +62,10 @@ def find_pose(echoes: Echoes, layout: Layout, road_m: float, wrap_m: float) -> A
             start = rng.multivariate_normal(found[row].values, _LEAP**2 * found[row].covariance)
             start[HEADING] += _JITTER_RAD * rng.normal()
             found.append(fitted(start, found[row].layout))
-    return combined(found, wrap_m)
+    answer = combined(found, wrap_m)
+    decoys = [fitted(answer.best.values, answer.best.layout.warped(rng)) for _ in range(_DECOYS)]
+    rival = max(each.log_evidence for each in decoys)
+    return answer._replace(lead=float(answer.best.log_evidence - rival))
 
 
 def _rows_of_labels(echoes: Echoes, placing: Placing) -> tuple[int, ...]:

@@ -11,6 +11,8 @@ from scipy.linalg.lapack import dpstrf
 
 from compop.arrays import Floats
 from compop.bodies.echoes import FOCUS_M, Echoes
+from compop.bodies.parallax import Pairs
+from compop.bodies.road import Road
 from compop.geometry.isometry import unit
 
 # Deviations of the smooth terms.
@@ -18,7 +20,7 @@ _OFFSET_M, _SLOPE_RAD, _LEAN_RAD, _BOW_PER_M = 2.0, 0.1, 0.1, 0.1
 # Each layer of relief: its depth, and the length and height of its bumps. The first is of
 # sills, creases and window lines; the second of wheels, arches and lamps.
 _RELIEF_M = ((0.05, 3.0, 0.2), (0.04, 0.6, 0.5))
-_RESOLVED = np.array([0.025, 0.1, 0.1])  # a depth (m) and slopes: what is finer is left to noise
+_RESOLVED = np.array([0.015, 0.1, 0.1])  # a depth (m) and slopes: what is finer is left to noise
 _LEAST_COSINE = 0.3
 
 
@@ -29,9 +31,11 @@ class Shapes:
     turns_rad: Floats  # (N,) to the left of its body's centre
     centres_m: Floats  # (N, 3) of its body
     reliefs: list[Floats]  # (n, 3, U) away from the array; and its slopes, to the left and upward
+    road: Road
+    pairs: Pairs
 
     @classmethod
-    def of(cls, echoes: Echoes, road_m: float) -> "Shapes":
+    def of(cls, echoes: Echoes, road: Road) -> "Shapes":
         """The echoes must be sorted by body."""
         turns, centres, reliefs = [], [], []
         for body in np.unique(echoes.bodies):
@@ -41,11 +45,12 @@ class Shapes:
             turns.append(np.angle(level / toward))
             centres += [[depth_m * toward.real, depth_m * toward.imag, 0]] * len(own)
             # What is heard by way of the road appears below it, upside down.
-            heights_m = (depth_m + FOCUS_M) * own.directions[:, 2] + road_m
+            heights_m = (own.depths_m + FOCUS_M) * own.directions[:, 2] + road.depth_m
             relief = _relief(depth_m * turns[-1], np.abs(heights_m) - np.abs(heights_m).mean())
             relief[2] *= np.sign(heights_m)[:, None]
             reliefs.append(relief.swapaxes(0, 1))
-        return cls(np.concatenate(turns), np.array(centres), reliefs)
+        pairs = Pairs.of(echoes, road.depth_m)
+        return cls(np.concatenate(turns), np.array(centres), reliefs, road, pairs)
 
     def planes(self, echoes: Echoes, target_m: Floats) -> tuple[Floats, Floats]:
         """Where each ray meets the upright plane that would mirror the target at its body.

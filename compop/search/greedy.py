@@ -16,7 +16,8 @@ from compop.association.layout import posed
 from compop.association.links import relinked
 from compop.association.readings import readings
 from compop.association.seeds import seed
-from compop.bodies.echoes import echoes_of, road_depth_m
+from compop.bodies.echoes import echoes_of
+from compop.bodies.road import road_depth_m
 from compop.geometry.kernels import COPY
 from compop.geometry.surfaces import surveyed
 from compop.inference.evidence import DECISIVE, TURN_COST, UNKNOWN_ROUTE_TURNS

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from compop.bodies.echoes import echoes_of
+from compop.bodies.road import road_of
+from compop.inference.observations import Observations
 from compop.inference.priors import Priors
 from compop.tracking.frames import Tracker
 from tests.support.virtual_sources import ROAD, WAVENUMBER, car, sources_of, specular, vehicles_in
@@ -15,10 +18,10 @@ def antennas(y_m=0.5):
     return car(np.random.default_rng(3), 10, at=(10, y_m, 0.1), yaw_deg=40)
 
 
-def image_off(places, points):
+def image_off(places, points, foci_m=(0.3, 0.3, 0.3)):
     """Each body has six corners, up to 0.1 m off its side, which echo the near antennas."""
     rng, rays = np.random.default_rng(0), []
-    for place in places:
+    for place, focus_m in zip(places, foci_m, strict=True):
         normal = specular(place).normal
         axes = np.array([np.cross([0, 0, 1], normal), normal, [0, 0, 1]])
         corners = [*place, -0.3] + rng.uniform(-1, 1, (6, 3)) * [1.5, 0.1, 0.3] @ axes
@@ -26,12 +29,13 @@ def image_off(places, points):
         for row in np.flatnonzero(near | (np.arange(len(points)) < 2)):
             for corner in corners:
                 leg = np.linalg.norm(points[row] - corner)
-                rays += [(each, leg, row) for each in (corner, ROAD.reflect(corner))]
-    glints, legs, rows = map(np.array, zip(*rays, strict=True))
+                rays += [(each, leg, row, focus_m) for each in (corner, ROAD.reflect(corner))]
+    glints, legs, rows, foci = map(np.array, zip(*rays, strict=True))
     depths = np.linalg.norm(glints, axis=1)
     toward, lengths = glints / depths[:, None], depths + legs
-    bends = (np.eye(3) - toward[:, :, None] * toward[:, None]) / (depths + 0.3)[:, None, None]
-    heard = toward * lengths[:, None], bends, -WAVENUMBER * lengths, np.full(len(rows), 1e3)
+    bends = (np.eye(3) - toward[:, :, None] * toward[:, None]) / (depths + foci)[:, None, None]
+    phases = np.pi * (np.arange(len(rows)) % 2) - WAVENUMBER * lengths
+    heard = toward * lengths[:, None], bends, phases, np.full(len(rows), 1e3)
     return sources_of(np.random.default_rng(1), [*heard, np.where(rows < 2, rows, -1), rows])
 
 
@@ -49,6 +53,24 @@ def test_three_bodies_place_the_layout():
         panel = min(vehicle.panels, key=lambda each: np.linalg.norm(each.point_m[:2] - place))
         assert np.linalg.norm(panel.point_m[:2] - place) < 1.5
         assert panel.normal @ specular(place).normal > 0.95
+
+
+def test_the_road_gives_the_depths_that_the_wavefronts_have_wrong():
+    image = image_off(PLACES, antennas(), foci_m=(0.1, 0.9, 0.4))
+    (vehicle,) = vehicles_in(image, antenna_layout_m=LAYOUT)
+    assert np.linalg.norm(vehicle.points_m - antennas(), axis=1).max() < 0.1
+
+
+def test_the_carrier_gives_the_height_above_the_road():
+    seen = Observations(image_off(PLACES, antennas()))
+    road = road_of(echoes_of(seen, np.arange(len(seen))), WAVENUMBER)
+    assert abs(road.depth_m - 1) < 3 * road.std_m < 0.01
+
+
+def test_the_layout_of_a_smaller_vehicle_is_noticed():
+    (vehicle,) = vehicles_in(image_off(PLACES, antennas()), antenna_layout_m=0.7 * LAYOUT)
+    assert vehicle.status == "ambiguous"
+    assert "other antenna layouts" in vehicle.reason
 
 
 def test_signature_antennas_that_are_not_listed_first_mislead_no_one():
