@@ -1,5 +1,7 @@
 """What both commands share in the terminal: progress, warnings, and errors without tracebacks."""
 
+import atexit
+import gc
 import math
 import sys
 import textwrap
@@ -35,7 +37,7 @@ def run_command(app: Callable[[], Any], *input_errors: type[Exception]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page has no µ or σ
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _few_full_collections():
         warnings.showwarning = lambda message, *_args, **_kwargs: warn(str(message))
         try:
             app()
@@ -47,6 +49,18 @@ def run_command(app: Callable[[], Any], *input_errors: type[Exception]) -> None:
             _fail(f"{error.filename}: {error.strerror}. Check the name and its permissions.")
         except MemoryError:
             _fail("there is not enough memory. Use fewer antennas, tones, bounces or triangles.")
+
+
+@contextmanager
+def _few_full_collections() -> Iterator[None]:
+    """Each walks all that numba, SciPy and VTK have made, in vain: a sixth of a short command."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], 20 * thresholds[2])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _fail(message: str) -> NoReturn:

@@ -5,7 +5,6 @@ A point echo peaks at its power in one sample, so that maps are in the cube's ow
 
 import numpy as np
 from scipy import fft
-from scipy.signal import get_window
 
 from raysim.arrays import Complexes, Floats
 from raysim.channel.waveforms import cells
@@ -19,6 +18,8 @@ def range_doppler_spectra(
     radar: RadarCube, window: str = "hann", padding: int = 1
 ) -> tuple[Floats, Floats, Complexes]:
     """The ranges (R,), the range rates (D,), and each antenna pair's spectrum (N, M, D, R)."""
+    from scipy.signal import get_window  # slow to import, and every picture imports this module
+
     *_, chirps, samples = radar.cube.shape
     taper = np.outer(*(get_window(window, count) for count in (chirps, samples)))
     spectra = fft.fft2(radar.cube * (taper / taper.sum()), (padding * chirps, padding * samples))
