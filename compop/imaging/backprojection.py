@@ -74,7 +74,7 @@ def scan(
     table = np.column_stack(columns).astype(np.float32)
     peaks = np.zeros((len(table), PEAKS_PER_BLOCK, 4), np.float32)
     floors = float(SCALLOP * least_energy * len(aperture) / comb.tones), float(least_gain)
-    inputs = sweep.antennas, profiles, table, in_delay, *_gridding(), *comb.rates, *floors
+    inputs = sweep.antennas, profiles, table, in_delay, *gridding(), *comb.rates, *floors
     in_chunks(partial(scan_blocks, *inputs, peaks), len(table), smallest_chunk=16)
 
     block, rank = np.nonzero(peaks[:, :, 0])
@@ -96,7 +96,7 @@ def scan(
 
 
 @cache
-def _gridding() -> tuple[Singles, Singles]:
+def gridding() -> tuple[Singles, Singles]:
     """Three-tap Kaiser-Bessel spreading weights, and the transform that undoes their taper."""
 
     def kernel(cells: Floats) -> Floats:

@@ -87,7 +87,7 @@ def admitted(fit: Fit, peaks: Waves, busy_blocks: int, least_energy: float) -> W
     if len(sweep.aperture.lobes):
         # A wave on the wrong lobe must have its chance to move before ghosts make up for it.
         floors = np.maximum(floors, _LOBE_GHOST * energies[0])
-    amplitudes = sweep.pursue(waves, np.sqrt(floors / scales))
+    amplitudes = sweep.cancel(waves, np.sqrt(floors / scales))
     rows = np.flatnonzero(amplitudes)
     waves, levels = waves.but(amplitudes=amplitudes)[rows], levels[rows]
     energies = np.abs(waves.amplitudes) ** 2 * scales[rows]
@@ -119,8 +119,9 @@ def skirts(fit: Fit, new: Waves, new_energies: Floats) -> Floats:
     spread(waves, shares, 6, 4.0, 1.5)
     if len(sweep.aperture.lobes):  # a misfit shows at every lobe, so only the delay parts them
         spread(waves.but(directions=0 * waves.directions), shares, 1.5, 1.0, 2.0)
-    if envelopes.size:  # an envelope may have steps, whose image falls as the angle squared
-        shares, uneven = np.zeros(len(waves)), np.flatnonzero(fit.waves.uneven)
+    # An envelope may have steps, whose image falls as the angle squared.
+    if len(uneven := np.flatnonzero(fit.waves.uneven)):
+        shares = np.zeros(len(waves))
         shares[uneven] = np.minimum(envelopes[uneven].var(axis=1), _STEP_SKIRT)
         spread(waves, shares, _LINE_CELLS, 3 * _LINE_CELLS, 2.0)
     return floors

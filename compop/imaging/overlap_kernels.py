@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from compop.compiled import allocating_kernel, kernel
+from compop.compiled import allocating_kernel
 from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, tabulate_wave, wavefront_at
 from compop.simd import (
     WIDTH,
@@ -19,7 +19,7 @@ from compop.simd import (
 Array = np.ndarray
 
 
-@kernel
+@allocating_kernel
 def overlap(
     antennas: Array,
     table: Array,
@@ -30,15 +30,16 @@ def overlap(
     signs: Array,  # (P,) what the whole wraps that were taken off that give
     turns_per_m: float,
     half_band: float,  # rad/m
-    geometry: Array,  # (2, R, M) float32 scratch
-    terms: Array,  # (6, M) float32 scratch
     products: Array,  # (P, ≤ R, ≤ R) complex128, out
+    start: int,  # pairs
+    stop: int,
 ) -> None:
     """Inner products of two waves' signals, each times ∂phase/∂(phase, delay, the rest)."""
-    _, rows, count = geometry.shape
+    rows, count = 5 if products.shape[1] <= 5 else 11, antennas.shape[1]
+    geometry, terms = np.empty((2, rows, count), np.float32), np.empty((6, count), np.float32)
     wavenumber = -2 * np.pi * turns_per_m
-    for pair in range(len(pairs)):
-        if pair == 0 or pairs[pair, 0] != pairs[pair - 1, 0]:
+    for pair in range(start, stop):
+        if pair == start or pairs[pair, 0] != pairs[pair - 1, 0]:
             tabulate_wave(antennas, table, pairs[pair, 0], geometry, 0)
         one = other = 0
         if pairs[pair, 1] != pairs[pair, 0]:
@@ -69,7 +70,10 @@ def overlap(
             store(terms, 5 * count + first, im * even)
         for row in range(sizes[pair]):
             for column in range(sizes[pair]):
-                start = 2 * count * ((row == 1) + (column == 1))
+                if column < row and one == other:  # a wave's product with itself is Hermitian
+                    products[pair, row, column] = products[pair, column, row].conjugate()
+                    continue
+                term = 2 * count * ((row == 1) + (column == 1))
                 re = im = splat(0)
                 for first in range(0, count, WIDTH):
                     rate = splat(1)
@@ -77,13 +81,13 @@ def overlap(
                         rate = load(geometry, one + row * count + first) * wavenumber
                     if column > 1:
                         rate *= load(geometry, other + column * count + first) * wavenumber
-                    re += rate * load(terms, start + first)
-                    im += rate * load(terms, start + count + first)
+                    re += rate * load(terms, term + first)
+                    im += rate * load(terms, term + count + first)
                 products[pair, row, column] = complex(total(re), total(im)) * signs[pair]
 
 
 @allocating_kernel
-def pursue(
+def cancel(
     antennas: Array,
     table: Array,
     amplitudes: Array,  # (N,) complex128, in and out
@@ -93,7 +97,7 @@ def pursue(
     bins_per_m: float,
     model: Array,  # (M, bins + length) complex64 zeros, used as scratch
 ) -> None:
-    """Take candidates in turn, each less what those before it explain; zero any under its floor.
+    """Successive cancellation: each less what those before it explain; zero if under its floor.
 
     So sidelobes and grating lobes of a stronger candidate drop out.
     """

@@ -107,7 +107,7 @@ def merged(fit: Fit, *, shapes: bool, review: bool = False) -> Fit:
     waves = fit.waves.with_rows(
         trial_hosts[winners], beams.applied(best, random=shapes)[0][winners]
     )
-    return Fit(sweep, waves[np.setdiff1d(np.arange(len(waves)), ghosts[np.isin(trials, winners)])])
+    return Fit(sweep, waves[np.delete(np.arange(len(waves)), ghosts[np.isin(trials, winners)])])
 
 
 def _unevenness(fit: Fit) -> Floats:
@@ -128,10 +128,9 @@ def _unevenness(fit: Fit) -> Floats:
 def _likenesses(fit: Fit, rows: Ints) -> Waves:
     """For each row, the nearest curved wave that is even and firm, or else itself."""
     waves = fit.waves
-    models = np.flatnonzero(
-        waves.curved & (waves.roughness[:, 0] == 0) & ~np.isin(np.arange(len(waves)), rows)
-    )
-    if not len(models):
+    suitable = waves.curved & (waves.roughness[:, 0] == 0)
+    suitable[rows] = False
+    if not len(models := np.flatnonzero(suitable)):
         return waves[rows]
     gaps = fit.sweep.places(waves[rows])[:, None, :2] - fit.sweep.places(waves[models])[:, :2]
     cells = np.linalg.norm(gaps, axis=2) / CELL_RAD

@@ -76,7 +76,7 @@ def _guesses(fit: Fit, sure: Waves, threshold: float) -> Waves:
     order = np.argsort(_remoteness(peaks, sure) - energies / match.levels, kind="stable")
     order = order[energies[order] > least_energy][: 2 * count]
     peaks = peaks.but(amplitudes=match.amplitudes)[order]
-    amplitudes = sweep.pursue(peaks, 0.65 * np.abs(peaks.amplitudes))
+    amplitudes = sweep.cancel(peaks, 0.65 * np.abs(peaks.amplitudes))
     return peaks.but(amplitudes=amplitudes)[amplitudes != 0][:count]
 
 

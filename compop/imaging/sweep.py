@@ -13,7 +13,7 @@ from compop.imaging.cluster_kernels import close_pairs
 from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
 from compop.imaging.fourier import Transform
-from compop.imaging.overlap_kernels import overlap, pursue
+from compop.imaging.overlap_kernels import cancel, overlap
 from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Waves
 from compop.simd import WIDTH
 
@@ -142,23 +142,16 @@ class Sweep:
         """
         comb, products = self.comb, np.zeros((len(pairs), size, size), complex)
         gaps_m = waves.delays_m[pairs[:, 0]] - waves.delays_m[pairs[:, 1]]
-        overlap(
-            self.antennas,
-            self._table(waves),
-            waves.envelopes,
-            np.ascontiguousarray(pairs, np.int64),
-            np.full(len(pairs), size) if sizes is None else sizes,
-            comb.wrapped(gaps_m),
-            comb.wrap_signs(gaps_m / comb.wrap_m),
-            1 / comb.wavelength_m,
-            np.sqrt(3) * comb.spread,
-            np.empty((2, _rates(size > _rates(False)), self.antennas.shape[1]), np.float32),
-            np.empty((6, self.antennas.shape[1]), np.float32),
-            products,
-        )
+        sources = self.antennas, self._table(waves), waves.envelopes
+        sizes = np.full(len(pairs), size) if sizes is None else sizes
+        gaps = comb.wrapped(gaps_m), comb.wrap_signs(gaps_m / comb.wrap_m)
+        band = 1 / comb.wavelength_m, np.sqrt(3) * comb.spread
+        pairs = np.ascontiguousarray(pairs, np.int64)
+        work = partial(overlap, *sources, pairs, sizes, *gaps, *band, products)
+        in_chunks(work, len(pairs), 1 + 2 * _PAIRS_PER_CHUNK // len(self.aperture))
         return products
 
-    def pursue(self, waves: Waves, floors: Floats) -> Complexes:
+    def cancel(self, waves: Waves, floors: Floats) -> Complexes:
         """(N,) each amplitude less what earlier rows explain, or 0 if then under its floor."""
         comb, table = self.comb, self._table(waves)
         signs = table[:, kernels.SIGN]
@@ -169,7 +162,7 @@ class Sweep:
             shape = self.antennas.shape[1], comb.bins + comb.response.shape[1]
             left, model = amplitudes[rows], np.zeros(shape, np.complex64)
             sources = self.antennas, table[rows], left, floors[rows]
-            pursue(*sources, comb.response, *comb.rates, model)
+            cancel(*sources, comb.response, *comb.rates, model)
             amplitudes[rows] = left
         return amplitudes * signs
 

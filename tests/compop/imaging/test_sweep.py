@@ -35,26 +35,27 @@ def test_matching_correlates_with_each_wave_and_its_derivatives(tones):
     assert match.energies == pytest.approx(energies, rel=1e-5)
 
 
-def test_overlaps_are_inner_products():
+@pytest.mark.parametrize("other", [0, 1])
+def test_overlaps_are_inner_products(other):
     rng = np.random.default_rng(0)
     sweep = sweep_of(rng)
     waves = some_waves(rng, sweep, 2, spread=0.001)
     parts = (unit_signals(sweep, waves)[:, None] * phase_rates(sweep, waves)).reshape(2, 11, -1)
-    expected = parts[0].conj() @ parts[1].T / sweep.comb.tones
+    expected = parts[0].conj() @ parts[other].T / sweep.comb.tones
     sizes = np.linalg.norm(parts[0], axis=1) / np.sqrt(sweep.comb.tones)
-    errors = np.abs(sweep.overlap(waves, np.array([[0, 1]]), 11)[0] - expected)
+    errors = np.abs(sweep.overlap(waves, np.array([[0, other]]), 11)[0] - expected)
     assert abs(expected[0, 0]) > 0.1 * sizes[0] ** 2
     assert np.all(errors < 0.02 * np.outer(sizes, sizes))  # the band's width is left out of angles
 
 
-def test_pursuit_takes_out_what_earlier_candidates_explain():
+def test_cancellation_takes_out_what_earlier_candidates_explain():
     rng = np.random.default_rng(1)
     sweep = sweep_of(rng)
     waves = some_waves(rng, sweep, 2, spread=0.001).but(amplitudes=np.array([1, 0.2j]))
     one, other = unit_signals(sweep, waves)
     expected = 0.2j - np.vdot(other, one) / np.vdot(other, other)
-    assert sweep.pursue(waves, np.zeros(2)) == pytest.approx([1, expected], abs=0.03)
-    assert sweep.pursue(waves, np.array([0, 2 * abs(expected)]))[1] == 0
+    assert sweep.cancel(waves, np.zeros(2)) == pytest.approx([1, expected], abs=0.03)
+    assert sweep.cancel(waves, np.array([0, 2 * abs(expected)]))[1] == 0
 
 
 @pytest.mark.parametrize(("depth_m", "astigmatism"), [(0.0, 0.0), (0.4, 0.0), (0.0, 0.05)])
