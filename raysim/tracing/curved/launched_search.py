@@ -7,6 +7,7 @@ import numpy as np
 from raysim.arrays import Bools, Floats, Ints
 from raysim.geometry.facet_kernels import CENTRE, NORMAL
 from raysim.geometry.rows import dots, units
+from raysim.geometry.sampling import spread_over
 from raysim.geometry.surfaces import Surfaces
 from raysim.tracing.curved.chains import Chains, join_chains
 from raysim.tracing.curved.probes import ProbePairs
@@ -18,7 +19,6 @@ MOST_RAYS_PER_OBJECT = 10_000  # from one probe
 NEAR_MISS_COS = np.cos(0.3)  # a ray that leaves this close to a probe is worth settling
 GUESSES_PER_ROUTE = 4  # for one pair, by way of the same surfaces
 IMAGING_PANELS = 4  # with three bounces or more, rays are also aimed by way of the largest
-_PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
 
 
 def launched_guesses(world: World, probes: ProbePairs, rays: int) -> list[Chains]:
@@ -81,12 +81,8 @@ def _aims(world: World, radiates: Bools, origins_m: Floats, most: int) -> tuple[
     owners, areas_m2 = surfaces.mesh_of[curved], surfaces.areas_m2[curved]
     shares = np.cumsum(areas_m2 / np.bincount(owners, areas_m2)[owners])
     count = min(most, MOST_RAYS_PER_OBJECT * round(shares[-1]) * len(origins_m))
-    steps = np.arange(count) + 0.5
-    weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
-    weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
-    chosen = curved[np.searchsorted(shares, steps / count * shares[-1])]
-    a, b, c = skin.triangles_m[chosen].transpose(1, 0, 2)
-    aims_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
+    chosen = curved[np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])]
+    aims_m = spread_over(skin.triangles_m.take(chosen, axis=0))
     origins = np.arange(count) % len(origins_m)
     if world.propagation.max_bounces < 3:
         return origins, aims_m

@@ -42,6 +42,7 @@ class Band(NamedTuple):
     most_left: (
         Floats  # (M, 2, COSINE_STEPS + 1) bounds on the power that a face reflects, and passes
     )
+    reflections: Floats  # (M,) the typical magnitude of each one's coefficient
 
     @property
     def wavenumber_rad_m(self) -> float:
@@ -92,7 +93,21 @@ def sample_band(
     for material in range(len(materials) * passes.any()):
         most_left[material] = _most_left(coatings, material)
     most_left[~passes, 1] = 1.0
-    return Band(coatings, fit, passes, most_left)
+    reflections = np.array([_typical_reflection(coatings, each) for each in range(len(materials))])
+    return Band(coatings, fit, passes, most_left, reflections)
+
+
+def _typical_reflection(coatings: Coatings, material: int) -> float:
+    """The RMS over the band and out to 45°, since a sheet has nulls that few glints fall in."""
+    layers, thicknesses_m = coatings.permittivities[material], coatings.thicknesses_m[material]
+    fields = [
+        stack_coefficients(own, thicknesses_m.tolist(), cosine, wavenumber)[:2]
+        for own, wavenumber in zip(
+            layers.tolist(), coatings.wavenumbers_rad_m.tolist(), strict=True
+        )
+        for cosine in (1.0, 0.85, 0.7)
+    ]
+    return float(np.sqrt(np.mean(np.abs(fields) ** 2)))
 
 
 def _most_left(coatings: Coatings, material: int) -> Floats:

@@ -60,7 +60,7 @@ class Skins(NamedTuple):
 
     materials: Ints  # (T,) of the scene's triangles
     surfaces: Ints  # (T,)
-    reflections: Floats  # (materials,) the magnitude of each coefficient, head on
+    reflections: Floats  # (materials,) the typical magnitude of each coefficient
     facet_of: Ints  # (T,)
     frames: Floats  # as in `Facets`
     half_sizes_m: Floats

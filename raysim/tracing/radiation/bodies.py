@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysim.arrays import Bools, Floats, Ints
-from raysim.em.fresnel import stack_coefficients
+from raysim.geometry.sampling import spread_over
 from raysim.tracing.diffraction.bodies import body_triangles
 from raysim.tracing.radiation.block_kernels import Skins
 from raysim.tracing.radiation.corners import Corners, list_corners
@@ -21,7 +21,6 @@ BODY_RADIUS_M, BODY_SHARE = 20.0, 0.1
 PROBES = 96
 # Shadows on a body are resolved to so many wavelengths, or to this share of its radius.
 SHADOW_WAVELENGTHS, SHADOW_SHARE = 12.0, 1 / 12
-_PLASTIC = 1.324717957244746  # its powers make an evenly spread sequence
 
 
 class Body(NamedTuple):
@@ -67,7 +66,7 @@ def _notebook(world: World) -> dict[str, tuple[np.ndarray, Bodies]]:
 
 def _gather(world: World, divided: Partition) -> Bodies:
     facets, surface_of = world.surfaces.facets, surfaces_of(world)
-    radiating, reflections = divided.facets[facets.facet_of], _reflections(world)
+    radiating, reflections = divided.facets[facets.facet_of], world.band.reflections
     rimmed = radiating | world.once(body_triangles) & ~world.once(buildings)[facets.facet_of]
     triangles = np.flatnonzero(rimmed & world.once(distinct_triangles))
     triangles = triangles[np.argsort(world.surfaces.source_faces[triangles])]
@@ -143,17 +142,14 @@ def _body(
     world: World, triangles: Ints, radiating: Bools, rims: Ints, corners: Corners, counts: Ints
 ) -> Body:
     corners_m, steps = shapes_of(world).triangles_m[triangles], np.arange(PROBES) + 0.5
-    weights = (steps[:, None] / _PLASTIC ** np.arange(1, 3)) % 1
-    weights = np.where(weights.sum(axis=1, keepdims=True) > 1, 1 - weights, weights)
     areas_m2 = np.cumsum(world.surfaces.areas_m2[triangles])
     # Golden steps, so that the first few probes already lie all over it.
     rows = np.searchsorted(areas_m2, (steps * (np.sqrt(5) - 1) / 2) % 1 * areas_m2[-1])
-    a, b, c = corners_m[rows].transpose(1, 0, 2)
     resolution_m = min(
         SHADOW_WAVELENGTHS * 2 * np.pi / world.wavenumber_rad_m,
         SHADOW_SHARE * _radius_m(corners_m.reshape(-1, 3)),
     )
-    probes_m = a + weights[:, :1] * (b - a) + weights[:, 1:] * (c - a)
+    probes_m = spread_over(corners_m[rows])
     carrier = int(world.object_of[triangles[0]])
     return Body(
         carrier=carrier,
@@ -177,11 +173,3 @@ def ball_round(points_m: Floats) -> Floats:
 
 def _radius_m(points_m: Floats) -> float:
     return float(np.linalg.norm(points_m - points_m.mean(axis=0), axis=1).max())
-
-
-def _reflections(world: World) -> Floats:
-    coatings = world.band.coatings
-    stacks = zip(
-        coatings.permittivities[:, len(world.band.fit) // 2], coatings.thicknesses_m, strict=True
-    )
-    return np.abs([stack_coefficients(*each, 1.0, world.wavenumber_rad_m)[0] for each in stacks])

@@ -19,7 +19,7 @@ from raysim.tracing.radiation.columns import CENTRE_ROWS, MOMENTS, SUM_ROWS, WAV
 from raysim.tracing.radiation.effort import Effort
 from raysim.tracing.radiation.integral_kernels import NODE_ROWS
 from raysim.tracing.radiation.node_kernels import View
-from raysim.tracing.radiation.patch_kernels import FIRST_NODE, MOST_NODES, SITE, Patches
+from raysim.tracing.radiation.patch_kernels import MOST_NODES, SITE, Patches
 from raysim.tracing.radiation.ray_kernels import Table, place_centres
 from raysim.tracing.radiation.routes import Leg
 from raysim.tracing.radiation.shapes import first_triangles, scenery_of, shapes_of
@@ -53,13 +53,8 @@ class Patchwork(NamedTuple):
 
     def louder_than(self, faintest: float) -> "Patchwork":
         """The faces that curve so gently somewhere that a glint there would have that integral."""
-        rows, spans, nodes, _ = self.patches
-        size, nearness = nodes[:, col.LONGEST_H], nodes[:, col.NEARNESS].astype(np.float64)
-        bends, misfits = (nodes[:, each : each + 3].T for each in (col.BEND, col.MISFIT))
-        xx, xy, yy = size * (0.5 * bends + size * misfits)
-        least = 0.5 * nearness + nodes[:, col.LOBE]
-        zones = 0.5 / np.sqrt(np.maximum((xx + least) * (yy + least) - xy * xy, least**2))
-        loud = np.maximum.reduceat(zones * size * nearness**2 / 8, spans[:, FIRST_NODE]) > faintest
+        rows, spans, _, _ = self.patches
+        loud = rows[:, col.LOUDEST] > faintest
         return self._replace(patches=self.patches._replace(rows=rows[loud], spans=spans[loud]))
 
 

@@ -21,7 +21,8 @@ POINT, NORMAL, X, Y = 0, 3, 6, 9
 BEND, MISFIT, LOBE = 12, 15, 18  # as in `Shapes`
 WEIGHTS = 19  # barycentric
 LONGEST_H, NEARNESS = 22, 23  # the greatest |h| and 1/d₁ + 1/d₂ among the pairs of antennas
-NODE_COLUMNS = 24
+SPREADING = 24  # and the greatest 1/d₁d₂
+NODE_COLUMNS = 25
 
 # A piece or a patch is a part of a face, a stretch of a rim, or the end of a rim.
 FACE, SEGMENT, TIP = 0.0, 1.0, 2.0
@@ -37,7 +38,8 @@ LOOKOUT_M, FACING = 33, 36  # where it is looked from, and the normal of its bar
 SIZE = 39  # its area or length; for a tip, +1 at a rim's end and −1 at its start
 ARCH = 40  # positive if it is convex on the side of the normal
 STEP = 41  # the longest that its edges may be
-PIECE_COLUMNS = 42
+LOUDEST = 42  # the greatest integral that a glint on a face would have
+PIECE_COLUMNS = 43
 
 # An element has its three nodes, counted from its patch's first, its three edges, and:
 EDGES, MIDDLE, AREA = 3, 12, 15

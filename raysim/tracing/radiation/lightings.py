@@ -61,6 +61,7 @@ def radiate(
     if effort.shares_sites:
         tiles = heard_tiles(view, _all_faces(world, bodies, body, view))
     else:
+        view = view._replace(faintest=_faintest(loudest, effort))
         tiles = tile_each(skins, face_pieces(world, view, body.triangles), radius, False)
     faces, powers = _light(world, bodies, lighting, view, tiles, effort), loudest
     if faces and (effort.shares_sites or len(body.rims) > MANY_RIMS):

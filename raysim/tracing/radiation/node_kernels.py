@@ -52,7 +52,9 @@ class Shapes(NamedTuple):
     misfits: Floats  # (fans, 2, 3) the square of the angle between a patch and its normals
     warps_m: Floats  # (T,) how far a patch departs from the quadric that its normals describe
     lobes: Floats  # (T,) the least squared width in h of a glint, from its surface's size
-    bounds: Floats  # (T, 10) a ball; a cone of normals; the greatest bend and squared misfit
+    # (T, 12) a ball; a cone of normals; the greatest bend and squared misfit; and the least trace
+    # and determinant of the bend.
+    bounds: Floats
     overlaps: Bools  # (T,) whether triangles of that facet cover each other
 
 
@@ -136,10 +138,10 @@ def _relate(view: View, nodes: Floats, node: int, a: int, b: int) -> None:
     point = get(nodes, node, POINT)
     offset = sub(point, get(nodes, a, POINT))
     if a != node and dot(offset, offset) * nodes[a, col.NEARNESS] ** 2 < SAME_VIEW_RAD**2:
-        for column in (col.LONGEST_H, col.NEARNESS):
+        for column in (col.LONGEST_H, col.NEARNESS, col.SPREADING):
             nodes[node, column] = 0.5 * (nodes[a, column] + nodes[b, column])
         return
-    squared = nearness = splat(0.0)
+    squared = nearness = spreading = splat(0.0)
     for sample in range(len(view.samples)):
         back, on, per_back, per_on, _ = legs_to(sampled_ends(view.samples, sample), point)
         half = add(back, on)
@@ -147,8 +149,10 @@ def _relate(view: View, nodes: Floats, node: int, a: int, b: int) -> None:
             per_on, splat(1.0 / view.nearest)
         )
         squared, nearness = larger(squared, dot(half, half)), larger(nearness, own)
+        spreading = larger(spreading, per_back * per_on)
     nodes[node, col.LONGEST_H] = min(math.sqrt(greatest(squared)) + view.margin, 2.0)
     nodes[node, col.NEARNESS] = greatest(nearness)
+    nodes[node, col.SPREADING] = greatest(spreading)
 
 
 @inlined
@@ -239,6 +243,22 @@ def enclose(nodes: Floats, members: Ints, pieces: Floats, i: int) -> None:
             misfit = max(misfit, dot(form, get(nodes, node, col.MISFIT)))
         keep(pieces, i, column, axis)
         keep(pieces, i, column + col.TILT, (tilt, bend, misfit))
+
+
+@subroutine
+def loudest_glint(nodes: Floats, members: Ints) -> float:
+    """The integral of a glint at whichever of some nodes curves most gently: echoes.md (3)."""
+    loudest = 0.0
+    for node in members:
+        size, least = (
+            nodes[node, col.LONGEST_H],
+            0.5 * nodes[node, col.NEARNESS] + nodes[node, col.LOBE],
+        )
+        own = along(scaled(get(nodes, node, col.BEND), 0.5), get(nodes, node, col.MISFIT), size)
+        xx, xy, yy = scaled(own, size)
+        zone = 0.5 / math.sqrt(max((xx + least) * (yy + least) - xy * xy, least * least))
+        loudest = max(loudest, 0.5 * zone * size * nodes[node, col.SPREADING])
+    return loudest
 
 
 @inlined

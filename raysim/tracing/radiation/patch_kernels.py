@@ -18,6 +18,7 @@ from raysim.tracing.radiation.node_kernels import (
     halve,
     keep,
     locate,
+    loudest_glint,
     start_pending,
 )
 
@@ -154,5 +155,8 @@ def cut_patches(
             if i + 1 == runs[tile, 1] or stop - first >= FULL_NODES:
                 spans[count, NODE_STOP], spans[count, ELEMENT_STOP] = stop, made
                 enclose(nodes[first:stop], counting[: stop - first], rows, count)
+                rows[count, col.LOUDEST] = loudest_glint(
+                    nodes[first:stop], counting[: stop - first]
+                )
                 count, first = count + 1, stop
     return count, stop, made

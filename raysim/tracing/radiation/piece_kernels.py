@@ -31,6 +31,7 @@ from raysim.tracing.radiation.node_kernels import (
     halve,
     keep,
     locate,
+    loudest_glint,
     perpendicular,
     start_pending,
 )
@@ -101,7 +102,24 @@ def _may_glint(shapes: Shapes, view: View, triangle: int, pieces: Floats, i: int
     pieces[i, col.RADIUS] = bounds[triangle, 3] * per_wavelength
     pieces[i, col.LEAST_LOBE] = EVERYTHING if view.whole else shapes.lobes[triangle]
     pieces[i, col.RIM_LOBE], pieces[i, col.KIND] = 0.0, col.FACE
-    return _is_heard(view, pieces, i, False)
+    return _may_be_loud(shapes, view, triangle, pieces, i) and _is_heard(view, pieces, i, False)
+
+
+@inlined
+def _may_be_loud(shapes: Shapes, view: View, triangle: int, pieces: Floats, i: int) -> bool:
+    """A bound on `loudest_glint`, anywhere on a triangle."""
+    trace = shapes.bounds[triangle, 10] * view.wavelength_m
+    determinant = shapes.bounds[triangle, 11] * view.wavelength_m**2
+    least, radius = pieces[i, col.LEAST_LOBE], pieces[i, col.RADIUS]
+    zone = 0.5 / math.sqrt(determinant + least * (trace + least))
+    for sample in range(len(view.samples) if view.faintest else 0):
+        _, _, per_back, per_on, _ = legs_to(
+            sampled_ends(view.samples, sample), get(pieces, i, POINT)
+        )
+        nearer = larger(1.0 - radius * (per_back + per_on), splat(0.0))
+        if any_less(view.faintest * nearer, zone * per_back * per_on):
+            return True
+    return not view.faintest
 
 
 @inlined
@@ -160,6 +178,8 @@ def find_faces(
                 continue
             if halve(shapes, view, triangle, step, PIECE_RAD, nodes, pending, waiting):
                 waiting += 2
+                continue
+            if view.faintest and loudest_glint(nodes, corners) <= view.faintest:
                 continue
             _describe(shapes, triangle, nodes, corners, pieces, i)
             a, b, c = corners[0], corners[1], corners[2]

@@ -14,7 +14,7 @@ from raysim.tracing.world import World
 
 INSET_M = 3e-4  # a rim is looked at from this far aside, clear of whatever it touches
 TANGENT_COS = np.cos(np.radians(1.0))  # faces that meet more gently than this carry no fringe
-CONDUCTOR = 0.9  # the least reflection, head on, of a material that carries a fringe
+CONDUCTOR = 0.9  # the least reflection of a material that carries a fringe
 
 
 def find_rims(
@@ -23,7 +23,7 @@ def find_rims(
     """The rims of the (T,) `rimmed` triangles, and (R,) such a triangle beside each.
 
     Those are the `radiating` ones, and the mirrors whose edges no wedge stands for.
-    `reflections` (materials,) are the magnitudes of their coefficients, head on.
+    `reflections` (materials,) are the typical magnitudes of their coefficients.
     """
     topology, surface_of = world.topology, surfaces_of(world)
     distinct = world.once(distinct_triangles)

@@ -106,6 +106,7 @@ def _measure(world: World) -> Shapes:
     bends = _capped(_square_roots(bends / totals), WIDEST_LOBE**2 / wavelength_m)
     misfits = _capped(MISFIT_SHARE * misfits / totals, WIDEST_LOBE**2 / 4)
     greatest = (each[:, 0].sum(axis=1)[fans].max(axis=1) for each in (bends, misfits))
+    least = (each[fans].min(axis=1) for each in _invariants(bends))
     return Shapes(
         triangles_m=triangles_m,
         normals=normals,
@@ -115,7 +116,7 @@ def _measure(world: World) -> Shapes:
         misfits=misfits,
         warps_m=warps_m,
         lobes=_lobes(np.where(curved, sums_m2, enclosed_m2) / wavelength_m**2, curved),
-        bounds=np.column_stack([*_balls(triangles_m), *_balls(normals), *greatest]),
+        bounds=np.column_stack([*_balls(triangles_m), *_balls(normals), *greatest, *least]),
         overlaps=~curved & (sums_m2 > (1 + OVERLAP_SHARE) * enclosed_m2),
     )
 
@@ -140,11 +141,17 @@ def _lobes(areas: Floats, curved: Bools) -> Floats:
     return 0.25 / np.maximum(areas, 1e-6) + EVERYTHING * curved * small**4
 
 
-def _square_roots(tensors: Floats) -> Floats:
-    """Of (n, 2, 3) tensors of rank two, as they act in their own planes (Cayley and Hamilton)."""
+def _invariants(tensors: Floats) -> tuple[Floats, Floats]:
+    """The traces and determinants of (n, 2, 3) tensors of rank two, in their own planes."""
     traces = tensors[:, 0].sum(axis=1)
     squares = (tensors[:, 0] ** 2 + 2 * tensors[:, 1] ** 2).sum(axis=1)
-    root_determinants = np.sqrt(np.maximum(0.5 * (traces**2 - squares), 0.0))
+    return traces, np.maximum(0.5 * (traces**2 - squares), 0.0)
+
+
+def _square_roots(tensors: Floats) -> Floats:
+    """Of such tensors (Cayley and Hamilton)."""
+    traces, determinants = _invariants(tensors)
+    root_determinants = np.sqrt(determinants)
     roots = tensors.copy()
     roots[:, 0] += root_determinants[:, None]
     return roots / np.sqrt(traces + 2 * root_determinants + 1e-30)[:, None, None]
