@@ -15,6 +15,7 @@ Job = Literal["trace", "channel", "simulate", "run"]
 LONG_S, LARGE_BYTES = 180.0, 2e9
 _PATH_BYTES, _SAMPLE_BYTES = 500, 100  # at the peak
 _LOCATING_S = 2e-5  # for each sample
+_MOST_DOUBLINGS = 10  # of the time, one for each further bounce, until the search's budget holds it
 _FEW_TRIANGLES = 200  # walls and boxes, with no body's echoes
 
 
@@ -37,7 +38,9 @@ def warn_if_large(scene: "Scene", job: Job, frames: int = 1) -> None:
     receivers = sum(len(each.antennas.positions_m) for each in scene.receivers)
     rates, pairs, bounces = _rates(scene), senders * receivers, scene.propagation.max_bounces
     growth = max(bounces, 1) / 2
-    time_s = frames * growth * (rates.frame_s + rates.pair_s * pairs)
+    time_s = (
+        frames * 2.0 ** min(bounces - 2, _MOST_DOUBLINGS) * (rates.frame_s + rates.pair_s * pairs)
+    )
     paths, samples = growth * rates.paths_per_pair * pairs, 0
     if job in ("simulate", "run"):
         slots = senders if scene.radio.access == "orthogonal" else 1

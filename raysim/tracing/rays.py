@@ -49,11 +49,17 @@ class Rays:
     def between(self, start: int, stop: int) -> "Rays":
         """A run of the rays, which shares their memory."""
         span, hits = slice(start, stop), slice(self.hit_starts[start], self.hit_starts[stop])
-        return Rays(
+        rays = Rays(
             *(self.tx[span], self.rx[span], self.bounces[span], self.lengths_m[span]),
             *(self.points_m[hits], self.normals[hits], self.triangles[hits], self.facets[hits]),
             self.kinds[hits],
         )
+        return rays.with_starts(self.hit_starts[start : stop + 1] - hits.start)
+
+    def with_starts(self, hit_starts: Ints) -> "Rays":
+        """Themselves, spared the sum for `hit_starts`."""
+        vars(self)["hit_starts"] = hit_starts
+        return self
 
 
 class Bundle(NamedTuple):

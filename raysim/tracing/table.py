@@ -23,7 +23,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
     if scene.propagation.atmosphere:
         gain, band_terms = through_air(gain, band_terms, rays.lengths_m, centre_hz, half_band_hz)
     velocities_m_s = _surface_velocities_m_s(rays, world)
-    angles_rad, doppler_hz = np.empty((4, len(rays))), np.empty(len(rays))
+    angles_rad, (doppler_hz, delay_s) = np.empty((4, len(rays))), np.empty((2, len(rays)))
     hit_objects = np.empty(len(rays.points_m), dtype=np.int32)
     hit_starts, object_of = rays.hit_starts, world.object_of
 
@@ -34,6 +34,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
             *(rays.points_m, rays.normals, rays.triangles, rays.kinds, world.tx, world.rx),
             *(object_of, velocities_m_s, hit_objects, bearings, doppler_hz[span]),
         )
+        np.divide(rays.lengths_m[span], SPEED_OF_LIGHT_M_S, out=delay_s[span])
         doppler_hz[span] *= centre_hz / SPEED_OF_LIGHT_M_S
         for end, (x, y, z, level) in enumerate((bearings[:4], bearings[4:])):
             np.arctan2(y, x, out=angles_rad[2 * end, span])
@@ -44,7 +45,7 @@ def tabulate_paths(waves: Waves, world: World, complete: bool) -> Paths:
         tx=rays.tx,
         rx=rays.rx,
         bounces=rays.bounces,
-        delay_s=rays.lengths_m / SPEED_OF_LIGHT_M_S,
+        delay_s=delay_s,
         gain=gain,
         band_terms=band_terms,
         departure_azimuth_rad=angles_rad[0],

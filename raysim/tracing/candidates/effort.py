@@ -13,6 +13,7 @@ from raysim.tracing.world import World
 MOST_PASSABLE_WALLS = 2000
 SMALLEST_WALL_M2 = 4.0
 AMONG_CURVES = 0.05
+IN_SHADOW = 10  # times the rays
 
 
 def is_launched(world: World) -> bool:
@@ -30,7 +31,8 @@ def budget_share(world: World) -> float:
 
 def launcher_of(world: World, culler: Culler, times: float = 1.0) -> Launcher:
     """With so many times the scene's `launched_rays`."""
-    return Launcher(culler, world.once(_chances), round(times * world.propagation.launched_rays))
+    rays = round(times * world.propagation.launched_rays)
+    return Launcher(culler, world.once(_chances), rays, max(IN_SHADOW / times, 1.0))
 
 
 def _is_passable_city(world: World) -> bool:

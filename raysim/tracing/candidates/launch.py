@@ -29,7 +29,6 @@ from raysim.tracing.candidates.launch_kernels import (
 )
 
 BUDGET = Budget(rows=5e6, visits=4e7)
-IN_SHADOW = 10  # times the rays, for a link with no direct path
 EVEN_SHARE = 0.1  # of the rays; the others are aimed at mirrors
 # Roberts's steps, whose multiples fill a cube of three dimensions most evenly.
 STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
@@ -45,6 +44,7 @@ class Launcher:
     culler: Culler
     chances: Floats  # (T,) that a ray goes on through each triangle
     rays: int
+    in_shadow: float = 1.0  # times as many, for a link with no direct path
 
     def faces_met(self, ends: list[tuple[Groups, Floats]]) -> list[Prefixes]:
         """The sequences that rays meet, one short of the most; for each end's antennas.
@@ -59,7 +59,7 @@ class Launcher:
         tx_m, rx_m = (groups.boxes[:, 0] for groups, _ in ends)
         lines_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
         blocked = (surfaces.first_triangles(*lines_m)[0] >= 0).reshape(len(tx_m), -1)
-        more = (IN_SHADOW - 1) / blocked.size**0.25
+        more = (self.in_shadow - 1) / blocked.size**0.25
         tasks = [
             (group, antennas_m[groups.members(group)], self.rays * (1 + more * shadow), shadow)
             for end, (groups, antennas_m) in enumerate(ends)

@@ -145,7 +145,7 @@ def _lay_out(
     tx, rx, bounces = (np.empty(count, dtype=np.int64) for _ in range(3))
     points_m, normals = np.empty((hits, 3)), np.empty((hits, 3))
     triangles, facets = np.empty(hits, dtype=np.int32), np.empty(hits, dtype=np.int32)
-    kinds = np.full(hits, REFLECTION, dtype=np.int32)
+    kinds, hit_starts = np.empty(hits, dtype=np.int32), np.empty(count + 1, dtype=np.int64)
     rays = Rays(tx, rx, bounces, np.empty(count), points_m, normals, triangles, facets, kinds)
 
     def place(share: int) -> None:
@@ -153,12 +153,14 @@ def _lay_out(
         span = slice(first_rays[share], first_rays[share + 1])
         rays.tx[span], rays.rx[span] = solutions[:, TX], solutions[:, RX]
         rays.bounces[span], rays.lengths_m[span] = bounces, lengths_m
+        kinds[first_hits[share] : first_hits[share + 1]] = REFLECTION
+        hit_starts[span.start : span.stop + 1] = starts = first_hits[share] + starts_of(bounces)
         place_reflections(
-            *(solutions, first_hits[share] + starts_of(bounces), rows),
+            *(solutions, starts, rows),
             *(reflectors.frames, reflectors.facets, world.tx.positions_m, world.rx.positions_m),
             np.empty((rows.shape[1], 3)),
             *(rays.points_m, rays.normals, rays.triangles, rays.facets),
         )
 
     on_threads(place, range(len(ordered)))
-    return rays
+    return rays.with_starts(hit_starts)
