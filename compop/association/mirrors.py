@@ -1,11 +1,11 @@
 """Proposes the simplest route, by way of flat mirrors, that makes a given image."""
 
-from functools import cached_property
+from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from compop.arrays import Floats
+from compop.arrays import Floats, Ints
 from compop.geometry.isometry import bisector, inverse, moved, reflection
 from compop.geometry.routes import MAX_TURNS, Route, meets, meets_about, routes_through
 from compop.geometry.surfaces import is_road
@@ -41,33 +41,20 @@ class Mirrors:
         self.roads = {row for row, plane in enumerate(planes) if is_road(plane)}
 
     @cached_property
-    def _isometries(self) -> dict[Route, Floats]:
-        """(4, 4) for each route, the shortest first."""
-        reflections = reflection(self.planes)
-        table: dict[Route, Floats] = {(): np.eye(4)}
-        for turns in range(1, MAX_TURNS + 1):
-            for route in routes_through(len(self.planes), turns):
-                table[route] = reflections[route[-1]] @ table[route[:-1]]
-        return table
-
-    @cached_property
     def _known_routes(self) -> tuple[list[Route], Floats]:
-        return list(self._isometries), np.array(list(self._isometries.values()))
+        """With the isometry of each."""
+        reflections, tables = reflection(self.planes), [np.eye(4)[None]]
+        for turns in range(1, MAX_TURNS + 1):
+            routes = np.array(routes_through(len(self.planes), turns), int).reshape(-1, turns)
+            tables.append(reduce(np.matmul, reflections[routes.T[::-1]]))
+        return _every_route(len(self.planes)), np.concatenate(tables)
 
     @cached_property
     def _new_routes(self) -> tuple[list[Route], Floats, Floats]:
         """By one more mirror: with the isometry before it, and the inverse of that after it."""
-        count, table = len(self.planes), self._isometries
-        sides = [
-            (before, after)
-            for turns in range(1, MAX_TURNS + 1)
-            for cut in range(turns)
-            for before in routes_through(count, cut)
-            for after in routes_through(count, turns - 1 - cut)
-            if turns < MAX_TURNS or self.roads.intersection(before + after)
-        ]
-        starts, ends = (np.array([table[each[side]] for each in sides]) for side in range(2))
-        return [(*before, count, *after) for before, after in sides], starts, inverse(ends)
+        routes, sides = _through_one_more(len(self.planes), frozenset(self.roads))
+        starts, ends = self._known_routes[1][sides]
+        return routes, starts, inverse(ends)
 
     def way_to(self, sight: Sight) -> Way | None:
         """With the fewest turns and new mirrors. A ray must be able to follow it."""
@@ -124,6 +111,26 @@ class Mirrors:
         start_m, end_m = moved(starts, sight.antennas_m), moved(undone, sight.images_m[:, None])
         planes = bisector(_mean(start_m), _mean(end_m))
         return routes, planes, _errors(moved(reflection(planes), start_m) - end_m, sight)
+
+
+def _every_route(mirrors: int) -> list[Route]:
+    return [each for turns in range(MAX_TURNS + 1) for each in routes_through(mirrors, turns)]
+
+
+@cache
+def _through_one_more(mirrors: int, roads: frozenset[int]) -> tuple[list[Route], Ints]:
+    """The routes, and (2, k) where their parts before and after it stand in `_every_route`."""
+    rows = {route: row for row, route in enumerate(_every_route(mirrors))}
+    sides = [
+        (before, after)
+        for turns in range(1, MAX_TURNS + 1)
+        for cut in range(turns)
+        for before in routes_through(mirrors, cut)
+        for after in routes_through(mirrors, turns - 1 - cut)
+        if turns < MAX_TURNS or roads.intersection(before + after)
+    ]
+    routes = [(*before, mirrors, *after) for before, after in sides]
+    return routes, np.array([(rows[before], rows[after]) for before, after in sides]).T
 
 
 def _mean(points_m: Floats) -> Floats:

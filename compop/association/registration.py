@@ -57,14 +57,13 @@ def isometries(
     Points in one plane fit either hand, and points on one line fit upside down as well.
     """
     weights = np.append(blur_m**-2, [_UPRIGHT_RAD**-2 / 2] * 2)
-    centres_m = [np.average(each, 0, weights[:-2]) for each in (before_m, after_m)]
+    centres_m = weights[:-2] @ np.array([before_m, after_m]) / weights[:-2].sum()
     allowed_m = 3 * blur_m + strain * np.linalg.norm(before_m - centres_m[0], axis=1)
-    for sign in (1.0, -1.0):
-        start_m = np.vstack([before_m, centres_m[0] + UP, centres_m[0] - UP])
-        end_m = np.vstack([after_m, centres_m[1] + sign * UP, centres_m[1] - sign * UP])
-        for hand in (-1.0, 1.0):
-            isometry = best_isometry(start_m, end_m, weights, hand)
-            gaps_m = np.linalg.norm(moved(isometry, before_m) - after_m, axis=1)
-            upright = sign * isometry[2, 2] > np.sqrt(1 - _MOST_LEAN**2)
-            if upright and np.mean((gaps_m / allowed_m) ** 2) < 1:
-                yield isometry
+    signs, hands = np.array([[1.0, 1, -1, -1], [-1, 1, -1, 1]])
+    poles = np.array([UP, -UP])
+    start_m = np.concatenate([before_m, centres_m[0] + poles])
+    ends_m = np.hstack([after_m[None].repeat(4, 0), centres_m[1] + signs[:, None, None] * poles])
+    found = best_isometry(start_m, ends_m, weights, hands)
+    squares = np.sum((moved(found, before_m) - after_m) ** 2, axis=2) / allowed_m**2
+    upright = signs * found[:, 2, 2] > np.sqrt(1 - _MOST_LEAN**2)
+    yield from found[upright & (squares.mean(axis=1) < 1)]

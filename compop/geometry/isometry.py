@@ -49,17 +49,18 @@ def best_mirror(before_m: Floats, after_m: Floats, weights: Floats) -> Floats:
     return np.append(normal, normal @ middle_m)
 
 
-def best_isometry(before_m: Floats, after_m: Floats, weights: Floats, hand: float) -> Floats:
-    """(4, 4) the weighted least-squares isometry of the given handedness (Kabsch)."""
+def best_isometry(
+    before_m: Floats, after_m: Floats, weights: Floats, hand: Floats | float
+) -> Floats:
+    """(..., 4, 4) from (n, 3) to (..., n, 3) by least squares, of each handedness (Kabsch)."""
     share = weights / weights.sum()
     centre_before, centre_after = share @ before_m, share @ after_m
-    left, _, right = np.linalg.svd(
-        ((after_m - centre_after) * share[:, None]).T @ (before_m - centre_before)
-    )
-    left[:, 2] *= hand * np.sign(np.linalg.det(left @ right))
-    isometry = np.eye(4)
-    isometry[:3, :3] = left @ right
-    isometry[:3, 3] = centre_after - isometry[:3, :3] @ centre_before
+    offsets_m = (after_m - centre_after[..., None, :]) * share[:, None]
+    left, _, right = np.linalg.svd(offsets_m.swapaxes(-1, -2) @ (before_m - centre_before))
+    left[..., 2] *= (hand * np.sign(np.linalg.det(left @ right)))[..., None]
+    isometry = np.zeros((*left.shape[:-2], 4, 4))
+    isometry[..., :3, :3], isometry[..., 3, 3] = left @ right, 1
+    isometry[..., :3, 3] = centre_after - isometry[..., :3, :3] @ centre_before
     return isometry
 
 

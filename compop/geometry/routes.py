@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
+from compop.compiled import in_chunks
 from compop.geometry import kernels
 from compop.geometry.isometry import moved
 from compop.geometry.kernels import BACK, COPY, EDGE, PLANE
@@ -17,6 +18,7 @@ from compop.geometry.surfaces import Surface, is_road
 Route = tuple[int, ...]  # the surfaces of a path, in the order the wave meets them
 MAX_TURNS = 3
 _SLACK_M = 0.3  # the array is not a point
+_RATES_PER_CHUNK = 3000  # enough to repay waking a thread
 _UNKNOWNS = np.array(kernels.UNKNOWNS)
 
 
@@ -36,7 +38,13 @@ def propagate(
     out, jacobian = np.empty((len(points_m), 9)), np.zeros((len(points_m), 6, columns))
     starts = np.concatenate([[3], _UNKNOWNS[kinds]]).cumsum()
     points_m, routes = np.ascontiguousarray(points_m), np.ascontiguousarray(routes)
-    kernels.wavefronts(points_m, routes, kinds, table, starts, np.empty((2, 9)), out, jacobian)
+
+    def work(start: int, stop: int) -> None:
+        own, scratch = slice(start, stop), np.empty((2, 9))
+        surfaces = kinds, table.copy(), starts  # the kernel moves them, to take differences
+        kernels.wavefronts(points_m[own], routes[own], *surfaces, scratch, out[own], jacobian[own])
+
+    in_chunks(work, len(points_m), _RATES_PER_CHUNK // (columns + 1) + 1)
     return Arriving(out[:, :3], out[:, 3:6], out[:, 6:], jacobian)
 
 
@@ -85,12 +93,15 @@ class Optics:
 
     def walls(self, route: Route) -> Route:
         """The route, less the road and the array's own plane."""
-        kept = (each for each in route if not self.surfaces[each].is_road)
-        return tuple(each for each in kept if self.kinds[each] != BACK)
+        return tuple(filter(self._are_walls.__getitem__, route))
+
+    @cached_property
+    def _are_walls(self) -> list[bool]:
+        return [not each.is_road and each.kind != BACK for each in self.surfaces]
 
     def is_known(self, route: Route) -> bool:
         """Whether it is made of real surfaces, and so says where the vehicle is."""
-        return all(self.kinds[each] != COPY for each in route)
+        return all(self.surfaces[each].kind != COPY for each in route)
 
     def arriving(self, points_m: Floats, routes: Ints, columns: int = 0) -> Arriving:
         """From (N, 3) antennas, each along its own of the routes."""
@@ -105,8 +116,10 @@ class Optics:
 
     def stepped(self, step: Floats) -> "Optics":
         """With (U,) added to the unknowns."""
-        parts = zip(self.surfaces, pairwise(self.starts), strict=True)
-        return Optics(tuple(each.stepped(step[a:b]) for each, (a, b) in parts), self.routes)
+        parts = zip(self.surfaces, pairwise(self.starts.tolist()), strict=True)
+        optics = Optics(tuple(each.stepped(step[a:b]) for each, (a, b) in parts), self.routes)
+        vars(optics).update(kinds=self.kinds, turns=self.turns, starts=self.starts, bent=self.bent)
+        return optics
 
     def shifted(self, shift_m: Floats) -> "Optics":
         """Its known routes, with every surface but the array's own moved by (3,)."""
