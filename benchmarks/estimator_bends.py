@@ -31,6 +31,7 @@ class Case(NamedTuple):
     mirrors: list[compop.Mirror]
     panels: list[compop.Panel]
     edges: list[compop.Edge]
+    layout_known: bool = False
 
 
 def _axes(wall: Table) -> np.ndarray:
@@ -64,20 +65,33 @@ def facade() -> Case:
     return Case(scene | {"radio": {"snr_db": 25.0}}, [mirror], [], [_edge(5, 1.3)])
 
 
-def truck(snr_db: float) -> Case:
-    """Behind a truck's box, which stands askew, with nothing to mirror it."""
+def truck(snr_db: float, access: str = "shared", layout_known: bool = False) -> Case:
+    """Behind a truck's box, which stands askew, with nothing to mirror it.
+
+    Four antennas share each of two heights. The bound takes their waves round the two edges as
+    paired, which only labels or the layout can do.
+    """
     size_m, centre_m, yaw_deg = np.array([3.0, 2.5, 3.4]), np.array([5.0, 0.25, 0.0]), 45.0
     box = {"shape": "box", "size_m": [*size_m], "position_m": [*centre_m], "yaw_deg": yaw_deg}
     corner_m = turn_about_z(np.radians(yaw_deg)) @ (size_m * [0.5, 0.5, 0])
     scene = tables(box | {"material": "metal"}, transmitter=[target(count=12)], **EDGE_PHYSICS)
-    scene["radio"] = {"snr_db": snr_db}
-    return Case(scene, [], [], [_edge(*(centre_m + each)[:2]) for each in (corner_m, -corner_m)])
+    scene["radio"] = {"snr_db": snr_db, "access": access}
+    edges = [_edge(*(centre_m + each)[:2]) for each in (corner_m, -corner_m)]
+    return Case(scene, [], [], edges, layout_known)
 
 
 CASES: dict[str, Callable[[], Case]] = {
     **{f"three panels of {each:g} m": partial(three_panels, each) for each in RADII_M},
     "one facade and a corner": facade,
     **{f"a truck's edges at {each} dB": partial(truck, each) for each in (-10, 5, 25)},
+    **{
+        f"the same at {each} dB, with the layout": partial(truck, each, layout_known=True)
+        for each in (-10, 5)
+    },
+    **{
+        f"the same at {each} dB, orthogonal": partial(truck, each, "orthogonal")
+        for each in (-10, 5)
+    },
 }
 
 
@@ -107,7 +121,10 @@ def main() -> None:
     for name, make in CASES.items():
         if any(part in name for part in options.only):
             case = make()
-            _, truth, score, frequencies_hz = trial(raysim.load_scene(case.scene), options.seed)
+            scene = raysim.load_scene(case.scene)
+            layout_m = scene.transmitters[0].antennas.positions_m - TARGET_M
+            known = {"antenna_layout_m": layout_m} if case.layout_known else {}
+            _, truth, score, frequencies_hz = trial(scene, options.seed, **known)
             least_m, faintest_db = bound_m(case, truth, frequencies_hz)
             lengths_m = score.rms_error_m, score.hausdorff_m, score.position_std_m, least_m
             cells = [millimetres(np.nan if each is None else each) for each in lengths_m]

@@ -11,18 +11,18 @@ from compop.metrics import nearest_distances_m
 
 
 def outcome(estimate: compop.Estimate, truth: raysim.Truth) -> str:
-    """Each vehicle's status, and the median error of its points."""
-    errors_m = [
-        np.median(nearest_distances_m(v.points_m, truth.points_m)) for v in estimate.vehicles
-    ]
-    pairs = zip(estimate.vehicles, errors_m, strict=True)
-    return "; ".join(f"{each.status}, {millimetres(error_m)}" for each, error_m in pairs) or "none"
+    """Each vehicle's status, and the median and the largest error of its points."""
+    cells = []
+    for each in estimate.vehicles:
+        errors_m = np.quantile(nearest_distances_m(each.points_m, truth.points_m), [0.5, 1])
+        cells.append(", ".join([each.status, *map(millimetres, errors_m)]))
+    return "; ".join(cells) or "none"
 
 
 def main() -> None:
     """Print one row for each frame."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=6)
+    parser.add_argument("--frames", type=int, default=8)
     parser.add_argument("--seed", type=int, default=5000)
     options = parser.parse_args()
     scene = raysim.load_scene("crossing")
@@ -30,7 +30,7 @@ def main() -> None:
     tracks = compop.track(each.capture for each in made)
     true_m_s = np.linalg.norm(scene.transmitters[0].antennas.velocities_m_s.mean(axis=0))
     print(f"{len(tracks.tracks)} track(s)")
-    print_head("Time (s)", "Alone (mm)", "Tracked (mm)", "Error of speed (m/s)")
+    print_head("Time (s)", "Alone: median, worst (mm)", "Tracked", "Error of speed (m/s)")
     for frame, (capture, truth) in enumerate(made):
         tracked = tracks.at(frame)
         measured = [each.velocity_m_s for each in tracked.vehicles if each.velocity_m_s is not None]

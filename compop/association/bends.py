@@ -53,7 +53,10 @@ def further_bends(seen: Observations, fit: Fit, free: Bools, tried: Bools) -> It
     """The model with one more panel or edge. Marks the anchors that it has `tried`."""
     model = fit.model
     rows = np.flatnonzero(open_sources(model, free))
-    labels = model.labels(seen)
+    # Imaging may split one loud wave in two, and the halves would seem to confirm each other.
+    apart_m = KDTree(seen.own_keys[model.links[model.heard]]).query(seen.own_keys[rows])[0]
+    taken = np.isin(rows, model.links)
+    rows, labels = rows[taken | (apart_m > seen.image.range_cell_m / 2)], model.labels(seen)
     sure = np.argsort(fit.own_std_m, kind="stable")[:_MOST_ANTENNAS]
     sure = sure[fit.own_std_m[sure] < 3 * _SLACK_M]
     anchors = rows[~tried[rows] & ~np.isin(rows, model.links[:, ~model.optics.bent])]

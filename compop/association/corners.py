@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from compop.arrays import Bools, Floats, Ints
 from compop.geometry.isometry import UP
@@ -22,6 +23,7 @@ from compop.inference.observations import Observations
 _ASTIGMATIC = 1.15  # the least ratio of the curvature across to that upward
 _SAME_EDGE_RAD = 0.01
 _SAME_HEIGHT_M, _GATE = 0.002, 9.0
+_RIM = 6.0  # the square of Mahalanobis's distance at the corners of an evenly filled rectangle
 _LEAST_PAIRS = 3
 
 
@@ -83,19 +85,26 @@ def pairing_covariance(seen: Observations, fit: Fit) -> Floats:
     Only a vehicle that nothing but two edges ties together, with no labels, is in that doubt.
     """
     model, optics = fit.model, fit.model.optics
-    points_m, edges = model.points_m, optics.lone_walls
-    if model.layout or len(edges) != 2 or np.any(optics.kinds[edges] != EDGE):
+    points_m, walls = model.points_m, optics.lone_walls
+    if model.layout or len(walls) < 2 or np.any(optics.kinds[walls] != EDGE):
         return np.zeros((len(points_m), 3, 3))
-    legs_m = points_m[:, None, :2] - optics.table[edges, :2]
+    # One edge may stand in the model twice.
+    edges_m = optics.table[walls, :2]
+    ends_m = edges_m[[0, np.argmax(cdist(edges_m, edges_m)[0])]]
+    if cdist(edges_m, ends_m).min(axis=1).max() > CAR_M[1] / 4:
+        return np.zeros((len(points_m), 3, 3))
+    legs_m = points_m[:, None, :2] - ends_m
     distances_m = np.linalg.norm(legs_m, axis=2)
     by_second = np.linalg.pinv(legs_m / distances_m[..., None])[:, None, :, 1]
     shifts_m = np.zeros((len(points_m), len(points_m), 3))
     shifts_m[..., :2] = by_second * (distances_m[:, 1] - distances_m[:, 1:])[..., None]
     variances_m2 = fit.own_covariance[:, 2, 2]
     squares = (points_m[:, 2:] - points_m[:, 2]) ** 2 / (variances_m2[:, None] + variances_m2)
-    # No swap moves an antenna much farther than to the other one.
-    apart_m = np.linalg.norm(points_m[:, None] - points_m, axis=2)
-    shifts_m *= np.minimum(1, apart_m / (np.linalg.norm(shifts_m, axis=2) + 1e-9))[..., None]
-    unnamed = (model.labels(seen) < 0) & model.tied & (model.ways.sum(axis=1) == 2)
+    # No swap takes an antenna off the vehicle, which is as large as its points or as a car.
+    swapped_m = points_m[:, None, :2] + shifts_m[..., :2] - points_m[:, :2].mean(axis=0)
+    spread_m2 = np.cov(points_m[:, :2].T) + CAR_M[1] ** 2 / 12 * np.eye(2)
+    beyond = np.maximum(np.sum(swapped_m @ np.linalg.inv(spread_m2) * swapped_m, axis=2) - _RIM, 0)
+    squares += beyond + beyond.T
+    unnamed = (model.labels(seen) < 0) & model.tied
     odds = np.exp(-squares / 2) * np.outer(unnamed, unnamed)
     return np.einsum("ab,abi,abj->aij", odds / (odds.sum(1, keepdims=True) + 1e-9), *[shifts_m] * 2)

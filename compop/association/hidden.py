@@ -28,7 +28,7 @@ _ROUNDS = ((0.16, 150), (0.11, 80), (0.07, 40), (0.05, 20), (0.035, 10))  # slac
 _CHILDREN = 1200
 _GUESSED_PAIRS = 12
 _FARTHEST_M = 20.0  # beyond the last focus, along the flattest route
-_HEIGHTS_M = (-1.25, 1.25)  # of an antenna, from a height between the glint's and the image's
+_TILT_RAD = 0.05  # of a glint's normal: its rays are about as far from level
 _PROPOSALS = 5
 _APART_M = 0.7
 
@@ -178,7 +178,9 @@ def _first_guesses(seen: Observations, sources: Ints, rng: np.random.Generator) 
     )
     glints_m, far_m = near_m[:, None] * seen.directions[sources], lengths_m - near_m
     along_m = np.where(is_flat, lengths_m, rng.uniform(near_m, lengths_m))
-    heights_m = along_m * seen.directions[sources, 2] + ~is_flat * rng.uniform(*_HEIGHTS_M, count)
+    heights_m = along_m * seen.directions[sources, 2] + ~is_flat * far_m * rng.normal(
+        0, 2 * _TILT_RAD, count
+    )
     level_m = np.sqrt(np.maximum(far_m**2 - (heights_m - glints_m[:, 2]) ** 2, 0))
     onward_m = level_m * np.exp(2j * np.pi * rng.random(count))
     return np.column_stack(

@@ -54,7 +54,6 @@ def with_doubts(seen: Observations, fit: Fit) -> Fit:
     """The same, with its `model_covariance`."""
     model, optics = fit.model, fit.model.optics
     extra, shifts_m = bias_covariance(seen, fit), list(_shifts_m(seen, fit))
-    extra += pairing_covariance(seen, fit)
     if has_panels(model):
         freer = tuple(bend(CUBIC, e.row) if e.kind == QUADRIC else e for e in optics.surfaces)
         general = fitted(seen, replace(model, optics=Optics(freer, optics.routes))) or fit
@@ -63,7 +62,8 @@ def with_doubts(seen: Observations, fit: Fit) -> Fit:
             extra += general.shared_covariance - fit.shared_covariance
     for each in shifts_m:
         extra += each[..., :, None] * each[..., None, :]
-    return replace(fit, model_covariance=extra)
+    own = fit.own_covariance + pairing_covariance(seen, fit)
+    return replace(fit, model_covariance=extra, own_covariance=own)
 
 
 def _shifts_m(seen: Observations, fit: Fit) -> Iterator[Floats]:

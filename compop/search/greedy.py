@@ -66,6 +66,10 @@ class Search:
             return None
         leaders = self._leaders(fits)
         fits = self._ranked([*map(self.completed, leaders), *fits[len(leaders) :]])
+        if fits and not is_settled(fits[0]) and (placed := next(filter(is_settled, fits), None)):
+            # Gently curved panels fit as planes worse than as copies, until they too may bend.
+            bent = self._reshaped(placed)
+            fits = self._ranked([*fits, self.completed(bent) if bent is not placed else None])
         left = self.free & (self.seen.snr > 2 * self.seen.image.detection_snr)
         if fits:
             left[fits[0].model.links[fits[0].model.heard]] = False

@@ -78,6 +78,7 @@ def test_antennas_of_one_height_behind_two_edges_own_up_to_their_doubt():
     rng = np.random.default_rng(1)
     heard = hear(rng, POINTS, [[corner((4, -2.5))], [corner((5, 3))]], snr_db=26, signed=[0, 0])
     (vehicle,) = vehicles_in(sources_of(rng, heard))
+    assert vehicle.status == "located", vehicle.reason
     errors_m = nearest_distances_m(vehicle.points_m, POINTS)
     assert np.all(errors_m < 4 * vehicle.point_std_m)
     assert vehicle.point_std_m.min() < 0.05 < 0.2 < vehicle.point_std_m.max()
