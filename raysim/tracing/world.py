@@ -77,6 +77,12 @@ class World:
         return self.once(_smooth)
 
     @property
+    def is_curved(self) -> bool:
+        """Whether any surface is traced as a smooth one."""
+        has_skin = self.physics.curved and len(self.material_of) > 0
+        return has_skin and bool((self.skin.regions >= 0).any())
+
+    @property
     def band(self) -> Band:
         """The materials at the K frequencies at which every path is worked out."""
         return self.once(_sample_band)

@@ -7,11 +7,9 @@ from raysim.tracing.candidates.culling import Culler
 from raysim.tracing.candidates.launch import Launcher
 from raysim.tracing.fields.surface_kernels import NO_WAY, surface_coefficients
 from raysim.tracing.solvers.visibility import obstacles_of
+from raysim.tracing.surfaces.cities import is_city
 from raysim.tracing.world import World
 
-# Among this many walls that cast no umbra, an exhaustive search takes seconds for each antenna.
-MOST_PASSABLE_WALLS = 2000
-SMALLEST_WALL_M2 = 4.0
 AMONG_CURVES = 0.05
 IN_SHADOW = 10  # times the rays
 
@@ -25,8 +23,7 @@ def is_launched(world: World) -> bool:
 
 def budget_share(world: World) -> float:
     """Of the exhaustive search's. Among curved surfaces the whole is unproven whatever is spent."""
-    is_curved = world.physics.curved and len(world.material_of) and (world.skin.regions >= 0).any()
-    return AMONG_CURVES if is_curved and world.propagation.search == "auto" else 1.0
+    return AMONG_CURVES if world.is_curved and world.propagation.search == "auto" else 1.0
 
 
 def launcher_of(world: World, culler: Culler, times: float = 1.0) -> Launcher:
@@ -36,11 +33,8 @@ def launcher_of(world: World, culler: Culler, times: float = 1.0) -> Launcher:
 
 
 def _is_passable_city(world: World) -> bool:
-    if not world.physics.passages:
-        return False
-    passable_m2 = world.surfaces.areas_m2 * ~obstacles_of(world).opaque
-    areas_m2 = np.bincount(world.surfaces.facets.facet_of, passable_m2)
-    return int(np.count_nonzero(areas_m2 >= SMALLEST_WALL_M2)) > MOST_PASSABLE_WALLS
+    """Its walls cast no umbrae, so an exhaustive search takes seconds for each antenna."""
+    return world.physics.passages and is_city(world.surfaces, ~obstacles_of(world).opaque)
 
 
 def _chances(world: World) -> Floats:

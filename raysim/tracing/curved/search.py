@@ -43,7 +43,7 @@ class Glints:
 
 def find_glints(world: World) -> Glints:
     """Search for the paths that meet a curved surface, and a second one or a small facet."""
-    if world.propagation.max_bounces < 2 or not world.once(_is_curved):
+    if world.propagation.max_bounces < 2 or not world.is_curved:
         return Glints([], complete=True)
     if not len(world.once(aimed_triangles)):
         return Glints([], complete=False)
@@ -59,10 +59,6 @@ def find_glints(world: World) -> Glints:
         for chains, strengths in found
     ]
     return Glints([(_pool(world, each), *nearest) for each in seeds], complete=False)
-
-
-def _is_curved(world: World) -> bool:
-    return bool((world.skin.regions >= 0).any())
 
 
 def _follow_seeds(world: World, seeds: SeedPaths, nearest: tuple[Ints, Ints]) -> list[Bundle]:

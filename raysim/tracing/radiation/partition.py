@@ -10,14 +10,14 @@ from raysim.geometry.facet_kernels import CENTRE, NORMAL, U, V
 from raysim.geometry.rows import dots
 from raysim.tracing.parts import PLAIN, Part, by_part
 from raysim.tracing.radiation.corners import are_neighbours, find_open_corners
+from raysim.tracing.surfaces.cities import is_city
 from raysim.tracing.world import FACETS, World
 
 # A mirror is at least this many times √(λ d₁d₂/(d₁ + d₂)) wide. In a corner the rays of both
 # faces would each bring the same edge waves, and so those must be faint.
 MIRROR_ZONES, CORNER_ZONES = 2.0, 6.0
 SQUARE_COS = 0.1  # of the angle between the faces of a corner that returns a wave
-# Scenery with so many facets of this area is a city, and its objects of this length are buildings.
-CITY_WALLS, WALL_M2, BUILDING_M = 2000, 4.0, 3.0
+BUILDING_M = 3.0  # a city's objects of this length are buildings
 
 
 class Partition(NamedTuple):
@@ -57,9 +57,8 @@ def partition(world: World) -> Partition:
 def buildings(world: World) -> Bools:
     """(F,) the facets of a city's larger objects, which are too many to radiate unless curved."""
     surfaces, facets = world.surfaces, world.surfaces.facets
-    areas_m2 = np.bincount(facets.facet_of, surfaces.areas_m2, len(facets.frames))
-    if np.count_nonzero(areas_m2 >= WALL_M2) < CITY_WALLS:
-        return np.zeros(len(areas_m2), dtype=np.bool_)
+    if not is_city(surfaces):
+        return np.zeros(len(facets.frames), dtype=np.bool_)
     sizes_m = np.array([np.ptp(each.mesh.bounds_m, axis=0).max() for each in world.scene.objects])
     return sizes_m[world.object_of[facets.members[facets.starts[:-1]]]] > BUILDING_M
 

@@ -20,7 +20,7 @@ from raysim.tracing.surfaces.mirrors import Mirrors
 from raysim.tracing.world import World
 
 CANDIDATES_PER_TASK = 2048
-PAIRS_PER_TASK = 5000
+PAIRS_PER_TASK = 2048
 LISTED_ANTENNAS = 2**16
 FIRST_CAPACITY = 2**17  # solutions; a task that finds more runs again
 

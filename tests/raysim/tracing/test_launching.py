@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from raysim import trace
-from raysim.tracing.candidates import effort
+from raysim.tracing.surfaces import cities
 from tests.support.scenes import ROAD, small_scene
 
 
@@ -53,7 +53,7 @@ def test_more_rays_find_more_of_the_weak_paths():
 
 
 def test_only_a_city_of_passable_walls_is_launched_into_unasked(monkeypatch):
-    monkeypatch.setattr(effort, "MOST_PASSABLE_WALLS", 50)
+    monkeypatch.setattr(cities, "CITY_WALLS", 50)
     scene = stone_town(2)
     assert not trace(scene).complete
     for changes in ({"search": "exhaustive"}, {"model": "mirror"}, {"max_bounces": 1}):

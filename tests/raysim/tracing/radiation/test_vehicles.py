@@ -16,6 +16,7 @@ from raysim.scene.objects.vehicles import vehicle
 from raysim.tracing.assembly import compile_scene
 from raysim.tracing.radiation import effort, partition
 from raysim.tracing.store import forget_surfaces
+from raysim.tracing.surfaces import cities
 from raysim.tracing.trace import trace, trace_in_blocks
 from tests.raysim.tracing.physical.references import kirchhoff, sampled
 from tests.raysim.tracing.physical.rigs import (
@@ -127,7 +128,7 @@ def test_a_citys_flat_facets_stay_mirrors_but_a_target_in_it_radiates(monkeypatc
         return set(world.object_of[partition.radiating(world)])
 
     assert radiating() == {0, 1}
-    monkeypatch.setattr(partition, "CITY_WALLS", 1)
+    monkeypatch.setattr(cities, "CITY_WALLS", 0)
     assert radiating() == {1}
     forget_surfaces()
 
