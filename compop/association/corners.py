@@ -9,10 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
-from compop.arrays import Bools, Floats, Ints
-from compop.geometry.isometry import UP
+from compop.arrays import Bools, Complexes, Floats, Ints
+from compop.geometry.isometry import UP, unit
 from compop.geometry.kernels import EDGE
 from compop.geometry.surfaces import bend, rows_of
 from compop.inference.densities import CAR_M
@@ -23,7 +22,7 @@ from compop.inference.observations import Observations
 _ASTIGMATIC = 1.15  # the least ratio of the curvature across to that upward
 _SAME_EDGE_RAD = 0.01
 _SAME_HEIGHT_M, _GATE = 0.002, 9.0
-_RIM = 6.0  # the square of Mahalanobis's distance at the corners of an evenly filled rectangle
+_RIM = 6.0  # Mahalanobis's distance, squared, of the corners of an evenly filled rectangle
 _LEAST_PAIRS = 3
 
 
@@ -35,7 +34,7 @@ def between_edges(seen: Observations, free: Bools) -> Iterator[Model]:
     for _ in range(2):
         if len(left) < _LEAST_PAIRS:
             return
-        near = np.abs(bearings[left, None] - bearings[left]) < _SAME_EDGE_RAD
+        near = _is_near(bearings[left], bearings[left])
         own = near[np.argmax(near @ np.log(seen.snr[left]))]
         groups.append(left[own])
         left = left[~own]
@@ -80,31 +79,46 @@ def between_edges(seen: Observations, free: Bools) -> Iterator[Model]:
 
 
 def pairing_covariance(seen: Observations, fit: Fit) -> Floats:
-    """(A, 3, 3) what it adds that two antennas of one height may have swapped their sources.
+    """(A, 3, 3) what it adds that an antenna may have been given another's source of one height.
 
     Only a vehicle that nothing but two edges ties together, with no labels, is in that doubt.
     """
     model, optics = fit.model, fit.model.optics
-    points_m, walls = model.points_m, optics.lone_walls
-    if model.layout or len(walls) < 2 or np.any(optics.kinds[walls] != EDGE):
-        return np.zeros((len(points_m), 3, 3))
-    # One edge may stand in the model twice.
-    edges_m = optics.table[walls, :2]
-    ends_m = edges_m[[0, np.argmax(cdist(edges_m, edges_m)[0])]]
-    if cdist(edges_m, ends_m).min(axis=1).max() > CAR_M[1] / 4:
-        return np.zeros((len(points_m), 3, 3))
-    legs_m = points_m[:, None, :2] - ends_m
-    distances_m = np.linalg.norm(legs_m, axis=2)
-    by_second = np.linalg.pinv(legs_m / distances_m[..., None])[:, None, :, 1]
-    shifts_m = np.zeros((len(points_m), len(points_m), 3))
-    shifts_m[..., :2] = by_second * (distances_m[:, 1] - distances_m[:, 1:])[..., None]
-    variances_m2 = fit.own_covariance[:, 2, 2]
-    squares = (points_m[:, 2:] - points_m[:, 2]) ** 2 / (variances_m2[:, None] + variances_m2)
-    # No swap takes an antenna off the vehicle, which is as large as its points or as a car.
-    swapped_m = points_m[:, None, :2] + shifts_m[..., :2] - points_m[:, :2].mean(axis=0)
-    spread_m2 = np.cov(points_m[:, :2].T) + CAR_M[1] ** 2 / 12 * np.eye(2)
-    beyond = np.maximum(np.sum(swapped_m @ np.linalg.inv(spread_m2) * swapped_m, axis=2) - _RIM, 0)
-    squares += beyond + beyond.T
-    unnamed = (model.labels(seen) < 0) & model.tied
-    odds = np.exp(-squares / 2) * np.outer(unnamed, unnamed)
-    return np.einsum("ab,abi,abj->aij", odds / (odds.sum(1, keepdims=True) + 1e-9), *[shifts_m] * 2)
+    covariance = np.zeros((len(model.points_m), 3, 3))
+    if model.layout or np.any(optics.kinds[optics.lone_walls] != EDGE):
+        return covariance
+    bearings = np.exp(1j * np.arctan2(seen.directions[:, 1], seen.directions[:, 0]))
+    level_m = model.points_m[:, :2] - model.points_m[:, :2].mean(axis=0)
+    spread = np.linalg.inv(level_m.T @ level_m / len(level_m) + CAR_M[1] ** 2 / 12 * np.eye(2))
+    for antenna in np.flatnonzero(model.tied & (model.labels(seen) < 0)):
+        columns = [e for e in np.flatnonzero(model.heard[antenna]) if len(optics.routes[e]) == 1]
+        own = model.links[antenna, columns]
+        # One edge may stand in the model twice.
+        firsts = np.unique(np.argmax(_is_near(bearings[own], bearings[own]), axis=1))
+        if len(firsts) != 2:
+            continue
+        edges_m = optics.table[[optics.routes[columns[each]][0] for each in firsts], :2]
+        legs_m = model.points_m[antenna, :2] - edges_m
+        lengths_m = np.linalg.norm([legs_m, edges_m], axis=2).sum(axis=0)
+        for source, length_m, rates in zip(
+            own[firsts], lengths_m, np.linalg.pinv(unit(legs_m)).T, strict=True
+        ):
+            others = np.flatnonzero(_is_near(bearings[[source]], bearings)[0])
+            lags_m = seen.wrapped(seen.measured[others, 0] - seen.measured[source, 0])
+            rises_m = (length_m + lags_m) * seen.directions[others, 2] - length_m * seen.directions[
+                source, 2
+            ]
+            squares = (
+                rises_m / (np.hypot(seen.blur_m[others], seen.blur_m[source]) + _SAME_HEIGHT_M)
+            ) ** 2
+            shifts_m = lags_m[:, None] * rates
+            moved_m = level_m[antenna] + shifts_m
+            squares += np.maximum(np.sum(moved_m @ spread * moved_m, axis=1) - _RIM, 0)
+            odds = np.exp((squares.min() - squares) / 2)
+            covariance[antenna, :2, :2] += shifts_m.T * odds @ shifts_m / odds.sum() / 2
+    return covariance
+
+
+def _is_near(bearings: Complexes, others: Complexes) -> Bools:
+    """(n, m) whether they point at one edge."""
+    return np.abs(bearings[:, None] - others) < _SAME_EDGE_RAD
