@@ -11,7 +11,7 @@ import numpy as np
 from compop.arrays import Floats, Samples
 from compop.constants import SPEED_OF_LIGHT_M_S
 from compop.imaging.fourier import Transform, fast_length
-from compop.imaging.wave_kernels import OFFSETS, TAPS
+from compop.imaging.signal_kernels import OFFSETS, TAPS
 from compop.simd import WIDTH
 
 _RESPONSE_CELLS = 24  # of a wave's profile, beyond which its sidelobes are under −31 dB

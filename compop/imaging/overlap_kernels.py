@@ -3,7 +3,8 @@
 import numpy as np
 
 from compop.compiled import allocating_kernel
-from compop.imaging.wave_kernels import BIN, TAPS, envelope_at, tabulate_wave, wavefront_at
+from compop.imaging.signal_kernels import TAPS
+from compop.imaging.wave_kernels import BIN, envelope_at, tabulate_wave, wavefront_at
 from compop.simd import (
     WIDTH,
     alternate,

@@ -14,6 +14,7 @@ from compop.imaging.comb import Comb
 from compop.imaging.envelopes import Modes
 from compop.imaging.fourier import Transform
 from compop.imaging.overlap_kernels import cancel, overlap
+from compop.imaging.signal_kernels import TAPS, correlate, subtract
 from compop.imaging.waves import PARAMETERS, SPHERICAL_PARAMETERS, Waves
 from compop.simd import WIDTH
 
@@ -102,7 +103,7 @@ class Sweep:
         transforms = self._to_live_tones, comb.compression, *rows, profiles.reshape(-1, comb.bins)
         # An antenna's transforms cost about as much as a wave for every other bin.
         pairs = WIDTH * (len(waves) + self.slots * comb.period) // 2
-        work = partial(kernels.subtract, *sources, *comb.rates, *transforms)
+        work = partial(subtract, *sources, *comb.rates, *transforms)
         in_chunks(work, padded // WIDTH, 1 + _PAIRS_PER_CHUNK // pairs)
         return residual, profiles
 
@@ -124,7 +125,7 @@ class Sweep:
         values = np.empty((count, len(compressed)), np.complex64)
         moments, sums = np.empty((count, _rates(aberrations)), complex), np.empty((count, 2))
         sources = self.antennas, self._table(waves), waves.envelopes, comb.taps, *comb.rates
-        work = partial(kernels.correlate, *sources, compressed, values, moments, sums)
+        work = partial(correlate, *sources, compressed, values, moments, sums)
         in_chunks(work, count, 1 + _PAIRS_PER_CHUNK // len(compressed))
         energies = np.maximum(sums[:, 0], 1e-9)
         return Match(values, moments, energies, comb.tones * sums[:, 1] / energies)
@@ -156,7 +157,7 @@ class Sweep:
         comb, table = self.comb, self._table(waves)
         signs = table[:, kernels.SIGN]
         amplitudes = waves.amplitudes * signs
-        table[:, kernels.BIN] += kernels.TAPS // 2 - 1
+        table[:, kernels.BIN] += TAPS // 2 - 1
         for slot in np.unique(waves.slots):
             rows = waves.slots == slot
             shape = self.antennas.shape[1], comb.bins + comb.response.shape[1]
@@ -179,7 +180,7 @@ class Sweep:
     def _table(self, waves: Waves) -> Singles:
         comb, table = self.comb, np.empty((len(waves), kernels.COLUMNS), np.float32)
         columns = waves.directions, waves.focus, waves.aberrations, waves.delays_m, waves.slots
-        first_bin, wrap_sign = comb.margin - (kernels.TAPS // 2 - 1), 1 if comb.tones % 2 else -1
+        first_bin, wrap_sign = comb.margin - (TAPS // 2 - 1), 1 if comb.tones % 2 else -1
         grid = comb.wrap_m, comb.period, first_bin, comb.bins, wrap_sign
         arrays = map(np.ascontiguousarray, (*columns, waves.slopes_m))
         if not kernels.fill_table(*arrays, self.aperture.limits, *grid, table):
