@@ -9,7 +9,7 @@ import numpy as np
 
 from compop.arrays import Ints
 from compop.inference.densities import log_student
-from compop.inference.evidence import DECISIVE, TURN_COST
+from compop.inference.evidence import DECISIVE
 from compop.inference.fit import Fit
 from compop.inference.model import Model, linearise
 from compop.inference.observations import Observations
@@ -17,12 +17,14 @@ from compop.inference.observations import Observations
 _SAME_CLOCK_M = 0.3  # motion within the sweep shifts a route's delay by up to this
 _WANDER_M = 0.1  # of a focus, from glint to glint on a panel of a few metres
 _SPOILT = 0.1  # the share of wavefronts that fringes and neighbours spoil
+_RAGGED = 10.0  # times the error of curvature that the cleanest waves have, at the same power
+_REPEATED = 0.1  # the chance that a mirror which would show a vehicle shows a curved image
 _POWER_DB = 6.0  # the spread of vehicles' powers, patterns and mirrors' losses included
 _MIMIC_DB = 30.0  # over which the levels of a vehicle's curved images are even
 
 
 def vehicle_odds(seen: Observations, earlier: list[Fit], fit: Fit) -> float:
-    """Its logarithm. Beforehand they are as the model's energy is to that of other curved waves."""
+    """Its logarithm. Beforehand they are as its spheres' energy is to that of curved waves."""
     model, found, others = fit.model, seen.sources, [each.model for each in earlier]
     if seen.orthogonal:  # its slots are its own
         return np.inf
@@ -34,15 +36,19 @@ def vehicle_odds(seen: Observations, earlier: list[Fit], fit: Fit) -> float:
     curved = np.isin(found.clock, [-1, *clocks])
     for each in others:
         curved[each.links[each.heard & ~each.optics.bent]] = False
-    curved[own] = False
-    prior = np.log(seen.snr[own].sum() / (seen.snr[curved].sum() + 1))
+    # Imaging widens the errors of a wave that no sphere fits well.
+    errors = np.sqrt(seen.covariance[:, 1, 0, 0] * seen.snr)
+    curved[own] = errors[own] > _RAGGED * np.quantile(errors, 0.1)
+    curved[model.links[model.heard & model.optics.bent & model.tied[:, None]]] = False
+    prior = np.log((seen.snr[own] @ ~curved[own] + 1) / (seen.snr[curved].sum() + 1))
 
     strengths = np.abs(found.amplitudes) * found.ranges_m
     usual, loudest = (np.quantile(strengths[e], 0.75) for e in (own, _sources(others[0])))
     loss = max(20 * np.log10(loudest / usual), 0) / _POWER_DB
     level = np.log(_MIMIC_DB / _POWER_DB / np.sqrt(2 * np.pi)) - loss**2 / 2
-    mirrored = np.sum(model.tied) > 2  # a curved image in a wall has taken a turn more
-    return float(prior + level + TURN_COST * mirrored + _roundness(seen, model))
+    sure = model.heard & ~model.optics.bent & (fit.evidence.antennas > DECISIVE)[:, None]
+    images = np.sum(model.without(~sure).ways.sum(axis=0) > 3)
+    return float(prior + level - np.log(_REPEATED) * max(images - 1, 0) + _roundness(seen, model))
 
 
 def _sources(model: Model) -> Ints:
@@ -61,4 +67,4 @@ def _roundness(seen: Observations, model: Model) -> float:
     wander = (_WANDER_M / linear.lengths_m**2)[:, None, None] ** 2 * np.eye(3)
     odds = log_student(gaps, noise) - log_student(gaps, noise + wander)
     odds = np.logaddexp(odds + np.log(1 - _SPOILT), np.log(_SPOILT))
-    return float(min(odds.sum(), DECISIVE))
+    return float(min(odds.sum(), 2 * DECISIVE))

@@ -83,13 +83,13 @@ def _may_be_a_vehicle(seen: Observations, own: Bools, earlier: list[Verdict]) ->
 
 
 def _is_wanted(seen: Observations, earlier: list[Fit], fit: Fit) -> bool:
-    return fit.evidence.total > earlier[0].evidence.total or _is_another(seen, earlier, fit)
+    """Whether it is worth completing."""
+    return fit.evidence.total > earlier[0].evidence.total or _is_another(seen, earlier, fit, 0.0)
 
 
-def _is_another(seen: Observations, earlier: list[Fit], fit: Fit) -> bool:
-    return (
-        len(fit.model.points_m) >= _LEAST_ANTENNAS and vehicle_odds(seen, earlier, fit) > DECISIVE
-    )
+def _is_another(seen: Observations, earlier: list[Fit], fit: Fit, odds: float = DECISIVE) -> bool:
+    enough = len(fit.model.points_m) >= _LEAST_ANTENNAS
+    return enough and vehicle_odds(seen, earlier, fit) > odds
 
 
 def _with(seen: Observations, verdicts: list[Verdict], new: Verdict) -> list[Verdict]:
