@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from compop.arrays import Floats
 from compop.association.seeds import find_road
-from compop.geometry.isometry import bisector, moved, reflection
+from compop.geometry.isometry import moved
 from compop.geometry.routes import MAX_TURNS, Optics
 from compop.geometry.surfaces import Surface, flat
 from compop.inference.densities import WIDEST_VEHICLE_M
@@ -16,9 +16,6 @@ from compop.inference.fit import Fit
 from compop.inference.model import NONE, Model
 from compop.inference.observations import Observations
 
-_NEAREST_WALL_M = 0.2
-_UPRIGHT = 0.1
-_MOST_PAIRS = 600
 _SLACK_M = 0.015
 
 
@@ -31,7 +28,7 @@ def is_too_wide(points_m: Floats) -> bool:
 
 
 def folds(seen: Observations, fit: Fit) -> Iterator[Model]:
-    """In each known wall that cuts the vehicle, in the one that pairs most, and in a road."""
+    """In each known wall that cuts the vehicle, and in a road."""
     model = fit.model
     if model.layout is not None:
         return
@@ -39,10 +36,6 @@ def folds(seen: Observations, fit: Fit) -> Iterator[Model]:
     for wall in np.flatnonzero(beyond[model.shared].any(axis=0)).tolist():
         if wall in model.optics.lone_walls:
             yield _folded(model, wall)
-    if is_too_wide(model.points_m) and (plane := _pairing_plane(fit)) is not None:
-        yield _folded(
-            model.with_surface(flat(plane, model.extent.centre_m)), len(model.optics.surfaces)
-        )
     if model.optics.road is None:
         loudest = np.argmax(model.heard * seen.snr[model.links], axis=1)
         sources = model.links[np.arange(len(loudest)), loudest]
@@ -53,22 +46,6 @@ def folds(seen: Observations, fit: Fit) -> Iterator[Model]:
 def on_a_road(model: Model, road: Surface) -> Model:
     """With this road, and whatever lay under it brought up."""
     return _folded(model.with_surface(road), len(model.optics.surfaces))
-
-
-def _pairing_plane(fit: Fit) -> Floats | None:
-    points_m = fit.model.points_m
-    first, second = np.triu_indices(len(points_m), 1)
-    gaps_m = points_m[first] - points_m[second]
-    lengths_m = np.linalg.norm(gaps_m, axis=1)
-    leans = np.where(lengths_m > 2 * _NEAREST_WALL_M, np.abs(gaps_m[:, 2]) / (lengths_m + 1e-9), 1)
-    pairs = np.argsort(leans)[: min(_MOST_PAIRS, np.sum(leans < _UPRIGHT))]
-    planes = bisector(points_m[first[pairs]], points_m[second[pairs]])
-    heights_m = planes[:, :3] @ points_m.T - planes[:, 3:]
-    images_m, allowed_m = moved(reflection(planes), points_m), _SLACK_M + 3 * fit.own_std_m
-    misses_m = KDTree(points_m).query(images_m, distance_upper_bound=4 * allowed_m.max())[0]
-    votes = np.exp(-((misses_m / allowed_m) ** 2))
-    votes = np.sum(votes * (np.abs(heights_m) > _NEAREST_WALL_M), axis=1)
-    return planes[np.argmax(votes)] if votes.max(initial=0) > 3 else None
 
 
 def _folded(model: Model, wall: int) -> Model:

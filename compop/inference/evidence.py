@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.geometry.kernels import COPY, EDGE
+from compop.geometry.kernels import BACK, COPY, EDGE
 from compop.geometry.routes import Optics, Route
 from compop.inference.densities import log_student
 from compop.inference.model import Model
@@ -50,10 +50,11 @@ def log_prior(optics: Optics) -> float:
     turns: dict[Route, int] = {}
     for route in sorted(optics.routes, key=len):
         way = tuple(each for each in route if each != optics.road)
-        turns.setdefault(way, sum(optics.kinds[each] != COPY for each in route))
+        turns.setdefault(way, sum(optics.kinds[each] not in (COPY, BACK) for each in route))
     known = [optics.walls(way) for way in turns if optics.is_known(way)]
     copies = {each for way in turns for each in way if optics.kinds[each] == COPY}
     needed = turns_needed(known, sum(turns.values())) + UNKNOWN_ROUTE_TURNS * len(copies)
+    needed += sum(BACK in optics.kinds[list(route)] for route in optics.routes)
     return -TURN_COST * needed - _TWIN_COST * (len(optics.routes) - len(turns))
 
 

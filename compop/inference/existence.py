@@ -1,8 +1,8 @@
 """The probability that a point is an antenna: estimator.md (5).
 
 Antennas and ghosts are two Poisson processes, and a point is weighed by their intensities at its
-place, its level and its shape. Antennas may be anywhere in the vehicle's box. Both processes learn
-from the capture, so the probabilities are found by expectation-maximisation.
+place, its level and its coverage. Antennas may be anywhere in the vehicle's box. Both processes
+learn from the capture, so the probabilities are found by expectation-maximisation.
 """
 
 import numpy as np
@@ -20,7 +20,6 @@ _ROUNDS = 8
 _FLAT_M = 0.02
 _PRIOR_ANTENNAS = 4.0  # what each of the following is worth, against the capture's own antennas
 _PATTERN_DB = 6.0  # an antenna's mean loss on its best route
-_PARTLY_SHADED = 0.1  # the share whose wave reaches only part of the array
 _ALIKE_DB = 2.5  # the spread of the levels of antennas that face one way
 _UNLIKE = 0.3  # the share that face a way of their own
 
@@ -31,22 +30,25 @@ def antenna_probabilities(seen: Observations, fit: Fit, strays: Bools) -> Floats
     if model.layout is not None:
         return np.ones(len(model.points_m))
     heard = Heard.of(seen, fit, strays)
-    antennas = _Antennas(model, heard)
-    ghosts = Ghosts(seen, fit, heard, antennas.in_the_box * antennas.on_the_body)
-    # Of the points that bear one label, the surest is that antenna, and no other is.
-    labels = model.labels(seen)
-    order = np.lexsort((-seen.snr[heard.sources[: len(labels)]], ~model.tied))
-    named = order[np.unique(labels[order], return_index=True)[1]]
-    named = named[labels[named] >= 0]
-    probability = np.where(model.tied, 0.9, 0.5) * antennas.on_the_body
+    named, twins = _labelled(seen, fit, heard)
+    antennas = _Antennas(model, heard, model.tied & (fit.evidence.antennas > 0) & ~twins)
+    ghosts = Ghosts(seen, fit, heard, antennas.in_the_box * antennas.on_the_body, twins)
+    probability = np.where(antennas.sure, 0.9, 0.5) * antennas.on_the_body
     for _ in range(_ROUNDS):
-        probability = expit(antennas.log_intensity(probability) - ghosts.log_intensity(probability))
-        probability *= antennas.on_the_body
-        probability[labels >= 0], probability[named] = 0.0, 1.0
+        odds = antennas.log_intensity(probability) - ghosts.log_intensity(probability)
+        probability = expit(odds + DECISIVE * named) * antennas.on_the_body * ~twins
     placed = model.tied | np.any(model.heard & _sure_routes(model), axis=1)
     # Only a second route tells a source from a grating lobe that fits about as well.
     margins = np.where(model.heard, seen.sources.alias_margin[model.links], 0).sum(axis=1)
     return probability * placed * expit(margins + 2 * DECISIVE * (model.tied | ~model.tied.any()))
+
+
+def _labelled(seen: Observations, fit: Fit, heard: Heard) -> tuple[Bools, Bools]:
+    """(A,) the surest of the points that bear each label, and the others, which are its ghosts."""
+    labels, odds = fit.model.labels(seen), np.maximum(fit.evidence.antennas, 0)
+    order = np.lexsort((-seen.snr[heard.sources[: len(labels)]], -odds))
+    first = np.isin(np.arange(len(labels)), order[np.unique(labels[order], return_index=True)[1]])
+    return first & (labels >= 0), ~first & (labels >= 0)
 
 
 class _Antennas:
@@ -56,19 +58,17 @@ class _Antennas:
     antennas are like. The others say only how many are heard along each way alone.
     """
 
-    def __init__(self, model: Model, heard: Heard) -> None:
+    def __init__(self, model: Model, heard: Heard, tied: Bools) -> None:
         count, losses_db = len(model.points_m), heard.losses_db
-        self.sure = model.tied if model.tied.sum() >= _PRIOR_ANTENNAS else np.ones(count, bool)
+        self.sure = tied if tied.sum() >= _PRIOR_ANTENNAS else np.ones(count, bool)
         weights = places(model.points_m, self.sure)
         self.on_the_body = on_the_body(model.points_m, weights)
         self.in_the_box, self.volume_m3 = in_the_box(model.points_m, weights * self.on_the_body)
         others, gaps = 1 - np.eye(count), (losses_db[:, None] - losses_db) / _ALIKE_DB
         self.alike = others * np.exp(-(gaps**2) / 2) / (np.sqrt(2 * np.pi) * _ALIKE_DB)
         self.usual = np.exp(-losses_db / _PATTERN_DB) / (_PATTERN_DB + _ALIKE_DB)
-        ways = np.where(model.tied, -1, np.argmax(model.ways, axis=1))
+        ways = np.where(tied, -1, np.argmax(model.ways, axis=1))
         self.same_way, self.ways = others * (ways[:, None] == ways), model.ways.shape[1] + 1
-        self.same_route = others * (heard.routes[:, None] == heard.routes)
-        self.partial = heard.partial[:count]
 
     def log_intensity(self, weights: Floats) -> Floats:
         """(A,) per m³ and decibel, given the chance that each of the others is an antenna."""
@@ -76,10 +76,7 @@ class _Antennas:
         count = self.same_way @ weights + prior / self.ways
         level = (self.alike @ sure + prior * self.usual) / (sure.sum() - sure + prior)
         level += _UNLIKE * (self.usual - level)
-        shaded = self.same_route @ (sure * self.partial) + prior * _PARTLY_SHADED
-        shaded /= self.same_route @ sure + prior
-        shape = np.where(self.partial, shaded, 1 - shaded)
-        return np.log(count * self.in_the_box / self.volume_m3 * level * shape + 1e-300)
+        return np.log(count * self.in_the_box / self.volume_m3 * level + 1e-300)
 
 
 def _sure_routes(model: Model) -> Bools:

@@ -5,7 +5,7 @@
     glint    A wave off the body or the mirror. It comes near an antenna's own, and later.
     lobe     An antenna's own wave, taken for a grating lobe: at its delay, and not in its place.
     mount    The antenna's image in the panel behind it, on every route.
-    image    The vehicle in a mirror that has not been found: a cluster, not all within the vehicle.
+    image    The vehicle in a mirror that has not been found: beside it, or where a label recurs.
     clutter  Anywhere, and noise.
 
 Fringes and glints lie at no particular scale from their antenna. The number above a power P goes as
@@ -20,9 +20,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from compop.arrays import Bools, Floats, Ints
-from compop.inference.densities import log_student
 from compop.inference.fit import Fit
-from compop.inference.model import Model, linearise
+from compop.inference.model import Model
 from compop.inference.observations import Observations
 
 _REACH_M = (0.03, 3.0)  # over which a ghost's distance from its antenna is even in logarithm
@@ -32,10 +31,8 @@ _RANGE_DB = 20.0  # a rate counts the ghosts that are within this of their route
 _NEPER_DB = 20.0 / np.log(10)
 _PRIOR_RATE = 0.05  # for each antenna; it is worth as much as seeing one ghost
 _IMAGE_M, _IMAGE_DB = 0.8, 5.0  # the spread of an image about one of its sources
-_ADJOINING = 0.1  # the odds that such an image adjoins the vehicle
 _BESIDE_M3, _STREET_M3 = 200.0, 2000.0
-WHOLE = 0.9  # of the array
-_PARTIAL = 0.3  # the share of ghosts that reach less
+_WHOLE = 0.9  # of the array
 _AS_LOUD = 0.1  # the odds that a whole wave is no fainter than its antenna's, as off another facet
 _REPEATED = 0.05  # the share of fringes and glints that come alike along two ways
 _MOUNT_M = (0.02, 0.2)  # twice an antenna's distance from its panel
@@ -73,7 +70,7 @@ class Heard:
             # Ghosts may outnumber the antennas, and those that tie routes may all face away.
             groups = (levels_db[links[own]] for own in (heard, heard & model.tied) if own.any())
             tops[route] = max(np.sort(each)[int(0.7 * len(each))] for each in groups)
-        places_m, partial = lengths_m[:, None] * seen.directions[sources], found.coverage < WHOLE
+        places_m, partial = lengths_m[:, None] * seen.directions[sources], found.coverage < _WHOLE
         return cls(routes, sources, places_m, levels_db[sources], partial[sources], tops, floors)
 
     @property
@@ -83,18 +80,25 @@ class Heard:
 
 
 class Ghosts:
-    """Their intensity at each point of a fit, given the chance that it is `inside` the vehicle."""
+    """Their intensity at each point of a fit.
 
-    def __init__(self, seen: Observations, fit: Fit, heard: Heard, inside: Floats) -> None:
-        model, beside, count = fit.model, 1 - inside, len(inside)
-        self.near, self.image = _near_densities(seen, model, heard), _image_density(heard)
-        self.image[:, :count] *= _ADJOINING * beside / (inside + _ADJOINING * beside)
+    It is given the chance that each lies `inside` the vehicle, and which repeat another's label.
+    """
+
+    def __init__(
+        self, seen: Observations, fit: Fit, heard: Heard, inside: Floats, twins: Bools
+    ) -> None:
+        model, count = fit.model, len(inside)
+        self.near, self.mounts = _near_densities(seen, model, heard), _mount_densities(model, heard)
+        self.images = _image_density(model, heard, twins)
         noise = np.exp(-np.maximum(seen.sources.log_evidence[heard.sources], 0))
         self.clutter = (1 / _STREET_M3 + noise) / _RANGE_DB
-        self.clutter[:count] += _PRIOR_RATE * count / _BESIDE_M3 / _IMAGE_DB * beside
-        self.mounts, self.log_marks = _mount_densities(model, heard), _log_marks(seen, fit, heard)
+        self.clutter[:count] += _PRIOR_RATE * count / _BESIDE_M3 / _IMAGE_DB * (1 - inside)
         by_chance = np.exp(-np.maximum(fit.evidence.antennas, 0))
-        self.repeated = np.where(model.tied, _REPEATED + by_chance, 1)
+        self.repeated = np.minimum(_REPEATED + by_chance, 1)
+        self.far_repeated = np.where(model.tied, self.repeated, 1)  # the road repeats an image
+        # The smaller a facet, the more there are like it, and the less of the array it lights.
+        self.narrowness = 1 / np.maximum(seen.sources.coverage[heard.sources[:count]], 1 - _WHOLE)
 
         # (3, R, A) how many ghosts of each near kind could be found, were their rates one.
         depths_db = np.maximum(heard.route_levels_db - heard.floors_db, _BOUNDARY_DB)[:, None]
@@ -104,27 +108,26 @@ class Ghosts:
         fainter = expit(heard.route_levels_db[:, None] - heard.levels_db - _BOUNDARY_DB / 2)
         self.telling = np.array([fainter, fainter, np.ones_like(fainter)])
         self.rates, self.mount_rate = np.full((3, len(audible)), _PRIOR_RATE), _PRIOR_RATE
-        self.in_images = np.full(len(noise), 0.5)
 
     def log_intensity(self, weights: Floats) -> Floats:
         """(A,) per m³ and decibel, given the chance that each point is an antenna. It learns."""
-        false = np.append(1 - weights, np.ones(len(self.clutter) - len(weights)))
-        near, rest = self.near @ weights, self.image @ (self.in_images * false) + self.clutter
+        count, near = len(weights), self.near @ weights
+        false = np.append(1 - weights, np.ones(len(self.clutter) - count))
         parts = near * self.rates[..., None]
-        total = parts.sum(axis=(0, 1)) + rest
-        shares, self.in_images = self.telling * parts * false / total, rest / total
+        shares = self.telling * parts * false / (parts.sum(axis=(0, 1)) + self.clutter)
         # Each route's rate has a gamma prior about that of all routes.
         counts, exposure = shares.sum(axis=2), self.exposure @ weights
         overall = (counts.sum(axis=1) + 1) / (exposure.sum(axis=1) + 1 / _PRIOR_RATE)
         exposure = exposure + 1 / overall[:, None]
         self.rates = (counts + 1) / exposure
         others = self.rates[..., None] - shares / exposure[..., None]  # none vouches for itself
-        total = (np.sum(near * others, axis=(0, 1)) + rest)[: len(weights)] * self.repeated
+        total = np.sum(near * others, axis=(0, 1))[:count] * self.repeated
+        total += self.clutter[:count] * self.far_repeated + self.images
 
         mounted = self.mount_rate * (self.mounts @ weights)
         found = (1 - weights) @ (mounted / (total + mounted))
         self.mount_rate = (found + _PRIOR_RATE) / (weights.sum() + 1)
-        return np.log(total + mounted) + self.log_marks
+        return np.log((total + mounted) * self.narrowness)
 
 
 def _vacant(model: Model) -> Bools:
@@ -157,7 +160,8 @@ def _near_densities(seen: Observations, model: Model, heard: Heard) -> Floats:
     as_loud = np.where(heard.partial, 1, _AS_LOUD) * expit(losses_db + _BOUNDARY_DB / 2)
     levels = (counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB)))[routes, rows]
     lobes = (np.exp(-np.abs(losses_db) / _IMAGE_DB) / _IMAGE_DB)[routes, rows]
-    aliased = np.isfinite(seen.sources.alias_margin[heard.sources])  # the array has lobes at all
+    aliased = np.isfinite(seen.sources.alias_margin[heard.sources])
+    aliased |= heard.partial  # part of an array has higher lobes than the whole
     lobes *= _vacant(model)[routes, parents] & aliased[rows]
     densities = np.zeros((3, ways, len(heard.sources), count))
     densities[:, routes, rows, parents] = beside * levels, later / gaps_m * levels, beside * lobes
@@ -173,21 +177,9 @@ def _mount_densities(model: Model, heard: Heard) -> Floats:
     return near * expit(2 * (below_db - _BOUNDARY_DB)) / _RANGE_DB
 
 
-def _image_density(heard: Heard) -> Floats:
-    """(A + n, A + n) per m³ and decibel, of one source of an image about each other."""
-    keys = np.column_stack([heard.places_m / _IMAGE_M, heard.levels_db / _IMAGE_DB])
-    density = np.exp(-cdist(keys, keys, "sqeuclidean") / 2) - np.eye(len(keys))
-    return density / (4 * np.pi**2 * _IMAGE_M**3 * _IMAGE_DB)
-
-
-def _log_marks(seen: Observations, fit: Fit, heard: Heard) -> Floats:
-    """(A,) the chance that a ghost has a point's curvature and coverage."""
-    model, sources = fit.model, heard.sources[: len(heard.routes)]
-    linear = linearise(seen, model, model.points_m, heard.routes, sources)
-    gaps, noise = linear.gaps[:, 3:], model.noise(seen, heard.routes, sources)[:, 1]
-    # A turn at d metres from the antenna adds d / L² to the curvature. Half of all turns are flat.
-    excess = np.array([0.0, 0.0, 1.0, 3.0])[:, None] / linear.lengths_m**2
-    shapes = log_student(gaps, noise + excess[..., None, None] ** 2 * np.eye(3))
-    curved = np.exp(shapes - shapes[0]).mean(axis=0)
-    shaded = np.where(heard.partial[: len(sources)], _PARTIAL, 1 - _PARTIAL)
-    return np.log(shaded * curved)
+def _image_density(model: Model, heard: Heard, twins: Bools) -> Floats:
+    """(A,) per m³ and decibel. What shows a labelled antenna twice shows its neighbours too."""
+    keys = np.column_stack([heard.places_m / _IMAGE_M, heard.levels_db / _IMAGE_DB])[: len(twins)]
+    density = np.exp(-cdist(keys, keys[twins], "sqeuclidean") / 2)
+    alike = np.all(model.ways[:, None] <= model.ways[twins], axis=2)
+    return np.sum(density * alike, axis=1) / (4 * np.pi**2 * _IMAGE_M**3 * _IMAGE_DB)

@@ -9,7 +9,7 @@ import numpy as np
 from compop.arrays import Bools, Floats
 from compop.association.bends import across_edges, further_bends, other_shapes
 from compop.association.flips import flips
-from compop.association.folds import folds, is_too_wide, on_a_road
+from compop.association.folds import folds, on_a_road
 from compop.association.hidden import hidden_vehicles
 from compop.association.images import further_images, further_routes
 from compop.association.layout import posed
@@ -203,11 +203,6 @@ class Search:
         )
         if fit.model.layout is None and fit.model.shared.any() and key not in self.refused:
             yield from folds(self.seen, fit)
-            # A copy may hold the very antennas that would show the fold.
-            known = np.flatnonzero(list(map(fit.model.optics.is_known, fit.model.optics.routes)))
-            wide = 0 < len(known) < len(fit.model.optics.routes) and is_too_wide(fit.model.points_m)
-            if wide and (bare := self.settled(fit.model.tidied(known))) is not None:
-                yield from folds(self.seen, bare)
             afresh = relinked(self.seen, fit, self.free, afresh=True)
             if _links(afresh) != _links(fit.model):
                 yield afresh
