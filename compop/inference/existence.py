@@ -11,7 +11,7 @@ from scipy.special import expit
 from compop.arrays import Bools, Floats
 from compop.inference.evidence import DECISIVE
 from compop.inference.fit import Fit
-from compop.inference.ghosts import Ghosts, Heard
+from compop.inference.ghosts import NEPER_DB, Ghosts, Heard
 from compop.inference.model import Model
 from compop.inference.observations import Observations
 from compop.inference.outline import in_the_box, on_the_body, places
@@ -19,7 +19,6 @@ from compop.inference.outline import in_the_box, on_the_body, places
 _ROUNDS = 8
 _FLAT_M = 0.02
 _PRIOR_ANTENNAS = 4.0  # what each of the following is worth, against the capture's own antennas
-_PATTERN_DB = 6.0  # an antenna's mean loss on its best route
 _ALIKE_DB = 2.5  # the spread of the levels of antennas that face one way
 _UNLIKE = 0.3  # the share that face a way of their own
 
@@ -66,7 +65,8 @@ class _Antennas:
         self.in_the_box, self.volume_m3 = in_the_box(model.points_m, weights * self.on_the_body)
         others, gaps = 1 - np.eye(count), (losses_db[:, None] - losses_db) / _ALIKE_DB
         self.alike = others * np.exp(-(gaps**2) / 2) / (np.sqrt(2 * np.pi) * _ALIKE_DB)
-        self.usual = np.exp(-losses_db / _PATTERN_DB) / (_PATTERN_DB + _ALIKE_DB)
+        # An antenna whose field goes as cos θ, and that faces any way, loses a neper on average.
+        self.usual = np.exp(-losses_db / NEPER_DB) / (NEPER_DB + _ALIKE_DB)
         ways = np.where(tied, -1, np.argmax(model.ways, axis=1))
         self.same_way, self.ways = others * (ways[:, None] == ways), model.ways.shape[1] + 1
 

@@ -28,7 +28,7 @@ _REACH_M = (0.03, 3.0)  # over which a ghost's distance from its antenna is even
 _DETOUR_WAVELENGTHS = 2.0  # at which a knife edge's wave is 22 dB down
 _BOUNDARY_DB = 6.0  # and it is never less far down than on the shadow's boundary
 _RANGE_DB = 20.0  # a rate counts the ghosts that are within this of their route's level
-_NEPER_DB = 20.0 / np.log(10)
+NEPER_DB = 20.0 / np.log(10)
 _PRIOR_RATE = 0.05  # for each antenna; it is worth as much as seeing one ghost
 _IMAGE_M, _IMAGE_DB = 0.8, 5.0  # the spread of an image about one of its sources
 _BESIDE_M3, _STREET_M3 = 200.0, 2000.0
@@ -98,11 +98,12 @@ class Ghosts:
         self.repeated = np.minimum(_REPEATED + by_chance, 1)
         self.far_repeated = np.where(model.tied, self.repeated, 1)  # the road repeats an image
         # The smaller a facet, the more there are like it, and the less of the array it lights.
-        self.narrowness = 1 / np.maximum(seen.sources.coverage[heard.sources[:count]], 1 - _WHOLE)
+        narrowness = 1 / np.maximum(seen.sources.coverage, 1 - _WHOLE)
+        self.narrowness = narrowness[heard.sources[:count]] / narrowness.mean()
 
         # (3, R, A) how many ghosts of each near kind could be found, were their rates one.
         depths_db = np.maximum(heard.route_levels_db - heard.floors_db, _BOUNDARY_DB)[:, None]
-        audible = np.expm1(depths_db / _NEPER_DB) / np.expm1(_RANGE_DB / _NEPER_DB)
+        audible = np.expm1(depths_db / NEPER_DB) / np.expm1(_RANGE_DB / NEPER_DB)
         self.exposure = np.array(np.broadcast_arrays(audible, audible, _vacant(model)))
         # Antennas as loud as one another must not teach that each is the other's fringe or glint.
         fainter = expit(heard.route_levels_db[:, None] - heard.levels_db - _BOUNDARY_DB / 2)
@@ -155,7 +156,7 @@ def _near_densities(seen: Observations, model: Model, heard: Heard) -> Floats:
     beside, later = across / (2 * blur_m * (1 + (lags - 0.5) ** 2) ** 1.5), across * expit(lags)
 
     losses_db = heard.route_levels_db[:, None] - heard.levels_db
-    counts = np.exp(losses_db / _NEPER_DB) / (_NEPER_DB * np.expm1(_RANGE_DB / _NEPER_DB))
+    counts = np.exp(losses_db / NEPER_DB) / (NEPER_DB * np.expm1(_RANGE_DB / NEPER_DB))
     # A wave that a shadow splits across the array is as loud in each part.
     as_loud = np.where(heard.partial, 1, _AS_LOUD) * expit(losses_db + _BOUNDARY_DB / 2)
     levels = (counts * np.maximum(as_loud, expit(losses_db - _BOUNDARY_DB)))[routes, rows]
