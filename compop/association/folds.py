@@ -6,25 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from compop.arrays import Floats
 from compop.association.seeds import find_road
 from compop.geometry.isometry import moved
 from compop.geometry.routes import MAX_TURNS, Optics
 from compop.geometry.surfaces import Surface, flat
-from compop.inference.densities import WIDEST_VEHICLE_M
 from compop.inference.fit import Fit
 from compop.inference.model import NONE, Model
 from compop.inference.observations import Observations
 
 _SLACK_M = 0.015
-
-
-def is_too_wide(points_m: Floats) -> bool:
-    """Whether no vehicle could hold them. What one could may be symmetric, and is not folded."""
-    across = np.exp(1j * np.radians(np.arange(0, 180, 3)))
-    return bool(
-        np.ptp(((points_m[:, :2] @ [1, 1j])[:, None] * across).real, 0).min() > WIDEST_VEHICLE_M
-    )
 
 
 def folds(seen: Observations, fit: Fit) -> Iterator[Model]:

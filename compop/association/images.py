@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from compop.arrays import Bools, Floats, Ints
-from compop.association.folds import is_too_wide
 from compop.association.links import Points, claims_of
 from compop.association.mirrors import Mirrors, Sight, Way
 from compop.association.registration import STRAINS, Cloud, congruent, isometries
@@ -20,6 +19,7 @@ from compop.inference.evidence import TURN_COST
 from compop.inference.fit import Fit
 from compop.inference.model import Model
 from compop.inference.observations import LEAST_MISFIT, Observations
+from compop.inference.outline import is_too_wide
 
 _PATCH = 16  # sources about an anchor
 _PATCH_M = 6.0

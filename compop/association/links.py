@@ -13,6 +13,7 @@ from compop.inference.evidence import TURN_COST, hearing_rates, joint_odds, labe
 from compop.inference.fit import Fit, eliminated
 from compop.inference.model import NONE, Model, linearise
 from compop.inference.observations import REACH_M, Observations
+from compop.inference.outline import on_the_body, places
 
 _NEAREST = 3  # sources tried for each prediction
 _GATE_M = 0.25  # and only those within this, beyond the errors
@@ -20,6 +21,7 @@ _GATE_M = 0.25  # and only those within this, beyond the errors
 APART_M, IMAGE_SHARE = 0.6, 0.05
 _MOVED_M = 0.02  # the least by which a surface may have moved since the last frame
 _LONGEST_M = 12.0  # from a vehicle's centre to an antenna
+_LEAST_BODY = 4  # antennas that show where it is
 _LONE_SQUARES = 16.0  # an antenna that is heard once must lie within four deviations of the rest
 _LEAST_CURVATURE_ODDS = -2.0  # and its wavefront must have the right shape
 
@@ -124,7 +126,16 @@ def relinked(seen: Observations, fit: Fit, free: Bools, afresh: bool = False) ->
         order = np.flatnonzero(accepted)[np.argsort(-loudness[accepted], kind="stable")]
         accepted[np.delete(order, np.unique(born.labels[order], return_index=True)[1])] = False
     points_m = np.vstack([kept.points_m, born.points_m[accepted]])
-    return replace(model, points_m=points_m, links=np.vstack([links, new[accepted]])).tidied()
+    links = np.vstack([links, new[accepted]])
+    return _one_body(replace(model, points_m=points_m, links=links).tidied())
+
+
+def _one_body(model: Model) -> Model:
+    """Less the antennas off its body. They are an image, and would hide its mirror."""
+    if model.tied.sum() < _LEAST_BODY:
+        return model
+    off = on_the_body(model.points_m, places(model.points_m, model.tied)) < 0.5
+    return model.without(off[:, None]).tidied() if off.any() else model
 
 
 def linked_anew(

@@ -93,6 +93,11 @@ def in_the_box(points_m: Floats, weights: Floats) -> tuple[Floats, float]:
     return np.sum(chances * inside, axis=0), float(np.median(np.sum(chances * volumes_m3, axis=0)))
 
 
+def is_too_wide(points_m: Floats) -> bool:
+    """Whether no vehicle could hold them."""
+    return bool(np.ptp(_turned_m(points_m).imag, axis=1).min() > WIDEST_VEHICLE_M)
+
+
 def _turned_m(points_m: Floats) -> Complexes:
     """(Y, A) along each heading, and across it."""
     return np.outer(np.exp(-1j * _YAWS_RAD), points_m[:, :2] @ [1, 1j]).astype(complex)

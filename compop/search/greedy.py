@@ -24,7 +24,6 @@ from compop.inference.evidence import DECISIVE, TURN_COST, UNKNOWN_ROUTE_TURNS
 from compop.inference.fit import Fit, fit_model, fitted
 from compop.inference.model import Model
 from compop.inference.observations import Observations
-from compop.inference.outline import on_the_body, places
 from compop.inference.priors import Priors
 from compop.inference.status import Verdict, is_elsewhere, is_settled
 from compop.metrics import nearest_distances_m
@@ -104,7 +103,7 @@ class Search:
         if best is None or best.evidence.total < floor - _HOPELESS:
             return None
         for count in range(_MOST_RELINKS):
-            model = _one_body(relinked(self.seen, best, self.free))
+            model = relinked(self.seen, best, self.free)
             fit = None if _links(model) == _links(best.model) else self._fitted(model)
             if fit is None or (count and fit.evidence.total < best.evidence.total):
                 break
@@ -277,14 +276,6 @@ class Search:
         close = [each for each in fits if each.evidence.total > total - margin]
         close = close[:1] + [each for each in close[1:] if is_elsewhere(each, close[0])]
         return close[:_MOST_READINGS]
-
-
-def _one_body(model: Model) -> Model:
-    """Less the antennas off its body. They are an image, and would hide its mirror."""
-    if model.layout is not None or model.tied.sum() <= _LEAST_CLUSTER:
-        return model
-    off = on_the_body(model.points_m, places(model.points_m, model.tied)) < 0.5
-    return model.without(off[:, None]).tidied() if off.any() else model
 
 
 def _links(model: Model) -> tuple:
