@@ -38,7 +38,8 @@ def on_the_body(points_m: Floats, weights: Floats) -> Floats:
         parts = clusters & body
         parts = np.where((2 * parts @ weights > body @ weights)[:, None], body & ~parts, parts)
         parts = np.unique(np.vstack([parts, np.zeros_like(body)]), axis=0)  # the first is no gap
-        scores = sum(_log_density(level_m, weights, each) for each in (parts, body & ~parts))
+        scores = _log_density(level_m, weights, parts)
+        scores += _log_density(level_m, weights, body & ~parts)
         scores[1:] -= DECISIVE + np.log(len(parts))
         if np.argmax(scores) == 0:
             chance *= softmax(scores) @ ~parts
