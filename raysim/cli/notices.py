@@ -65,6 +65,7 @@ def warn_if_facing_away(capture: "Capture", truth: "Truth") -> None:
         elif any(behind):
             routes = counted(sum(behind), "route")
             warn(
-                f'"{vehicle.name}" is heard from behind the receiver by {routes}, '
-                'which a flat array takes to come from the front. pattern = "patch" shuts that out.'
+                f'"{vehicle.name}" is heard from behind the receiver by {routes}. A flat array '
+                "hears the same from the front, so the other routes must tell which it is. "
+                'pattern = "patch" shuts that out.'
             )

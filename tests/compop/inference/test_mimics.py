@@ -4,8 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from compop.association.flips import flips
+from compop.geometry.isometry import reflection
+from compop.geometry.surfaces import copy
+from compop.inference.fit import fit_model
+from compop.inference.model import Model
+from compop.inference.observations import Observations
 from compop.inference.outline import on_the_body, places
 from compop.metrics import hausdorff_m
 from tests.support.virtual_sources import (
@@ -58,17 +65,18 @@ def test_the_far_side_is_not_taken_for_a_second_body_that_two_routes_tie(seed):
     assert hausdorff_m(vehicle.points_m, points) < 0.02
 
 
-def test_two_walls_do_not_confirm_a_direct_path_beside_images_that_no_route_explains():
+def test_three_walls_do_not_confirm_a_direct_path_beside_images_that_no_route_explains():
     rng = np.random.default_rng(0)
     points, first = car(rng, 20), specular((2, 4))
     seen = image(points, [first])
-    near = [[first], [first, wall(0, (-4, 0))], [first, wall(80, (0, -4))]]
+    others = wall(0, (-4, 0)), wall(80, (0, -4)), wall(120, (0, -7))
+    near = [[first], *([first, each] for each in others)]
     turns = Rotation.from_euler("zx", [[70, 6], [-110, -7]], degrees=True)
-    others = [
+    unknown = [
         hear(rng, turn.apply(seen - seen.mean(axis=0)) + at, [[]])
         for turn, at in zip(turns, [(19, 4, 0), (17, -9, 0)], strict=True)
     ]
-    (vehicle,) = vehicles_in(sources_of(rng, together(hear(rng, points, near), *others)))
+    (vehicle,) = vehicles_in(sources_of(rng, together(hear(rng, points, near), *unknown)))
     assert vehicle.status != "located"
 
 
@@ -95,3 +103,32 @@ def test_amid_curved_waves_a_further_vehicle_needs_exact_spheres(wander_m, vehic
     curvatures = found.sources.curvatures + slips[:, None, None] * np.diag([1, -1])
     found = replace(found, sources=replace(found.sources, curvatures=curvatures))
     assert len(vehicles_in(found)) == vehicles
+
+
+@pytest.mark.parametrize("hand", [1, -1])
+def test_a_side_that_leans_about_the_masts_is_set_upright_in_both_hands(hand):
+    rng = np.random.default_rng(0)
+    points = car(rng, 24, yaw_deg=0)
+    left, masts = points[:, 1] > 0.5, np.arange(24) < 2
+    along = (points[1] - points[0]) / np.linalg.norm(points[1] - points[0])
+    across = np.cross(along, [0, 0, 1]) / np.hypot(*along[:2])
+    lean = np.eye(4)
+    lean[:3, :3] = Rotation.from_rotvec(0.3 * along).as_matrix()
+    lean[:3, :3] -= (1 - hand) * lean[:3, :3] @ np.outer(across, across)
+    lean[:3, 3] = points[0] - lean[:3, :3] @ points[0]
+    leaning = np.where((left & ~masts)[:, None], points @ lean[:3, :3].T + lean[:3, 3], points)
+
+    heard = np.array([~left, ~left, left, left]) | masts
+    routes = [[B], [D], [A], [C]]
+    found = sources_of(rng, hear(rng, points, routes, heard=heard, snr_db=50))
+    seen = Observations(found)
+    model = Model.empty(seen, seen.clock_m(0), leaning)
+    for column, (route, own) in enumerate(zip(routes, heard, strict=True)):
+        isometry = reflection(np.append(route[0].normal, route[0].offset_m))
+        isometry = isometry @ np.linalg.matrix_power(lean, -(column > 1))
+        sources = cdist(image(points[own], route), found.positions_m).argmin(axis=1)
+        model = model.with_surface(copy(isometry, AT))
+        model = model.with_route((column,), np.flatnonzero(own), sources)
+    poses = [each.model.points_m for each in flips(fit_model(seen, model, 0))]
+    assert len(poses) == 2
+    assert min(np.abs(each - points).max() for each in poses) < 0.005

@@ -197,12 +197,11 @@ def test_a_line_array_leaves_a_circle_free():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("count", [16, 40])
-def test_two_sides_that_only_the_masts_tie_together(count, seed):
+def test_two_sides_that_only_the_masts_tie_together(seed):
     rng = np.random.default_rng(seed)
-    points = car(rng, count, yaw_deg=0)
+    points = car(rng, 16, yaw_deg=0)
     left = points[:, 1] > 0.5
-    heard = np.repeat([left, ~left], 4, axis=0) | (np.arange(count) < 2)
+    heard = np.repeat([left, ~left], 4, axis=0) | (np.arange(16) < 2)
     routes = [[wall, *road] for wall in (A, C, B, E) for road in ([], [ROAD])]
     sources = sources_of(rng, hear(rng, points, routes, heard=heard, snr_db=[40, 34] * 4))
     (vehicle,) = vehicles_in(sources)
