@@ -1,4 +1,4 @@
-"""Widens a fit's covariance by what its model may have wrong.
+"""What a fit's model may have wrong: surfaces that chance made, and shapes that are not exact.
 
 A real panel is no polynomial and a real wall no plane, and what they add passes for geometry. So
 the answer may be off by as much as it moves when a surface takes the next shape, and when each in

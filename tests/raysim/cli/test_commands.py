@@ -155,6 +155,11 @@ def test_a_receiver_that_faces_away_is_pointed_out(command):
     assert "behind" in command("raysim simulate near.toml --set receiver.yaw_deg=180").err
 
 
+def test_a_faint_route_from_behind_is_pointed_out_too(command, tmp_path):
+    (tmp_path / "back.toml").write_text(SCENE.replace("[4, 30, -2]", "[-3, 0, -2]"))
+    assert "from behind the receiver by 1 route" in command("raysim simulate back.toml").err
+
+
 def test_a_moving_scene_is_tracked_by_either_command(command, tmp_path):
     moving = "near.toml --frames 3 --frame-interval-s 0.1"
     moving += " --set transmitter.car.velocity_m_s=[2,0,0]"
