@@ -91,15 +91,17 @@ class _Problem:
         directions = echoes.directions[self.rays]
         self.frames = np.hstack([directions[:, None], axes_across(directions)])
 
-        # Each body's (n, 4, U + 1): the log depth, its rates, and how far behind it the foci lie.
+        # Each body's (n, 5, U + 2): the log depth, its rates, how far behind it the foci lie,
+        # and twice the road's fall on the way there.
         ends = np.cumsum([0, *map(len, shapes.reliefs)])
         self.bodies = [slice(*pair) for pair in pairwise(ends)]
         self.by_shape = []
         for rows, relief in zip(self.bodies, shapes.reliefs, strict=True):
-            rates = np.zeros((len(relief), 4, relief.shape[2] + 1))
-            rates[:, :3, :-1] = relief / cosines[rows, None, None]
+            rates = np.zeros((len(relief), MEASUREMENTS, relief.shape[2] + 2))
+            rates[:, :3, :-2] = relief / cosines[rows, None, None]
             rates[:, 0] /= depths_m[rows, None]
-            rates[:, RADIUS, -1] = FOCUS_STD_M
+            rates[:, RADIUS, -2] = FOCUS_STD_M
+            rates[:, PARALLAX, -1] = 2 * shapes.road.slope_std_rad * depths_m[rows]
             self.by_shape.append(rates)
 
         below = depths_m * echoes.directions[:, 2] < -start[ROAD]
@@ -160,7 +162,7 @@ class _Problem:
         )
 
     def _surface(self) -> Floats:
-        """(N, 4) the depth, the rates of its logarithm, and the wavefront's radius."""
+        """(N, 5) the depth, the rates of its logarithm, the wavefront's radius, and the fall."""
         parts = zip(self.by_shape, self.belief.own, strict=True)
         surface = np.vstack([rates @ mean for rates, mean in parts])
         surface[:, :3] += self.planes
@@ -186,10 +188,11 @@ class _Problem:
         rates[: len(own), PARALLAX, ROAD] = 2
         rates[: len(own), PARALLAX, DEPTH] = -2 * values[ROAD] / own[:, 0]
 
-        # From the log depth, its two rates and the focus, to the measurements.
-        chain = np.zeros((len(own), MEASUREMENTS, 4))
+        # From the log depth, its two rates, the focus and the fall, to the measurements.
+        chain = np.zeros((len(own), MEASUREMENTS, MEASUREMENTS))
         chain[..., 0] = rates[: len(own), :, DEPTH] * own[:, :1]
-        chain[:, [1, 2], [1, 2]], chain[:, RADIUS, RADIUS] = rates[: len(own), :1, DEPTH], 1
+        chain[:, [1, 2], [1, 2]] = rates[: len(own), :1, DEPTH]
+        chain[:, [RADIUS, PARALLAX], [RADIUS, PARALLAX]] = 1
         parts = zip(self.bodies, self.by_shape, strict=True)
         by_own = [(chain[rows] @ each).reshape(-1, each.shape[2]) for rows, each in parts]
         return gaps, own[:, RADIUS], by_own, rates[..., :DEPTH].reshape(-1, 6) * self.scales
@@ -224,12 +227,13 @@ class _Problem:
     def _of_pairs(self, others: Floats) -> tuple[Floats, Floats]:
         """The (N,) odds of each echo's height, and (2, N) a precision and a miss for its pairs'."""
         values, directions = self.start + self.scales * self.belief.shared, self.echoes.directions
-        glints_m = self._surface()[:, :1] * directions
+        surface = self._surface()
+        glints_m = surface[:, :1] * directions
         legs_m = self.layout.with_images(values[:4], values[ROAD]) - glints_m[:, None]
         tilts = unit(unit(legs_m) - directions[:, None])[..., 2]
         shares = self.shares[: len(tilts)] + 1e-3
         mean, square = np.sum(shares * [tilts, tilts**2], axis=2) / shares.sum(axis=1)
-        heights_m = glints_m[:, 2] + values[ROAD]
+        heights_m = glints_m[:, 2] + values[ROAD] + surface[:, PARALLAX] / 2
         odds, moments = self.pairs.weigh(heights_m, np.array([mean, square - mean**2]), others)
         return odds, matched(others, *moments)
 

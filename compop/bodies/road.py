@@ -26,6 +26,7 @@ class Road(NamedTuple):
 
     depth_m: float
     std_m: float
+    slope_std_rad: float = 0.0  # on the way to each body
 
 
 def road_depth_m(echoes: Echoes) -> float | None:

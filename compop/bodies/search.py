@@ -1,6 +1,6 @@
 """From echoes and a layout to one pose, whose error allows for the other poses that fit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from compop.bodies.layout import Layout
 from compop.bodies.poses import likely_poses
 from compop.bodies.road import Road
 from compop.bodies.shapes import Shapes
+from compop.inference.evidence import DECISIVE
 
 _STARTS, _BLIND_STARTS = 10, 4
 _DECOYS = 8
@@ -22,6 +23,7 @@ _LEAP, _JITTER_RAD = 1.5, 0.03  # a child's step, in its parent's deviations; an
 # The evidence of two fits of one pose differs by about this, so it is trusted no more finely.
 _EVIDENCE_STD = 2.0
 _WIDENING = 1.3  # of a fit's deviation: the echoes off one body share errors that it takes apart
+_SLOPE_RAD = 0.005  # of a road that is not level, beyond what its mean depth takes up
 _SAME_PLACE_M = 3.0
 
 
@@ -34,38 +36,60 @@ class Answer(NamedTuple):
     lead: float = np.inf  # the log odds by which it beats decoys, which are warped layouts
 
 
-def find_pose(echoes: Echoes, layout: Layout, road: Road, wrap_m: float) -> Answer | None:
-    """Fit the likeliest poses, and then others drawn about the best. None with too few echoes.
+@dataclass(frozen=True, eq=False)
+class _Search:
+    echoes: Echoes
+    shapes: Shapes
+    wrap_m: float
+    rng: np.random.Generator
 
-    Labels are first taken for the layout's first rows, in order. They are also ignored, to see
-    whether they stand for other rows.
-    """
-    road_m = road.depth_m
-    shapes, rng = Shapes.of(echoes, road), np.random.default_rng(0)
-    count, labels = len(layout.points_m), int(echoes.labels.max()) + 1
-    in_order = replace(layout, rows=tuple(range(min(labels, count))))
-
-    def fitted(start: Floats, named: Layout) -> Placing:
-        placing = fit_pose(echoes, shapes, named, start, wrap_m)
-        prior = log_nearness(echoes, placing.values[None])[0]
-        prior -= len(named.rows) * np.log(count) * (named.rows != in_order.rows)
+    def fitted(self, start: Floats, layout: Layout) -> Placing:
+        """With the odds of its place, and of labels that are out of order."""
+        placing = fit_pose(self.echoes, self.shapes, layout, start, self.wrap_m)
+        prior = log_nearness(self.echoes, placing.values[None])[0]
+        if layout.rows != tuple(range(len(layout.rows))):
+            prior -= len(layout.rows) * np.log(len(layout.points_m))
         return placing._replace(log_evidence=placing.log_evidence + prior)
 
-    found = [fitted(e, in_order) for e in likely_poses(echoes, in_order, road_m, wrap_m, _STARTS)]
-    for start in likely_poses(echoes, layout, road_m, wrap_m, _BLIND_STARTS) if labels else ():
-        blind = fitted(start, layout)
-        found.append(fitted(blind.values, replace(layout, rows=_rows_of_labels(echoes, blind))))
-    if not found:
+    def first_fits(self, layout: Layout) -> list[Placing]:
+        """With labels taken for the layout's first rows, and for whichever rows they fit."""
+        echoes, labels = self.echoes, int(self.echoes.labels.max()) + 1
+        in_order = replace(layout, rows=tuple(range(min(labels, len(layout.points_m)))))
+        given = self.shapes.road.depth_m, self.wrap_m
+        found = [self.fitted(e, in_order) for e in likely_poses(echoes, in_order, *given, _STARTS)]
+        for start in likely_poses(echoes, layout, *given, _BLIND_STARTS) if labels else ():
+            blind = self.fitted(start, layout)
+            named = replace(layout, rows=_rows_of_labels(echoes, blind))
+            found.append(self.fitted(blind.values, named))
+        return found
+
+    def resampled(self, found: list[Placing]) -> list[Placing]:
+        """Those, and others that are drawn about the best."""
+        found = list(found)
+        for _ in range(_GENERATIONS):
+            for row in self.rng.choice(len(found), _CHILDREN, p=_weights(found, 3 * _EVIDENCE_STD)):
+                parent = found[row]
+                start = self.rng.multivariate_normal(parent.values, _LEAP**2 * parent.covariance)
+                start[HEADING] += _JITTER_RAD * self.rng.normal()
+                found.append(self.fitted(start, parent.layout))
+        return sorted(found, key=lambda each: -each.log_evidence)
+
+
+def find_pose(echoes: Echoes, layout: Layout, road: Road, wrap_m: float) -> Answer | None:
+    """None with too few echoes. The road is taken to be level, unless it decisively is not."""
+    search = _Search(echoes, Shapes.of(echoes, road), wrap_m, np.random.default_rng(0))
+    if not (found := search.first_fits(layout)):
         return None
-    for _ in range(_GENERATIONS):
-        for row in rng.choice(len(found), _CHILDREN, p=_weights(found, 3 * _EVIDENCE_STD)):
-            start = rng.multivariate_normal(found[row].values, _LEAP**2 * found[row].covariance)
-            start[HEADING] += _JITTER_RAD * rng.normal()
-            found.append(fitted(start, found[row].layout))
-    answer = combined(found, wrap_m)
-    decoys = [fitted(answer.best.values, answer.best.layout.warped(rng)) for _ in range(_DECOYS)]
-    rival = max(each.log_evidence for each in decoys)
-    return answer._replace(lead=float(answer.best.log_evidence - rival))
+    found = search.resampled(found)
+    sloping = replace(search.shapes, road=road._replace(slope_std_rad=_SLOPE_RAD))
+    other = replace(search, shapes=sloping)
+    again = [other.fitted(each.values, each.layout) for each in found[:_CHILDREN]]
+    if max(each.log_evidence for each in again) > found[0].log_evidence + DECISIVE:
+        search, found = other, other.resampled(again)
+    best = found[0]
+    decoys = [search.fitted(best.values, best.layout.warped(search.rng)) for _ in range(_DECOYS)]
+    lead = best.log_evidence - max(each.log_evidence for each in decoys)
+    return combined(found, wrap_m)._replace(lead=float(lead))
 
 
 def _rows_of_labels(echoes: Echoes, placing: Placing) -> tuple[int, ...]:
