@@ -12,11 +12,11 @@ import numpy as np
 from compop.arrays import Floats, Ints
 from compop.bodies.echoes import FOCUS_M, Echoes
 
-_RADIUS_M, _RADIUS_STD_M = 1.0, 0.5  # of a vehicle's side, upward
-_CORNER_SHARE = 0.25
+_RADIUS_M, _RADIUS_STD_M = 1.0, 0.4  # of a vehicle's side, upward
+_CORNER_SHARE = 0.2
 _SIZE_M = 0.01  # of a corner
 _SLIDE_M = 0.06  # of a glint along the side, between the two views
-_SIDE_M2 = 4.0  # over which echoes that have no counterpart are spread
+_SIDE_M2 = 7.0  # of a car: echoes that have no counterpart are spread over it
 _GATE = 4.0
 _SLIDES = np.array([[0.0], [1.0]])  # a corner does not, and a glint does
 

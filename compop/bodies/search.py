@@ -16,7 +16,7 @@ from compop.bodies.road import Road
 from compop.bodies.shapes import Shapes
 from compop.inference.evidence import DECISIVE
 
-_STARTS, _BLIND_STARTS = 10, 4
+_STARTS, _BLIND_STARTS = 40, 4
 _DECOYS = 8
 _GENERATIONS, _CHILDREN = 3, 6
 _LEAP, _JITTER_RAD = 1.5, 0.03  # a child's step, in its parent's deviations; and in heading

@@ -1,7 +1,10 @@
 """A known layout, heard only off bodies that are clouds of corners."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from compop.bodies.echoes import echoes_of
 from compop.bodies.road import road_of
@@ -59,6 +62,16 @@ def test_the_road_gives_the_depths_that_the_wavefronts_have_wrong():
     image = image_off(PLACES, antennas(), foci_m=(0.1, 0.9, 0.4))
     (vehicle,) = vehicles_in(image, antenna_layout_m=LAYOUT)
     assert np.linalg.norm(vehicle.points_m - antennas(), axis=1).max() < 0.1
+
+
+def test_a_sloping_road_is_not_taken_for_depth():
+    turn = Rotation.from_euler("y", 0.5, degrees=True).as_matrix()
+    image = image_off(PLACES, antennas())
+    turned = {key: getattr(image.sources, key) @ turn.T for key in ("directions", "axes")}
+    image = replace(image, sources=replace(image.sources, **turned))
+    (vehicle,) = vehicles_in(image, antenna_layout_m=LAYOUT)
+    errors = np.linalg.norm(vehicle.points_m - antennas() @ turn.T, axis=1)
+    assert errors.max() < 3 * vehicle.position_std_m < 1.5
 
 
 def test_the_carrier_gives_the_height_above_the_road():
