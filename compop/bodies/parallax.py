@@ -18,6 +18,7 @@ _SIZE_M = 0.01  # of a corner
 _SLIDE_M = 0.06  # of a glint along the side, between the two views
 _SIDE_M2 = 7.0  # of a car: echoes that have no counterpart are spread over it
 _GATE = 4.0
+_LEAST_GAIN = 0.3  # of what a pair would add if it were sure
 _SLIDES = np.array([[0.0], [1.0]])  # a corner does not, and a glint does
 
 
@@ -62,9 +63,13 @@ class Pairs:
         )
         spreads_m2 = prior_m2 + self.variances_m2 + _SLIDES * slides_m2
         odds, gains = self.odds * _normal(gaps_m, spreads_m2), prior_m2 / spreads_m2
-        terms = odds, odds * gains * gaps_m, odds * gains * (gains * gaps_m**2 - prior_m2)
+        pulls = odds * gains
+        terms = odds, pulls * gaps_m, pulls * (gains * gaps_m**2 - prior_m2), pulls
         totals, *moments = (np.bincount(self.own, e.sum(axis=0), len(heights_m)) for e in terms)
-        return (1 + totals) / 2, np.array(moments) / (1 + totals)
+        shifts_m, squares_m2, gain = np.array(moments) / (1 + totals)
+        # Many pairs pull at once. Each must add some precision too, or together they overshoot.
+        squares_m2 = np.minimum(squares_m2, shifts_m**2 - _LEAST_GAIN * gain * others[1])
+        return (1 + totals) / 2, np.array([shifts_m, squares_m2])
 
 
 def _normal(gaps: Floats, variances: Floats) -> Floats:

@@ -128,8 +128,8 @@ def _objection(
         )
     if bodies < 2 or std_m > LOOSEST_M:
         return (
-            f"The bodies that echo the vehicle leave its place in doubt by {std_m:.1f} m. One more "
-            "body, in another direction, would settle it."
+            f"The bodies that echo the vehicle leave its place in doubt by {std_m:.1f} m. If the "
+            "layout is this vehicle's, one more body in another direction would settle it."
         )
     if known.outside_m(answer.values[:3]) > 3 * std_m:
         return "The echoes put the vehicle outside the search region."

@@ -51,17 +51,16 @@ class _Search:
             prior -= len(layout.rows) * np.log(len(layout.points_m))
         return placing._replace(log_evidence=placing.log_evidence + prior)
 
-    def first_fits(self, layout: Layout) -> list[Placing]:
+    def starts(self, layout: Layout) -> list[tuple[Floats, Layout]]:
         """With labels taken for the layout's first rows, and for whichever rows they fit."""
         echoes, labels = self.echoes, int(self.echoes.labels.max()) + 1
         in_order = replace(layout, rows=tuple(range(min(labels, len(layout.points_m)))))
         given = self.shapes.road.depth_m, self.wrap_m
-        found = [self.fitted(e, in_order) for e in likely_poses(echoes, in_order, *given, _STARTS)]
+        starts = [(each, in_order) for each in likely_poses(echoes, in_order, *given, _STARTS)]
         for start in likely_poses(echoes, layout, *given, _BLIND_STARTS) if labels else ():
             blind = self.fitted(start, layout)
-            named = replace(layout, rows=_rows_of_labels(echoes, blind))
-            found.append(self.fitted(blind.values, named))
-        return found
+            starts.append((blind.values, replace(layout, rows=_rows_of_labels(echoes, blind))))
+        return starts
 
     def resampled(self, found: list[Placing]) -> list[Placing]:
         """Those, and others that are drawn about the best."""
@@ -78,17 +77,18 @@ class _Search:
 def find_pose(echoes: Echoes, layout: Layout, road: Road, wrap_m: float) -> Answer | None:
     """None with too few echoes. The road is taken to be level, unless it decisively is not."""
     search = _Search(echoes, Shapes.of(echoes, road), wrap_m, np.random.default_rng(0))
-    if not (found := search.first_fits(layout)):
+    if not (starts := search.starts(layout)):
         return None
-    found = search.resampled(found)
+    found = search.resampled([search.fitted(*each) for each in starts])
     sloping = replace(search.shapes, road=road._replace(slope_std_rad=_SLOPE_RAD))
     other = replace(search, shapes=sloping)
-    again = [other.fitted(each.values, each.layout) for each in found[:_CHILDREN]]
+    again = [other.fitted(*e) for e in (*starts[:_CHILDREN], (found[0].values, found[0].layout))]
     if max(each.log_evidence for each in again) > found[0].log_evidence + DECISIVE:
         search, found = other, other.resampled(again)
     best = found[0]
     decoys = [search.fitted(best.values, best.layout.warped(search.rng)) for _ in range(_DECOYS)]
-    lead = best.log_evidence - max(each.log_evidence for each in decoys)
+    # The layout has had many fits, and each decoy one.
+    lead = best.log_evidence - np.log(len(found)) - max(each.log_evidence for each in decoys)
     return combined(found, wrap_m)._replace(lead=float(lead))
 
 

@@ -80,8 +80,9 @@ def test_the_carrier_gives_the_height_above_the_road():
     assert abs(road.depth_m - 1) < 3 * road.std_m < 0.01
 
 
-def test_the_layout_of_a_smaller_vehicle_is_noticed():
-    (vehicle,) = vehicles_in(image_off(PLACES, antennas()), antenna_layout_m=0.7 * LAYOUT)
+def test_a_layout_whose_antennas_are_elsewhere_is_noticed():
+    other = LAYOUT + np.random.default_rng(0).normal(size=LAYOUT.shape) * [0.5, 0.5, 0]
+    (vehicle,) = vehicles_in(image_off(PLACES, antennas()), antenna_layout_m=other)
     assert vehicle.status == "ambiguous"
     assert "other antenna layouts" in vehicle.reason
 
