@@ -27,6 +27,7 @@ _UNHEARD_ROAD = Road(1.0, 0.5)  # below a receiver on a vehicle, if it is neithe
 # by chance, and the most at which bodies are tried at all.
 _CHANCE_FLAT, _MOST_FLAT = 0.55, 0.8
 _LEAST_LINKED = 0.5
+_LEAST_LEAD = 2 * DECISIVE  # over decoys, which have had no search for a pose that suits them
 _RAGGED = 2.0  # echoes for each antenna and image that a body shows. A smooth panel gives one
 
 
@@ -121,7 +122,7 @@ def _objection(
             f"The given antenna layout explains only {share:.0%} of the echoes. Check that it is "
             "this vehicle's, in metres and with z up."
         )
-    if bodies > 1 and answer.lead < DECISIVE:
+    if bodies > 1 and answer.lead < _LEAST_LEAD:
         return (
             "The echoes fit other antenna layouts about as well as the given one. Check that it is "
             "this vehicle's. If it is, more signal or orthogonal access would help."
