@@ -13,7 +13,6 @@ _MODULE_M = 0.3  # antennas so near may share a housing, and then count as one p
 _CAR_M = np.array([4.8, 2.0, 1.4])  # a vehicle is seldom much smaller, whatever has been heard
 _GAP_M = 0.8  # twice the least room between a vehicle and a wall
 _OVERHANG_M = 0.1
-_OUTSIDE = 0.2  # the density of unchecked points beside the box, against that within it
 _YAWS_RAD = np.radians(np.arange(0, 180, 3))
 
 
@@ -85,13 +84,9 @@ def in_the_box(points_m: Floats, weights: Floats) -> tuple[Floats, float]:
     sizes_m = np.maximum(high_m - low_m, _CAR_M[:, None, None])
     scales_m = _OVERHANG_M + sizes_m / (count + 1)
     beyond = np.maximum(np.maximum(local_m - low_m, high_m - local_m) - sizes_m, 0) / scales_m
-    volumes_m3 = np.prod(sizes_m + 2 * scales_m, axis=0)
-    inside = np.prod(1 + beyond**2, axis=0) ** -1.5
-    # Routes hear whole sides or none, so the sure count half. The others help to show the heading.
-    others = np.log(_OUTSIDE + inside) * places(points_m, weights == 0)
-    scores = others.sum(axis=1, keepdims=True) - others - count / 2 * np.log(volumes_m3)
-    chances = softmax(scores, axis=0)
-    return np.sum(chances * inside, axis=0), float(np.median(np.sum(chances * volumes_m3, axis=0)))
+    volumes_m3 = np.prod(sizes_m + 2 * scales_m, axis=0)[:, 0]
+    chances = softmax(-count / 2 * np.log(volumes_m3))  # halved: routes hear whole sides, or none
+    return chances @ np.prod(1 + beyond**2, axis=0) ** -1.5, float(chances @ volumes_m3)
 
 
 def is_too_wide(points_m: Floats) -> bool:
