@@ -52,9 +52,10 @@ def warn_if_large(scene: "Scene", job: Job, frames: int = 1) -> None:
     if not costs:
         return
     remedies = ["a lower --frames"] * (frames > 1 and time_s > LONG_S)
-    remedies += [f"a lower {'receiver' if receivers >= senders else 'transmitter'}.antennas.count"]
+    larger = "receiver" if receivers >= senders else "transmitter"
+    remedies += [f"a lower {larger}.antennas.count"] * (pairs > 1)
     remedies += ["fewer radio.tones"] * (samples * _SAMPLE_BYTES > LARGE_BYTES / 2)
-    remedies += ["propagation.scattering = false"] * (rates is _ROUGH)
+    remedies += ["propagation.scattering = false"] * scene.propagation.scattering
     remedies += ['propagation.model = "mirror"'] * (rates is _BODIES)
     remedies += [f"propagation.max_bounces = {bounces - 1}"] * (bounces > 2)
     work = f"{senders:,} × {receivers:,} antennas" + f" in {counted(frames, 'frame')}" * (
@@ -65,10 +66,11 @@ def warn_if_large(scene: "Scene", job: Job, frames: int = 1) -> None:
 
 def _rates(scene: "Scene") -> _Rates:
     propagation = scene.propagation
-    if propagation.scattering:
-        return _ROUGH
     detailed = sum(len(each.mesh.faces) for each in scene.objects) > _FEW_TRIANGLES
-    return _BODIES if detailed and propagation.model != "mirror" else _FLAT
+    has_echoes = detailed and propagation.model != "mirror"
+    if propagation.scattering:  # a frame's own cost is mostly that of its bodies
+        return _ROUGH if has_echoes else _ROUGH._replace(frame_s=_FLAT.frame_s)
+    return _BODIES if has_echoes else _FLAT
 
 
 def _duration(time_s: float) -> str:

@@ -162,6 +162,6 @@ def _rows(result: "Result") -> list[tuple[str, str]]:
     times = ", ".join(f"{stage} {time_s:.2f} s" for stage, time_s in score.times_s.items())
     return [
         *rows,
-        ("Antennas", f"{counts}, {score.false_points} false, beyond {score.cutoff_m:g} m"),
+        ("Antennas", f"{counts}, {score.false_points} false; paired within {score.cutoff_m:g} m"),
         ("Time", times),
     ]

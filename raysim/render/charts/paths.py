@@ -125,7 +125,7 @@ def plot_errors(axes: Axes, result: Result) -> None:
         axes.axvline(per_m * stated_m, label="stated deviation", **line)  # type: ignore[arg-type]
         axes.legend(fontsize=8, loc="best", handlelength=1.6)
     counts = f"{result.score.missed_points} missed, {result.score.false_points} false"
-    counts += f", beyond {result.score.cutoff_m:g} m"
+    counts += f"; cut-off {result.score.cutoff_m:g} m"
     axes.set_title(f"{counted(len(errors_m), 'point')}: {counts}", size=9.5)
     axes.set_xlabel(scale.title, size=9)
     axes.set_ylabel("share within", size=9)
