@@ -4,6 +4,7 @@ import pytest
 import raysim
 from raysim.channel.frames import trace_frames
 from raysim.tracing import specular
+from raysim.tracing.stretch import stretches_of
 from tests.support.scenes import ROAD, small_scene
 
 RANDOM = np.random.default_rng(3)
@@ -52,3 +53,14 @@ def test_frames_that_share_a_search_have_the_paths_of_fresh_traces(
         ]
         met = np.concatenate([at[x.hit_objects == 1] for at, x in zip(places, fresh, strict=True)])
         assert set(met) == set(range(bounces))
+
+
+@pytest.mark.parametrize("motion", [{"trajectory": WAY}, {"velocity_m_s": [9, 1, 0]}])
+def test_a_stretch_holds_the_antennas_that_ride_on_a_vehicle(motion):
+    changes = {"receiver.on": "van"}
+    scene = small_scene(ROAD, VAN | motion, tx_m=[[15, 0, 2]], rx_m=[[1, 0, 3]], changes=changes)
+    times_s = 0.1 * np.arange(18)
+    stretches = list(dict.fromkeys(stretches_of(scene, times_s)))
+    assert len(stretches) == 2
+    expected_m = np.array([scene.after(each).rx_positions_m for each in times_s])
+    assert np.concatenate([each.rx_m for each in stretches]) == pytest.approx(expected_m)

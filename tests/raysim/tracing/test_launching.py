@@ -58,3 +58,11 @@ def test_only_a_city_of_passable_walls_is_launched_into_unasked(monkeypatch):
     assert not trace(scene).complete
     for changes in ({"search": "exhaustive"}, {"model": "mirror"}, {"max_bounces": 1}):
         assert trace(replace(scene, propagation=replace(scene.propagation, **changes))).complete
+
+
+def test_launched_rays_find_the_strong_diffracted_waves_too():
+    scenes = (stone_town(0, search=each, diffraction=True) for each in ("exhaustive", "launched"))
+    searched, launched = map(trace, scenes)
+    strong = searched.take(np.abs(searched.gain) > 0.01 * np.abs(searched.gain).max())
+    assert (strong.hit_kinds == strong.KINDS.index("diffraction")).any()
+    assert {key[:3] for key in keys_of(strong)} <= {key[:3] for key in keys_of(launched)}
