@@ -1,4 +1,4 @@
-"""The estimator on random scenes, or on noise. Seeds from 5,000 up are kept out of its tuning.
+"""The estimator on random scenes, or on noise. Seeds from 6,000 up are kept out of its tuning.
 
 Each trial is added to --journal as it ends, and a seed that is already there is not run again.
 `both` mixes 500 `traffic` scenes with 200 of `street`, so that it may be stopped at any time.
@@ -25,7 +25,7 @@ LOUD_DB = 20.0
 FALSE_M = 0.1  # a point is false if no antenna lies within this, nor within four deviations
 INTERVAL = 1.96  # deviations: at least 95% of errors, whatever the shape of their ellipsoid
 OBSERVABLE_M = 0.1
-FIRST_UNSEEN = 5000
+FIRST_UNSEEN = 6000
 SCENES = {"traffic": 500, "street": 200, "noise": 1000}
 Row = dict[str, Any]
 
